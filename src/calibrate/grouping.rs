@@ -1,0 +1,201 @@
+//! Which threads form a stage.
+//!
+//! Threads that declare a stage are that stage. The others must agree in their names, numbers
+//! aside, and sit at the same place in the graph: they share an input, or they use channels from
+//! the same source line at the same distance from the sources.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use crate::recording::{ChannelId, Declared, Interval, Process, Side, Sides, ThreadId, stem};
+
+/// A port with less than this share of a thread's items on its side does not place the thread.
+const MINOR: f64 = 0.05;
+
+#[derive(Debug)]
+pub(crate) struct Group {
+    pub name: String,
+    pub declared: Option<Declared>,
+    pub threads: Vec<ThreadId>,
+}
+
+struct Member<'a> {
+    id: ThreadId,
+    name: Option<&'a str>,
+    declared: Option<&'a Declared>,
+    /// Busiest first.
+    ports: Sides<Vec<(ChannelId, f64)>>,
+    starts_by_sending: bool,
+    depth: usize,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Bond<'a> {
+    Declared(&'a str),
+    Input(Option<&'a str>, ChannelId, Option<usize>),
+    Site(Option<&'a str>, Side, usize, usize, Option<usize>),
+    Alone(Option<&'a str>),
+}
+
+/// The stages, upstream ones first.
+pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
+    let mut members = members(process, whole);
+    set_depths(&mut members);
+    let site = |&(channel, _): &(ChannelId, f64)| process.channels[channel].site;
+
+    // Unnamed threads on one input are told apart by where they send. One that sent nothing, or
+    // sends to several places, goes with the others.
+    let mut sets = Sets((0..members.len()).collect());
+    let mut first: BTreeMap<Bond<'_>, usize> = BTreeMap::new();
+    let mut silent_last: Vec<usize> = (0..members.len()).collect();
+    silent_last.sort_by_key(|&i| members[i].ports.send.is_empty());
+    for i in silent_last {
+        let Member { name, declared, ports, depth, .. } = &members[i];
+        let mut outputs: BTreeSet<Option<usize>> = BTreeSet::new();
+        if name.is_none() {
+            outputs.extend(ports.send.iter().map(|port| Some(site(port))));
+        }
+        let barely_used = ports.receive.iter().map(|port| port.1).sum::<f64>() < 1.0 / MINOR;
+        let follows_others = outputs.is_empty() && barely_used;
+        let bonds = |output: Option<usize>| {
+            let inputs = ports.receive.iter().flat_map(move |port| {
+                [
+                    Bond::Input(*name, port.0, output),
+                    Bond::Site(*name, Side::Receive, site(port), *depth, output),
+                ]
+            });
+            let by_output =
+                ports.send.iter().filter(|_| name.is_some() || ports.receive.is_empty());
+            inputs.chain(
+                by_output.map(move |port| Bond::Site(*name, Side::Send, site(port), *depth, None)),
+            )
+        };
+        let own: Vec<Bond<'_>> = match declared {
+            Some(declared) => vec![Bond::Declared(&declared.name)],
+            None if ports.send.is_empty() && ports.receive.is_empty() => vec![Bond::Alone(*name)],
+            None if outputs.is_empty() => bonds(None).collect(),
+            None => outputs.into_iter().flat_map(bonds).collect(),
+        };
+        if let (true, None, None, Some(&(input, _))) =
+            (follows_others, name, declared, ports.receive.first())
+        {
+            let sharing = first
+                .range(Bond::Input(None, input, None)..=Bond::Input(None, input, Some(usize::MAX)));
+            sharing.take(1).for_each(|(_, &other)| sets.join(i, other));
+        }
+        own.into_iter().for_each(|bond| sets.join(i, *first.entry(bond).or_insert(i)));
+    }
+
+    let mut groups: BTreeMap<usize, Vec<&Member<'_>>> = BTreeMap::new();
+    for (i, member) in members.iter().enumerate() {
+        groups.entry(sets.find(i)).or_default().push(member);
+    }
+    let mut groups: Vec<Vec<&Member<'_>>> = groups.into_values().collect();
+    groups.sort_by_cached_key(|group| {
+        let channel =
+            |m: &&Member<'_>| m.ports.receive.iter().chain(&m.ports.send).next().map(|port| port.0);
+        (group.iter().map(|m| m.depth).min(), group.iter().filter_map(channel).min())
+    });
+    let mut groups: Vec<Group> = groups.iter().map(|group| name_group(process, group)).collect();
+    // Declared names are never changed.
+    let (declared, inferred): (Vec<_>, Vec<_>) =
+        groups.iter_mut().partition(|group| group.declared.is_some());
+    number_duplicates(declared.into_iter().chain(inferred).map(|group| &mut group.name));
+    groups
+}
+
+fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
+    let member = |(&id, thread): (&ThreadId, &'a crate::recording::Thread)| {
+        let ports = Sides::from_fn(|side| {
+            let used = whole.threads.get(&id).into_iter().flat_map(|usage| &usage.ports[side]);
+            let used = used.filter(|&(&channel, _)| !process.channels[channel].is_lock);
+            let mut used: Vec<(ChannelId, f64)> =
+                used.map(|(&channel, port)| (channel, port.items)).collect();
+            let mut by_site: BTreeMap<usize, f64> = BTreeMap::new();
+            used.iter().for_each(|&(channel, items)| {
+                *by_site.entry(process.channels[channel].site).or_default() += items
+            });
+            let least = MINOR * by_site.values().sum::<f64>();
+            used.retain(|&(channel, _)| by_site[&process.channels[channel].site] >= least);
+            used.sort_by(|a, b| b.1.total_cmp(&a.1));
+            used
+        });
+        let total = |side: Side| ports[side].iter().map(|port| port.1).sum::<f64>();
+        // A source that is only ever told to start or stop is still a source.
+        let only_signalled = total(Side::Receive) < 3.0 && total(Side::Send) > 3.0 / MINOR;
+        Member {
+            id,
+            name: thread.name.as_deref().map(stem),
+            declared: thread.stage.as_ref(),
+            starts_by_sending: thread.first == Some(Side::Send),
+            ports: if only_signalled { Sides { receive: Vec::new(), ..ports } } else { ports },
+            depth: usize::MAX,
+        }
+    };
+    process.threads.iter().map(member).collect()
+}
+
+/// Breadth first from the threads that have no input or that began by sending.
+fn set_depths(members: &mut [Member<'_>]) {
+    let mut receivers: BTreeMap<ChannelId, Vec<usize>> = BTreeMap::new();
+    for (i, member) in members.iter().enumerate() {
+        member.ports.receive.iter().for_each(|port| receivers.entry(port.0).or_default().push(i));
+    }
+    let is_root = |member: &Member<'_>| member.ports.receive.is_empty() || member.starts_by_sending;
+    let mut queue: VecDeque<(usize, usize)> =
+        (0..members.len()).filter(|&i| is_root(&members[i])).map(|i| (i, 0)).collect();
+    while let Some((i, depth)) = queue.pop_front() {
+        if members[i].depth == usize::MAX {
+            members[i].depth = depth;
+            let fed =
+                members[i].ports.send.iter().filter_map(|port| receivers.remove(&port.0)).flatten();
+            queue.extend(fed.map(|next| (next, depth + 1)));
+        }
+    }
+}
+
+fn name_group(process: &Process, group: &[&Member<'_>]) -> Group {
+    let first = group.iter().find(|member| member.name.is_some()).unwrap_or(&group[0]);
+    let place = |side: Side, word: &str| {
+        let &(channel, _) = group.iter().find_map(|member| member.ports[side].first())?;
+        Some(format!("{word}@{}", crate::text::file_name(&process.channels[channel].name)))
+    };
+    let name = (first.declared.map(|declared| declared.name.clone()))
+        .or(first.name.map(str::to_owned))
+        .or_else(|| place(Side::Receive, "recv"))
+        .or_else(|| place(Side::Send, "send"));
+    Group {
+        name: name.unwrap_or_else(|| "(unnamed)".into()),
+        declared: first.declared.cloned(),
+        threads: group.iter().map(|member| member.id).collect(),
+    }
+}
+
+/// Appends `#2`, `#3` and so on to names that an earlier one already has.
+pub(super) fn number_duplicates<'a>(names: impl IntoIterator<Item = &'a mut String>) {
+    let mut taken: BTreeMap<String, usize> = BTreeMap::new();
+    for name in names {
+        while let Some(uses) = taken.get_mut(name.as_str()) {
+            *uses += 1;
+            *name = format!("{name}#{uses}");
+        }
+        taken.insert(name.clone(), 1);
+    }
+}
+
+/// Disjoint sets.
+struct Sets(Vec<usize>);
+
+impl Sets {
+    fn find(&mut self, mut i: usize) -> usize {
+        while self.0[i] != i {
+            self.0[i] = self.0[self.0[i]];
+            i = self.0[i];
+        }
+        i
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.find(a), self.find(b));
+        self.0[a.max(b)] = a.min(b);
+    }
+}

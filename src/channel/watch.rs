@@ -1,0 +1,136 @@
+//! Measures one `select`, around crossbeam's own. Public only for the macros.
+
+use super::{Receiver, Sender};
+use crate::probe::{End, Op, Outcome};
+
+/// A handle in a select.
+pub trait Case {
+    /// crossbeam's handle.
+    type Raw;
+
+    /// The raw end, without the note in the report that `as_inner` makes.
+    fn raw(&self) -> &Self::Raw;
+
+    /// Its link to the probe.
+    fn probe(&self) -> Probe<'_>;
+
+    /// Whether it will be ready, so that the select need not be timed.
+    fn is_sure(&self) -> bool;
+}
+
+/// See [`Case::probe`].
+#[derive(Clone, Copy, Debug)]
+pub struct Probe<'a>(pub(super) Option<&'a End>);
+
+impl Probe<'_> {
+    /// Whether the handle is measured.
+    #[inline(always)]
+    pub fn is_on(self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Counts an item that passed once its select was over.
+    #[inline]
+    pub fn count(self, passed: bool) {
+        if let Some(end) = self.0 {
+            Op::complete_selected(end, passed);
+        }
+    }
+}
+
+impl<T> Case for Receiver<T> {
+    type Raw = crossbeam_channel::Receiver<T>;
+
+    #[inline(always)]
+    fn raw(&self) -> &Self::Raw {
+        &self.inner
+    }
+
+    #[inline(always)]
+    fn probe(&self) -> Probe<'_> {
+        Probe(self.tap.end())
+    }
+
+    #[inline]
+    fn is_sure(&self) -> bool {
+        self.tap.end().is_some_and(|end| end.is_sure_of(self.len()))
+    }
+}
+
+impl<T> Case for Sender<T> {
+    type Raw = crossbeam_channel::Sender<T>;
+
+    #[inline(always)]
+    fn raw(&self) -> &Self::Raw {
+        &self.inner
+    }
+
+    #[inline(always)]
+    fn probe(&self) -> Probe<'_> {
+        Probe(self.tap.end())
+    }
+
+    #[inline]
+    fn is_sure(&self) -> bool {
+        let room =
+            || self.capacity().map_or(usize::MAX, |capacity| capacity.saturating_sub(self.len()));
+        self.tap.end().is_some_and(|end| end.is_sure_of(room()))
+    }
+}
+
+/// A select in progress. It has no destructor, so a case's body may drop the handles.
+#[derive(Clone, Copy, Debug)]
+pub struct Watch<'a> {
+    op: Option<Op<'a>>,
+    timed: bool,
+}
+
+impl<'a> Watch<'a> {
+    /// For a select with no measured handle.
+    pub const OFF: Self = Self { op: None, timed: false };
+
+    /// Starts measuring; with `may_wait`, also the clock.
+    #[inline]
+    pub fn begin(cases: &[Probe<'a>], may_wait: bool) -> Self {
+        let op = Op::begin_select(cases.iter().filter_map(|case| case.0));
+        let watch = Self { op, timed: false };
+        if may_wait { watch.timed() } else { watch }
+    }
+
+    pub(super) fn timed(self) -> Self {
+        self.op.inspect(|op| op.start_wait());
+        Self { timed: true, ..self }
+    }
+
+    #[inline]
+    fn stop(self) -> Option<Op<'a>> {
+        self.op.inspect(|op| {
+            if self.timed {
+                op.stop_wait();
+            }
+        })
+    }
+
+    /// The select chose to receive from `case`.
+    #[inline]
+    pub fn received(self, case: Probe<'_>, passed: bool) {
+        match (self.stop(), case.0.filter(|_| passed)) {
+            (Some(op), Some(end)) => op.finish_select(end),
+            (Some(op), None) => op.finish(Outcome::Nothing),
+            (None, _) => {}
+        }
+    }
+
+    /// The select is over; [`Probe::count`] follows for what it chose.
+    #[inline]
+    pub fn chose(self) {
+        self.stop();
+    }
+
+    /// The select chose nothing.
+    #[inline]
+    pub fn missed(self) {
+        self.stop()
+            .inspect(|op| op.finish(if self.timed { Outcome::TimedOut } else { Outcome::Missed }));
+    }
+}

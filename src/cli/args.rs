@@ -1,0 +1,305 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use clap::{ArgGroup, Args, Parser};
+
+use crate::model::file::Quantity;
+
+/// Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
+///
+/// Exit status: 0 for an answer, 1 for a failed check or an impossible request, 2 for bad input.
+#[derive(Debug, Parser)]
+#[command(name = "stagewise", version)]
+pub(super) enum Command {
+    /// Say what limits a recorded program, and what to change
+    Report {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Predict the throughput of a changed configuration
+    Predict {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        changes: Changes,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Find the fewest threads and smallest buffers for a budget or a target
+    Advise {
+        #[command(flatten)]
+        input: Input,
+        /// Plan for this many cores
+        #[arg(long, value_name = "N")]
+        cores: Option<usize>,
+        /// Use at most this many threads in all
+        #[arg(long, value_name = "N")]
+        threads: Option<usize>,
+        /// Reach this many items per second
+        #[arg(long, value_name = "RATE", value_parser = rate, allow_negative_numbers = true)]
+        target: Option<f64>,
+        /// A stage that cannot be given more workers
+        #[arg(long, value_name = "STAGE")]
+        serial: Vec<String>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Solve a model file (JSON or TOML)
+    Solve(Solve),
+    /// Run a program and print its report on stderr
+    Run {
+        /// Also keep the recording in this file, or the report if it ends in .html
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// The program and its arguments
+        #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+        command: Vec<OsString>,
+    },
+    /// Show the live view of a program that runs with STAGEWISE_OUT=FILE
+    Watch {
+        /// The recording
+        file: PathBuf,
+        /// Print the view once and end
+        #[arg(long)]
+        once: bool,
+    },
+    /// Say what changed between two recordings, and which stage caused it
+    Diff {
+        /// The earlier recording
+        before: PathBuf,
+        /// The later one
+        after: PathBuf,
+        /// Exit with 1 if throughput fell by more than this, and by more than noise
+        #[arg(long, value_name = "PERCENT", value_parser = percentage)]
+        threshold: Option<f64>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a recording as a model file to edit and solve
+    Export {
+        #[command(flatten)]
+        input: Input,
+    },
+    /// Join recordings of several processes into one file
+    Merge {
+        #[command(flatten)]
+        input: Input,
+        /// The file to write
+        #[arg(long, short, value_name = "FILE")]
+        out: PathBuf,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Input {
+    /// Recordings made with STAGEWISE_OUT; several are taken as a fleet
+    #[arg(
+        value_name = "RECORDING",
+        required_unless_present = "prometheus",
+        conflicts_with = "prometheus"
+    )]
+    pub files: Vec<PathBuf>,
+    /// Use only the last part, such as 30s or 1h [default: all of a file, 5m from Prometheus]
+    #[arg(long, value_name = "TIME", value_parser = span)]
+    pub last: Option<f64>,
+    /// Read from this Prometheus server instead of a file
+    #[arg(long, value_name = "URL", help_heading = "Prometheus")]
+    pub prometheus: Option<String>,
+    /// Label matchers that choose the instances, such as 'job="resizer"'
+    #[arg(long, value_name = "MATCHERS", requires = "prometheus", help_heading = "Prometheus")]
+    pub selector: Option<String>,
+    /// The start of the range: RFC 3339 in UTC, or Unix seconds
+    #[arg(long, value_name = "WHEN", value_parser = moment, requires = "prometheus", conflicts_with = "last", help_heading = "Prometheus")]
+    pub start: Option<f64>,
+    /// The end of the range [default: now]
+    #[arg(long, value_name = "WHEN", value_parser = moment, requires = "prometheus", help_heading = "Prometheus")]
+    pub end: Option<f64>,
+    /// How long to wait for the server
+    #[arg(long, value_name = "TIME", value_parser = span, default_value = "30s", help_heading = "Prometheus")]
+    pub timeout: f64,
+}
+
+#[derive(Debug, Args)]
+#[command(group(ArgGroup::new("format").args(["json", "dot", "mermaid", "metrics"])))]
+pub(super) struct Output {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print the pipeline as a Graphviz graph
+    #[arg(long)]
+    pub dot: bool,
+    /// Print the pipeline as a Mermaid flowchart
+    #[arg(long)]
+    pub mermaid: bool,
+    /// Print the counters in the Prometheus text format
+    #[arg(long)]
+    pub metrics: bool,
+    /// Also write the report as one HTML page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Changes {
+    /// Give a stage this many workers
+    #[arg(long, value_name = "STAGE=N", value_parser = named(whole))]
+    pub workers: Vec<(String, usize)>,
+    /// Give a channel, or '*', this capacity, or `unbounded`
+    #[arg(long, value_name = "CHANNEL=N", value_parser = named(capacity))]
+    pub capacity: Vec<(String, Option<usize>)>,
+    /// Run on this many cores
+    #[arg(long, value_name = "N")]
+    pub cores: Option<usize>,
+    /// Have this many clients
+    #[arg(long, value_name = "N")]
+    pub clients: Option<usize>,
+    /// Let items arrive at this rate
+    #[arg(long, value_name = "RATE", value_parser = rate, allow_negative_numbers = true)]
+    pub arrival: Option<f64>,
+    /// Make a stage so much faster; 100 is twice as fast
+    #[arg(long, value_name = "STAGE=PERCENT", value_parser = named(signed_percentage))]
+    pub faster: Vec<(String, f64)>,
+    /// Make two stages one
+    #[arg(long, value_name = "FIRST+SECOND", value_parser = pair)]
+    pub fuse: Vec<(String, String)>,
+    /// Send items in batches on a channel, or on '*'
+    #[arg(long, value_name = "CHANNEL=N", value_parser = named(whole))]
+    pub batch: Vec<(String, usize)>,
+}
+
+#[derive(Debug, Args)]
+#[command(group(ArgGroup::new("mode").args(["sweep", "least", "most"])))]
+#[command(group(ArgGroup::new("search").args(["least", "most"]).requires("goal")))]
+#[command(group(ArgGroup::new("goal").args(["response", "loss", "throughput"]).multiple(true).requires("search")))]
+pub(super) struct Solve {
+    /// The model
+    pub file: PathBuf,
+    /// Solve for several values of one key: clients=1..32, db.servers=1,2,4 or arrival=10..90:20
+    #[arg(long, value_name = "KEY=VALUES", value_parser = named(values))]
+    pub sweep: Option<(String, Vec<f64>)>,
+    /// Find the least value of this key that meets the target
+    #[arg(long, value_name = "KEY")]
+    pub least: Option<String>,
+    /// Find the greatest value of this key that meets the target
+    #[arg(long, value_name = "KEY")]
+    pub most: Option<String>,
+    /// Target: at most this mean response time
+    #[arg(long, value_name = "TIME", value_parser = span)]
+    pub response: Option<f64>,
+    /// Target: at most this share lost, such as 0.01 or 1%
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    pub loss: Option<f64>,
+    /// Target: at least this throughput
+    #[arg(long, value_name = "RATE", value_parser = rate)]
+    pub throughput: Option<f64>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print the sweep as CSV
+    #[arg(long, requires = "sweep", conflicts_with = "json")]
+    pub csv: bool,
+    /// Also write the sweep as an HTML page with plots
+    #[arg(long, value_name = "FILE", requires = "sweep")]
+    pub html: Option<PathBuf>,
+}
+
+type Parsed<T> = Result<T, String>;
+
+fn require(holds: bool, otherwise: &str) -> Parsed<()> {
+    if holds { Ok(()) } else { Err(otherwise.into()) }
+}
+
+/// A name may have `=` in it; a value never does.
+fn named<T>(value: fn(&str) -> Parsed<T>) -> impl Fn(&str) -> Parsed<(String, T)> + Clone {
+    move |typed| {
+        let (name, rest) = typed.rsplit_once('=').ok_or("write a name, `=` and a value")?;
+        Ok((name.to_owned(), value(rest.trim())?))
+    }
+}
+
+fn pair(typed: &str) -> Parsed<(String, String)> {
+    let (first, second) = typed
+        .rsplit_once('+')
+        .or(typed.rsplit_once(','))
+        .ok_or("write two stages with `+` between them")?;
+    Ok((first.to_owned(), second.to_owned()))
+}
+
+fn whole(typed: &str) -> Parsed<usize> {
+    typed.parse().map_err(|_| "write a whole number after `=`".into())
+}
+
+fn capacity(typed: &str) -> Parsed<Option<usize>> {
+    if typed.eq_ignore_ascii_case("unbounded") { Ok(None) } else { whole(typed).map(Some) }
+}
+
+fn quantity(kind: Quantity, typed: &str) -> Parsed<f64> {
+    kind.parse(typed).map_err(|error| error.to_string())
+}
+
+fn rate(typed: &str) -> Parsed<f64> {
+    quantity(Quantity::Rate, typed)
+}
+
+fn share(typed: &str) -> Parsed<f64> {
+    let share = quantity(Quantity::Share, typed)?;
+    require((0.0..=1.0).contains(&share), "a share is between 0 and 1, or 0% and 100%")
+        .map(|()| share)
+}
+
+fn signed_percentage(typed: &str) -> Parsed<f64> {
+    quantity(Quantity::Plain, typed.trim_end_matches('%'))
+}
+
+fn percentage(typed: &str) -> Parsed<f64> {
+    let percent = signed_percentage(typed)?;
+    require((0.0..=100.0).contains(&percent), "write a percentage from 0 to 100").map(|()| percent)
+}
+
+fn span(typed: &str) -> Parsed<f64> {
+    // Prometheus users write minutes as `m`.
+    let minutes = typed.ends_with('m').then(|| format!("{typed}in"));
+    let seconds = quantity(Quantity::Time, minutes.as_deref().unwrap_or(typed))?;
+    require((1e-9..=1e9).contains(&seconds), "the time must be between 1 ns and 30 years")
+        .map(|()| seconds)
+}
+
+fn moment(typed: &str) -> Parsed<f64> {
+    let calendar =
+        || humantime::parse_rfc3339_weak(typed).ok()?.duration_since(SystemTime::UNIX_EPOCH).ok();
+    let seconds = typed
+        .parse()
+        .ok()
+        .filter(|seconds| (0.0..1e11).contains(seconds))
+        .or(calendar().map(|d| d.as_secs_f64()));
+    seconds
+        .ok_or_else(|| "write a time in UTC such as 2026-03-01T12:00:00Z, or Unix seconds".into())
+}
+
+fn values(typed: &str) -> Parsed<Vec<f64>> {
+    let value = |typed: &str| {
+        quantity(Quantity::Time, typed)
+            .or_else(|_| rate(typed))
+            .or_else(|_| quantity(Quantity::Share, typed))
+    };
+    let Some((from, rest)) = typed.split_once("..") else {
+        return typed.split(',').map(value).collect();
+    };
+    let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
+    let (from, to, step) = (value(from)?, value(to.trim_start_matches('='))?, value(step)?);
+    require(step > 0.0 && to >= from, "write FROM..TO or FROM..TO:STEP, rising")?;
+    let steps = ((to - from) / step + 1e-9) as usize;
+    require(steps < 10_000, "a sweep takes at most 10000 values; use a larger step")?;
+    // Rounded, so that 0.1 + 0.2 is shown as 0.3.
+    Ok((0..=steps)
+        .filter_map(|i| format!("{:.12e}", from + i as f64 * step).parse().ok())
+        .collect())
+}

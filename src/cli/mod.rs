@@ -1,0 +1,145 @@
+//! The `stagewise` command.
+
+mod args;
+mod prometheus;
+mod run;
+mod solve;
+mod watch;
+
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use args::{Changes, Command, Input, Output};
+use clap::Parser;
+
+use crate::advice::forecast::Tier;
+use crate::advice::{Goal, Scenario};
+use crate::error::{InputError, Result, ensure};
+use crate::render::terminal::wants_colour;
+use crate::{Recording, Report, files, render};
+
+const BAD_INPUT: u8 = 2;
+
+/// Runs the command with the process's arguments.
+pub fn main() -> ExitCode {
+    crate::global::silence();
+    execute(Command::parse()).unwrap_or_else(|error| {
+        complain(&error.to_string());
+        ExitCode::from(BAD_INPUT)
+    })
+}
+
+fn execute(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Report { input, output } => report(&input, &output),
+        Command::Predict { input, changes, json } => {
+            let report = load(&input)?.predict(&scenario(changes))?;
+            show(&report, json)?;
+            Ok(status(report.throughput.predicted > 0.0))
+        }
+        Command::Advise { input, cores, threads, target, serial, json } => {
+            let report =
+                load(&input)?.advise(&Goal { cores, threads, target, serial, ..Goal::new() })?;
+            show(&report, json)?;
+            Ok(status(report.advice.feasible))
+        }
+        Command::Solve(request) => solve::solve(&request),
+        Command::Run { out, command } => run::run(&command, out.as_deref()),
+        Command::Watch { file, once } => watch::watch(&file, once),
+        Command::Diff { before, after, threshold, json } => {
+            let diff = Recording::open(before)?.diff(&Recording::open(after)?)?;
+            print(&if json { render::json(&diff) } else { format!("{diff}\n") })?;
+            Ok(status(
+                threshold
+                    .is_none_or(|percent| !diff.significant || diff.change >= -percent / 100.0),
+            ))
+        }
+        Command::Export { input } => print(&load(&input)?.to_model()?.to_json()),
+        Command::Merge { input, out } => write(&out, &load(&input)?.to_json()),
+    }
+}
+
+fn report(input: &Input, output: &Output) -> Result<ExitCode> {
+    let recording = load(input)?;
+    let report = recording.report();
+    if let Some(path) = &output.html {
+        write_apart_from(path, &recording.html(&report, Tier::Full), &input.files)?;
+    }
+    match output {
+        Output { dot: true, .. } => print(&report.to_dot()),
+        Output { mermaid: true, .. } => print(&report.to_mermaid()),
+        Output { metrics: true, .. } => print(&recording.to_prometheus()),
+        _ => show(&report, output.json),
+    }
+}
+
+fn load(input: &Input) -> Result<Recording> {
+    if let Some(server) = &input.prometheus {
+        return prometheus::read(server, input);
+    }
+    let recording =
+        Recording::merge(input.files.iter().map(Recording::open).collect::<Result<Vec<_>>>()?)?;
+    Ok(match input.last {
+        Some(seconds) => recording.recent(Duration::from_secs_f64(seconds)),
+        None => recording,
+    })
+}
+
+fn scenario(changes: Changes) -> Scenario {
+    Scenario {
+        workers: changes.workers.into_iter().collect(),
+        capacities: changes.capacity.into_iter().collect(),
+        cores: changes.cores,
+        clients: changes.clients,
+        arrival: changes.arrival,
+        faster: changes.faster.into_iter().collect(),
+        fused: changes.fuse,
+        batches: changes.batch.into_iter().collect(),
+    }
+}
+
+fn status(passed: bool) -> ExitCode {
+    if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn show(report: &Report, json: bool) -> Result<ExitCode> {
+    print(&if json {
+        report.to_json()
+    } else {
+        report.text(wants_colour(std::io::stdout().is_terminal()))
+    })
+}
+
+/// A reader that has had enough, as `head` does, is no error.
+fn print(text: &str) -> Result<ExitCode> {
+    let mut stdout = std::io::stdout();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(InputError::new(format!("cannot print: {error}")))
+        }
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+fn complain(message: &str) {
+    crate::probe::write_stderr(&format!("stagewise: {}\n", crate::text::printable(message)));
+}
+
+fn write(path: &Path, contents: &str) -> Result<ExitCode> {
+    let failed = |error| InputError::new(format!("cannot write {}: {error}", path.display()));
+    files::replace(path, contents.as_bytes()).map(|()| ExitCode::SUCCESS).map_err(failed)
+}
+
+fn write_apart_from(path: &Path, contents: &str, inputs: &[impl AsRef<Path>]) -> Result<ExitCode> {
+    let is_input = |target| {
+        inputs.iter().any(|input| input.as_ref().canonicalize().is_ok_and(|input| input == target))
+    };
+    ensure!(
+        !path.canonicalize().is_ok_and(is_input),
+        "{} is the input, which would be lost; name another file",
+        path.display()
+    );
+    write(path, contents)
+}

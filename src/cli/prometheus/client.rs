@@ -1,0 +1,109 @@
+//! Prometheus's HTTP API.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::cli::complain;
+use crate::error::{InputError, Result, bail, ensure};
+use crate::text::{duration, shorten};
+
+const MAX_REPLY_BYTES: u64 = 256 << 20;
+
+#[derive(Clone, Copy)]
+pub(super) struct Range {
+    pub start: f64,
+    pub end: f64,
+    pub step: f64,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Series {
+    pub metric: BTreeMap<String, String>,
+    /// Unix seconds, and the value as text.
+    #[serde(default)]
+    pub values: Vec<(f64, String)>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Reply {
+    status: String,
+    data: Option<Data>,
+    error_type: Option<String>,
+    error: Option<String>,
+    #[serde(default)]
+    warnings: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Data {
+    result_type: String,
+    result: Vec<Series>,
+}
+
+pub(super) fn query_range(
+    server: &str,
+    query: &str,
+    range: Range,
+    timeout: f64,
+) -> Result<Vec<Series>> {
+    let server =
+        if server.contains("://") { server.to_owned() } else { format!("http://{server}") };
+    ensure!(
+        cfg!(feature = "https") || !server.starts_with("https:"),
+        "https needs stagewise built with `--features https`"
+    );
+    // A password in the address must not end up in a log.
+    let place = format!("Prometheus at {}", server.rsplit('@').next().unwrap_or_default());
+    ask(&server, query, range, timeout).map_err(|error| error.at(place))
+}
+
+fn ask(server: &str, query: &str, range: Range, timeout: f64) -> Result<Vec<Series>> {
+    let config = ureq::Agent::config_builder()
+        .http_status_as_error(false)
+        .timeout_global(Some(Duration::from_secs_f64(timeout)));
+    let failed = |error: ureq::Error| match error {
+        ureq::Error::Timeout(_) => InputError::new(format!(
+            "it timed out after {}; raise --timeout or narrow the range",
+            duration(timeout)
+        )),
+        ureq::Error::BodyExceedsLimit(_) => {
+            InputError::new("its reply is over the limit of 256 MiB; narrow --selector")
+        }
+        error => InputError::new(format!("cannot reach it: {error}")),
+    };
+    let numbers =
+        [("start", range.start), ("end", range.end), ("step", range.step), ("timeout", timeout)];
+    let mut response = ureq::Agent::from(config.build())
+        .get(format!("{}/api/v1/query_range", server.trim_end_matches('/')))
+        .query("query", query)
+        .query_pairs(numbers.map(|(key, seconds)| (key, format!("{seconds:.3}"))))
+        .call()
+        .map_err(failed)?;
+    let body =
+        response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec().map_err(failed)?;
+    let status = response.status();
+    let Ok(reply) = serde_json::from_slice::<Reply>(&body) else {
+        let start = String::from_utf8_lossy(&body[..body.len().min(80)]);
+        bail!("it answered {status}, and not in the format of Prometheus's API: {}", start.trim());
+    };
+    ensure!(
+        reply.status == "success",
+        "it answered {status} ({}): {}",
+        reply.error_type.unwrap_or_default(),
+        shorten(&reply.error.unwrap_or_default(), 300)
+    );
+    for warning in reply.warnings.iter().take(5) {
+        complain(&format!(
+            "Prometheus warns that the data may be partial: {}",
+            shorten(warning, 300)
+        ));
+    }
+    match reply.data {
+        Some(data) if data.result_type == "matrix" => Ok(data.result),
+        _ => bail!("its answer is not a range of samples"),
+    }
+}

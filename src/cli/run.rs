@@ -1,0 +1,116 @@
+//! `stagewise run`.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+use std::process::{Command, ExitCode, ExitStatus};
+
+use super::{complain, write};
+use crate::Recording;
+use crate::error::{InputError, Result};
+use crate::probe::write_stderr;
+use crate::render::terminal::wants_colour;
+
+const NOT_MEASURED: &str = "\
+stagewise: the program left no recording. Either it was killed within its first
+second, or it is not built with stagewise. In its Cargo.toml, replace the line
+for crossbeam-channel with
+
+    crossbeam-channel = { package = \"stagewise\", version = \"0.1\" }
+
+or, if it imports crossbeam::channel, the line for crossbeam with
+
+    crossbeam = { package = \"stagewise\", version = \"0.1\", features = [\"crossbeam\"] }
+
+and keep the default features on.
+";
+
+pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> {
+    let failed = |what: &str, error: io::Error| InputError::new(format!("cannot {what}: {error}"));
+    let folder =
+        tempfile::tempdir().map_err(|error| failed("make a temporary directory", error))?;
+    let mut child = Command::new(&command[0]);
+    // Each process that the command starts writes a file of its own.
+    child
+        .args(&command[1..])
+        .env("STAGEWISE_OUT", folder.path().join("{pid}.json"))
+        .env_remove("STAGEWISE");
+    let ended = wait(&mut child)
+        .map_err(|error| failed(&format!("run `{}`", command[0].display()), error))?;
+
+    // From here on, the program's own status matters more than any fault of ours.
+    if let Err(error) = report(folder.path(), out) {
+        complain(&error.to_string());
+    }
+    drop(folder);
+    Ok(end_like(ended))
+}
+
+fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
+    let files = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let files = files.filter(|path| path.extension().is_some_and(|extension| extension == "json"));
+    let mut recordings: Vec<Recording> = files.map(Recording::open).collect::<Result<_>>()?;
+    recordings.sort_by(|a, b| a.processes[0].started.total_cmp(&b.processes[0].started));
+    let Some(first) = recordings.first().cloned() else {
+        write_stderr(NOT_MEASURED);
+        return Ok(());
+    };
+    recordings.retain(|recording| !recording.processes[0].channels.is_empty());
+    let recording = if recordings.is_empty() { first } else { Recording::merge(recordings)? };
+    let report = recording.report();
+    write_stderr(&report.text(wants_colour(io::stderr().is_terminal())));
+    out.map_or(Ok(()), |path| {
+        write(path, &recording.for_file(path, crate::advice::forecast::Tier::Full)).map(drop)
+    })
+}
+
+/// Runs the command, and passes on the signals that other processes send to us. Those from the
+/// terminal reach it by themselves.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn wait(command: &mut Command) -> io::Result<ExitStatus> {
+    use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+    use signal_hook::iterator::SignalsInfo;
+    use signal_hook::iterator::exfiltrator::WithOrigin;
+
+    // A signal that we inherit as ignored, as under nohup, must stay so for the command.
+    let is_ignored = |signal| {
+        // SAFETY: with no new action this only reads the old one, and all zeroes is a valid one.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+                && action.sa_sigaction == libc::SIG_IGN
+        }
+    };
+    let passed_on = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]
+        .into_iter()
+        .filter(|&signal| !is_ignored(signal));
+    let mut signals = SignalsInfo::<WithOrigin>::new(passed_on.chain([SIGCHLD]))?;
+    let mut child = command.spawn()?;
+    loop {
+        if let Some(status) = child.try_wait()? {
+            return Ok(status);
+        }
+        for origin in
+            signals.wait().filter(|origin| origin.signal != SIGCHLD && origin.process.is_some())
+        {
+            // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.
+            unsafe { libc::kill(child.id() as libc::pid_t, origin.signal) };
+        }
+    }
+}
+
+#[cfg(not(unix))]
+fn wait(command: &mut Command) -> io::Result<ExitStatus> {
+    command.status()
+}
+
+fn end_like(status: ExitStatus) -> ExitCode {
+    #[cfg(unix)]
+    if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
+        let _ = signal_hook::low_level::emulate_default_handler(signal);
+        return ExitCode::from(128 + signal as u8);
+    }
+    let code = status.code().unwrap_or(1);
+    u8::try_from(code).map_or_else(|_| std::process::exit(code), ExitCode::from)
+}

@@ -1,0 +1,63 @@
+//! The one place where files are read, decoded and replaced.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::error::{InputError, Result, ensure};
+
+pub(crate) const MAX_FILE_BYTES: u64 = 128 << 20;
+
+/// Reads a file and parses it; an error of either step names the file.
+pub(crate) fn open<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| InputError::new(format!("cannot read it: {error}")))
+        .and_then(|_| parse(&bytes))
+        .map_err(|error| error.at(path.display()))
+}
+
+/// UTF-8 or UTF-16, with or without a byte-order mark, with any line ending.
+pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
+    ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "larger than the limit of 128 MiB");
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => decode_utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => decode_utf16(bytes, u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
+            let valid = &bytes[..error.utf8_error().valid_up_to()];
+            let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
+            InputError::new(format!("line {line} is not UTF-8 text; save the file as UTF-8"))
+        })?,
+    };
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    ensure!(!text.trim().is_empty(), "the file is empty");
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
+    let (pairs, odd) = bytes.as_chunks();
+    let text: Option<String> =
+        char::decode_utf16(pairs.iter().copied().map(unit)).map(|c| c.ok()).collect();
+    text.filter(|_| odd.is_empty())
+        .ok_or_else(|| InputError::new("neither UTF-8 nor whole UTF-16 text; save it as UTF-8"))
+}
+
+/// Replaces a file so that a reader, or a kill, never meets half of one.
+pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        // Renaming over a device or a pipe would destroy it.
+        return Err(io::Error::other("not a regular file"));
+    }
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let unique = NEXT.fetch_add(1, Ordering::Relaxed);
+    let draft = path.with_file_name(format!(".stagewise-{}-{unique}.tmp", std::process::id()));
+    let mut file = File::create_new(&draft)?;
+    let written = file.write_all(contents);
+    drop(file);
+    written.and_then(|()| fs::rename(&draft, &path)).inspect_err(|_| {
+        let _ = fs::remove_file(&draft);
+    })
+}

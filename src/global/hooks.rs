@@ -1,0 +1,33 @@
+//! Code that runs before `main` and at exit.
+#![allow(unsafe_code)]
+
+use std::sync::Once;
+
+/// So that a program which never makes a channel still says so at exit.
+#[cfg(all(feature = "measure", any(target_os = "linux", target_os = "macos")))]
+#[used]
+#[cfg_attr(target_os = "linux", unsafe(link_section = ".init_array"))]
+#[cfg_attr(target_os = "macos", unsafe(link_section = "__DATA,__mod_init_func"))]
+static BEFORE_MAIN: extern "C" fn() = {
+    extern "C" fn before_main() {
+        if ["STAGEWISE", "STAGEWISE_OUT"].iter().any(|name| std::env::var_os(name).is_some()) {
+            report_at_exit();
+        }
+    }
+    before_main
+};
+
+/// The C library runs the handler on return from `main` and in `process::exit`.
+pub(super) fn report_at_exit() {
+    unsafe extern "C" {
+        safe fn atexit(handler: extern "C" fn()) -> std::ffi::c_int;
+    }
+    extern "C" fn at_exit() {
+        let _ = std::panic::catch_unwind(super::finish);
+    }
+    static REGISTERED: Once = Once::new();
+    REGISTERED.call_once(|| {
+        super::note_start();
+        atexit(at_exit);
+    });
+}

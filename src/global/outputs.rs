@@ -1,0 +1,89 @@
+//! Writes the file, the live view and the summary.
+
+use std::io::IsTerminal;
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use super::panel::Panel;
+use super::settings::Settings;
+use crate::advice::forecast::Tier;
+use crate::probe::{terminal_rows, write_stderr};
+use crate::recording::Recording;
+use crate::render::terminal::wants_colour;
+use crate::{files, text};
+
+/// What the live view looks back on.
+pub(crate) const RECENT: Duration = Duration::from_secs(3);
+/// When stderr is not a terminal, one refresh in so many is printed.
+const PLAIN_EVERY: u64 = 2;
+
+pub(super) struct Outputs {
+    panel: Option<Panel>,
+    refreshes: u64,
+    warned: bool,
+    finished: bool,
+}
+
+pub(super) fn warn(message: String) {
+    write_stderr(&format!("stagewise: {}\n", text::printable(&message)));
+}
+
+impl Outputs {
+    pub const fn new() -> Self {
+        Self { panel: None, refreshes: 0, warned: false, finished: false }
+    }
+
+    pub fn refresh(&mut self, settings: &Settings, recording: Recording) {
+        if self.finished {
+            return;
+        }
+        if let Some(path) = &settings.out {
+            self.save(path, &recording, Tier::Analytic);
+        }
+        let rows = terminal_rows().filter(|&rows| {
+            rows >= 8 && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+        });
+        if settings.live && (rows.is_some() || self.refreshes.is_multiple_of(PLAIN_EVERY)) {
+            let view = recording
+                .recent(RECENT)
+                .report_by(Tier::Analytic)
+                .live_text(wants_colour(rows.is_some()));
+            match rows {
+                Some(rows) => {
+                    write_stderr(&self.panel.get_or_insert_with(Panel::new).draw(&view, rows))
+                }
+                None => write_stderr(&view),
+            }
+        }
+        self.refreshes += 1;
+    }
+
+    pub fn finish(&mut self, settings: &Settings, recording: &Recording, started: SystemTime) {
+        self.finished = true;
+        if let Some(panel) = self.panel.take() {
+            write_stderr(&panel.close());
+        }
+        // A launcher with no channels must not overwrite what its child has recorded.
+        let is_newer = |path: &Path| {
+            path.metadata().and_then(|file| file.modified()).is_ok_and(|at| at > started)
+        };
+        let is_empty = recording.processes[0].channels.is_empty();
+        if let Some(path) = settings.out.as_ref().filter(|path| !(is_empty && is_newer(path))) {
+            self.save(path, recording, Tier::Full);
+        }
+        if settings.summary {
+            write_stderr(&recording.report().text(wants_colour(std::io::stderr().is_terminal())));
+        }
+    }
+
+    fn save(&mut self, path: &Path, recording: &Recording, tier: Tier) {
+        let contents = recording.for_file(path, tier);
+        if let (Err(error), false) = (files::replace(path, contents.as_bytes()), self.warned) {
+            self.warned = true;
+            warn(format!(
+                "cannot write STAGEWISE_OUT ({}): {error}. The program goes on.",
+                path.display()
+            ));
+        }
+    }
+}

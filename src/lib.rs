@@ -1,0 +1,88 @@
+//! Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
+//!
+//! # Measure a program that uses crossbeam-channel
+//!
+//! Change one line in `Cargo.toml` and no source:
+//!
+//! ```toml
+//! crossbeam-channel = { package = "stagewise", version = "0.1" }
+//! ```
+//!
+//! Run it with `STAGEWISE=summary` for a report on stderr at exit, with `STAGEWISE=live` for one
+//! that refreshes, or with `STAGEWISE_OUT=run.json` (or `.html`) for a file. With neither variable
+//! set, nothing is measured. This crate's root has all of crossbeam-channel's API.
+//!
+//! # Build a pipeline from closures
+//!
+//! ```
+//! use stagewise::{Advisor, pipeline::Stage};
+//!
+//! let advisor = Advisor::new();
+//! let mut sum = 0;
+//! advisor.scope(|scope| {
+//!     scope
+//!         .source("numbers", 0..10_000u64)
+//!         .map(Stage::new("square").workers(2), |n| n * n)
+//!         .for_each("sum", |square| sum += square);
+//! })?;
+//! eprintln!("{}", advisor.report());
+//! # assert_eq!(sum, 333_283_335_000);
+//! # Ok::<(), stagewise::pipeline::StageError>(())
+//! ```
+//!
+//! # Where to go next
+//!
+//! | to | see |
+//! |---|---|
+//! | name your own channels and threads | [`Advisor`] |
+//! | build farms and servers, or let them size themselves | [`pipeline`] |
+//! | read the answer | [`Report`] |
+//! | ask "what if?" | [`Recording`], [`advice`] |
+//! | check predictions by running them | [`trial`] |
+//! | find out whether a lock is the limit | [`lock`] |
+//! | size a system that is not built yet | [`model`] |
+
+pub mod advice;
+mod advisor;
+mod calibrate;
+pub mod channel;
+#[cfg(feature = "cli")]
+mod cli;
+mod error;
+mod files;
+mod global;
+pub mod lock;
+pub mod model;
+pub mod pipeline;
+mod probe;
+mod recording;
+mod render;
+pub mod report;
+mod text;
+pub mod trial;
+
+pub use advisor::Advisor;
+#[doc(inline)]
+pub use channel::{
+    IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
+    SelectTimeoutError, SelectedOperation, SendError, SendTimeoutError, Sender, TryIter,
+    TryReadyError, TryRecvError, TrySelectError, TrySendError, after, at, bounded, never, tick,
+    unbounded,
+};
+#[cfg(feature = "crossbeam")]
+#[doc(no_inline)]
+pub use crossbeam::{atomic, deque, epoch, queue, scope, sync, thread, utils};
+pub use error::InputError;
+pub use recording::Recording;
+#[doc(inline)]
+pub use report::Report;
+
+/// For this crate's macros and command. Not a part of its API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crossbeam_channel as raw;
+
+    pub use crate::channel::watch::{Case, Probe, Watch};
+    #[cfg(feature = "cli")]
+    pub use crate::cli::main;
+}

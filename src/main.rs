@@ -1,0 +1,5 @@
+//! The `stagewise` command.
+
+fn main() -> std::process::ExitCode {
+    stagewise::__private::main()
+}

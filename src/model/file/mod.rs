@@ -1,0 +1,178 @@
+//! Model files.
+
+mod families;
+mod structures;
+mod syntax;
+mod table;
+mod units;
+
+use serde::Serialize;
+use serde_json::Value;
+pub(crate) use units::Quantity;
+
+use super::{
+    AdmissionAnswer, ClientServerAnswer, GraphAnswer, LeakyBucketAnswer, LinkAnswer, NetworkAnswer,
+    PathAnswer, ProtocolAnswer, QueueAnswer,
+};
+use crate::error::{InputError, Result, ensure};
+use crate::files;
+
+const MAX_MODEL_BYTES: usize = 32 << 20;
+
+/// A model as it was typed, in JSON or (with the `toml` feature) TOML.
+///
+/// ```
+/// use stagewise::model::ModelFile;
+///
+/// let file = ModelFile::parse(r#"{ "model": "queue", "arrival": "50/s", "service": "10 ms" }"#)?;
+/// assert_eq!(file.solve()?.response(), Some(0.02));
+/// assert_eq!(file.with("arrival", 75.0)?.solve()?.response(), Some(0.04));
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ModelFile {
+    tree: Value,
+}
+
+/// The answer to a [`ModelFile`], by its family. It displays as text.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Answer {
+    /// `graph`
+    Graph(GraphAnswer),
+    /// `client-server`
+    ClientServer(ClientServerAnswer),
+    /// `queue`
+    Queue(QueueAnswer),
+    /// `network`
+    Network(NetworkAnswer),
+    /// `link`
+    Link(LinkAnswer),
+    /// `window` and `error-control`
+    Protocol(ProtocolAnswer),
+    /// `leaky-bucket`
+    LeakyBucket(LeakyBucketAnswer),
+    /// `admission`
+    Admission(AdmissionAnswer),
+    /// `path`
+    Path(PathAnswer),
+}
+
+impl ModelFile {
+    /// Reads a model from a file.
+    pub fn open(path: impl AsRef<std::path::Path>) -> Result<Self> {
+        files::open(path.as_ref(), |bytes| Self::parse(bytes))
+    }
+
+    /// Reads a model from UTF-8 or UTF-16 text.
+    pub fn parse(text: impl AsRef<[u8]>) -> Result<Self> {
+        ensure!(
+            text.as_ref().len() <= MAX_MODEL_BYTES,
+            "larger than the limit of 32 MiB for a model"
+        );
+        let tree = syntax::parse(&files::decode(text.as_ref())?)?;
+        ensure!(
+            tree.get("format").is_none_or(|format| format != crate::recording::FORMAT),
+            "this is a recording, not a model; `stagewise export` turns it into one"
+        );
+        Ok(Self { tree })
+    }
+
+    pub(crate) fn from_tree(tree: Value) -> Self {
+        Self { tree }
+    }
+
+    /// Checks and solves the model.
+    pub fn solve(&self) -> Result<Answer> {
+        families::solve(&self.tree)
+    }
+
+    /// The model as indented JSON.
+    pub fn to_json(&self) -> String {
+        format!("{:#}\n", self.tree)
+    }
+
+    /// A copy with one number changed. `key` is a key of the model, such as `clients`, or
+    /// `NAME.KEY` for a stage, station or class, such as `db.servers`.
+    pub fn with(&self, key: &str, value: f64) -> Result<Self> {
+        let mut tree = self.tree.clone();
+        let (owner, key) = match key.rsplit_once('.') {
+            Some((name, key)) => (named_part(&mut tree, name, key)?, key),
+            None => (&mut tree, key),
+        };
+        if let Some(table) = owner.as_object_mut() {
+            table.retain(|typed, _| !table::same_word(typed, key));
+            table.insert(key.to_owned(), value.into());
+        }
+        Ok(Self { tree })
+    }
+}
+
+fn named_part<'a>(tree: &'a mut Value, name: &str, key: &str) -> Result<&'a mut Value> {
+    // A station and a class may share a name; the key tells which is meant.
+    let of_class = ["population", "arrival"].iter().any(|word| table::same_word(key, word));
+    let holds_it = |list: &str| {
+        table::same_word(list, "stages")
+            || table::same_word(list, if of_class { "classes" } else { "stations" })
+    };
+    let lists = tree.as_object_mut().into_iter().flatten().filter(|(list, _)| holds_it(list));
+    let mut known = Vec::new();
+    for part in lists.filter_map(|(_, list)| list.as_array_mut()).flatten() {
+        match table::Table::new(part).and_then(|part| part.required("name", table::name)) {
+            Ok(found) if found == name => return Ok(part),
+            found => known.extend(found),
+        }
+    }
+    Err(InputError::unknown("name", name, known.iter().map(String::as_str)))
+}
+
+impl Answer {
+    /// Jobs per second, for the families that have such a figure.
+    pub fn throughput(&self) -> Option<f64> {
+        match self {
+            Self::Graph(graph) => Some(graph.throughput.predicted),
+            Self::ClientServer(pair) => Some(pair.truer().throughput),
+            Self::Queue(queue) => Some(queue.throughput),
+            Self::Network(network) => {
+                Some(network.classes.iter().map(|class| class.throughput).sum())
+            }
+            Self::Link(link) => Some(link.max_throughput * link.utilization.min(1.0)),
+            Self::Protocol(protocol) => Some(protocol.throughput),
+            Self::Admission(admission) => Some(admission.throughput),
+            Self::LeakyBucket(_) | Self::Path(_) => None,
+        }
+    }
+
+    /// Mean seconds per job, of the slowest class if there are several. `None` when the model is
+    /// unstable or has no such figure.
+    pub fn response(&self) -> Option<f64> {
+        match self {
+            Self::Graph(graph) => Some(graph.latency),
+            Self::ClientServer(pair) => Some(pair.truer().response),
+            Self::Queue(queue) => queue.response,
+            Self::Network(network) => {
+                network.classes.iter().filter_map(|c| c.response).reduce(f64::max)
+            }
+            Self::Link(link) => link.response,
+            Self::Protocol(protocol) => Some(protocol.response),
+            Self::LeakyBucket(bucket) => bucket.response,
+            Self::Path(path) => Some(path.response),
+            Self::Admission(_) => None,
+        }
+    }
+
+    /// The share of arrivals that is turned away, for the families that turn any away.
+    pub fn loss(&self) -> Option<f64> {
+        match self {
+            Self::Queue(queue) => Some(queue.loss),
+            Self::Admission(admission) => Some(admission.loss),
+            _ => None,
+        }
+    }
+
+    /// Whether more arrives than the model can serve.
+    pub fn is_unstable(&self) -> bool {
+        self.response().is_none() && !matches!(self, Self::Admission(_))
+    }
+}

@@ -1,0 +1,252 @@
+//! Which thread runs where: a sketch of Linux's fair scheduler.
+//!
+//! Threads sit in the queue of one core and are not spread like a fluid. A waking thread takes an
+//! idle core if there is one. Otherwise it queues, and goes first only if it is owed time. An idle
+//! core pulls a waiting thread at once only if that has not just run; else it waits for a tick.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Machine;
+
+/// The kernel's defaults: `sched_migration_cost_ns`, and `base_slice_ns` for one core.
+const CACHE_HOT: f64 = 500e-6;
+const BASE_SLICE: f64 = 700e-6;
+
+#[derive(Clone, Copy, Default)]
+struct Seat {
+    core: usize,
+    /// CPU time received, on its core's scale.
+    received: f64,
+    /// How far it was behind the others when it left the queue.
+    owed: f64,
+    last_ran: f64,
+}
+
+#[derive(Default)]
+struct Core {
+    running: Option<usize>,
+    picked: f64,
+    charged: f64,
+    /// Least `received` first. That is never negative, so its bits sort as it does.
+    waiting: BinaryHeap<Reverse<(u64, usize)>>,
+    waiting_total: f64,
+}
+
+impl Core {
+    fn load(&self) -> usize {
+        self.waiting.len() + usize::from(self.running.is_some())
+    }
+}
+
+pub(super) struct Cores {
+    cores: Vec<Core>,
+    seats: Vec<Seat>,
+    idle: Vec<usize>,
+    waiting: usize,
+    slice: f64,
+    hot: f64,
+    pub busy_seconds: f64,
+}
+
+/// Where a thread that became runnable went.
+pub(super) enum Placed {
+    OnIdleCore,
+    Displacing(usize),
+    Queued,
+}
+
+impl Cores {
+    pub fn new(machine: &Machine, count: usize, threads: usize) -> Self {
+        let real = f64::from(machine.tick > 0.0);
+        Self {
+            cores: (0..count).map(|_| Core::default()).collect(),
+            seats: (0..threads).map(|t| Seat { core: t % count, ..Seat::default() }).collect(),
+            idle: (0..count).collect(),
+            waiting: 0,
+            slice: real * BASE_SLICE * f64::from(1 + count.min(8).ilog2()),
+            hot: real * CACHE_HOT,
+            busy_seconds: 0.0,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.cores.len()
+    }
+
+    pub fn any_waiting(&self) -> bool {
+        self.waiting > 0
+    }
+
+    pub fn shares_core(&self, thread: usize) -> bool {
+        !self.cores[self.seats[thread].core].waiting.is_empty()
+    }
+
+    pub fn wake(&mut self, thread: usize, waker: Option<usize>, now: f64) -> Placed {
+        let previous = self.seats[thread].core;
+        if !self.idle.is_empty() {
+            let at =
+                self.idle.iter().rposition(|&core| core == previous).unwrap_or(self.idle.len() - 1);
+            let core = self.idle.swap_remove(at);
+            self.place(thread, core, now);
+            self.start(thread, now);
+            return Placed::OnIdleCore;
+        }
+        let near = waker.map(|waker| self.seats[waker].core);
+        let core = near
+            .filter(|&c| self.cores[c].load() < self.cores[previous].load())
+            .unwrap_or(previous);
+        self.place(thread, core, now);
+        let Core { running, picked, .. } = self.cores[core];
+        let received = self.seats[thread].received;
+        let first =
+            self.cores[core].waiting.peek().is_none_or(|next| received < f64::from_bits(next.0.0));
+        let yields_to_it = |&running: &usize| {
+            first && (received < self.seats[running].received - 1e-9 || now - picked >= self.slice)
+        };
+        match running.filter(yields_to_it) {
+            Some(running) => {
+                self.enqueue(running);
+                self.start(thread, now);
+                Placed::Displacing(running)
+            }
+            None => {
+                self.enqueue(thread);
+                Placed::Queued
+            }
+        }
+    }
+
+    /// The running `thread` blocks. Gives the one that runs next on its core.
+    pub fn leave(&mut self, thread: usize, now: f64) -> Option<usize> {
+        let core = self.seats[thread].core;
+        self.charge(core, now);
+        self.seats[thread].owed = self.owed(thread).max(0.0);
+        self.cores[core].running = None;
+        let next = self.dequeue(core).or_else(|| self.pull(core, now, self.hot));
+        match next {
+            Some(next) => self.start(next, now),
+            None => self.idle.push(core),
+        }
+        next
+    }
+
+    /// The running `thread` gives way. Gives the one that takes over, if any does.
+    pub fn give_way(&mut self, thread: usize, now: f64) -> Option<usize> {
+        let core = self.seats[thread].core;
+        self.charge(core, now);
+        let next = self.dequeue(core)?;
+        self.seats[thread].received = self.seats[thread].received.max(self.seats[next].received);
+        self.enqueue(thread);
+        self.start(next, now);
+        Some(next)
+    }
+
+    /// Balances `core` and ends a slice that is over. Gives the threads stopped and started.
+    pub fn tick(&mut self, core: usize, now: f64) -> (Option<usize>, Option<usize>) {
+        self.charge(core, now);
+        let pulled = self.pull(core, now, 0.0);
+        let Some(running) = self.cores[core].running else {
+            if let Some(pulled) = pulled {
+                self.idle.retain(|&idle| idle != core);
+                self.start(pulled, now);
+            }
+            return (None, pulled);
+        };
+        if let Some(pulled) = pulled {
+            self.enqueue(pulled);
+        }
+        let behind =
+            |next: &Reverse<(u64, usize)>| f64::from_bits(next.0.0) < self.seats[running].received;
+        if now - self.cores[core].picked < self.slice
+            || !self.cores[core].waiting.peek().is_some_and(behind)
+        {
+            return (None, None);
+        }
+        let next = self.dequeue(core);
+        self.enqueue(running);
+        next.inspect(|&next| self.start(next, now));
+        (Some(running), next)
+    }
+
+    /// Moves a thread that has rested for `rested` from a core with two more than this one.
+    fn pull(&mut self, core: usize, now: f64, rested: f64) -> Option<usize> {
+        if self.waiting == 0 {
+            return None;
+        }
+        let from = (0..self.cores.len()).max_by_key(|&c| self.cores[c].load())?;
+        if self.cores[from].load() < self.cores[core].load() + 2 {
+            return None;
+        }
+        let mut candidates = self.cores[from].waiting.iter().map(|entry| entry.0.1);
+        let thread = candidates.find(|&t| now - self.seats[t].last_ran >= rested)?;
+        self.charge(from, now);
+        self.seats[thread].owed = self.owed(thread);
+        self.cores[from].waiting.retain(|entry| entry.0.1 != thread);
+        self.forget(thread);
+        self.place(thread, core, now);
+        Some(thread)
+    }
+
+    fn mean_received(&self, core: usize) -> Option<f64> {
+        let core = &self.cores[core];
+        let total = core.waiting_total + core.running.map_or(0.0, |t| self.seats[t].received);
+        (core.load() > 0).then(|| total / core.load() as f64)
+    }
+
+    fn owed(&self, thread: usize) -> f64 {
+        let Seat { core, received, .. } = self.seats[thread];
+        self.mean_received(core).map_or(0.0, |mean| (mean - received).min(2.0 * self.slice))
+    }
+
+    fn place(&mut self, thread: usize, core: usize, now: f64) {
+        /// Far enough from 0 that nothing owed makes `received` negative.
+        const ORIGIN: f64 = 1.0;
+        self.charge(core, now);
+        let others = self.cores[core].load() as f64;
+        let owed = self.seats[thread].owed;
+        let received =
+            self.mean_received(core).map_or(ORIGIN, |mean| mean - owed * (others + 1.0) / others);
+        self.seats[thread] = Seat { core, received: received.max(0.0), ..self.seats[thread] };
+    }
+
+    fn charge(&mut self, core: usize, now: f64) {
+        let core = &mut self.cores[core];
+        if let Some(seat) = core.running.map(|thread| &mut self.seats[thread]) {
+            seat.received += now - core.charged;
+            seat.last_ran = now;
+            self.busy_seconds += now - core.charged;
+        }
+        core.charged = now;
+    }
+
+    pub fn settle(&mut self, now: f64) {
+        (0..self.cores.len()).for_each(|core| self.charge(core, now));
+    }
+
+    fn start(&mut self, thread: usize, now: f64) {
+        let core = &mut self.cores[self.seats[thread].core];
+        (core.running, core.picked) = (Some(thread), now);
+    }
+
+    fn enqueue(&mut self, thread: usize) {
+        let Seat { core, received, .. } = self.seats[thread];
+        self.cores[core].waiting.push(Reverse((received.to_bits(), thread)));
+        self.cores[core].waiting_total += received;
+        self.waiting += 1;
+    }
+
+    fn dequeue(&mut self, core: usize) -> Option<usize> {
+        let Reverse((_, thread)) = self.cores[core].waiting.pop()?;
+        self.forget(thread);
+        Some(thread)
+    }
+
+    fn forget(&mut self, thread: usize) {
+        let Seat { core, received, .. } = self.seats[thread];
+        let core = &mut self.cores[core];
+        core.waiting_total =
+            if core.waiting.is_empty() { 0.0 } else { core.waiting_total - received };
+        self.waiting -= 1;
+    }
+}

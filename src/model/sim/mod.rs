@@ -1,0 +1,150 @@
+//! A seeded discrete-event simulation of threads, queues and cores.
+//!
+//! A [`System`] says what each node's workers do per item. `plan` turns that into steps, `engine`
+//! runs the steps against the queues, and `cores` decides which thread runs where.
+
+mod cores;
+mod draw;
+mod engine;
+mod plan;
+mod queues;
+
+pub(crate) use draw::{Shape, Time};
+use engine::Engine;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct System {
+    /// `None`: every thread has a core of its own and hand-offs are free.
+    pub machine: Option<Machine>,
+    pub nodes: Vec<Node>,
+    pub queues: Vec<Queue>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Machine {
+    pub cores: f64,
+    /// Seconds between the scheduler's ticks; 0 for ideal, even sharing.
+    pub tick: f64,
+    pub handoff: Handoff,
+}
+
+impl Machine {
+    pub fn frictionless(cores: f64) -> Self {
+        Self { cores, tick: 0.0, handoff: Handoff::default() }
+    }
+}
+
+/// What it costs, in seconds, when a thread has to wait for a queue.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Handoff {
+    /// CPU spent spinning before the thread yields.
+    pub spin: f64,
+    /// CPU spent on going to sleep and coming back.
+    pub park: f64,
+    /// CPU that the thread which wakes it spends.
+    pub wake: f64,
+    /// From the wake until an idle core runs it.
+    pub latency: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Queue {
+    pub capacity: Option<usize>,
+    pub initial: usize,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Node {
+    pub workers: usize,
+    /// Each item comes from one of these queues. None: the node is a source.
+    pub any_of: Vec<usize>,
+    /// Further inputs that it needs, as in a join.
+    pub all_of: Vec<Output>,
+    pub on_core: Time,
+    pub off_core: Time,
+    pub holds: Vec<Hold>,
+    pub calls: Vec<Call>,
+    pub outputs: Vec<Output>,
+    /// Fractional outputs come at even intervals, not at random.
+    pub regular: bool,
+    /// It answers the calls that reach it.
+    pub replies: bool,
+    /// It sends results in input order, with at most this many items under way.
+    pub window: Option<usize>,
+    /// What one item served here adds to the throughput.
+    pub exits: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Output {
+    pub queue: usize,
+    pub per_item: f64,
+}
+
+/// Sends a request, then takes a token from `reply`, where the request's own token ends up.
+/// Tokens that `reply` starts with allow as many more requests to be under way.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Call {
+    pub request: Output,
+    pub reply: usize,
+}
+
+/// Time with a lock held. The lock is a queue with one token.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hold {
+    pub lock: Output,
+    pub on_core: f64,
+    pub off_core: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Effort {
+    /// The most events for a small system. Larger ones get more, in proportion to their threads.
+    pub events: u64,
+    /// Stop once the relative standard error of the throughput is below this.
+    pub error: f64,
+    pub seed: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Outcome {
+    pub throughput: f64,
+    /// The relative standard error of `throughput`.
+    pub error: f64,
+    /// Mean number of cores in use.
+    pub busy_cores: f64,
+    /// Per node: mean seconds from taking an item to having sent its results.
+    pub residence: Vec<f64>,
+    /// Per queue: mean seconds that an item waits in it.
+    pub waits: Vec<f64>,
+}
+
+/// `None` when the system deadlocks or nothing leaves it.
+pub(crate) fn run(system: &System, effort: Effort) -> Option<Outcome> {
+    const BATCHES: u64 = 40;
+    const WARM_UP: u64 = 4;
+    const LEAST: usize = 8;
+    const SMALL_SYSTEM: u64 = 24;
+    const MAX_EVENTS: u64 = 40_000_000;
+    let threads: u64 = system.nodes.iter().map(|node| node.workers as u64).sum();
+    let budget = (effort.events * threads.max(SMALL_SYSTEM) / SMALL_SYSTEM).min(MAX_EVENTS);
+    let mut engine = Engine::new(system, effort.seed);
+    engine.run_to_exit(0, budget * 4)?;
+    engine.run_to_exit(budget * WARM_UP / BATCHES, budget * 4)?;
+    engine.start_counting();
+
+    let end = engine.events() + budget;
+    let mut batches: Vec<(f64, f64)> = Vec::new();
+    let (mut throughput, mut error) = (0.0, f64::INFINITY);
+    while batches.len() < 2
+        || (engine.events() < end && (batches.len() < LEAST || error > effort.error))
+    {
+        batches.push(engine.run_to_exit(budget / BATCHES, budget * 4)?);
+        let (exits, seconds) = batches.iter().fold((0.0, 0.0), |sum, b| (sum.0 + b.0, sum.1 + b.1));
+        throughput = exits / seconds;
+        let squares: f64 = batches.iter().map(|b| (b.0 - throughput * b.1).powi(2)).sum();
+        let n = batches.len() as f64;
+        error = (squares * n / (n - 1.0)).sqrt() / exits;
+    }
+    throughput.is_finite().then(|| engine.outcome(throughput, error))
+}

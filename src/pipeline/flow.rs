@@ -1,0 +1,126 @@
+use std::error::Error;
+use std::fmt;
+
+use super::error::BoxError;
+use super::farm::{Farm, next_item};
+use super::order::Order;
+use super::{Scope, Stage};
+use crate::Receiver;
+
+/// The items that come out of a stage. Each method starts the next stage on them.
+#[must_use = "a stage stops when nobody takes its items"]
+pub struct Flow<'scope, 'env, T> {
+    pub(super) scope: Scope<'scope, 'env>,
+    pub(super) receiver: Receiver<T>,
+}
+
+impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
+    /// A farm that turns each item into another.
+    #[track_caller]
+    pub fn map<U: Send + 'scope>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> U + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, U> {
+        self.farm(stage.into(), move |item| Ok([work(item)]))
+    }
+
+    /// A farm whose first error stops the pipeline.
+    #[track_caller]
+    pub fn try_map<U: Send + 'scope, E: Into<Box<dyn Error + Send + Sync>>>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> Result<U, E> + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, U> {
+        self.farm(stage.into(), move |item| Ok([work(item).map_err(Into::into)?]))
+    }
+
+    /// A farm that turns each item into any number. With an `Option` it is a filter.
+    #[track_caller]
+    pub fn flat_map<I: IntoIterator<Item: Send + 'scope>>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl Fn(T) -> I + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, I::Item> {
+        self.farm(stage.into(), move |item| Ok(work(item)))
+    }
+
+    /// A serial stage whose closure may keep state.
+    #[track_caller]
+    pub fn map_serial<U: Send + 'scope>(
+        self,
+        stage: impl Into<Stage>,
+        mut work: impl FnMut(T) -> U + Send + 'scope,
+    ) -> Flow<'scope, 'env, U> {
+        let Self { scope, receiver } = self;
+        let post = scope.post(stage.into().serial());
+        let (output, flow) = scope.output(&post);
+        scope.start_alone(post, move |post| {
+            let mut items = std::iter::from_fn(|| next_item(&receiver, || post.must_stop()));
+            let _ = items.try_for_each(|item| output.send(work(item)));
+        });
+        flow
+    }
+
+    /// The last stage, on the calling thread. Returns when the items end.
+    pub fn for_each(self, stage: impl Into<Stage>, mut work: impl FnMut(T)) {
+        self.try_for_each(stage, |item| {
+            work(item);
+            Ok::<(), BoxError>(())
+        });
+    }
+
+    /// Like [`for_each`](Self::for_each), and the first error stops the pipeline.
+    pub fn try_for_each<E: Into<Box<dyn Error + Send + Sync>>>(
+        self,
+        stage: impl Into<Stage>,
+        work: impl FnMut(T) -> Result<(), E>,
+    ) {
+        self.scope
+            .post(stage.into().serial())
+            .work(|| self.receiver.into_iter().try_for_each(work).map_err(Into::into));
+    }
+
+    /// The channel itself. Empty or drop it before the scope ends, or the stage waits for ever.
+    pub fn into_receiver(self) -> Receiver<T> {
+        self.receiver
+    }
+
+    #[track_caller]
+    fn farm<I: IntoIterator<Item: Send + 'scope>>(
+        self,
+        stage: Stage,
+        work: impl Fn(T) -> Result<I, BoxError> + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, I::Item> {
+        let Self { scope, receiver } = self;
+        let (post, farm) = Farm::open(&scope, stage);
+        let (output, flow) = scope.output(&post);
+        scope.start(post, "-keeper", move |post| {
+            if post.stage.declared.ordered {
+                let order = Order::new();
+                farm.run(post, |shift| order.serve(shift, &receiver, &output, &work));
+            } else {
+                farm.run(post, |shift| {
+                    let Some(item) = shift.next(&receiver) else { return Ok(false) };
+                    Ok(work(item)?.into_iter().all(|result| output.send(result).is_ok()))
+                });
+            }
+        });
+        flow
+    }
+}
+
+impl<T> IntoIterator for Flow<'_, '_, T> {
+    type Item = T;
+    type IntoIter = crate::IntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.receiver.into_iter()
+    }
+}
+
+impl<T> fmt::Debug for Flow<'_, '_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad("Flow { .. }")
+    }
+}

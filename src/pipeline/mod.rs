@@ -1,0 +1,46 @@
+//! Pipelines, farms and servers made of closures.
+//!
+//! ```
+//! use stagewise::Advisor;
+//! use stagewise::pipeline::Stage;
+//!
+//! let text = "the stages may borrow this";
+//! let advisor = Advisor::new();
+//! let mut lengths = Vec::new();
+//! advisor.scope(|scope| {
+//!     scope
+//!         .source("split", text.split(' '))
+//!         .map(Stage::new("measure").workers(4).ordered(), str::len)
+//!         .for_each("collect", |length| lengths.push(length));
+//! })?;
+//! assert_eq!(lengths, [3, 6, 3, 6, 4]);
+//! eprintln!("{}", advisor.report());
+//! # Ok::<(), stagewise::pipeline::StageError>(())
+//! ```
+//!
+//! # Shutdown and failure
+//!
+//! A stage ends when its input does, or when nobody takes its output. If a stage panics or returns
+//! an error, it takes no more input and the stages before it stop. Every other item that it had
+//! taken is still delivered, in order if it is ordered, and the stages after it finish those.
+//! [`Advisor::scope`](crate::Advisor::scope) then returns the first failure.
+
+mod error;
+mod farm;
+mod flow;
+mod order;
+mod policy;
+mod registry;
+mod scope;
+mod server;
+mod stage;
+mod tuner;
+
+pub use error::StageError;
+pub use flow::Flow;
+pub(crate) use registry::Farms;
+pub use scope::Scope;
+pub use server::{Client, ServerStopped};
+pub use stage::Stage;
+
+pub use crate::advisor::Entered;

@@ -1,0 +1,96 @@
+//! What the handles of a measured channel share.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Weak};
+
+use super::Session;
+use super::lock_free::Stamps;
+use crate::recording::{ChannelId, Side, Sides};
+
+/// Set in an end's key, it matches no thread's cache, so every operation takes the slow path and
+/// is stamped with its time. The sampler sets it, and a burst of operations clears it.
+const STAMPING: u64 = 1 << 63;
+const BURST: usize = 48;
+
+/// One channel, or all the short-lived ones of a site.
+#[derive(Debug)]
+pub(crate) struct Lane {
+    pub id: ChannelId,
+    pub session: Weak<Session>,
+    pub partial: AtomicBool,
+    /// When the first operation began since a thread on the other side started to wait.
+    pub first_after_wait: Sides<AtomicU64>,
+}
+
+/// One side of a lane. Each sender or receiver holds an `Arc` of it, which counts them.
+#[derive(Debug)]
+#[repr(align(64))]
+pub(crate) struct End {
+    pub(super) key: AtomicU64,
+    /// How many threads have used it.
+    pub(super) users: AtomicU64,
+    pub(super) side: Side,
+    pub(super) lane: Arc<Lane>,
+    pub(super) stamps: Box<Stamps<BURST>>,
+    /// Items passed while stamping, which tells a channel that is used once from a busy one.
+    pub(super) stamped: AtomicU64,
+    /// Items passed by threads that can no longer count for themselves.
+    pub(super) strays: AtomicU64,
+}
+
+impl End {
+    pub(super) fn pair(id: ChannelId, session: Weak<Session>) -> Sides<Arc<End>> {
+        static NEXT_KEY: AtomicU64 = AtomicU64::new(1);
+        let lane = Arc::new(Lane {
+            id,
+            session,
+            partial: false.into(),
+            first_after_wait: Sides::default(),
+        });
+        Sides::from_fn(|side| {
+            Arc::new(End {
+                key: AtomicU64::new(NEXT_KEY.fetch_add(1, Relaxed) | STAMPING),
+                users: AtomicU64::new(0),
+                side,
+                lane: lane.clone(),
+                stamps: Box::new(Stamps::new()),
+                stamped: AtomicU64::new(0),
+                strays: AtomicU64::new(0),
+            })
+        })
+    }
+
+    /// Unique in the process, for ever.
+    pub(super) fn id(&self) -> u64 {
+        self.key.load(Relaxed) & !STAMPING
+    }
+
+    pub fn is_stamping(&self) -> bool {
+        self.key.load(Relaxed) & STAMPING != 0
+    }
+
+    pub(super) fn set_stamping(&self, on: bool) {
+        if on != self.is_stamping() {
+            self.key.store(self.id() | if on { STAMPING } else { 0 }, Relaxed);
+        }
+    }
+
+    pub(super) fn stamp(&self, now: u64) {
+        self.stamped.fetch_add(1, Relaxed);
+        if !self.stamps.add(now) {
+            self.set_stamping(false);
+        }
+    }
+
+    /// Whether `available` items or places cannot be gone before this thread gets to them.
+    pub fn is_sure_of(&self, available: usize) -> bool {
+        const PLENTY: usize = 16;
+        available >= PLENTY || (available > 0 && self.users.load(Relaxed) == 1)
+    }
+
+    /// Notes that a raw end exists.
+    pub fn mark_partial(&self) {
+        self.lane.partial.store(true, Relaxed);
+    }
+}

@@ -1,0 +1,331 @@
+//! Gathers the threads' counters and samples into intervals.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::gauge::Gauge;
+use super::history::{Hdr, History, Row};
+use super::worker::{Clocks, Port, Sample, Worker};
+use super::{Session, now, os, seconds};
+use crate::recording::{
+    Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Sides, Tally, Thread, ThreadId,
+    ThreadTally,
+};
+
+/// Nanoseconds. Intervals start short and grow with the run.
+const SHORTEST_INTERVAL: u64 = 5_000_000;
+const LONGEST_INTERVAL: u64 = 250_000_000;
+/// An operation that takes more CPU than this, in nanoseconds, has woken a thread.
+const SHORTEST_WAKE: u64 = 800;
+const SPOT_CHECKS_PER_TICK: usize = 3;
+
+/// A thread that is running, and its totals as they were last booked.
+#[derive(Debug)]
+struct Live {
+    id: ThreadId,
+    worker: Arc<Worker>,
+    booked: ThreadTally,
+    ports: Vec<(Arc<Port>, PortTally)>,
+    items: u64,
+    last_item_at: u64,
+}
+
+#[derive(Debug)]
+pub(super) struct Ledger {
+    began: u64,
+    started: f64,
+    quota: Option<Option<usize>>,
+    live: Vec<Live>,
+    next_id: ThreadId,
+    next_spot_check: usize,
+    gauges: Vec<Gauge>,
+    history: History,
+    /// Park, wake, latency.
+    handoffs: [Hdr; 3],
+    load: os::HostLoad,
+    booked: MachineTally,
+    first_cpu: u64,
+    last_tick: u64,
+    interval_began: u64,
+    pub own_cpu: u64,
+}
+
+impl Ledger {
+    pub fn new(began: u64) -> Self {
+        Self {
+            began,
+            started: SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64()),
+            quota: None,
+            live: Vec::new(),
+            next_id: 0,
+            next_spot_check: 0,
+            gauges: Vec::new(),
+            history: History::default(),
+            handoffs: Default::default(),
+            load: os::HostLoad::default(),
+            booked: MachineTally::default(),
+            first_cpu: os::process_cpu_time().unwrap_or(0),
+            last_tick: began,
+            interval_began: began,
+            own_cpu: 0,
+        }
+    }
+
+    pub fn has_threads(&self) -> bool {
+        self.next_id > 0
+    }
+
+    pub fn tick(&mut self, session: &Session) {
+        let time = now();
+        let length = ((time - self.began) / 32).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+        self.spot_check();
+        if time - self.interval_began >= length {
+            self.cut(session);
+        } else {
+            self.gather(session, false);
+        }
+    }
+
+    pub fn cut(&mut self, session: &Session) {
+        self.gather(session, true);
+        self.history.close_interval();
+        self.interval_began = self.last_tick;
+    }
+
+    pub fn snapshot(&mut self, session: &Session) -> Process {
+        self.gather(session, true);
+        let quota = *self.quota.get_or_insert_with(os::quota);
+        let mut cpus = session.cpus.lock().clone();
+        if cpus.is_empty() {
+            cpus.extend(os::allowed_cpus());
+        }
+        let host = os::host(&cpus, quota);
+        let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
+        let [park, wake, latency] = self.handoffs.each_ref().map(Hdr::sparse);
+        Process {
+            program: program.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            instance: format!("{}:{}", host.name, std::process::id()),
+            started: self.started,
+            measuring: true,
+            host,
+            channels: self.gauges.iter().map(Gauge::channel).collect(),
+            threads: self.history.threads(),
+            intervals: self.history.intervals(),
+            focus: 0,
+            handoffs: Handoffs { park, wake, latency },
+            decisions: Vec::new(),
+        }
+    }
+
+    /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.
+    fn gather(&mut self, session: &Session, book: bool) {
+        self.admit(session);
+        let mut live = std::mem::take(&mut self.live);
+        // Deaths before ports, and ports before lanes: each then covers all that the next names.
+        let deaths: Vec<Option<Clocks>> =
+            live.iter().map(|thread| *thread.worker.died.lock()).collect();
+        for thread in &mut live {
+            let ports = thread.worker.ports.lock();
+            thread.ports.extend(
+                ports[thread.ports.len()..].iter().map(|port| (port.clone(), PortTally::default())),
+            );
+        }
+        Gauge::refresh(&mut self.gauges, &session.sites.lock().lanes);
+
+        let time = now();
+        let mut unbooked = vec![Sides::<u64>::default(); self.gauges.len()];
+        for (mut thread, died) in live.into_iter().zip(deaths) {
+            self.take_samples(&thread);
+            if book || died.is_some() {
+                self.book(&mut thread, died);
+            }
+            self.observe(&mut thread, time, &mut unbooked);
+            if died.is_some() {
+                let sites = thread
+                    .ports
+                    .iter()
+                    .map(|(port, _)| (self.gauges[port.channel].site(), port.side));
+                self.history.end_thread(thread.id, sites.collect());
+            } else {
+                self.live.push(thread);
+            }
+        }
+        let passed = seconds(time - std::mem::replace(&mut self.last_tick, time));
+        for (channel, (gauge, unbooked)) in self.gauges.iter_mut().zip(unbooked).enumerate() {
+            gauge.sample(channel, unbooked, passed, &mut self.history.open);
+        }
+        if book {
+            self.book_machine(session, time);
+        }
+    }
+
+    fn admit(&mut self, session: &Session) {
+        /// Leaves room for the rows of ended threads. Later threads are admitted as others end.
+        const MAX_LIVE: usize = MAX_THREADS - 1_000;
+        let arrivals: Vec<Arc<Worker>> = {
+            let mut waiting = session.arrivals.lock();
+            let room = waiting.len().min(MAX_LIVE - self.live.len());
+            waiting.drain(..room).collect()
+        };
+        for worker in arrivals {
+            let id = self.next_id;
+            self.next_id += 1;
+            let thread = Thread {
+                name: worker.name.clone(),
+                stage: worker.stage.clone(),
+                count: 1,
+                ..Thread::default()
+            };
+            self.history.rows.insert(id, Row { thread, ..Row::default() });
+            let last_item_at = worker.born.wall;
+            self.live.push(Live {
+                id,
+                worker,
+                booked: ThreadTally::default(),
+                ports: Vec::new(),
+                items: 0,
+                last_item_at,
+            });
+        }
+    }
+
+    /// Notes what the thread is doing now, and the items that it has passed since it was booked.
+    fn observe(&mut self, thread: &mut Live, time: u64, unbooked: &mut [Sides<u64>]) {
+        let (mut items, mut waiting) = (0, None);
+        for (port, booked) in &thread.ports {
+            let passed = port.counters.items();
+            items += passed;
+            unbooked[port.channel][port.side] += passed.saturating_sub(booked.items as u64);
+            waiting = waiting.or(port.clock.read(time).1.then_some((port.channel, port.side)));
+        }
+        if std::mem::replace(&mut thread.items, items) != items {
+            thread.last_item_at = time;
+        }
+        if let Some(row) = self.history.rows.get_mut(&thread.id) {
+            let mut channels =
+                thread.ports.iter().filter(|(port, _)| !self.gauges[port.channel].is_lock());
+            row.thread.first = channels.next().map(|(port, _)| port.side);
+            row.thread.waiting = waiting;
+            row.thread.quiet_seconds = seconds(time.saturating_sub(thread.last_item_at));
+        }
+    }
+
+    fn book(&mut self, thread: &mut Live, died: Option<Clocks>) {
+        let worker = &thread.worker;
+        let clocks = died.unwrap_or_else(|| Clocks {
+            runnable: worker.handle.runnable_time().unwrap_or(0),
+            cpu: worker.handle.cpu_time().unwrap_or_else(|| worker.last_cpu.get()),
+            wall: now(),
+        });
+        let usage = self.history.open.threads.entry(thread.id).or_default();
+        usage.time.add(thread.booked.advance_to(ThreadTally {
+            alive_seconds: seconds(clocks.wall.saturating_sub(worker.born.wall)),
+            cpu_seconds: seconds(clocks.cpu.saturating_sub(worker.born.cpu)),
+            runnable_seconds: seconds(clocks.runnable.saturating_sub(worker.born.runnable)),
+            ..ThreadTally::default()
+        }));
+        for (port, booked) in &mut thread.ports {
+            let added = booked.advance_to(port.totals(clocks.wall));
+            if added != PortTally::default() {
+                self.gauges[port.channel].booked[port.side] += added.items as u64;
+                usage.ports[port.side].entry(port.channel).or_default().add(added);
+                usage.time.probe_seconds += added.waits * seconds(4 * os::costs().wall_clock);
+            }
+        }
+    }
+
+    fn book_machine(&mut self, session: &Session, time: u64) {
+        let added = self.booked.advance_to(MachineTally {
+            elapsed_seconds: seconds(time - self.began),
+            cpu_seconds: seconds(
+                os::process_cpu_time().unwrap_or(0).saturating_sub(self.first_cpu),
+            ),
+            sampler_seconds: seconds(self.own_cpu),
+            ..MachineTally::default()
+        });
+        let cpus = session.cpus.lock().clone();
+        let (host_busy_seconds, stolen_seconds) = self.load.advance(&cpus, added.elapsed_seconds);
+        let machine = &mut self.history.open.machine;
+        machine.add(MachineTally { host_busy_seconds, stolen_seconds, ..added });
+        // A coarse clock may not have moved.
+        machine.elapsed_seconds = machine.elapsed_seconds.max(1e-9);
+    }
+
+    fn take_samples(&mut self, thread: &Live) {
+        let samples: Vec<Sample> = thread.worker.samples.lock().drain(..).collect();
+        let Some(row) = self.history.rows.get_mut(&thread.id).filter(|_| !samples.is_empty())
+        else {
+            return;
+        };
+        let time = &mut self.history.open.threads.entry(thread.id).or_default().time;
+        let [park, wake, latency] = &mut self.handoffs;
+        let costs = os::costs();
+        for sample in samples {
+            match sample {
+                Sample::Gap { weight, wall, cpu, runnable } => {
+                    let (deep_weight, waited) = runnable.unwrap_or((0, 0));
+                    for (histogram, nanos) in
+                        row.gaps.iter_mut().zip([wall, cpu, wall - cpu - waited])
+                    {
+                        histogram.record(nanos, weight.into());
+                    }
+                    time.sampled_asleep_seconds +=
+                        f64::from(deep_weight) * seconds(wall - cpu - waited);
+                    time.sampled_runnable_seconds += f64::from(deep_weight) * seconds(waited);
+                    let deep = if runnable.is_some() { 2 * costs.runnable_clock } else { 0 };
+                    time.probe_seconds += seconds(3 * (costs.cpu_clock + costs.wall_clock) + deep);
+                }
+                Sample::Operation { weight, cpu } => {
+                    let cpu = cpu.saturating_sub(costs.cpu_clock + 2 * costs.wall_clock);
+                    time.sampled_operations += f64::from(weight);
+                    if cpu > SHORTEST_WAKE {
+                        time.wake_cpu_seconds += f64::from(weight) * seconds(cpu);
+                        wake.record(cpu, 1);
+                    }
+                }
+                Sample::Wait { weight, cpu, parked } => {
+                    let cpu = cpu.saturating_sub(costs.cpu_clock);
+                    time.sampled_waits += f64::from(weight);
+                    time.wait_cpu_seconds += f64::from(weight) * seconds(cpu);
+                    time.probe_seconds += seconds(4 * costs.cpu_clock);
+                    if parked {
+                        park.record(cpu, 1);
+                    }
+                }
+                Sample::WakeLatency(nanos) => latency.record(nanos, 1),
+            }
+        }
+    }
+
+    /// Asks what a few threads that are serving, yet asleep, are waiting for: a lock or a device.
+    fn spot_check(&mut self) {
+        let waits = |thread: &Live| {
+            thread
+                .ports
+                .iter()
+                .map(|(port, _)| port.clock.read(0))
+                .fold((0, false), |a, b| (a.0 + b.0, a.1 | b.1))
+        };
+        let mut checks = 0;
+        for _ in 0..self.live.len() {
+            self.next_spot_check = (self.next_spot_check + 1) % self.live.len();
+            let thread = &self.live[self.next_spot_check];
+            let before = waits(thread);
+            if before.1 || thread.ports.len() < thread.worker.ports.lock().len() {
+                continue;
+            }
+            if let Some(cause) =
+                thread.worker.handle.asleep_on().filter(|_| waits(thread) == before)
+            {
+                let time = &mut self.history.open.threads.entry(thread.id).or_default().time;
+                time.seen_asleep += 1.0;
+                time.seen_on_futex += f64::from(cause == os::Sleep::Futex);
+                time.seen_on_timer += f64::from(cause == os::Sleep::Timer);
+            }
+            checks += 1;
+            if checks == SPOT_CHECKS_PER_TICK {
+                break;
+            }
+        }
+    }
+}

@@ -1,0 +1,320 @@
+//! The slow path: a thread's first use of a channel, its waits, its polling and its samples.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use fastrand::Rng;
+
+use super::hot::HOT;
+use super::lane::Lane;
+use super::member::{Members, Place};
+use super::pace::Pace;
+use super::worker::{Port, Sample, Worker};
+use super::{End, Outcome, Session, now, os};
+use crate::recording::Declared;
+
+/// A wait shorter than this did not sleep, so its end says nothing about waking.
+const SHORTEST_PARK: u64 = 10_000;
+
+struct Local {
+    members: Members,
+    sampling: Sampling,
+    wait: Option<Wait>,
+    poll: Option<Poll>,
+    /// Whether this thread has been seen to try again after a miss, with nothing in between.
+    polls: bool,
+}
+
+struct Sampling {
+    rng: Rng,
+    operations: Pace,
+    waits: Pace,
+    /// The gap after the current operation is to be timed.
+    due: bool,
+    gap: Option<Gap>,
+    /// The weight of the operation being timed, and the CPU clock at its start.
+    operation: Option<(u32, u64)>,
+}
+
+struct Gap {
+    worker: Arc<Worker>,
+    weight: u32,
+    wall: u64,
+    cpu: u64,
+    runnable: Option<(u32, u64)>,
+}
+
+struct Wait {
+    port: Arc<Port>,
+    began: u64,
+    sample: Option<WaitSample>,
+}
+
+struct WaitSample {
+    worker: Arc<Worker>,
+    lane: Arc<Lane>,
+    weight: u32,
+    sleeps: u64,
+    cpu: u64,
+}
+
+/// A run of misses at one port with no item passed in between.
+struct Poll {
+    port: Arc<Port>,
+    began: u64,
+    cpu: Option<u64>,
+    misses: u64,
+}
+
+thread_local! {
+    static LOCAL: RefCell<Local> = RefCell::new(Local {
+        members: Members::new(),
+        sampling: Sampling {
+            rng: Rng::with_seed(now()),
+            operations: Pace::new(),
+            waits: Pace::new(),
+            due: false,
+            gap: None,
+            operation: None,
+        },
+        wait: None,
+        poll: None,
+        polls: false,
+    });
+}
+
+/// `None` while the thread is being torn down, or if measuring itself led here.
+fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
+    let result = LOCAL.try_with(|local| {
+        let local = &mut *local.try_borrow_mut().ok()?;
+        if !local.needs_next_operation() {
+            local.sampling.operations.left = HOT.with(|hot| hot.countdown.get());
+        }
+        let result = act(local);
+        let countdown =
+            if local.needs_next_operation() { 0 } else { local.sampling.operations.left };
+        HOT.with(|hot| hot.countdown.set(countdown));
+        result
+    });
+    result.ok().flatten()
+}
+
+impl Local {
+    fn needs_next_operation(&self) -> bool {
+        self.sampling.gap.is_some() || self.poll.is_some()
+    }
+
+    fn end_poll(&mut self, succeeded_at: Option<&Arc<Port>>) {
+        let Some(poll) = self.poll.take() else { return };
+        let port = &poll.port;
+        let retried = succeeded_at.is_some_and(|at| Arc::ptr_eq(at, port));
+        let wall = now();
+        let cpu = poll
+            .cpu
+            .filter(|_| retried || poll.misses > 1)
+            .and_then(|began| os::cpu_time()?.checked_sub(began));
+        // After a single miss the thread either slept, which is waiting, or did other work.
+        let waited =
+            poll.misses > 1 || (retried && cpu.is_some_and(|cpu| 2 * cpu < wall - poll.began));
+        self.polls |= retried;
+        if waited {
+            port.clock.start(poll.began);
+            port.clock.stop(wall);
+            port.poll_cpu.add(cpu.unwrap_or(0));
+            port.retries.add(u64::from(poll.misses == 1));
+        } else if retried {
+            port.retries.add(1);
+        }
+        if !retried {
+            port.counters.innocent_at.set(port.counters.items() + 1);
+        }
+    }
+}
+
+impl Poll {
+    fn miss_again(&mut self) {
+        /// Misses between updates of the CPU time, so that an endless poll shows it too.
+        const STRIDE: u64 = 64;
+        self.misses += 1;
+        self.port.retries.add(if self.misses == 2 { 2 } else { 1 });
+        self.port.clock.start(self.began);
+        if self.cpu.is_none() || self.misses.is_multiple_of(STRIDE) {
+            let before = std::mem::replace(&mut self.cpu, os::cpu_time().or(Some(0)));
+            self.port
+                .poll_cpu
+                .add(self.cpu.zip(before).map_or(0, |(now, before)| now.saturating_sub(before)));
+        }
+    }
+}
+
+impl Sampling {
+    fn end_gap(&mut self) {
+        let Some(gap) = self.gap.take() else { return };
+        // The wall clock is read innermost, so that it leaves out the other readings.
+        let wall = now() - gap.wall;
+        let mut clock = os::cpu_time().unwrap_or(0);
+        let cpu = clock.saturating_sub(gap.cpu).min(wall);
+        let runnable = gap.runnable.filter(|_| wall > cpu).and_then(|(weight, before)| {
+            let waited = os::runnable_time()?.saturating_sub(before).min(wall - cpu);
+            clock = os::cpu_time()?;
+            Some((weight, waited))
+        });
+        gap.worker.last_cpu.set(clock);
+        gap.worker.record(Sample::Gap { weight: gap.weight, wall, cpu, runnable });
+        self.operation = Some((gap.weight, clock));
+    }
+
+    fn end_operation(&mut self, worker: &Arc<Worker>, may_start_gap: bool) {
+        let mut clock = None;
+        if let Some((weight, began)) = self.operation.take() {
+            clock = os::cpu_time();
+            worker.record(Sample::Operation {
+                weight,
+                cpu: clock.unwrap_or(0).saturating_sub(began),
+            });
+        }
+        if std::mem::take(&mut self.due) && may_start_gap {
+            let weight = self.operations.take(now(), &mut self.rng);
+            let period = self.operations.costly_period();
+            let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
+            let cpu = clock.filter(|_| runnable.is_none()).or_else(os::cpu_time).unwrap_or(0);
+            let runnable = runnable.map(|time| (weight * period, time));
+            self.gap = Some(Gap { worker: worker.clone(), weight, runnable, cpu, wall: now() });
+        }
+    }
+}
+
+#[cold]
+#[inline(never)]
+pub(super) fn begin(end: &End) {
+    with_local(|local| {
+        local.sampling.end_gap();
+        local.members.place(end)?;
+        let time = end.is_stamping().then(now);
+        let first = &end.lane.first_after_wait[end.side];
+        if let Some(time) = time.filter(|_| first.load(Relaxed) == 0) {
+            first.store(time, Relaxed);
+        }
+        local.sampling.due = local.sampling.operations.is_due(time);
+        Some(())
+    });
+}
+
+#[cold]
+#[inline(never)]
+pub(super) fn finish(end: &End, outcome: Outcome) {
+    let passed = matches!(outcome, Outcome::Passed | Outcome::PassedOptional);
+    if passed && end.is_stamping() {
+        end.stamp(now());
+    }
+    let counted = with_local(|local| {
+        if local.poll.is_some() && outcome != Outcome::Missed {
+            let port = local.members.place(end)?.port.clone();
+            local.end_poll(Some(&port).filter(|_| outcome == Outcome::PassedOptional));
+        }
+        let Place { worker, port, receives } = local.members.place(end)?;
+        match outcome {
+            Outcome::Passed => port.counters.blocking.add(1),
+            Outcome::PassedOptional => port.counters.optional.add(1),
+            Outcome::Missed | Outcome::TimedOut => port.counters.misses.add(1),
+            Outcome::Nothing => {}
+        }
+        // A source that misses twice has more likely dropped two items than tried one twice.
+        let may_poll = outcome == Outcome::Missed
+            && receives
+            && port.counters.innocent_at.get() <= port.counters.items();
+        match &mut local.poll {
+            Some(poll) if Arc::ptr_eq(&poll.port, port) => poll.miss_again(),
+            None if may_poll => {
+                let cpu = local.polls.then(os::cpu_time).flatten();
+                local.poll = Some(Poll { port: port.clone(), began: now(), cpu, misses: 1 });
+            }
+            _ => {}
+        }
+        local.sampling.end_operation(worker, local.poll.is_none());
+        Some(())
+    });
+    if passed && counted.is_none() {
+        end.strays.fetch_add(1, Relaxed);
+    }
+}
+
+#[inline(never)]
+pub(super) fn start_wait(end: &End) {
+    with_local(|local| {
+        local.end_poll(None);
+        let Place { worker, port, .. } = local.members.place(end)?;
+        let sampling = &mut local.sampling;
+        sampling.operation = None;
+        let began = now();
+        port.clock.start(began);
+        port.waits.add(1);
+        let sample = sampling.waits.is_due(Some(began)).then(|| {
+            end.lane.first_after_wait[end.side.other()].store(0, Relaxed);
+            WaitSample {
+                worker: worker.clone(),
+                lane: end.lane.clone(),
+                weight: sampling.waits.take(began, &mut sampling.rng),
+                sleeps: os::sleeps(),
+                cpu: os::cpu_time().unwrap_or(0),
+            }
+        });
+        local.wait = Some(Wait { port: port.clone(), began, sample });
+        Some(())
+    });
+}
+
+#[inline(never)]
+pub(super) fn stop_wait() {
+    with_local(|local| {
+        let wait = local.wait.take()?;
+        let ended = now();
+        wait.port.clock.stop(ended);
+        let WaitSample { worker, lane, weight, sleeps, cpu } = wait.sample?;
+        let clock = os::cpu_time().unwrap_or(0);
+        let parked = ended - wait.began > SHORTEST_PARK && os::sleeps() > sleeps;
+        worker.last_cpu.set(clock);
+        worker.record(Sample::Wait { weight, cpu: clock.saturating_sub(cpu), parked });
+        let woken = lane.first_after_wait[wait.port.side.other()].load(Relaxed);
+        if parked && (wait.began..ended).contains(&woken) {
+            worker.record(Sample::WakeLatency(ended - woken));
+        }
+        Some(())
+    });
+}
+
+/// Puts this thread in `stage`, or in none. Gives the stage that it was in.
+pub(crate) fn set_stage(session: &Arc<Session>, stage: Option<Declared>) -> Option<Declared> {
+    with_local(|local| {
+        local.end_poll(None);
+        local.sampling.gap = None;
+        local.sampling.operations = Pace::new();
+        local.members.set_stage(session, stage)
+    })
+}
+
+/// A hold of a lock that is being timed, until this is dropped.
+#[derive(Debug)]
+pub(crate) struct Held {
+    port: Arc<Port>,
+    wall: u64,
+    cpu: u64,
+}
+
+impl Held {
+    #[cold]
+    pub fn start(end: &End) -> Option<Self> {
+        let port = with_local(|local| Some(local.members.place(end)?.port.clone()))?;
+        Some(Self { port, cpu: os::cpu_time().unwrap_or(0), wall: now() })
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        let wall = now() - self.wall;
+        self.port.timed_holds.add(1);
+        self.port.held.add(wall);
+        self.port.held_cpu.add(os::cpu_time().unwrap_or(0).saturating_sub(self.cpu).min(wall));
+    }
+}

@@ -1,0 +1,92 @@
+//! A thread's place in each session whose channels it uses.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+
+use super::hot::HOT;
+use super::worker::{Clocks, Port, Worker};
+use super::{End, Session};
+use crate::recording::{Declared, Side};
+
+pub(super) struct Member {
+    session: Weak<Session>,
+    pub worker: Arc<Worker>,
+    ports: BTreeMap<u64, Arc<Port>>,
+    pub receives: bool,
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        // The counters will go to another thread.
+        HOT.with(|hot| hot.forget_all());
+        *self.worker.died.lock() = Some(Clocks::of_this_thread());
+    }
+}
+
+/// A thread, a session and an end, brought together.
+pub(super) struct Place<'a> {
+    pub worker: &'a Arc<Worker>,
+    pub port: &'a Arc<Port>,
+    /// Whether the thread has any input.
+    pub receives: bool,
+}
+
+pub(super) struct Members(Vec<Member>);
+
+impl Members {
+    pub const fn new() -> Self {
+        Self(Vec::new())
+    }
+
+    /// `None` once the end's session is gone.
+    pub fn place(&mut self, end: &End) -> Option<Place<'_>> {
+        let known = self.0.iter().position(|member| member.session.ptr_eq(&end.lane.session));
+        let index = match known {
+            Some(index) => index,
+            None => self.join(&end.lane.session.upgrade()?, None),
+        };
+        let member = &mut self.0[index];
+        let port = match member.ports.entry(end.id()) {
+            Entry::Occupied(port) => port.into_mut(),
+            Entry::Vacant(place) => {
+                let port = Arc::new(Port::new(end.lane.id, end.side));
+                end.users.fetch_add(1, Relaxed);
+                member.receives |= end.side == Side::Receive;
+                member.worker.ports.lock().push(port.clone());
+                place.insert(port)
+            }
+        };
+        HOT.with(|hot| hot.remember(end.id(), port.counters));
+        Some(Place { worker: &member.worker, port, receives: member.receives })
+    }
+
+    /// Ends the thread's part in the session, and begins one in `stage`. Gives the stage it left.
+    pub fn set_stage(
+        &mut self,
+        session: &Arc<Session>,
+        stage: Option<Declared>,
+    ) -> Option<Declared> {
+        let known =
+            self.0.iter().position(|member| member.session.as_ptr() == Arc::as_ptr(session));
+        let left = known.and_then(|index| self.0.swap_remove(index).worker.stage.clone());
+        if stage.is_some() {
+            self.join(session, stage);
+        }
+        left
+    }
+
+    fn join(&mut self, session: &Arc<Session>, stage: Option<Declared>) -> usize {
+        self.0.retain(|member| member.session.strong_count() > 0);
+        let worker = Arc::new(Worker::for_this_thread(stage));
+        session.admit(worker.clone());
+        self.0.push(Member {
+            session: Arc::downgrade(session),
+            worker,
+            ports: BTreeMap::new(),
+            receives: false,
+        });
+        self.0.len() - 1
+    }
+}

@@ -1,0 +1,121 @@
+//! Linux's scheduler statistics. No file is kept open: the host's descriptors are its own.
+#![allow(unsafe_code)]
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::mem::MaybeUninit;
+
+use super::Sleep;
+use super::unix::ask_clock;
+
+/// Lets the sampler read another thread's clocks. Reading fails harmlessly once it has ended.
+#[derive(Debug)]
+pub(crate) struct ThreadHandle {
+    id: libc::c_long,
+    clock: Option<libc::clockid_t>,
+}
+
+impl ThreadHandle {
+    pub fn current() -> Self {
+        let mut clock = 0;
+        // SAFETY: the calling thread exists, and `clock` is a valid place for the result.
+        let (id, status) = unsafe {
+            (
+                libc::syscall(libc::SYS_gettid),
+                libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock),
+            )
+        };
+        Self { id, clock: (status == 0).then_some(clock) }
+    }
+
+    pub fn cpu_time(&self) -> Option<u64> {
+        ask_clock(libc::clock_gettime, self.clock?)
+    }
+
+    pub fn runnable_time(&self) -> Option<u64> {
+        number_in(&format!("/proc/self/task/{}/schedstat", self.id), 1)
+    }
+
+    /// `None` if it is not asleep in a system call.
+    pub fn asleep_on(&self) -> Option<Sleep> {
+        Some(match number_in(&format!("/proc/self/task/{}/syscall", self.id), 0)? as libc::c_long {
+            libc::SYS_futex => Sleep::Futex,
+            libc::SYS_nanosleep | libc::SYS_clock_nanosleep => Sleep::Timer,
+            _ => Sleep::Other,
+        })
+    }
+}
+
+/// The `nth` word of a short file, if it is a number.
+fn number_in(path: &str, nth: usize) -> Option<u64> {
+    let mut buffer = [0; 96];
+    let length = File::open(path).ok()?.read(&mut buffer).ok()?;
+    std::str::from_utf8(&buffer[..length]).ok()?.split_ascii_whitespace().nth(nth)?.parse().ok()
+}
+
+/// How long this thread has waited for a core.
+pub(crate) fn runnable_time() -> Option<u64> {
+    number_in("/proc/thread-self/schedstat", 1)
+}
+
+/// How often this thread has gone to sleep.
+pub(crate) fn sleeps() -> u64 {
+    let mut usage = MaybeUninit::<libc::rusage>::zeroed();
+    // SAFETY: the call writes one rusage, and all zeroes is a valid one if it fails.
+    unsafe {
+        libc::getrusage(libc::RUSAGE_THREAD, usage.as_mut_ptr());
+        usage.assume_init().ru_nvcsw as u64
+    }
+}
+
+/// The CPUs that this thread may run on.
+pub(crate) fn allowed_cpus() -> Vec<usize> {
+    // SAFETY: all zeroes is the empty set, the size passed is its own, and every index is in it.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        libc::sched_getaffinity(0, size_of_val(&set), &mut set);
+        let count = libc::CPU_COUNT(&set) as usize;
+        (0..8 * size_of_val(&set)).filter(|&cpu| libc::CPU_ISSET(cpu, &set)).take(count).collect()
+    }
+}
+
+/// The coarse clock advances with the scheduler's tick.
+pub(crate) fn tick() -> u64 {
+    ask_clock(libc::clock_getres, libc::CLOCK_MONOTONIC_COARSE).unwrap_or(4_000_000)
+}
+
+/// The load on the usable CPUs. It is read here because sysinfo does not give stolen time.
+#[derive(Debug, Default)]
+pub(crate) struct HostLoad {
+    /// Per CPU: idle and stolen seconds at the last reading.
+    last: BTreeMap<usize, (f64, f64)>,
+    /// The kernel counts in steps of 10 ms, so an interval can seem more than idle.
+    overdrawn: f64,
+}
+
+impl HostLoad {
+    /// Busy and stolen core-seconds of `cpus` in the last `seconds`.
+    pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
+        const STEPS_PER_SECOND: f64 = 100.0;
+        let Ok(file) = File::open("/proc/stat") else { return (0.0, 0.0) };
+        let (mut busy, mut stolen) = (-self.overdrawn, 0.0);
+        for line in BufReader::new(file)
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| line.starts_with("cpu"))
+        {
+            let mut words = line.split_ascii_whitespace();
+            let Some(cpu) = words.next().and_then(|name| name[3..].parse().ok()) else { continue };
+            let times: Vec<f64> = words.filter_map(|word| word.parse().ok()).collect();
+            let [_, _, _, idle, io_wait, _, _, steal, ..] = times[..] else { continue };
+            let now = ((idle + io_wait) / STEPS_PER_SECOND, steal / STEPS_PER_SECOND);
+            if let Some(before) = self.last.insert(cpu, now).filter(|_| cpus.contains(&cpu)) {
+                busy += seconds - (now.0 - before.0);
+                stolen += (now.1 - before.1).max(0.0);
+            }
+        }
+        self.overdrawn = (-busy).max(0.0);
+        (busy.max(0.0), stolen)
+    }
+}

@@ -1,0 +1,107 @@
+//! What the operating system tells about threads and cores. Times are nanoseconds; `None` means
+//! that this system does not say.
+
+#[cfg(target_os = "linux")]
+mod linux;
+#[cfg(not(target_os = "linux"))]
+mod portable;
+#[cfg(unix)]
+mod unix;
+#[cfg(not(unix))]
+mod windows;
+
+use std::collections::BTreeSet;
+use std::sync::OnceLock;
+
+#[cfg(target_os = "linux")]
+pub(super) use linux::{HostLoad, ThreadHandle, allowed_cpus, runnable_time, sleeps, tick};
+#[cfg(not(target_os = "linux"))]
+pub(super) use portable::{HostLoad, ThreadHandle, allowed_cpus, runnable_time, sleeps, tick};
+#[cfg(unix)]
+pub(crate) use unix::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
+#[cfg(not(unix))]
+pub(crate) use windows::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
+
+use super::{now, seconds};
+use crate::recording::{Host, MAX_CORES};
+
+/// What a sleeping thread waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub(crate) enum Sleep {
+    /// Another thread.
+    Futex,
+    Timer,
+    Other,
+}
+
+/// What the probe's own steps cost on this machine, in nanoseconds.
+#[derive(Debug)]
+pub(super) struct Costs {
+    pub wall_clock: u64,
+    pub cpu_clock: u64,
+    pub runnable_clock: u64,
+    spin: u64,
+}
+
+pub(super) fn costs() -> &'static Costs {
+    static COSTS: OnceLock<Costs> = OnceLock::new();
+    fn least<R>(repeats: u64, step: impl Fn() -> R) -> u64 {
+        let time = |_| {
+            let began = now();
+            (0..repeats).for_each(|_| drop(std::hint::black_box(step())));
+            (now() - began) / repeats
+        };
+        (0..5).map(time).min().unwrap_or(0)
+    }
+    /// crossbeam's back-off pauses 1 + 2 + ... + 64 times.
+    const PAUSES: u64 = 127;
+    COSTS.get_or_init(|| Costs {
+        wall_clock: least(16, now),
+        cpu_clock: least(4, cpu_time),
+        runnable_clock: least(1, runnable_time),
+        spin: PAUSES * least(PAUSES, std::hint::spin_loop),
+    })
+}
+
+/// The cores that a quota allows, if there is one. Affinity is counted thread by thread.
+pub(super) fn quota() -> Option<usize> {
+    let usable = std::thread::available_parallelism().map_or(1, usize::from);
+    let allowed = allowed_cpus().len();
+    (allowed == 0 || usable < allowed).then_some(usable)
+}
+
+pub(super) fn host(cpus: &BTreeSet<usize>, quota: Option<usize>) -> Host {
+    static FACTS: OnceLock<Host> = OnceLock::new();
+    let facts = FACTS.get_or_init(|| Host {
+        tick_seconds: seconds(tick()),
+        spin_seconds: seconds(costs().spin),
+        has_cpu_times: cpu_time().is_some(),
+        has_runnable_times: runnable_time().is_some(),
+        ..description()
+    });
+    let cpus = if cpus.is_empty() { quota.unwrap_or(1) } else { cpus.len() }.min(MAX_CORES);
+    Host { cores: cpus.min(quota.unwrap_or(cpus)), cpus, ..facts.clone() }
+}
+
+#[cfg(feature = "measure")]
+fn description() -> Host {
+    use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
+    let wanted = RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing());
+    let system =
+        System::new_with_specifics(wanted.with_memory(MemoryRefreshKind::nothing().with_ram()))
+            .ok();
+    let cpu = system.as_ref().and_then(|system| system.cpus().first());
+    Host {
+        name: System::host_name().unwrap_or_default(),
+        os: System::long_os_version().unwrap_or_else(|_| std::env::consts::OS.to_owned()),
+        cpu: cpu.map_or("", |cpu| cpu.brand()).trim().to_owned(),
+        memory_bytes: system.map_or(0, |system| system.total_memory()),
+        ..Host::default()
+    }
+}
+
+#[cfg(not(feature = "measure"))]
+fn description() -> Host {
+    Host::default()
+}

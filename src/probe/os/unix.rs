@@ -1,0 +1,52 @@
+//! POSIX clocks, signals and standard error.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io::Write;
+use std::mem::MaybeUninit;
+use std::os::fd::AsFd;
+
+/// `ask` is `clock_gettime` or `clock_getres`.
+pub(super) fn ask_clock(
+    ask: unsafe extern "C" fn(libc::clockid_t, *mut libc::timespec) -> libc::c_int,
+    clock: libc::clockid_t,
+) -> Option<u64> {
+    let mut time = MaybeUninit::zeroed();
+    // SAFETY: both calls write one timespec and refuse an unknown clock. All zeroes is a timespec.
+    let (status, time) = unsafe { (ask(clock, time.as_mut_ptr()), time.assume_init()) };
+    (status == 0).then(|| time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
+}
+
+pub(crate) fn cpu_time() -> Option<u64> {
+    ask_clock(libc::clock_gettime, libc::CLOCK_THREAD_CPUTIME_ID)
+}
+
+pub(crate) fn process_cpu_time() -> Option<u64> {
+    ask_clock(libc::clock_gettime, libc::CLOCK_PROCESS_CPUTIME_ID)
+}
+
+/// Keeps the host's signals away from one of our threads, and keeps a broken pipe or a file size
+/// limit that our thread runs into from killing the host.
+pub(crate) fn block_signals() {
+    let mut all = MaybeUninit::uninit();
+    // SAFETY: `sigfillset` fills the set before `pthread_sigmask` reads it.
+    unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_BLOCK, all.as_ptr(), std::ptr::null_mut());
+    }
+}
+
+/// Writes without std's lock on stderr, which a host thread may hold for ever. Errors are dropped.
+pub(crate) fn write_stderr(text: &str) {
+    if let Ok(stderr) = std::io::stderr().as_fd().try_clone_to_owned() {
+        let _ = File::from(stderr).write_all(text.as_bytes());
+    }
+}
+
+/// The height of the terminal on standard error, if it is one.
+pub(crate) fn terminal_rows() -> Option<usize> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: this request writes one winsize.
+    let status = unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &mut size) };
+    (status == 0 && size.ws_row > 0).then_some(size.ws_row.into())
+}

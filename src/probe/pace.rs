@@ -1,0 +1,114 @@
+//! Decides which events to time: all of them while they are far apart, and otherwise some, at
+//! random gaps so that no periodic workload can keep step with the sampling.
+
+use fastrand::Rng;
+
+/// Nanoseconds between samples. The first ones come faster, for the sake of short runs.
+const SPACING: f64 = 1e6;
+const EARLY_SPACING: f64 = 250e3;
+const EARLY_SAMPLES: u32 = 200;
+const MAX_PERIOD: f64 = 16_384.0;
+
+#[derive(Debug)]
+pub(super) struct Pace {
+    /// Events still to let pass.
+    pub left: u32,
+    drawn: u32,
+    period: f64,
+    last: u64,
+    samples: u32,
+    mean_events: f64,
+    mean_nanos: f64,
+}
+
+impl Pace {
+    pub const fn new() -> Self {
+        Self {
+            left: 0,
+            drawn: 0,
+            period: 1.0,
+            last: 0,
+            samples: 0,
+            mean_events: 0.0,
+            mean_nanos: 0.0,
+        }
+    }
+
+    /// Counts an event and says whether to time it. One that is overdue because events have
+    /// slowed down is timed too, if the time is known.
+    pub fn is_due(&mut self, now: Option<u64>) -> bool {
+        let overdue = now.is_some_and(|now| now.saturating_sub(self.last) as f64 > 8.0 * SPACING);
+        let due = self.left == 0 || overdue;
+        self.left -= u32::from(!due);
+        due
+    }
+
+    /// Notes that an event is being timed and draws the next. Gives the events that it stands for.
+    pub fn take(&mut self, now: u64, rng: &mut Rng) -> u32 {
+        let weight = self.drawn.saturating_sub(self.left) + 1;
+        if self.samples > 0 {
+            self.mean_events += (f64::from(weight) - self.mean_events) / 8.0;
+            self.mean_nanos += (now.saturating_sub(self.last) as f64 - self.mean_nanos) / 8.0;
+        }
+        self.samples = self.samples.saturating_add(1);
+        let spacing = if self.is_early() { EARLY_SPACING } else { SPACING };
+        let wanted = spacing * self.mean_events / self.mean_nanos.max(1.0);
+        self.period = wanted.clamp(1.0, (self.period * 1.5).min(MAX_PERIOD));
+        self.drawn = (rng.f64() * 2.0 * (self.period - 1.0) + rng.f64()) as u32;
+        (self.left, self.last) = (self.drawn, now);
+        weight
+    }
+
+    fn is_early(&self) -> bool {
+        self.samples < EARLY_SAMPLES
+    }
+
+    /// One sample in how many may pay for the costly readings.
+    pub fn costly_period(&self) -> u32 {
+        let spacing = if self.is_early() { 2e6 } else { 12e6 };
+        (spacing / self.mean_nanos.max(1.0)).clamp(1.0, 16.0) as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The weights of the samples among events that are `gap` nanoseconds apart, by event number.
+    fn sample(events: u64, gap: u64) -> Vec<(u64, u32)> {
+        let (mut pace, mut rng) = (Pace::new(), Rng::with_seed(7));
+        (0..events)
+            .filter_map(|i| pace.is_due(None).then(|| (i, pace.take(i * gap, &mut rng))))
+            .collect()
+    }
+
+    #[test]
+    fn slow_events_are_all_timed() {
+        assert_eq!(sample(500, 2_000_000).len(), 500);
+    }
+
+    #[test]
+    fn fast_events_are_timed_rarely_and_the_weights_add_up() {
+        let samples = sample(2_000_000, 1_000);
+        assert!((1_500..2_600).contains(&samples.len()), "{}", samples.len());
+        let last = samples[samples.len() - 1].0;
+        assert_eq!(samples.iter().map(|s| u64::from(s.1)).sum::<u64>(), last + 1);
+    }
+
+    #[test]
+    fn no_phase_of_a_periodic_workload_is_favoured() {
+        let samples = sample(4_000_000, 1_000);
+        for period in [2, 3, 8, 10] {
+            let share =
+                samples.iter().filter(|s| s.0 % period == 0).count() as f64 / samples.len() as f64;
+            assert!((share * period as f64 - 1.0).abs() < 0.2, "period {period}: {share}");
+        }
+    }
+
+    #[test]
+    fn a_slowdown_is_noticed() {
+        let mut pace = Pace { left: 10_000, drawn: 10_000, ..Pace::new() };
+        assert!(!pace.is_due(Some(1_000_000)));
+        assert!(pace.is_due(Some(20_000_000)));
+    }
+}

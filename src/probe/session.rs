@@ -1,0 +1,126 @@
+//! One set of measured channels, and the thread that samples them.
+
+use std::collections::BTreeSet;
+use std::panic::AssertUnwindSafe;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::ledger::Ledger;
+use super::sites::Sites;
+use super::worker::Worker;
+use super::{now, os, seconds};
+use crate::recording::{Decision, Process};
+
+const MAX_DECISIONS: usize = 200;
+/// Past this many threads that the sampler has not yet seen, a new one does its job.
+const MAX_ARRIVALS: usize = 1_024;
+
+#[derive(Debug)]
+pub(crate) struct Session {
+    pub(super) id: u64,
+    began: u64,
+    pub(super) sites: Mutex<Sites>,
+    pub(super) arrivals: Mutex<Vec<Arc<Worker>>>,
+    /// Where any of its threads may run.
+    pub(super) cpus: Mutex<BTreeSet<usize>>,
+    ledger: Mutex<Ledger>,
+    decisions: Mutex<Vec<Decision>>,
+}
+
+impl Session {
+    /// `None` if no thread can be started. The sampler ends soon after the last `Arc` is dropped.
+    pub fn start() -> Option<Arc<Self>> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let began = now();
+        let session = Arc::new(Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            began,
+            sites: Mutex::default(),
+            arrivals: Mutex::default(),
+            cpus: Mutex::default(),
+            ledger: Mutex::new(Ledger::new(began)),
+            decisions: Mutex::default(),
+        });
+        let weak = Arc::downgrade(&session);
+        let sampler = std::thread::Builder::new().name("stagewise".into());
+        sampler.spawn(move || std::panic::catch_unwind(AssertUnwindSafe(|| sample(&weak)))).ok()?;
+        Some(session)
+    }
+
+    pub(super) fn admit(&self, worker: Arc<Worker>) {
+        let allowed = os::allowed_cpus();
+        self.cpus.lock().extend(allowed);
+        let waiting = {
+            let mut arrivals = self.arrivals.lock();
+            arrivals.push(worker);
+            arrivals.len()
+        };
+        if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
+        {
+            ledger.tick(self);
+        }
+    }
+
+    /// Everything measured up to this moment.
+    pub fn snapshot(&self) -> Process {
+        let process = self.ledger.lock().snapshot(self);
+        Process { decisions: self.decisions.lock().clone(), ..process }
+    }
+
+    /// Ends the current interval here.
+    pub fn cut(&self) {
+        self.ledger.lock().cut(self);
+    }
+
+    pub fn has_threads(&self) -> bool {
+        let arriving = !self.arrivals.lock().is_empty();
+        arriving || self.ledger.lock().has_threads()
+    }
+
+    /// Counts CPU time that was spent on reporting as overhead.
+    pub fn charge(&self, cost: Duration) {
+        self.ledger.lock().own_cpu += cost.as_nanos() as u64;
+    }
+
+    pub fn decide(&self, stage: &str, from: usize, to: usize, reason: String) {
+        let at = seconds(now() - self.began);
+        let mut decisions = self.decisions.lock();
+        if decisions.len() == MAX_DECISIONS {
+            decisions.remove(0);
+        }
+        decisions.push(Decision { at, stage: stage.to_owned(), from, to, reason });
+    }
+
+    pub fn decisions(&self) -> Vec<Decision> {
+        self.decisions.lock().clone()
+    }
+}
+
+fn sample(session: &Weak<Session>) {
+    /// The sampler sleeps at least this many times as long as it works.
+    const REST: u64 = 300;
+    /// Nanoseconds between ticks. They start close, for the sake of short runs.
+    const FIRST_TICK: u64 = 5_000_000;
+    const LAST_TICK: u64 = 40_000_000;
+    const LONGEST_REST: u64 = 500_000_000;
+    os::block_signals();
+    let mut spent = 0;
+    let mut ticks = 0;
+    while let Some(session) = session.upgrade() {
+        let mut ledger = session.ledger.lock();
+        ledger.tick(&session);
+        let total = os::cpu_time().unwrap_or(0);
+        let cost = total.saturating_sub(std::mem::replace(&mut spent, total));
+        ledger.own_cpu += cost;
+        let age = now() - session.began;
+        drop(ledger);
+        drop(session);
+        ticks += 1;
+        // The first tick pays for setting up, and early ones may cost more than their share.
+        let rest = if ticks == 1 { 0 } else { (cost * REST).min(age / 24).min(LONGEST_REST) };
+        std::thread::sleep(Duration::from_nanos((age / 48).clamp(FIRST_TICK, LAST_TICK).max(rest)));
+    }
+}

@@ -1,0 +1,196 @@
+//! What one thread shares with the sampler. Only that thread writes the counters.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+
+use super::lock_free::WaitClock;
+use super::os::{self, ThreadHandle};
+use super::{now, seconds};
+use crate::recording::{ChannelId, Declared, PortTally, Side};
+
+const SAMPLE_ROOM: usize = 256;
+
+/// A counter with one writer, which therefore needs no locked instruction.
+#[derive(Debug, Default)]
+pub(super) struct Count(AtomicU64);
+
+impl Count {
+    #[inline]
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    #[inline]
+    pub fn add(&self, more: u64) {
+        self.set(self.get().wrapping_add(more));
+    }
+}
+
+/// The counters of the hot path, on a cache line of their own.
+#[derive(Debug, Default)]
+#[repr(align(64))]
+pub(super) struct Counters {
+    pub blocking: Count,
+    pub optional: Count,
+    pub misses: Count,
+    /// One more than the items passed when a miss last turned out not to be polling.
+    pub innocent_at: Count,
+}
+
+impl Counters {
+    #[inline]
+    pub fn items(&self) -> u64 {
+        self.blocking.get() + self.optional.get()
+    }
+}
+
+/// Counters are `'static` so that a thread's cache can point at them with no `unsafe`. Those of
+/// ended threads wait here, so there are never more than were once in use together.
+static SPARE_COUNTERS: Mutex<Vec<&'static Counters>> = Mutex::new(Vec::new());
+
+/// One thread at one end of one lane.
+#[derive(Debug)]
+pub(super) struct Port {
+    pub channel: ChannelId,
+    pub side: Side,
+    pub counters: &'static Counters,
+    pub clock: WaitClock,
+    pub waits: Count,
+    pub retries: Count,
+    pub poll_cpu: Count,
+    pub timed_holds: Count,
+    pub held: Count,
+    pub held_cpu: Count,
+}
+
+impl Port {
+    pub fn new(channel: ChannelId, side: Side) -> Self {
+        let counters = SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::default()));
+        for count in
+            [&counters.blocking, &counters.optional, &counters.misses, &counters.innocent_at]
+        {
+            count.set(0);
+        }
+        let [waits, retries, poll_cpu, timed_holds, held, held_cpu] = Default::default();
+        Self {
+            channel,
+            side,
+            counters,
+            clock: WaitClock::default(),
+            waits,
+            retries,
+            poll_cpu,
+            timed_holds,
+            held,
+            held_cpu,
+        }
+    }
+
+    pub fn totals(&self, now: u64) -> PortTally {
+        let optional = self.counters.optional.get();
+        PortTally {
+            items: (optional + self.counters.blocking.get()) as f64,
+            optional_items: optional as f64,
+            misses: self.counters.misses.get() as f64,
+            retries: self.retries.get() as f64,
+            waits: self.waits.get() as f64,
+            wait_seconds: seconds(self.clock.read(now).0),
+            poll_cpu_seconds: seconds(self.poll_cpu.get()),
+            timed_holds: self.timed_holds.get() as f64,
+            hold_seconds: seconds(self.held.get()),
+            hold_cpu_seconds: seconds(self.held_cpu.get()),
+        }
+    }
+}
+
+impl Drop for Port {
+    fn drop(&mut self) {
+        SPARE_COUNTERS.lock().push(self.counters);
+    }
+}
+
+/// Times in nanoseconds. `weight` is how many such events the sample stands for.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Sample {
+    /// From one operation to the next.
+    Gap {
+        weight: u32,
+        wall: u64,
+        cpu: u64,
+        runnable: Option<(u32, u64)>,
+    },
+    Operation {
+        weight: u32,
+        cpu: u64,
+    },
+    Wait {
+        weight: u32,
+        cpu: u64,
+        parked: bool,
+    },
+    WakeLatency(u64),
+}
+
+/// A thread's clocks, in nanoseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Clocks {
+    pub wall: u64,
+    pub cpu: u64,
+    pub runnable: u64,
+}
+
+impl Clocks {
+    pub fn of_this_thread() -> Self {
+        Self {
+            runnable: os::runnable_time().unwrap_or(0),
+            cpu: os::cpu_time().unwrap_or(0),
+            wall: now(),
+        }
+    }
+}
+
+/// One thread in one stage of one session.
+#[derive(Debug)]
+pub(super) struct Worker {
+    pub name: Option<String>,
+    pub stage: Option<Declared>,
+    pub handle: ThreadHandle,
+    pub born: Clocks,
+    pub died: Mutex<Option<Clocks>>,
+    /// For systems where one thread cannot read another's CPU clock.
+    pub last_cpu: Count,
+    pub ports: Mutex<Vec<Arc<Port>>>,
+    pub samples: Mutex<Vec<Sample>>,
+}
+
+impl Worker {
+    pub fn for_this_thread(stage: Option<Declared>) -> Self {
+        Self {
+            name: std::thread::current().name().map(str::to_owned),
+            stage,
+            handle: ThreadHandle::current(),
+            died: Mutex::new(None),
+            last_cpu: Count::default(),
+            ports: Mutex::default(),
+            samples: Mutex::new(Vec::with_capacity(SAMPLE_ROOM)),
+            born: Clocks::of_this_thread(),
+        }
+    }
+
+    /// Never waits and never allocates: a sample that does not fit is dropped.
+    pub fn record(&self, sample: Sample) {
+        if let Some(mut samples) =
+            self.samples.try_lock().filter(|samples| samples.len() < SAMPLE_ROOM)
+        {
+            samples.push(sample);
+        }
+    }
+}

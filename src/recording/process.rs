@@ -1,0 +1,276 @@
+//! All that was measured in one process. These structs are the file format: a field may be added,
+//! with a default, but not renamed or removed.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Histogram, MachineTally, PortTally, Tally, ThreadTally};
+
+pub(crate) type ChannelId = usize;
+pub(crate) type ThreadId = u64;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Process {
+    pub program: String,
+    /// Tells this process from the others of a fleet.
+    pub instance: String,
+    /// Seconds since 1970.
+    pub started: f64,
+    /// False when measuring was switched off or compiled out.
+    pub measuring: bool,
+    pub host: Host,
+    pub channels: Vec<Channel>,
+    pub threads: BTreeMap<ThreadId, Thread>,
+    /// Consecutive, and together covering all the time since measuring began.
+    pub intervals: Vec<Interval>,
+    /// The first interval to predict from. Earlier ones only tell the graph and the totals.
+    #[serde(default)]
+    pub focus: usize,
+    pub handoffs: Handoffs,
+    #[serde(default)]
+    pub decisions: Vec<Decision>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Host {
+    pub name: String,
+    pub os: String,
+    pub cpu: String,
+    pub memory_bytes: u64,
+    /// What affinity and quota allow.
+    pub cores: usize,
+    /// The CPUs that the process may be put on; more than `cores` under a quota.
+    pub cpus: usize,
+    pub tick_seconds: f64,
+    /// How long crossbeam spins before it yields.
+    pub spin_seconds: f64,
+    pub has_cpu_times: bool,
+    pub has_runnable_times: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Handoffs {
+    /// CPU time of a wait that parked.
+    pub park: Histogram,
+    /// CPU time of an operation that woke a thread.
+    pub wake: Histogram,
+    /// From that operation until the woken thread runs.
+    pub latency: Histogram,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Side {
+    Send,
+    /// Also the taking of a lock.
+    Receive,
+}
+
+impl Side {
+    pub const BOTH: [Side; 2] = [Side::Send, Side::Receive];
+
+    pub fn other(self) -> Side {
+        if self == Side::Send { Side::Receive } else { Side::Send }
+    }
+}
+
+/// One value for each side of a channel.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sides<T> {
+    pub send: T,
+    pub receive: T,
+}
+
+impl<T> Sides<T> {
+    pub fn from_fn(mut make: impl FnMut(Side) -> T) -> Self {
+        Self { send: make(Side::Send), receive: make(Side::Receive) }
+    }
+}
+
+impl<T> std::ops::Index<Side> for Sides<T> {
+    type Output = T;
+
+    fn index(&self, side: Side) -> &T {
+        if side == Side::Send { &self.send } else { &self.receive }
+    }
+}
+
+impl<T> std::ops::IndexMut<Side> for Sides<T> {
+    fn index_mut(&mut self, side: Side) -> &mut T {
+        if side == Side::Send { &mut self.send } else { &mut self.receive }
+    }
+}
+
+/// A channel or a lock, or several from one source line that were not told apart.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Channel {
+    pub name: String,
+    pub location: String,
+    /// The same for channels that were made in the same place.
+    pub site: usize,
+    pub is_lock: bool,
+    pub capacity: Option<usize>,
+    pub item_bytes: usize,
+    /// It stands for many short-lived channels.
+    pub folded: bool,
+    /// A raw end exists, so some operations were not seen.
+    pub partial: bool,
+    pub peak_length: u64,
+    pub ends: Sides<End>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct End {
+    /// Exact, since measuring began.
+    pub items: u64,
+    /// Senders or receivers that still exist.
+    pub handles: usize,
+    /// Time between items, all threads together.
+    pub spacing: Histogram,
+}
+
+/// A thread, or several alike ones that have ended.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Thread {
+    pub name: Option<String>,
+    pub stage: Option<Declared>,
+    pub count: usize,
+    /// What its first operation was.
+    pub first: Option<Side>,
+    pub ended: bool,
+    pub waiting: Option<(ChannelId, Side)>,
+    /// Since it last passed an item.
+    pub quiet_seconds: f64,
+    /// Time between its channel operations, and the two parts of that.
+    pub gaps: Histogram,
+    pub gaps_on_core: Histogram,
+    pub gaps_off_core: Histogram,
+}
+
+/// What the program says about a stage.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Declared {
+    pub name: String,
+    pub replicable: Option<bool>,
+    pub ordered: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Interval {
+    pub machine: MachineTally,
+    pub threads: BTreeMap<ThreadId, Usage>,
+    /// Absent for a channel that stayed empty.
+    pub lengths: BTreeMap<ChannelId, Length>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Usage {
+    pub time: ThreadTally,
+    pub ports: Sides<BTreeMap<ChannelId, PortTally>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Length {
+    /// The length, integrated over the interval.
+    pub item_seconds: f64,
+    pub last: f64,
+}
+
+/// A change in a farm's size, and why it was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Decision {
+    /// Seconds since measuring began.
+    pub at: f64,
+    /// The farm.
+    pub stage: String,
+    /// Its workers before.
+    pub from: usize,
+    /// Its workers after.
+    pub to: usize,
+    /// The reason, in words.
+    pub reason: String,
+}
+
+impl Usage {
+    pub fn add(&mut self, other: &Usage) {
+        self.add_renumbered(other, |channel| channel);
+    }
+
+    pub fn add_renumbered(&mut self, other: &Usage, number: impl Fn(ChannelId) -> ChannelId) {
+        self.time.add(other.time);
+        for (side, channel, tally) in other.each_port() {
+            self.ports[side].entry(number(channel)).or_default().add(tally);
+        }
+    }
+
+    pub fn each_port(&self) -> impl Iterator<Item = (Side, ChannelId, PortTally)> + '_ {
+        Side::BOTH
+            .into_iter()
+            .flat_map(|side| self.ports[side].iter().map(move |(&c, &tally)| (side, c, tally)))
+    }
+
+    pub fn port(&self, side: Side, channel: ChannelId) -> PortTally {
+        self.ports[side].get(&channel).copied().unwrap_or_default()
+    }
+
+    pub fn items(&self, side: Side, channel: ChannelId) -> f64 {
+        self.port(side, channel).items
+    }
+}
+
+impl Interval {
+    pub fn seconds(&self) -> f64 {
+        self.machine.elapsed_seconds
+    }
+
+    /// Extends this interval by the one that follows it.
+    pub fn absorb(&mut self, next: &Interval) {
+        self.machine.add(next.machine);
+        for (&thread, usage) in &next.threads {
+            self.threads.entry(thread).or_default().add(usage);
+        }
+        self.lengths.values_mut().for_each(|length| length.last = 0.0);
+        for (&channel, later) in &next.lengths {
+            let length = self.lengths.entry(channel).or_default();
+            *length =
+                Length { item_seconds: length.item_seconds + later.item_seconds, last: later.last };
+        }
+    }
+
+    pub fn sum_machine(intervals: &[Interval]) -> MachineTally {
+        let mut total = MachineTally::default();
+        intervals.iter().for_each(|interval| total.add(interval.machine));
+        total
+    }
+
+    pub fn sum<'a>(intervals: impl IntoIterator<Item = &'a Interval>) -> Interval {
+        let mut total = Interval::default();
+        intervals.into_iter().for_each(|interval| total.absorb(interval));
+        total
+    }
+}
+
+impl Process {
+    pub fn seconds(&self) -> f64 {
+        self.intervals.iter().map(Interval::seconds).sum::<f64>() + 0.0
+    }
+
+    /// Moves the focus to the intervals that lie mostly within the last `seconds`.
+    pub fn focus_on_last(&mut self, seconds: f64) {
+        let mut covered = 0.0;
+        let recent = self.intervals.iter().rev().take_while(|interval| {
+            covered += interval.seconds();
+            covered - interval.seconds() / 2.0 <= seconds
+        });
+        self.focus = self.focus.max(self.intervals.len().saturating_sub(recent.count().max(1)));
+    }
+}
+
+/// A thread's name without its trailing number: `resize-3` gives `resize`.
+pub(crate) fn stem(name: &str) -> &str {
+    let unnumbered = name.trim_end_matches(|c: char| c.is_ascii_digit());
+    let stem = unnumbered.trim_end_matches(['-', '_', ' ', '#', '.', ':', '/']);
+    if stem.is_empty() || unnumbered.len() == name.len() { name } else { stem }
+}

@@ -1,0 +1,131 @@
+//! Refuses recordings that contradict themselves or would take unbounded work to analyse.
+
+use super::{Histogram, Interval, Process, Side, Tally};
+use crate::error::{Result, ensure};
+
+const MAX_PROCESSES: usize = 1_000;
+pub(crate) const MAX_CHANNELS: usize = 8_192;
+pub(crate) const MAX_THREADS: usize = 20_000;
+pub(crate) const MAX_CORES: usize = 4_096;
+const MAX_INTERVALS: usize = 2_000;
+/// No count or time is larger, and none that is not 0 is smaller: quotients then stay finite.
+const LARGEST: f64 = 1e18;
+const SMALLEST: f64 = 1e-30;
+
+pub(super) fn processes(processes: &[Process]) -> Result<()> {
+    within("processes", processes.len(), 1, MAX_PROCESSES)?;
+    for (i, process) in processes.iter().enumerate() {
+        check(process)
+            .map_err(|error| error.at(format_args!("damaged recording: processes[{i}]")))?;
+    }
+    Ok(())
+}
+
+fn check(process: &Process) -> Result<()> {
+    within("channels", process.channels.len(), 0, MAX_CHANNELS)?;
+    within("threads", process.threads.len(), 0, MAX_THREADS)?;
+    within("intervals", process.intervals.len(), 0, MAX_INTERVALS)?;
+    within("focus", process.focus, 0, process.intervals.len())?;
+    within("cores", process.host.cores, 1, MAX_CORES)?;
+    within("cpus", process.host.cpus, process.host.cores, MAX_CORES)?;
+    amounts("host", [process.host.tick_seconds, process.host.spin_seconds, process.started])?;
+    ensure!(
+        process.host.tick_seconds.max(process.host.spin_seconds) <= 1.0,
+        "the host's tick or spin is over 1 s"
+    );
+    amounts("decisions", process.decisions.iter().map(|decision| decision.at))?;
+    let handoffs = &process.handoffs;
+    [&handoffs.park, &handoffs.wake, &handoffs.latency].into_iter().try_for_each(histogram)?;
+    for channel in &process.channels {
+        within("site", channel.site, 0, MAX_CHANNELS)?;
+        within("capacity", channel.capacity.unwrap_or(0), 0, isize::MAX as usize)?;
+        for end in [&channel.ends.send, &channel.ends.receive] {
+            within("handles", end.handles, 0, u32::MAX as usize)?;
+            histogram(&end.spacing)?;
+        }
+    }
+    for (id, thread) in &process.threads {
+        within("a thread's count", thread.count, 1, u32::MAX as usize)?;
+        amounts("quiet_seconds", [thread.quiet_seconds])?;
+        ensure!(
+            thread.waiting.is_none_or(|(channel, _)| channel < process.channels.len()),
+            "thread {id} waits on a channel that is not listed"
+        );
+        [&thread.gaps, &thread.gaps_on_core, &thread.gaps_off_core]
+            .into_iter()
+            .try_for_each(histogram)?;
+    }
+    for (i, interval) in process.intervals.iter().enumerate() {
+        check_interval(process, interval)
+            .map_err(|error| error.at(format_args!("intervals[{i}]")))?;
+    }
+    let whole = Interval::sum(&process.intervals);
+    for side in Side::BOTH {
+        let mut counted = vec![0.0; process.channels.len()];
+        for (&channel, port) in whole.threads.values().flat_map(|usage| &usage.ports[side]) {
+            counted[channel] += port.items;
+        }
+        for (channel, counted) in process.channels.iter().zip(counted) {
+            let total = channel.ends[side].items;
+            ensure!(
+                counted <= total as f64 * (1.0 + 1e-9),
+                "the intervals count {counted} items on `{}`, and its total is {total}",
+                channel.name
+            );
+        }
+    }
+    Ok(())
+}
+
+fn check_interval(process: &Process, interval: &Interval) -> Result<()> {
+    amounts("machine", interval.machine.values())?;
+    ensure!(interval.seconds() >= 1e-9, "it has no length");
+    let listed = |channel: usize| {
+        ensure!(channel < process.channels.len(), "channel {channel} is not listed");
+        Ok(())
+    };
+    for (&channel, length) in &interval.lengths {
+        listed(channel)?;
+        amounts("lengths", [length.item_seconds, length.last])?;
+    }
+    let mut threads = 0.0;
+    for (id, usage) in &interval.threads {
+        ensure!(process.threads.contains_key(id), "thread {id} is not listed");
+        amounts("time", usage.time.values())?;
+        threads += usage.time.alive_seconds / interval.seconds();
+        for (_, channel, port) in usage.each_port() {
+            listed(channel)?;
+            amounts("ports", port.values())?;
+        }
+    }
+    ensure!(
+        threads <= 2.0 * MAX_THREADS as f64,
+        "it has {threads:.0} threads alive; the limit is {MAX_THREADS}"
+    );
+    Ok(())
+}
+
+fn within(what: &str, value: usize, least: usize, most: usize) -> Result<()> {
+    ensure!(
+        (least..=most).contains(&value),
+        "{what}: {value} is outside the limits of {least} to {most}"
+    );
+    Ok(())
+}
+
+fn amounts(what: &str, values: impl IntoIterator<Item = f64>) -> Result<()> {
+    for value in values {
+        ensure!(
+            value == 0.0 || (SMALLEST..=LARGEST).contains(&value),
+            "{what}: {value:e} is not a possible amount"
+        );
+    }
+    Ok(())
+}
+
+fn histogram(histogram: &Histogram) -> Result<()> {
+    amounts("a histogram", histogram.0.iter().map(|bucket| bucket.0))?;
+    ensure!(histogram.0.is_sorted_by(|a, b| a.0 < b.0), "a histogram's buckets are out of order");
+    ensure!(histogram.0.iter().all(|bucket| bucket.1 > 0), "a histogram lists an empty bucket");
+    Ok(())
+}

@@ -1,0 +1,260 @@
+//! Reports as text of 80 columns.
+
+use std::fmt;
+
+use crate::advice::Scenario;
+use crate::report::{BottleneckKind, Diff, Report, Stage};
+use crate::text::{count, duration, number, percent, plural, row, table, wrap};
+
+/// Whether to use colour on a stream that is, or is not, a terminal.
+pub(crate) fn wants_colour(is_terminal: bool) -> bool {
+    let is = |name: &str, test: fn(&std::ffi::OsStr) -> bool| {
+        std::env::var_os(name).is_some_and(|value| test(&value))
+    };
+    is_terminal
+        && !is("NO_COLOR", |value| !value.is_empty())
+        && !is("TERM", |value| value == "dumb")
+}
+
+fn paint(text: String, code: &str, colour: bool) -> String {
+    if colour {
+        text.lines().map(|line| format!("\x1b[{code}m{line}\x1b[0m\n")).collect()
+    } else {
+        text
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text(false).trim_end())
+    }
+}
+
+impl Report {
+    pub(crate) fn text(&self, colour: bool) -> String {
+        let what_if = self.scenario != Scenario::new();
+        let sections = [
+            paint(wrap("", &self.verdict), "1", colour),
+            self.stage_table(),
+            self.instance_table(),
+            if what_if { String::new() } else { self.channel_table() },
+            self.lock_table(),
+            self.advice_lines(),
+            self.decision_lines(),
+            paint(self.warning_lines(), "33", colour),
+            paint(self.footer(), "2", colour),
+        ];
+        sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+    }
+
+    /// The short form that is refreshed while the program runs.
+    pub(crate) fn live_text(&self, colour: bool) -> String {
+        let recent = duration(self.run.steady_to - self.run.steady_from);
+        let title =
+            format!("-- stagewise at {}, from the last {recent} ", duration(self.run.seconds));
+        paint(format!("{title:-<80}\n"), "2", colour)
+            + &paint(wrap("", &self.verdict), "1", colour)
+            + &self.stage_table()
+            + &paint(self.warning_lines(), "33", colour)
+    }
+
+    fn stage_table(&self) -> String {
+        let name = |stage: &Stage| {
+            let limits =
+                self.bottleneck.kind == BottleneckKind::Stage && self.bottleneck.name == stage.name;
+            format!("{} {}", if limits { '>' } else { ' ' }, stage.name)
+        };
+        if self.scenario != Scenario::new() {
+            let header = row!["  stage", "workers", "service", "items/s", "busy"];
+            return listing(header, &self.stages, |s| {
+                row![
+                    name(s),
+                    s.workers,
+                    duration(s.service.mean),
+                    number(s.throughput),
+                    percent(s.utilization)
+                ]
+            });
+        }
+        let header =
+            row!["  stage", "workers", "service", "p99", "busy", "cpu", "starved", "blocked"];
+        listing(header, &self.stages, |s| {
+            let (service, time) = (&s.service, &s.time);
+            let shares =
+                [s.utilization, time.on_core, time.starved + time.awaiting_reply, time.blocked]
+                    .map(percent);
+            [
+                row![name(s), s.workers, duration(service.mean), duration(service.p99)],
+                shares.to_vec(),
+            ]
+            .concat()
+        })
+    }
+
+    fn channel_table(&self) -> String {
+        let header = row!["  channel", "capacity", "sent", "received", "length", "in queue"];
+        listing(header, &self.channels, |c| {
+            let capacity = c.capacity.map_or("none".into(), |places| count(places as u64));
+            let length = format!("{:.1}", c.mean_length);
+            row![
+                format!("  {}", c.name),
+                capacity,
+                count(c.sent),
+                count(c.received),
+                length,
+                duration(c.queue_time)
+            ]
+        })
+    }
+
+    fn lock_table(&self) -> String {
+        listing(row!["  lock", "taken", "hold", "wait", "busy"], &self.locks, |l| {
+            row![
+                format!("  {}", l.name),
+                count(l.acquisitions),
+                duration(l.hold),
+                duration(l.wait),
+                percent(l.utilization)
+            ]
+        })
+    }
+
+    fn instance_table(&self) -> String {
+        listing(
+            row!["  instance", "observed", "predicted", "advised", "limit"],
+            &self.instances,
+            |r| {
+                let rates = [r.throughput.observed, r.throughput.predicted, r.advice.throughput]
+                    .map(number);
+                [row![format!("  {}", r.run.instance)], rates.to_vec(), row![r.bottleneck.name]]
+                    .concat()
+            },
+        )
+    }
+
+    /// The advice as sentences, most gain first.
+    pub(super) fn advice_sentences(&self) -> Vec<String> {
+        let advice = &self.advice;
+        let mut sentences: Vec<String> = Vec::new();
+        for change in &advice.changes {
+            let worth = match change.gain {
+                gain if gain > 0.01 * advice.throughput => {
+                    format!("without it, {} items/s less", number(gain))
+                }
+                _ => "the throughput hardly depends on it".into(),
+            };
+            sentences.push(format!("{} ({worth}).", change.action));
+        }
+        if !advice.changes.is_empty() {
+            let [rate, low, high] = [advice.throughput, advice.low, advice.high].map(number);
+            sentences.push(format!("Then expect {rate} items/s, likely between {low} and {high}."));
+        }
+        for (name, &needed) in
+            advice.spare.iter().filter(|(name, _)| !advice.workers.contains_key(*name))
+        {
+            sentences.push(format!("`{name}` would do as well with {}.", plural(needed, "worker")));
+        }
+        sentences.extend(advice.next_steps.iter().cloned());
+        sentences
+    }
+
+    fn advice_lines(&self) -> String {
+        self.advice_sentences().iter().map(|sentence| wrap("- ", sentence)).collect()
+    }
+
+    pub(super) fn decision_sentences(&self) -> Vec<String> {
+        let sentence = |d: &crate::report::Decision| {
+            format!(
+                "At {}, `{}` went from {} to {}: {}.",
+                duration(d.at),
+                d.stage,
+                d.from,
+                plural(d.to, "worker"),
+                d.reason
+            )
+        };
+        self.decisions.iter().map(sentence).collect()
+    }
+
+    fn decision_lines(&self) -> String {
+        const LAST: usize = 10;
+        self.decision_sentences()
+            .iter()
+            .rev()
+            .take(LAST)
+            .rev()
+            .map(|sentence| wrap("* ", sentence))
+            .collect()
+    }
+
+    fn warning_lines(&self) -> String {
+        let not_in_verdict =
+            self.warnings.iter().filter(|warning| !self.verdict.contains(&warning.message));
+        not_in_verdict.map(|warning| wrap("! ", &warning.message)).collect()
+    }
+
+    pub(super) fn method(&self) -> String {
+        let (run, rates) = (&self.run, &self.throughput);
+        if rates.predicted == 0.0 {
+            return String::new();
+        }
+        format!(
+            "Predicted {} to {} items/s with a latency of {}, from the steady part ({} to {}) of {} on {}. \
+             Measuring cost about {:.1}% of one core.",
+            number(rates.low),
+            number(rates.high),
+            duration(self.latency),
+            duration(run.steady_from),
+            duration(run.steady_to),
+            duration(run.seconds),
+            plural(run.cores, "core"),
+            run.overhead * 100.0,
+        )
+    }
+
+    fn footer(&self) -> String {
+        Some(self.method())
+            .filter(|method| !method.is_empty())
+            .map(|method| wrap("", &method))
+            .unwrap_or_default()
+    }
+}
+
+/// A table of the first items, or nothing if there are none.
+pub(super) fn listing<T>(
+    header: Vec<String>,
+    items: &[T],
+    row: impl Fn(&T) -> Vec<String>,
+) -> String {
+    const MAX_ROWS: usize = 60;
+    if items.is_empty() {
+        return String::new();
+    }
+    let rows: Vec<Vec<String>> =
+        [header].into_iter().chain(items.iter().take(MAX_ROWS).map(row)).collect();
+    match items.len().saturating_sub(MAX_ROWS) {
+        0 => table(&rows),
+        more => {
+            format!("{}  and {} more; the JSON has them all\n", table(&rows), count(more as u64))
+        }
+    }
+}
+
+impl fmt::Display for Diff {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let stages = listing(row!["stage", "workers", "service", "busy"], &self.stages, |stage| {
+            let both = |show: fn(&Stage) -> String| {
+                let [before, after] =
+                    [&stage.before, &stage.after].map(|s| s.as_ref().map_or("-".into(), show));
+                if before == after { after } else { format!("{before} -> {after}") }
+            };
+            row![
+                stage.name,
+                both(|s| s.workers.to_string()),
+                both(|s| duration(s.service.mean)),
+                both(|s| percent(s.utilization))
+            ]
+        });
+        write!(f, "{}\n{}", wrap("", &self.verdict), stages.trim_end())
+    }
+}

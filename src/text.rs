@@ -1,0 +1,202 @@
+//! Numbers for people, and users' text made safe to show.
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// The width that all terminal output fits.
+pub(crate) const COLUMNS: usize = 80;
+
+/// Spells out whatever could move the cursor, recolour or reorder a terminal line.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// Cuts the middle out of `text` until it fits: both ends of a path or name tell it apart.
+pub(crate) fn shorten(text: &str, columns: usize) -> String {
+    if text.width() <= columns {
+        return text.to_owned();
+    }
+    let room = columns.saturating_sub(2);
+    let head = take_columns(text.chars(), room / 3);
+    let tail = take_columns(text.chars().rev(), room - room / 3);
+    format!("{head}..{}", tail.chars().rev().collect::<String>())
+}
+
+fn take_columns(chars: impl Iterator<Item = char>, columns: usize) -> String {
+    let mut used = 0;
+    chars
+        .take_while(|c| {
+            used += c.width().unwrap_or(0);
+            used <= columns
+        })
+        .collect()
+}
+
+/// A source location without its directories.
+pub(crate) fn file_name(location: &str) -> &str {
+    location.rsplit(['/', '\\']).next().filter(|name| name.contains(".rs:")).unwrap_or(location)
+}
+
+/// Breaks a paragraph into lines, the first led by `lead` and the others indented to match.
+pub(crate) fn wrap(lead: &str, paragraph: &str) -> String {
+    let room = COLUMNS - lead.len();
+    let mut lines: Vec<String> = Vec::new();
+    for word in printable(paragraph).split(' ').map(|word| shorten(word, room)) {
+        match lines.last_mut() {
+            Some(line) if line.width() + 1 + word.width() <= room => {
+                line.push(' ');
+                line.push_str(&word);
+            }
+            _ => lines.push(word),
+        }
+    }
+    format!("{lead}{}\n", lines.join(&format!("\n{}", " ".repeat(lead.len()))))
+}
+
+/// Aligns rows: the first column to the left, cut to make the table fit, the rest to the right.
+pub(crate) fn table(rows: &[Vec<String>]) -> String {
+    let rows: Vec<Vec<String>> =
+        rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
+    let count = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let widest = |i: usize| rows.iter().filter_map(|row| row.get(i)).map(|c| c.width()).max();
+    let mut widths: Vec<usize> = (0..count).map(|i| widest(i).unwrap_or(0)).collect();
+    let others: usize = widths.iter().skip(1).map(|width| width.min(&20) + 2).sum();
+    for (i, width) in widths.iter_mut().enumerate() {
+        *width = (*width).min(if i == 0 { COLUMNS.saturating_sub(others).max(8) } else { 20 });
+    }
+    let mut out = String::new();
+    for row in &rows {
+        let mut line = String::new();
+        for (i, (cell, &width)) in row.iter().zip(&widths).enumerate() {
+            let cell = shorten(cell, width);
+            let pad = " ".repeat(width.saturating_sub(cell.width()));
+            line += &if i == 0 { format!("{cell}{pad}") } else { format!("  {pad}{cell}") };
+        }
+        out += line.trim_end();
+        out.push('\n');
+    }
+    out
+}
+
+/// An exact count with thousands separators.
+pub(crate) fn count(n: u64) -> String {
+    let digits = n.to_string();
+    let mut out = String::new();
+    for (i, digit) in digits.chars().enumerate() {
+        if i > 0 && (digits.len() - i).is_multiple_of(3) {
+            out.push(',');
+        }
+        out.push(digit);
+    }
+    out
+}
+
+/// `n` with the right form of `noun`.
+pub(crate) fn plural(n: usize, noun: &str) -> String {
+    format!("{} {noun}{}", count(n as u64), if n == 1 { "" } else { "s" })
+}
+
+/// A figure to three significant digits.
+pub(crate) fn number(value: f64) -> String {
+    if !value.is_finite() {
+        return "-".into();
+    }
+    if value == 0.0 {
+        return "0".into();
+    }
+    if value < 0.0 {
+        return format!("-{}", number(-value));
+    }
+    let exponent = (value * 1.0005).log10().floor() as i32;
+    match exponent {
+        2..=11 => {
+            let unit = 10f64.powi(exponent - 2);
+            count(((value / unit).round() * unit) as u64)
+        }
+        -4..=1 => format!("{value:.*}", (2 - exponent) as usize),
+        _ => format!("{value:.2e}"),
+    }
+}
+
+pub(crate) fn duration(seconds: f64) -> String {
+    let (scale, unit) = match seconds {
+        s if s == 0.0 || !s.is_finite() => return number(s),
+        s if s < 0.9995e-6 => (1e9, "ns"),
+        s if s < 0.9995e-3 => (1e6, "us"),
+        s if s < 0.9995 => (1e3, "ms"),
+        _ => (1.0, "s"),
+    };
+    format!("{} {unit}", number(seconds * scale))
+}
+
+pub(crate) fn bytes(size: f64) -> String {
+    let power = (size.max(1.0).log(1024.0) as usize).min(4);
+    let unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
+    format!("{} {unit}", number(size / 1024f64.powi(power as i32)))
+}
+
+pub(crate) fn percent(share: f64) -> String {
+    format!("{:.0}%", share * 100.0 + 0.0)
+}
+
+/// One CSV line. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+pub(crate) fn csv_row(cells: &[String]) -> String {
+    let quote = |cell: &String| {
+        let mut cell = printable(cell);
+        if cell.trim_start().starts_with(['=', '+', '-', '@']) && cell.parse::<f64>().is_err() {
+            cell.insert(0, '\'');
+        }
+        if cell.contains([',', '"', ';']) {
+            format!("\"{}\"", cell.replace('"', "\"\""))
+        } else {
+            cell
+        }
+    };
+    cells.iter().map(quote).collect::<Vec<_>>().join(",") + "\n"
+}
+
+/// Builds a table row from anything that can be displayed.
+macro_rules! row {
+    ($($cell:expr),* $(,)?) => { vec![$($cell.to_string()),*] };
+}
+pub(crate) use row;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_have_three_digits_and_a_unit() {
+        assert_eq!(number(1543.2), "1,540");
+        assert_eq!(number(99.99), "100");
+        assert_eq!(number(0.01234), "0.0123");
+        assert_eq!(number(f64::NAN), "-");
+        assert_eq!(duration(0.00245), "2.45 ms");
+        assert_eq!(duration(0.0009999), "1.00 ms");
+        assert_eq!(bytes(1536.0), "1.50 KiB");
+    }
+
+    #[test]
+    fn control_codes_are_spelled_out() {
+        assert_eq!(printable("a\x1b[2J\n\u{202e}"), "a\\u{1b}[2J\\n\\u{202e}");
+    }
+
+    #[test]
+    fn wide_text_fits_the_terminal() {
+        let name = "段".repeat(90);
+        let text = table(&[row![name, 1], row!["b", 22]]) + &wrap("- ", &format!("x {name} y"));
+        assert!(text.lines().all(|line| line.width() <= COLUMNS), "{text}");
+    }
+
+    #[test]
+    fn csv_cells_are_never_formulas() {
+        assert_eq!(csv_row(&row!["=1+1", "-2.5", "a,\"b\""]), "'=1+1,-2.5,\"a,\"\"b\"\"\"\n");
+    }
+}
