@@ -152,7 +152,9 @@ impl Advisor {
 
     /// Everything measured so far.
     pub fn recording(&self) -> Recording {
-        global::recording(self.session.as_ref(), false)
+        let measured =
+            |session: &Arc<Session>| Recording { processes: vec![session.snapshot(false)] };
+        self.session.as_ref().map_or_else(|| global::blank(false), measured)
     }
 
     /// The report on everything measured so far. It may be asked for while the pipeline runs.

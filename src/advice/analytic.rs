@@ -103,7 +103,9 @@ impl Analysis {
             .zip(&resources)
             .map(|(name, resource)| (name, resource.utilization(&rates)));
         let own = stages.iter().enumerate().map(|(s, stage)| {
-            (Bottleneck::new(BottleneckKind::Stage, &stage.name), rates[s] * nodes[s].period)
+            let kind =
+                if stage.is_client() { BottleneckKind::Clients } else { BottleneckKind::Stage };
+            (Bottleneck::new(kind, &stage.name), rates[s] * nodes[s].period)
         });
         // In a near tie the cores or a lock are the limit, since more workers would not help.
         // A loop is always full; it is the limit only if nothing in it nearly is.
@@ -250,7 +252,7 @@ fn loop_rate(
     let stages = &workload.stages;
     let tokens = stages[head].tokens(call);
     let mut members = loop_members(workload, traffic, call);
-    let waking = workload.handoff.latency * (members.len() + 1) as f64;
+    let waking = workload.handoff.latency.mean * (members.len() + 1) as f64;
     let round_trip = waking + members.iter().map(|&(s, visits)| visits * occupied[s]).sum::<f64>();
     members.push((head, 1.0 / call.request.per_item.max(1e-9)));
     let demand = |&(s, visits): &(usize, f64)| visits * occupied[s];

@@ -195,6 +195,7 @@ impl Workload {
             (a, b) => a.and(b),
         };
         stage.ordered |= later.ordered;
+        stage.sleeps |= later.sleeps;
         stage.replies |= later.replies;
         stage.exits += later.exits * ratio;
         stage.outputs.append(&mut later.outputs);

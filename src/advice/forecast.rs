@@ -133,7 +133,7 @@ pub(crate) struct Trust {
 impl Trust {
     pub fn of(calibration: &Calibration<'_>, as_recorded: &Forecast) -> Self {
         /// Two identical runs differ by about this much on a shared machine.
-        const DRIFT: f64 = 0.06;
+        const DRIFT: f64 = 0.08;
         let window = &calibration.window;
         let machine =
             Interval::sum_machine(&calibration.layout.intervals[window.intervals.clone()]);
@@ -142,7 +142,7 @@ impl Trust {
             .min(1.0);
         let few_items = 2.0 / window.items.max(1.0);
         Self {
-            noise: [DRIFT, window.spread * 0.7, stolen, few_items]
+            noise: [DRIFT, window.spread * 0.5, stolen * 0.25, few_items]
                 .iter()
                 .map(|part| part * part)
                 .sum::<f64>()

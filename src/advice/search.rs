@@ -10,11 +10,14 @@ use super::{Goal, MAX_WORKERS};
 use crate::calibrate::Workload;
 use crate::calibrate::workload::{Away, Stage};
 use crate::error::Result;
+use crate::report::BottleneckKind;
 
 /// A smaller gain is within the noise between two runs, and advice would flip back and forth.
 pub(crate) const WORTHWHILE: f64 = 1.05;
 /// How close to the best a cheaper plan must come.
 const CLOSE: f64 = 0.98;
+/// And how close to the present throughput a cut must stay.
+const NO_LOSS: f64 = 0.965;
 const HEADROOMS: [f64; 4] = [0.98, 1.3, 1.8, 2.6];
 const MAX_TRIMS: usize = 14;
 const LARGEST_ADVISED_CAPACITY: f64 = 4_096.0;
@@ -79,7 +82,17 @@ pub(crate) fn best_plan(start: &Workload, goal: &Goal, tier: Tier) -> Option<Pla
         .iter()
         .any(|s| s.name == limit.name && Freedom::needed_by(s) == Some(Freedom::Any));
     let wants_more = if goal.target.is_some() { !likely.reached } else { !grew };
-    if held_by_others && wants_more { plan(start, goal, Freedom::Any, tier) } else { Some(likely) }
+    if !(held_by_others && wants_more) {
+        return Some(likely);
+    }
+    // Without a target, clients and servers could grow together without end. The question is then
+    // how many clients the servers can take.
+    let mut goal = goal.clone();
+    if limit.kind == BottleneckKind::Clients && goal.target.is_none() {
+        let workers = start.stages.iter().find(|stage| stage.name == limit.name)?.workers;
+        goal.bounds.insert(limit.name.clone(), (workers, MAX_WORKERS));
+    }
+    plan(start, &goal, Freedom::Any, tier)
 }
 
 pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) -> Option<Plan> {
@@ -120,7 +133,13 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
     let hopeful =
         goal.target.is_some() || !allowed || ceiling.throughput >= WORTHWHILE * now.throughput;
     let found = hopeful.then(|| search.best(&ceiling, goal)).flatten();
-    let gains = |found: &(Workload, f64)| found.1 >= WORTHWHILE * now.throughput;
+    // A gain that only the scheduler's whims explain has to be twice as large.
+    let gains = |(plan, rate): &(Workload, f64)| {
+        let bound_rises = Analysis::of(plan, false)
+            .is_some_and(|a| a.throughput >= WORTHWHILE * now.analysis.throughput);
+        let explained = bound_rises || !start.changes_to(plan).capacities.is_empty();
+        *rate >= now.throughput * if explained { WORTHWHILE } else { WORTHWHILE.powi(2) }
+    };
     let meets_target =
         |found: &(Workload, f64)| goal.target.is_some_and(|target| found.1 >= target);
     let Some((mut chosen, _)) =
@@ -208,9 +227,9 @@ impl Search<'_> {
     fn workers(&self, analysis: &Analysis, scale: f64) -> Vec<usize> {
         let workers = |(s, stage): (usize, &Stage)| {
             let wanted = (analysis.rates[s] * scale * analysis.occupied[s]).ceil() as usize;
-            // Work that never leaves the core has no use for more threads than cores.
+            // Work that never leaves the core gets more threads than cores only as a last try.
             let useful = if stage.cpu() > 0.95 * analysis.occupied[s] {
-                self.start.cores
+                (self.start.cores as f64 * (scale - 0.35).max(1.0)).ceil() as usize
             } else {
                 usize::MAX
             };
@@ -341,7 +360,8 @@ impl Search<'_> {
                 .iter_mut()
                 .zip(current.clone())
                 .for_each(|(stage, now)| stage.workers = stage.workers.min(now));
-            if lean.threads() == self.start.threads() || self.rate(&lean) >= CLOSE * now.throughput
+            if lean.threads() == self.start.threads()
+                || self.rate(&lean) >= NO_LOSS * now.throughput
             {
                 return lean.stages.iter().map(|stage| stage.workers).collect();
             }

@@ -40,8 +40,11 @@ pub(super) fn system(workload: &Workload, analysis: &Analysis) -> System {
         nodes.push(node);
     }
     nodes.extend(background(workload, analysis));
-    let machine =
-        Machine { cores: workload.cores as f64, tick: workload.tick, handoff: workload.handoff };
+    let machine = Machine {
+        cores: workload.cores as f64,
+        tick: workload.tick,
+        handoff: workload.handoff.clone(),
+    };
     System { machine: Some(machine), nodes, queues }
 }
 
@@ -80,6 +83,7 @@ fn node(workload: &Workload, stage: &Stage, first_lock: usize) -> sim::Node {
         regular: matches!(outputs[..], [only] if only.per_item.recip().fract() == 0.0),
         outputs,
         replies: stage.replies,
+        sleep_costs: stage.sleeps,
         window: (stage.ordered && stage.workers > 1).then(|| order_window(stage.workers)),
         exits: stage.exits * items,
     }

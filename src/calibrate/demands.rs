@@ -2,13 +2,10 @@
 
 use super::split::offered;
 use super::workload::{Away, Call, Flow, Link, Stage, Tokens, Workload};
-use super::{Calibration, Observed, Role, locks};
-use crate::model::sim::{Handoff, Shape, Time};
-use crate::recording::{Histogram, Interval, Process, Side};
+use super::{Calibration, Observed, Role, handoffs, locks};
+use crate::model::sim::{Shape, Time};
+use crate::recording::{Histogram, Interval, Side};
 
-/// Used when the recording has too few parks to measure. Seconds.
-const USUAL_HANDOFF: Handoff = Handoff { spin: 2e-6, park: 4e-6, wake: 3e-6, latency: 15e-6 };
-const LEAST_HANDOFF_SAMPLES: f64 = 5.0;
 /// No stage is taken to be faster than a channel operation.
 const LEAST_SERVICE: f64 = 10e-9;
 const SLICES: usize = 128;
@@ -24,7 +21,7 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
         cores: process.host.cores,
         background: calibration.rivals().total(),
         tick: process.host.tick_seconds,
-        handoff: handoff(process),
+        handoff: handoffs::costs(calibration),
     };
     // An input that no modelled stage feeds never runs dry.
     let fed: Vec<usize> = workload.routes();
@@ -39,6 +36,7 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
         locks::add_hidden(calibration, s, i, &mut workload);
     }
     order_reply_farms(&mut workload);
+    handoffs::separate_sleeps(calibration, &mut workload);
     discount_early_work(calibration, &modelled, &mut workload);
     workload.stages.iter().any(|stage| stage.exits > 0.0).then_some(workload)
 }
@@ -146,7 +144,9 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         .filter(|exit| exit.0 == s)
         .map(|&(_, side, link)| counted.items(side, link));
 
-    let on_core = observed.per_item(split.on_core - split.waking).max(LEAST_SERVICE);
+    let on_core = observed
+        .per_item(split.on_core - split.waking - split.sampling + handoffs::stolen_from_work(split))
+        .max(LEAST_SERVICE);
     let seen = whole.time;
     let mostly = |count: f64| seen.seen_asleep >= 3.0 && count >= 0.6 * seen.seen_asleep;
     Stage {
@@ -169,6 +169,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
             () if mostly(seen.seen_on_futex) => Away::Threads,
             () => Away::Devices,
         },
+        sleeps: false,
         holds: Vec::new(),
         // Beside a longer service the difference is only noise.
         operations: if on_core < 2e-6 { (on_core - observed.on_core.mean()).max(0.0) } else { 0.0 },
@@ -256,7 +257,7 @@ fn snap(count: f64, items: f64, workers: usize) -> f64 {
     }
 }
 
-fn time(mean: f64, histogram: &Histogram) -> Time {
+pub(super) fn time(mean: f64, histogram: &Histogram) -> Time {
     let sampled = histogram.mean();
     let scale = |slice: f64| (slice / sampled) as f32;
     // Samples that missed most of the time say nothing about its shape.
@@ -267,30 +268,6 @@ fn time(mean: f64, histogram: &Histogram) -> Time {
         Shape::Fixed
     };
     Time { mean, shape }
-}
-
-fn handoff(process: &Process) -> Handoff {
-    /// Longer than this is a busy core, not the cost of a hand-off.
-    const LONGEST: f64 = 200e-6;
-    let measured = |histogram: &Histogram, quantile: f64| {
-        histogram
-            .quantile(quantile)
-            .filter(|_| histogram.count() >= LEAST_HANDOFF_SAMPLES)
-            .map(|s| s.min(LONGEST))
-    };
-    let spin = if process.host.spin_seconds > 0.0 {
-        process.host.spin_seconds
-    } else {
-        USUAL_HANDOFF.spin
-    };
-    let handoffs = &process.handoffs;
-    Handoff {
-        spin,
-        park: measured(&handoffs.park, 0.5)
-            .map_or(USUAL_HANDOFF.park, |whole| (whole - spin).max(whole / 3.0)),
-        wake: measured(&handoffs.wake, 0.5).unwrap_or(USUAL_HANDOFF.wake),
-        latency: measured(&handoffs.latency, 0.5).unwrap_or(USUAL_HANDOFF.latency),
-    }
 }
 
 /// A farm whose results go to one-shot channels that a join reads in turn delivers in order.

@@ -6,6 +6,7 @@
 
 mod demands;
 mod grouping;
+mod handoffs;
 mod layout;
 mod locks;
 mod shape;

@@ -16,10 +16,14 @@ pub(crate) struct Split {
     pub on_core: f64,
     pub runnable: f64,
     pub off_core: f64,
+    /// The part of `runnable` that a hypervisor took.
+    pub stolen: f64,
     /// The part of `off_core` spent at measured locks.
     pub at_locks: f64,
     /// The part of `on_core` spent waking other threads.
     pub waking: f64,
+    /// The part of `on_core` spent on being measured.
+    pub sampling: f64,
     /// CPU time within waits, and within polling.
     pub wait_cpu: f64,
     pub poll_cpu: f64,
@@ -72,17 +76,19 @@ impl Split {
         split.on_core = (time.cpu_seconds - split.wait_cpu - split.poll_cpu).clamp(0.0, serving);
         split.waking =
             (operations * mean(time.wake_cpu_seconds, time.sampled_operations)).min(split.on_core);
+        split.sampling = time.sampling_seconds.min(split.on_core / 2.0);
         split.at_locks = split.at_locks.min(serving - split.on_core);
 
         let machine = Interval::sum_machine(&layout.intervals[intervals]);
         let away = serving - split.on_core - split.at_locks;
         split.runnable = if process.host.has_runnable_times {
             // The kernel's total covers waits as well; the samples say how much fell into serving.
-            let sampled = mean(
-                time.sampled_runnable_seconds,
-                time.sampled_runnable_seconds + time.sampled_asleep_seconds,
-            );
-            let sampled = if time.sampled_asleep_seconds > 0.0 { sampled } else { 1.0 };
+            let lost = time.sampled_asleep_seconds + time.sampled_stolen_seconds;
+            let sampled = if lost > 0.0 {
+                time.sampled_runnable_seconds / (time.sampled_runnable_seconds + lost)
+            } else {
+                1.0
+            };
             let least = time.runnable_seconds
                 - (waited + split.at_locks - split.wait_cpu - split.poll_cpu).max(0.0);
             (away * sampled).max(least).min(time.runnable_seconds).min(away)
@@ -91,9 +97,14 @@ impl Split {
                 machine.cpu_seconds > 0.85 * machine.elapsed_seconds * process.host.cores as f64;
             if cores_full && split.on_core > 0.05 * serving { away } else { 0.0 }
         };
-        // What a hypervisor takes looks like sleep from inside, but holds the core as work does.
-        let stolen_share = mean(machine.stolen_seconds, machine.cpu_seconds).min(1.0);
-        split.on_core += (away - split.runnable).min(split.on_core * stolen_share);
+        // What a hypervisor takes is on none of the thread's clocks, as sleep is not. Samples and
+        // spot checks tell whether it sleeps at all.
+        let asleep = match time.sampled_asleep_seconds {
+            0.0 => f64::from(time.seen_asleep >= 3.0),
+            asleep => asleep / (asleep + time.sampled_stolen_seconds),
+        };
+        split.stolen = ((away - split.runnable) * (1.0 - asleep)).min(machine.stolen_seconds);
+        split.runnable += split.stolen;
         split.off_core = (serving - split.on_core - split.runnable).max(0.0);
         split
     }
@@ -168,8 +179,16 @@ impl Observed {
             if in_pieces { top.scaled(gaps.sum() / top.sum()) } else { top }
         };
         let usage = layout.usage(intervals.clone(), stage);
+        let mut split = Split::of(process, layout, shape, stage, intervals.clone());
+        // Few samples meet a wake, so that estimate is rough. It cannot exceed what the gaps leave.
+        let gaps_on_core = merged(|thread| &thread.gaps_on_core);
+        if share > 0.0 {
+            let left = (split.on_core - gaps_on_core.mean() / share * count(&usage)).max(0.0);
+            split.sampling = split.sampling.min(left);
+            split.waking = split.waking.min(left - split.sampling);
+        }
         Self {
-            split: Split::of(process, layout, shape, stage, intervals.clone()),
+            split,
             workers: workers(
                 layout,
                 stage,
@@ -179,7 +198,7 @@ impl Observed {
             items: count(&usage),
             steady_items: count(&layout.usage(steady, stage)),
             service: services(&gaps),
-            on_core: services(&merged(|thread| &thread.gaps_on_core)),
+            on_core: services(&gaps_on_core),
             off_core: services(&merged(|thread| &thread.gaps_off_core)),
             intervals,
             usage,

@@ -84,6 +84,8 @@ pub(crate) struct Stage {
     pub on_core: Time,
     pub off_core: Time,
     pub away: Away,
+    /// It goes to sleep for each item, at a cost that is not in `on_core`.
+    pub sleeps: bool,
     pub holds: Vec<Hold>,
     /// The part of `on_core` that is the channel operations themselves.
     pub operations: f64,

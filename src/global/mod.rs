@@ -83,18 +83,14 @@ fn start_session() -> Option<Arc<Session>> {
     Session::start()
 }
 
-/// A recording of a session, or one that says that there was none.
-pub(crate) fn recording(session: Option<&Arc<Session>>, measuring: bool) -> Recording {
-    let empty = || Process {
-        measuring,
-        host: Host { cores: 1, cpus: 1, ..Host::default() },
-        ..Process::default()
-    };
-    Recording { processes: vec![session.map_or_else(empty, |session| session.snapshot())] }
+/// A recording with nothing in it.
+pub(crate) fn blank(measuring: bool) -> Recording {
+    let host = Host { cores: 1, cpus: 1, ..Host::default() };
+    Recording { processes: vec![Process { measuring, host, ..Process::default() }] }
 }
 
 /// The newest advisor that was used, unless the root-level channels carried more.
-fn main_recording() -> (Recording, Option<Arc<Session>>) {
+fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) {
     let advisors = ADVISORS.lock().clone();
     let advisor =
         advisors.iter().rfind(|session| session.has_threads()).or(advisors.last()).cloned();
@@ -103,9 +99,9 @@ fn main_recording() -> (Recording, Option<Arc<Session>>) {
     };
     let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();
     let busiest = sessions
-        .map(|session| (recording(Some(&session), true), Some(session)))
+        .map(|session| (Recording { processes: vec![session.snapshot(ending)] }, Some(session)))
         .max_by_key(|(r, _)| items(r));
-    busiest.unwrap_or_else(|| (recording(None, true), None))
+    busiest.unwrap_or_else(|| (blank(true), None))
 }
 
 fn report_while_running() {
@@ -118,7 +114,7 @@ fn report_while_running() {
         let mut session = None;
         let cost = probe::cpu_cost(|| {
             let recording;
-            (recording, session) = main_recording();
+            (recording, session) = main_recording(false);
             OUTPUTS.lock().refresh(settings(), recording);
         });
         session.inspect(|session| session.charge(cost));
@@ -134,7 +130,7 @@ fn finish() {
     if let Some(&(_, started)) = ours.filter(|_| settings().wants_output()) {
         on_own_thread(
             |started| {
-                let (recording, _) = main_recording();
+                let (recording, _) = main_recording(true);
                 OUTPUTS.lock().finish(settings(), &recording, started);
             },
             started,

@@ -184,3 +184,6 @@ impl Policy {
         steps
     }
 }
+
+#[cfg(test)]
+mod tests;

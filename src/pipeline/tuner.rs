@@ -36,7 +36,7 @@ fn watch(farms: &Farms, session: &Weak<Session>) {
         };
         let cost = probe::cpu_cost(|| {
             session.cut();
-            let mut process = session.snapshot();
+            let mut process = session.snapshot(false);
             let steady_for =
                 process.seconds() - process.decisions.last().map_or(0.0, |last| last.at) - SETTLING;
             if steady_for < view {

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use super::Session;
 use super::lock_free::Stamps;
@@ -21,6 +21,7 @@ pub(crate) struct Lane {
     pub partial: AtomicBool,
     /// When the first operation began since a thread on the other side started to wait.
     pub first_after_wait: Sides<AtomicU64>,
+    ends: OnceLock<Sides<Weak<End>>>,
 }
 
 /// One side of a lane. Each sender or receiver holds an `Arc` of it, which counts them.
@@ -47,8 +48,9 @@ impl End {
             session,
             partial: false.into(),
             first_after_wait: Sides::default(),
+            ends: OnceLock::new(),
         });
-        Sides::from_fn(|side| {
+        let ends = Sides::from_fn(|side| {
             Arc::new(End {
                 key: AtomicU64::new(NEXT_KEY.fetch_add(1, Relaxed) | STAMPING),
                 users: AtomicU64::new(0),
@@ -58,7 +60,20 @@ impl End {
                 stamped: AtomicU64::new(0),
                 strays: AtomicU64::new(0),
             })
-        })
+        });
+        lane.ends.get_or_init(|| Sides::from_fn(|side| Arc::downgrade(&ends[side])));
+        ends
+    }
+
+    /// Has the next operation at the other end note when it begins.
+    pub(super) fn watch_other_end(&self) {
+        let other = self.side.other();
+        self.lane.first_after_wait[other].store(0, Relaxed);
+        self.lane
+            .ends
+            .get()
+            .and_then(|ends| ends[other].upgrade())
+            .inspect(|end| end.set_stamping(true));
     }
 
     /// Unique in the process, for ever.

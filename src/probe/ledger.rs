@@ -222,6 +222,7 @@ impl Ledger {
             alive_seconds: seconds(clocks.wall.saturating_sub(worker.born.wall)),
             cpu_seconds: seconds(clocks.cpu.saturating_sub(worker.born.cpu)),
             runnable_seconds: seconds(clocks.runnable.saturating_sub(worker.born.runnable)),
+            sampling_seconds: seconds(worker.probing.get()),
             ..ThreadTally::default()
         }));
         for (port, booked) in &mut thread.ports {
@@ -229,7 +230,7 @@ impl Ledger {
             if added != PortTally::default() {
                 self.gauges[port.channel].booked[port.side] += added.items as u64;
                 usage.ports[port.side].entry(port.channel).or_default().add(added);
-                usage.time.probe_seconds += added.waits * seconds(4 * os::costs().wall_clock);
+                usage.time.wait_timing_seconds += added.waits * seconds(4 * os::costs().wall_clock);
             }
         }
     }
@@ -262,18 +263,19 @@ impl Ledger {
         let costs = os::costs();
         for sample in samples {
             match sample {
-                Sample::Gap { weight, wall, cpu, runnable } => {
-                    let (deep_weight, waited) = runnable.unwrap_or((0, 0));
-                    for (histogram, nanos) in
-                        row.gaps.iter_mut().zip([wall, cpu, wall - cpu - waited])
-                    {
+                Sample::Gap { weight, wall, cpu, away } => {
+                    let why = away.unwrap_or_default();
+                    let rest = wall - cpu - why.runnable;
+                    for (histogram, nanos) in row.gaps.iter_mut().zip([wall, cpu, rest]) {
                         histogram.record(nanos, weight.into());
                     }
-                    time.sampled_asleep_seconds +=
-                        f64::from(deep_weight) * seconds(wall - cpu - waited);
-                    time.sampled_runnable_seconds += f64::from(deep_weight) * seconds(waited);
-                    let deep = if runnable.is_some() { 2 * costs.runnable_clock } else { 0 };
-                    time.probe_seconds += seconds(3 * (costs.cpu_clock + costs.wall_clock) + deep);
+                    time.sampled_runnable_seconds += f64::from(why.weight) * seconds(why.runnable);
+                    let lost = if why.sleeps > 0 {
+                        &mut time.sampled_asleep_seconds
+                    } else {
+                        &mut time.sampled_stolen_seconds
+                    };
+                    *lost += f64::from(why.weight) * seconds(rest);
                 }
                 Sample::Operation { weight, cpu } => {
                     let cpu = cpu.saturating_sub(costs.cpu_clock + 2 * costs.wall_clock);
@@ -287,12 +289,15 @@ impl Ledger {
                     let cpu = cpu.saturating_sub(costs.cpu_clock);
                     time.sampled_waits += f64::from(weight);
                     time.wait_cpu_seconds += f64::from(weight) * seconds(cpu);
-                    time.probe_seconds += seconds(4 * costs.cpu_clock);
+                    time.wait_timing_seconds += seconds(4 * costs.cpu_clock);
                     if parked {
                         park.record(cpu, 1);
                     }
                 }
-                Sample::WakeLatency(nanos) => latency.record(nanos, 1),
+                Sample::WakeLatency(nanos) => {
+                    latency.record(nanos, 1);
+                    time.wait_timing_seconds += seconds(2 * costs.runnable_clock);
+                }
             }
         }
     }

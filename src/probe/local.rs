@@ -10,7 +10,7 @@ use super::hot::HOT;
 use super::lane::Lane;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::worker::{Port, Sample, Worker};
+use super::worker::{Away, Port, Sample, Worker};
 use super::{End, Outcome, Session, now, os};
 use crate::recording::Declared;
 
@@ -33,6 +33,8 @@ struct Sampling {
     /// The gap after the current operation is to be timed.
     due: bool,
     gap: Option<Gap>,
+    /// Nanoseconds per sampled gap for which the thread was not running.
+    mean_away: f64,
     /// The weight of the operation being timed, and the CPU clock at its start.
     operation: Option<(u32, u64)>,
 }
@@ -42,7 +44,8 @@ struct Gap {
     weight: u32,
     wall: u64,
     cpu: u64,
-    runnable: Option<(u32, u64)>,
+    /// The totals at its start.
+    away: Option<Away>,
 }
 
 struct Wait {
@@ -57,6 +60,7 @@ struct WaitSample {
     weight: u32,
     sleeps: u64,
     cpu: u64,
+    runnable: Option<u64>,
 }
 
 /// A run of misses at one port with no item passed in between.
@@ -75,7 +79,7 @@ thread_local! {
             operations: Pace::new(),
             waits: Pace::new(),
             due: false,
-            gap: None,
+            gap: None, mean_away: 0.0,
             operation: None,
         },
         wait: None,
@@ -152,36 +156,56 @@ impl Sampling {
     fn end_gap(&mut self) {
         let Some(gap) = self.gap.take() else { return };
         // The wall clock is read innermost, so that it leaves out the other readings.
-        let wall = now() - gap.wall;
+        let ended = now();
+        let wall = ended - gap.wall;
         let mut clock = os::cpu_time().unwrap_or(0);
         let cpu = clock.saturating_sub(gap.cpu).min(wall);
-        let runnable = gap.runnable.filter(|_| wall > cpu).and_then(|(weight, before)| {
-            let waited = os::runnable_time()?.saturating_sub(before).min(wall - cpu);
+        let away = gap.away.filter(|_| wall > cpu).and_then(|before| {
+            let sleeps = os::sleeps().saturating_sub(before.sleeps);
+            let runnable = os::runnable_time()?.saturating_sub(before.runnable).min(wall - cpu);
             clock = os::cpu_time()?;
-            Some((weight, waited))
+            Some(Away { runnable, sleeps, ..before })
         });
         gap.worker.last_cpu.set(clock);
-        gap.worker.record(Sample::Gap { weight: gap.weight, wall, cpu, runnable });
+        gap.worker.record(Sample::Gap { weight: gap.weight, wall, cpu, away });
+        self.mean_away += (wall - cpu) as f64 / 16.0 - self.mean_away / 16.0;
         self.operation = Some((gap.weight, clock));
+        gap.worker.probed_since(ended);
     }
 
     fn end_operation(&mut self, worker: &Arc<Worker>, may_start_gap: bool) {
-        let mut clock = None;
-        if let Some((weight, began)) = self.operation.take() {
-            clock = os::cpu_time();
-            worker.record(Sample::Operation {
-                weight,
-                cpu: clock.unwrap_or(0).saturating_sub(began),
-            });
+        /// With less time away than this, in nanoseconds, its cause is hardly worth finding.
+        const NEGLIGIBLE: f64 = 2_000.0;
+        const RARELY: u32 = 64;
+        let starts_gap = std::mem::take(&mut self.due) && may_start_gap;
+        if self.operation.is_none() && !starts_gap {
+            return;
         }
-        if std::mem::take(&mut self.due) && may_start_gap {
-            let weight = self.operations.take(now(), &mut self.rng);
-            let period = self.operations.costly_period();
-            let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
-            let cpu = clock.filter(|_| runnable.is_none()).or_else(os::cpu_time).unwrap_or(0);
-            let runnable = runnable.map(|time| (weight * period, time));
-            self.gap = Some(Gap { worker: worker.clone(), weight, runnable, cpu, wall: now() });
+        let (began, clock) = (now(), os::cpu_time().unwrap_or(0));
+        if let Some((weight, before)) = self.operation.take() {
+            worker.record(Sample::Operation { weight, cpu: clock.saturating_sub(before) });
         }
+        if !starts_gap {
+            worker.probed_since(began);
+            return;
+        }
+        let weight = self.operations.take(began, &mut self.rng);
+        let period =
+            if self.mean_away < NEGLIGIBLE { RARELY } else { self.operations.costly_period() };
+        let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
+        let away = runnable.map(|runnable| Away {
+            weight: weight * period,
+            runnable,
+            sleeps: os::sleeps(),
+        });
+        let cpu = away.and_then(|_| os::cpu_time()).unwrap_or(clock);
+        self.gap = Some(Gap {
+            worker: worker.clone(),
+            weight,
+            away,
+            cpu,
+            wall: worker.probed_since(began),
+        });
     }
 }
 
@@ -251,11 +275,15 @@ pub(super) fn start_wait(end: &End) {
         port.clock.start(began);
         port.waits.add(1);
         let sample = sampling.waits.is_due(Some(began)).then(|| {
-            end.lane.first_after_wait[end.side.other()].store(0, Relaxed);
+            let costly = sampling.rng.u32(..2 * sampling.waits.costly_period()) == 0;
+            if costly {
+                end.watch_other_end();
+            }
             WaitSample {
                 worker: worker.clone(),
                 lane: end.lane.clone(),
                 weight: sampling.waits.take(began, &mut sampling.rng),
+                runnable: costly.then(os::runnable_time).flatten(),
                 sleeps: os::sleeps(),
                 cpu: os::cpu_time().unwrap_or(0),
             }
@@ -271,13 +299,16 @@ pub(super) fn stop_wait() {
         let wait = local.wait.take()?;
         let ended = now();
         wait.port.clock.stop(ended);
-        let WaitSample { worker, lane, weight, sleeps, cpu } = wait.sample?;
+        let WaitSample { worker, lane, weight, sleeps, cpu, runnable } = wait.sample?;
         let clock = os::cpu_time().unwrap_or(0);
         let parked = ended - wait.began > SHORTEST_PARK && os::sleeps() > sleeps;
         worker.last_cpu.set(clock);
         worker.record(Sample::Wait { weight, cpu: clock.saturating_sub(cpu), parked });
         let woken = lane.first_after_wait[wait.port.side.other()].load(Relaxed);
-        if parked && (wait.began..ended).contains(&woken) {
+        // A thread that queued for a core says nothing about waking an idle one.
+        let went_straight =
+            |before: u64| os::runnable_time().is_some_and(|now| now < before + SHORTEST_PARK);
+        if parked && (wait.began..ended).contains(&woken) && runnable.is_some_and(went_straight) {
             worker.record(Sample::WakeLatency(ended - woken));
         }
         Some(())

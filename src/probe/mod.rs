@@ -13,6 +13,7 @@ mod lock_free;
 mod member;
 mod os;
 mod pace;
+mod rehearsal;
 mod session;
 mod sites;
 mod worker;

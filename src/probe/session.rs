@@ -11,8 +11,8 @@ use parking_lot::Mutex;
 use super::ledger::Ledger;
 use super::sites::Sites;
 use super::worker::Worker;
-use super::{now, os, seconds};
-use crate::recording::{Decision, Process};
+use super::{now, os, rehearsal, seconds};
+use crate::recording::{Decision, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
 /// Past this many threads that the sampler has not yet seen, a new one does its job.
@@ -64,10 +64,25 @@ impl Session {
         }
     }
 
-    /// Everything measured up to this moment.
-    pub fn snapshot(&self) -> Process {
-        let process = self.ledger.lock().snapshot(self);
-        Process { decisions: self.decisions.lock().clone(), ..process }
+    /// Everything measured up to this moment. `ending`: the process is about to exit.
+    pub fn snapshot(&self, ending: bool) -> Process {
+        /// With fewer parks than this, and more items, the recording needs a rehearsal.
+        const FEW: f64 = 30.0;
+        let mut process = self.ledger.lock().snapshot(self);
+        process.decisions = self.decisions();
+        let busy = process.channels.iter().any(|channel| channel.ends.receive.items as f64 > FEW);
+        let Handoffs { park, wake, latency } = &mut process.handoffs;
+        if busy && latency.count() < FEW {
+            let at_rest =
+                ending || process.threads.values().filter(|thread| !thread.ended).count() <= 1;
+            if let Some(rehearsed) = rehearsal::handoffs(at_rest) {
+                *latency = rehearsed.latency;
+                if park.count() < 10.0 * FEW {
+                    (*park, *wake) = (rehearsed.park, rehearsed.wake);
+                }
+            }
+        }
+        process
     }
 
     /// Ends the current interval here.
@@ -103,8 +118,8 @@ fn sample(session: &Weak<Session>) {
     /// The sampler sleeps at least this many times as long as it works.
     const REST: u64 = 300;
     /// Nanoseconds between ticks. They start close, for the sake of short runs.
-    const FIRST_TICK: u64 = 5_000_000;
-    const LAST_TICK: u64 = 40_000_000;
+    const FIRST_TICK: u64 = 6_000_000;
+    const LAST_TICK: u64 = 60_000_000;
     const LONGEST_REST: u64 = 500_000_000;
     os::block_signals();
     let mut spent = 0;
@@ -120,7 +135,7 @@ fn sample(session: &Weak<Session>) {
         drop(session);
         ticks += 1;
         // The first tick pays for setting up, and early ones may cost more than their share.
-        let rest = if ticks == 1 { 0 } else { (cost * REST).min(age / 24).min(LONGEST_REST) };
-        std::thread::sleep(Duration::from_nanos((age / 48).clamp(FIRST_TICK, LAST_TICK).max(rest)));
+        let rest = if ticks == 1 { 0 } else { (cost * REST).min(age / 12).min(LONGEST_REST) };
+        std::thread::sleep(Duration::from_nanos((age / 16).clamp(FIRST_TICK, LAST_TICK).max(rest)));
     }
 }

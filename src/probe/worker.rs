@@ -125,7 +125,7 @@ pub(super) enum Sample {
         weight: u32,
         wall: u64,
         cpu: u64,
-        runnable: Option<(u32, u64)>,
+        away: Option<Away>,
     },
     Operation {
         weight: u32,
@@ -137,6 +137,15 @@ pub(super) enum Sample {
         parked: bool,
     },
     WakeLatency(u64),
+}
+
+/// Why a thread was not running in a gap. Finding out is costly, so it has a weight of its own.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Away {
+    pub weight: u32,
+    pub runnable: u64,
+    /// How often it went to sleep. If never, the rest of the time was stolen by a hypervisor.
+    pub sleeps: u64,
 }
 
 /// A thread's clocks, in nanoseconds.
@@ -167,6 +176,8 @@ pub(super) struct Worker {
     pub died: Mutex<Option<Clocks>>,
     /// For systems where one thread cannot read another's CPU clock.
     pub last_cpu: Count,
+    /// Time spent taking samples outside waits.
+    pub probing: Count,
     pub ports: Mutex<Vec<Arc<Port>>>,
     pub samples: Mutex<Vec<Sample>>,
 }
@@ -179,10 +190,20 @@ impl Worker {
             handle: ThreadHandle::current(),
             died: Mutex::new(None),
             last_cpu: Count::default(),
+            probing: Count::default(),
             ports: Mutex::default(),
             samples: Mutex::new(Vec::with_capacity(SAMPLE_ROOM)),
             born: Clocks::of_this_thread(),
         }
+    }
+
+    /// Counts the time since `began` as sampling, and gives the time.
+    pub fn probed_since(&self, began: u64) -> u64 {
+        /// Anything longer is the thread losing its core.
+        const LONGEST: u64 = 40_000;
+        let time = now();
+        self.probing.add(Some(time - began).filter(|&spent| spent < LONGEST).unwrap_or(0));
+        time
     }
 
     /// Never waits and never allocates: a sample that does not fit is dropped.

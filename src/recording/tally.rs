@@ -67,10 +67,12 @@ tally! {
         wait_cpu_seconds: "CPU time of those waits",
         sampled_asleep_seconds: "Time off the core within sampled services",
         sampled_runnable_seconds: "Time waiting for a core within sampled services",
+        sampled_stolen_seconds: "Time lost within sampled services that never slept",
         seen_asleep: "Spot checks that found a serving thread asleep",
         seen_on_futex: "Those that found it waiting for another thread",
         seen_on_timer: "Those that found it waiting for a timer",
-        probe_seconds: "Estimated CPU time spent on measuring",
+        sampling_seconds: "Time spent sampling services",
+        wait_timing_seconds: "Estimated CPU time spent timing waits",
     }
 }
 

@@ -133,7 +133,8 @@ fn run(calibration: &Calibration<'_>) -> Run {
     let Calibration { process, layout, window, .. } = calibration;
     let whole = &layout.by_thread;
     let probing = |usage: &crate::recording::Usage| {
-        usage.time.probe_seconds
+        usage.time.sampling_seconds
+            + usage.time.wait_timing_seconds
             + COUNTING * usage.each_port().map(|(_, _, port)| port.items + port.misses).sum::<f64>()
     };
     let spent = whole.machine.sampler_seconds + whole.threads.values().map(probing).sum::<f64>();

@@ -1,16 +1,16 @@
 //! Which thread runs where: a sketch of Linux's fair scheduler.
 //!
 //! Threads sit in the queue of one core and are not spread like a fluid. A waking thread takes an
-//! idle core if there is one. Otherwise it queues, and goes first only if it is owed time. An idle
-//! core pulls a waiting thread at once only if that has not just run; else it waits for a tick.
+//! idle core if there is one. Otherwise it displaces the running thread, unless another is owed
+//! more time. A core that goes idle pulls a thread at once only if that has waited a whole tick;
+//! other moves wait for the next tick.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Machine;
 
-/// The kernel's defaults: `sched_migration_cost_ns`, and `base_slice_ns` for one core.
-const CACHE_HOT: f64 = 500e-6;
+/// The kernel's `base_slice_ns` for one core.
 const BASE_SLICE: f64 = 700e-6;
 
 #[derive(Clone, Copy, Default)]
@@ -27,6 +27,7 @@ struct Seat {
 struct Core {
     running: Option<usize>,
     picked: f64,
+    idle_since: f64,
     charged: f64,
     /// Least `received` first. That is never negative, so its bits sort as it does.
     waiting: BinaryHeap<Reverse<(u64, usize)>>,
@@ -45,13 +46,14 @@ pub(super) struct Cores {
     idle: Vec<usize>,
     waiting: usize,
     slice: f64,
-    hot: f64,
+    tick: f64,
     pub busy_seconds: f64,
 }
 
 /// Where a thread that became runnable went.
 pub(super) enum Placed {
-    OnIdleCore,
+    /// Which had been idle for so long.
+    OnIdleCore(f64),
     Displacing(usize),
     Queued,
 }
@@ -65,13 +67,17 @@ impl Cores {
             idle: (0..count).collect(),
             waiting: 0,
             slice: real * BASE_SLICE * f64::from(1 + count.min(8).ilog2()),
-            hot: real * CACHE_HOT,
+            tick: machine.tick,
             busy_seconds: 0.0,
         }
     }
 
     pub fn count(&self) -> usize {
         self.cores.len()
+    }
+
+    pub fn any_idle(&self) -> bool {
+        !self.idle.is_empty()
     }
 
     pub fn any_waiting(&self) -> bool {
@@ -88,23 +94,20 @@ impl Cores {
             let at =
                 self.idle.iter().rposition(|&core| core == previous).unwrap_or(self.idle.len() - 1);
             let core = self.idle.swap_remove(at);
+            let rested = now - self.cores[core].idle_since;
             self.place(thread, core, now);
             self.start(thread, now);
-            return Placed::OnIdleCore;
+            return Placed::OnIdleCore(rested);
         }
         let near = waker.map(|waker| self.seats[waker].core);
-        let core = near
-            .filter(|&c| self.cores[c].load() < self.cores[previous].load())
-            .unwrap_or(previous);
+        let lighter = |&core: &usize| self.cores[core].load() < self.cores[previous].load();
+        let core = near.filter(lighter).unwrap_or(previous);
         self.place(thread, core, now);
-        let Core { running, picked, .. } = self.cores[core];
+
         let received = self.seats[thread].received;
         let first =
             self.cores[core].waiting.peek().is_none_or(|next| received < f64::from_bits(next.0.0));
-        let yields_to_it = |&running: &usize| {
-            first && (received < self.seats[running].received - 1e-9 || now - picked >= self.slice)
-        };
-        match running.filter(yields_to_it) {
+        match self.cores[core].running.filter(|_| first) {
             Some(running) => {
                 self.enqueue(running);
                 self.start(thread, now);
@@ -122,8 +125,8 @@ impl Cores {
         let core = self.seats[thread].core;
         self.charge(core, now);
         self.seats[thread].owed = self.owed(thread).max(0.0);
-        self.cores[core].running = None;
-        let next = self.dequeue(core).or_else(|| self.pull(core, now, self.hot));
+        (self.cores[core].running, self.cores[core].idle_since) = (None, now);
+        let next = self.dequeue(core).or_else(|| self.pull(core, now, self.tick));
         match next {
             Some(next) => self.start(next, now),
             None => self.idle.push(core),

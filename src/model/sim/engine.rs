@@ -6,6 +6,7 @@ use std::collections::{BinaryHeap, VecDeque};
 use fastrand::Rng;
 
 use super::cores::{Cores, Placed};
+use super::draw::Dealer;
 use super::plan::{Planner, Step, Tag};
 use super::queues::Buffer;
 use super::{Handoff, Outcome, Queue, System};
@@ -50,8 +51,10 @@ pub(super) struct Engine<'a> {
     buffers: Vec<Buffer>,
     cores: Option<Cores>,
     handoff: Handoff,
+    latency: Dealer,
     /// How much longer work takes because the last core is only a fraction of one.
     stretch: f64,
+
     tick: f64,
     ticking: bool,
     agenda: BinaryHeap<Reverse<(u64, u32, u32)>>,
@@ -82,16 +85,19 @@ impl<'a> Engine<'a> {
         let longest =
             system.nodes.iter().map(|n| n.on_core.mean / n.workers as f64).fold(0.0, f64::max);
         let machine = system.machine.as_ref();
+        let handoff = machine.map(|m| m.handoff.clone()).unwrap_or_default();
         let mut engine = Self {
             nodes: planners.iter().map(|_| NodeState::default()).collect(),
             cores: machine.map(|m| {
                 Cores::new(m, (m.cores.ceil() as usize).min(threads.len()).max(1), threads.len())
             }),
-            handoff: machine.map(|m| m.handoff).unwrap_or_default(),
+            latency: Dealer::new(&handoff.latency, 1.0),
+            handoff,
             stretch: machine.map_or(1.0, |m| m.cores.ceil() / m.cores),
             // Very long services need no finer ticks than this, and would drown in them.
             tick: machine.map_or(0.0, |m| m.tick.max(longest / 16.0).max(1e-9)),
             ticking: false,
+
             agenda: BinaryHeap::new(),
             rng: Rng::with_seed(seed),
             now: 0.0,
@@ -223,7 +229,12 @@ impl<'a> Engine<'a> {
             Some(Step::Forward(_) | Step::Reply) => thread.tag = None,
             Some(Step::Run(seconds)) => thread.burn += seconds * self.stretch,
             Some(Step::Sleep(seconds)) => {
-                self.block(me);
+                let costs = planner.node.sleep_costs;
+                if costs {
+                    self.park(me)
+                } else {
+                    self.block(me)
+                }
                 self.schedule(me, self.now + seconds);
             }
             Some(Step::Deposit) => {
@@ -330,20 +341,21 @@ impl<'a> Engine<'a> {
         let cores =
             self.cores.as_mut().filter(|cores| attempt < SPINS + YIELDS && cores.shares_core(me));
         let Some(next) = cores.and_then(|cores| cores.give_way(me, self.now)) else { return false };
-        // A switch costs about half of what sleeping and coming back does.
-        self.threads[me].burn += self.handoff.park / 2.0;
+        self.threads[me].burn += self.handoff.switch;
         self.resume(next, 0.0);
         true
     }
 
     fn park(&mut self, me: usize) {
         self.threads[me].attempts = 0;
-        self.threads[me].burn += self.handoff.park;
+        let handed_on = self.cores.as_ref().is_some_and(|cores| cores.shares_core(me));
+        self.threads[me].burn += if handed_on { self.handoff.switch } else { self.handoff.park };
         self.block(me);
     }
 
     fn unpark(&mut self, thread: usize, waker: usize) {
-        self.threads[waker].burn += self.handoff.wake;
+        let onto_idle = self.cores.as_ref().is_some_and(Cores::any_idle);
+        self.threads[waker].burn += if onto_idle { self.handoff.wake } else { self.handoff.switch };
         self.make_runnable(thread, Some(waker));
     }
 
@@ -359,11 +371,16 @@ impl<'a> Engine<'a> {
         match self
             .cores
             .as_mut()
-            .map_or(Placed::OnIdleCore, |cores| cores.wake(thread, waker, self.now))
+            .map_or(Placed::OnIdleCore(0.0), |cores| cores.wake(thread, waker, self.now))
         {
             // A measured sleep already includes the time to wake from it.
-            Placed::OnIdleCore => {
-                return self.resume(thread, waker.map_or(0.0, |_| self.handoff.latency));
+            Placed::OnIdleCore(rested) => {
+                // A core that has only just gone idle is quick to come back.
+                let asleep_after = 3.0 * self.handoff.park;
+                let depth = if rested < asleep_after { rested / asleep_after } else { 1.0 };
+                let latency = waker.map_or(0.0, |_| depth * self.latency.draw(&mut self.rng));
+                // The latency as measured includes the CPU time of coming back.
+                return self.resume(thread, (latency - self.threads[thread].burn).max(0.0));
             }
             Placed::Displacing(running) => {
                 self.interrupt(running);

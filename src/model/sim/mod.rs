@@ -20,7 +20,7 @@ pub(crate) struct System {
     pub queues: Vec<Queue>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Machine {
     pub cores: f64,
     /// Seconds between the scheduler's ticks; 0 for ideal, even sharing.
@@ -35,16 +35,18 @@ impl Machine {
 }
 
 /// What it costs, in seconds, when a thread has to wait for a queue.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Handoff {
     /// CPU spent spinning before the thread yields.
     pub spin: f64,
-    /// CPU spent on going to sleep and coming back.
+    /// CPU for changing from one thread to another, or for waking one onto a busy core.
+    pub switch: f64,
+    /// CPU spent on leaving the core idle and coming back.
     pub park: f64,
-    /// CPU that the thread which wakes it spends.
+    /// CPU spent by a thread that wakes one onto an idle core.
     pub wake: f64,
-    /// From the wake until an idle core runs it.
-    pub latency: f64,
+    /// From then until that core runs it.
+    pub latency: Time,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +64,8 @@ pub(crate) struct Node {
     pub all_of: Vec<Output>,
     pub on_core: Time,
     pub off_core: Time,
+    /// Leaving the core for `off_core` costs as much as parking.
+    pub sleep_costs: bool,
     pub holds: Vec<Hold>,
     pub calls: Vec<Call>,
     pub outputs: Vec<Output>,

@@ -80,6 +80,16 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
     }
 }
 
+/// Keeps this thread on one of its [`allowed_cpus`].
+pub(crate) fn keep_to(cpu: usize) {
+    // SAFETY: as in `allowed_cpus`, which is where the index comes from.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        libc::CPU_SET(cpu, &mut set);
+        libc::sched_setaffinity(0, size_of_val(&set), &set);
+    }
+}
+
 /// The coarse clock advances with the scheduler's tick.
 pub(crate) fn tick() -> u64 {
     ask_clock(libc::clock_getres, libc::CLOCK_MONOTONIC_COARSE).unwrap_or(4_000_000)

@@ -14,9 +14,13 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 #[cfg(target_os = "linux")]
-pub(super) use linux::{HostLoad, ThreadHandle, allowed_cpus, runnable_time, sleeps, tick};
+pub(super) use linux::{
+    HostLoad, ThreadHandle, allowed_cpus, keep_to, runnable_time, sleeps, tick,
+};
 #[cfg(not(target_os = "linux"))]
-pub(super) use portable::{HostLoad, ThreadHandle, allowed_cpus, runnable_time, sleeps, tick};
+pub(super) use portable::{
+    HostLoad, ThreadHandle, allowed_cpus, keep_to, runnable_time, sleeps, tick,
+};
 #[cfg(unix)]
 pub(crate) use unix::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
 #[cfg(not(unix))]
@@ -75,7 +79,8 @@ pub(super) fn host(cpus: &BTreeSet<usize>, quota: Option<usize>) -> Host {
     static FACTS: OnceLock<Host> = OnceLock::new();
     let facts = FACTS.get_or_init(|| Host {
         tick_seconds: seconds(tick()),
-        spin_seconds: seconds(costs().spin),
+        // With nobody to yield to, each of its four yields is only a short system call.
+        spin_seconds: seconds(costs().spin + 4 * costs().cpu_clock),
         has_cpu_times: cpu_time().is_some(),
         has_runnable_times: runnable_time().is_some(),
         ..description()

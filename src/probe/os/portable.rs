@@ -35,6 +35,8 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
 
+pub(crate) fn keep_to(_: usize) {}
+
 /// Not known here: a usual time slice.
 pub(crate) fn tick() -> u64 {
     4_000_000
