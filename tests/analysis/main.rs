@@ -1,0 +1,15 @@
+//! From a recording to an answer. No test here starts a thread or reads a clock.
+
+mod advice;
+mod diagnosis;
+mod files;
+mod inference;
+mod rendering;
+#[path = "../support/scripted.rs"]
+mod scripted;
+mod what_if;
+
+#[track_caller]
+fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!((found / expected - 1.0).abs() <= tolerance, "found {found}, expected {expected}");
+}

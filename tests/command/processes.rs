@@ -1,0 +1,96 @@
+//! `run` and `watch`.
+#![cfg(unix)]
+
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+
+use super::scripted::Script;
+use super::{Desk, Ran};
+
+#[test]
+#[ignore = "`run` starts it as the measured program"]
+fn measured_program() {
+    let (sender, receiver) = stagewise::unbounded();
+    (0..123).for_each(|n| sender.send(n).unwrap());
+    assert_eq!(receiver.try_iter().count(), 123);
+}
+
+#[test]
+fn run_reports_on_a_measured_program() {
+    let desk = Desk::new();
+    let mut command = desk.command();
+    command.args(["run", "--out", "kept.json", "--"]).arg(std::env::current_exe().unwrap());
+    let ran = Ran::of(
+        command
+            .args(["--exact", "processes::measured_program", "--ignored"])
+            .env("STAGEWISE", "off"),
+    )
+    .expect(0);
+    assert!(ran.stderr.contains("123") && !ran.stdout.contains("123"), "{}", ran.stderr);
+    assert_eq!(desk.json("report kept.json")["channels"][0]["received"], 123);
+}
+
+#[test]
+fn run_passes_on_input_output_and_status_and_explains_a_missing_recording() {
+    let desk = Desk::new();
+    let mut command = desk.command();
+    command.args(["run", "--", "sh", "-c", "cat; echo own >&2; exit 42"]);
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child.stdin.take().unwrap().write_all(b"typed").unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), &output.stdout[..]), (Some(42), &b"typed"[..]));
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    assert!(stderr.starts_with("own\n") && stderr.contains("package = \"stagewise\""), "{stderr}");
+    desk.run("run -- ./no-such-program").refused("cannot run `./no-such-program`");
+}
+
+#[test]
+fn run_passes_on_a_signal_and_ends_as_the_program_did() {
+    let desk = Desk::new();
+    for (script, code, signal) in [
+        ("trap 'exit 9' TERM; echo up; while sleep 0.05; do :; done", Some(9), None),
+        ("echo up; exec sleep 100", None, Some(15)),
+    ] {
+        let mut child = desk
+            .command()
+            .args(["run", "--", "sh", "-c", script])
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        assert_eq!(
+            BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(),
+            "up"
+        );
+        Ran::of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())])).expect(0);
+        let status = child.wait().unwrap();
+        assert_eq!((status.code(), status.signal()), (code, signal));
+    }
+}
+
+#[test]
+fn watch_follows_the_file() {
+    let run = |name: &str| Script::farm(2, name, 1, 0.001, 0.0).recording();
+    let desk = Desk::new();
+    let file = desk.0.path().join("run.json");
+    let mut child = desk
+        .command()
+        .args(["watch", "run.json"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    for name in ["first", "second"] {
+        run(name).save(&file).unwrap();
+        assert!(lines.any(|line| line.starts_with(&format!("`{name}` limits"))));
+    }
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(desk.run("watch run.json --once").expect(0).stdout.contains("> second"));
+}

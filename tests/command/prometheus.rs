@@ -1,0 +1,216 @@
+//! Reading from Prometheus: a mock on a loopback port for each kind of reply, and the real server.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::scripted::{HOSTILE, Script};
+use super::{Desk, Ran, assert_close};
+
+/// Answers one request with `reply`, or with nothing at all, and runs `args` against that.
+fn against(reply: Option<(u16, String)>, args: &str) -> Ran {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let (mut stream, _) = listener.accept().unwrap();
+        let mut lines = BufReader::new(stream.try_clone().unwrap()).lines().map_while(Result::ok);
+        assert!(lines.next().unwrap().starts_with("GET /api/v1/query_range?query="));
+        lines.find(String::is_empty);
+        match reply {
+            Some((status, body)) => write!(
+                stream,
+                "HTTP/1.1 {status} X\r\nContent-Length: {}\r\n\r\n{body}",
+                body.len()
+            )
+            .unwrap(),
+            None => lines.for_each(drop),
+        }
+    });
+    Desk::new().run(&format!("{args} --prometheus http://{address} --start 1000 --end 1012"))
+}
+
+/// The series that a server would hold. Each scrape is of the script's first so many intervals.
+fn series(instance: &str, script: &Script, scrapes: &[Option<usize>]) -> Vec<Value> {
+    let mut all: BTreeMap<String, Vec<Value>> = BTreeMap::new();
+    for (step, &intervals) in
+        scrapes.iter().enumerate().filter_map(|(step, scrape)| Some((step, scrape.as_ref()?)))
+    {
+        let mut json = script.json();
+        json["processes"][0]["intervals"].as_array_mut().unwrap().truncate(intervals);
+        let text = stagewise::Recording::parse(json.to_string()).unwrap().to_prometheus();
+        for (name, value) in text
+            .lines()
+            .filter(|line| !line.starts_with('#'))
+            .filter_map(|line| line.rsplit_once(' '))
+        {
+            all.entry(name.to_owned()).or_default().push(json!([1000 + step, value]));
+        }
+    }
+    let labelled = |(name, values): (String, Vec<Value>)| {
+        let (name, labels) = name.trim_end_matches('}').split_once('{').unwrap_or((&name, ""));
+        let mut metric = json!({ "__name__": name, "instance": instance, "job": "test" });
+        labels
+            .split(',')
+            .filter_map(|label| label.split_once('='))
+            .for_each(|(key, value)| metric[key] = value.trim_matches('"').into());
+        json!({ "metric": metric, "values": values })
+    };
+    all.into_iter().map(labelled).collect()
+}
+
+fn success(result: Vec<Value>) -> Option<(u16, String)> {
+    Some((200, json!({ "status": "success", "warnings": ["one shard is down"], "data": { "resultType": "matrix", "result": result } }).to_string()))
+}
+
+#[test]
+fn restarts_gaps_and_repeated_samples_do_not_change_the_rate() {
+    let script = Script::farm(2, "work", 1, 0.001, 0.0);
+    let steady: Vec<_> = (1..=12).map(|step| Some(2 * step)).collect();
+    let troubled = [
+        Some(10),
+        Some(12),
+        Some(12),
+        None,
+        None,
+        Some(20),
+        Some(24),
+        Some(2),
+        Some(4),
+        Some(6),
+        Some(8),
+        Some(10),
+    ];
+    let all = [
+        series("a:1", &script, &steady),
+        series("b:1", &script, &troubled),
+        series("gone:1", &script, &steady[..3]),
+    ]
+    .concat();
+    let ran = against(success(all), "advise --target 5000 --json").expect(0);
+    assert!(
+        ran.stderr.contains("gone:1 is left out") && ran.stderr.contains("one shard is down"),
+        "{}",
+        ran.stderr
+    );
+    let fleet: Value = serde_json::from_str(&ran.stdout).unwrap();
+    for (instance, name) in fleet["instances"].as_array().unwrap().iter().zip(["a:1", "b:1"]) {
+        assert_eq!(
+            (&instance["run"]["instance"], &instance["bottleneck"]["name"]),
+            (&json!(name), &json!("work"))
+        );
+        assert_close(&instance["throughput"]["observed"], 1000.0, 1e-6);
+    }
+    assert_close(&fleet["throughput"]["predicted"], 2000.0, 0.02);
+    assert_eq!(
+        (&fleet["advice"]["replicas"], &fleet["advice"]["workers"]),
+        (&json!(3), &json!({ "work": 2 }))
+    );
+}
+
+#[test]
+fn empty_replies_errors_and_time_outs_name_their_cause() {
+    let error = |status, kind: &str| {
+        Some((
+            status,
+            json!({ "status": "error", "errorType": kind, "error": "it went wrong" }).to_string(),
+        ))
+    };
+    against(success(Vec::new()), "report").refused("no stagewise metrics");
+    against(error(400, "bad_data"), "report").refused("(bad_data): it went wrong");
+    against(error(422, "execution"), "report").refused("422");
+    against(error(503, "timeout"), "predict").refused("(timeout)");
+    against(Some((502, "<html>Bad gateway".into())), "report")
+        .refused("not in the format of Prometheus's API");
+    against(None, "report --timeout 200ms").refused("timed out after 200 ms");
+}
+
+struct Stopped(Child);
+
+impl Drop for Stopped {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+fn promtool(desk: &Desk, file: &str) {
+    let metrics = std::fs::File::open(desk.0.path().join(file)).unwrap();
+    assert_eq!(
+        Ran::of(Command::new("promtool").args(["check", "metrics"]).stdin(metrics))
+            .expect(0)
+            .stderr,
+        ""
+    );
+}
+
+#[test]
+#[ignore = "needs prometheus, promtool and the built examples"]
+fn a_real_server_scrapes_two_processes() {
+    let example =
+        std::path::Path::new(env!("CARGO_BIN_EXE_stagewise")).with_file_name("examples/metrics");
+    let start = |_| {
+        let mut service = Stopped(
+            Command::new(&example)
+                .args(["127.0.0.1:0", "150"])
+                .stdout(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        );
+        let address =
+            BufReader::new(service.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        (service, address)
+    };
+    let services = [1, 2].map(start);
+    let config = json!({ "scrape_configs": [{
+        "job_name": "fetcher", "scrape_interval": "500ms", "static_configs": [{ "targets": [services[0].1, services[1].1] }],
+    }] });
+    let desk = Desk::new()
+        .with("prometheus.yml", config)
+        .with("hostile.prom", Script::farm(2, HOSTILE, 2, 0.001, 0.0).recording().to_prometheus());
+    promtool(&desk, "hostile.prom");
+
+    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let mut server = Command::new("prometheus");
+    server.args([
+        "--config.file=prometheus.yml",
+        "--storage.tsdb.path=data",
+        &format!("--web.listen-address={address}"),
+    ]);
+    let _server = Stopped(server.current_dir(desk.0.path()).stderr(Stdio::null()).spawn().unwrap());
+
+    let source = format!("--prometheus http://{address} --selector job=\"fetcher\" --last 6s");
+    let began = Instant::now();
+    let fleet = loop {
+        assert!(began.elapsed() < Duration::from_secs(120), "Prometheus never had both instances");
+        std::thread::sleep(Duration::from_secs(1));
+        let fleet: Value =
+            serde_json::from_str(&desk.run(&format!("report {source} --json")).stdout)
+                .unwrap_or_default();
+        let steady =
+            |i: usize, end: &str| fleet["instances"][i]["run"][end].as_f64().unwrap_or(0.0);
+        if (0..2).all(|i| steady(i, "steady_to") - steady(i, "steady_from") > 3.0) {
+            break fleet;
+        }
+    };
+    assert_eq!(
+        (&fleet["bottleneck"]["name"], &fleet["stages"][1]["workers"]),
+        (&json!("fetch"), &json!(4))
+    );
+    assert!(
+        desk.json(&format!("advise {source} --threads 6 --target 5000"))["advice"]["replicas"]
+            .as_u64()
+            > Some(2)
+    );
+    assert_eq!(
+        desk.json(&format!("predict {source} --workers fetch=3"))["stages"][1]["workers"],
+        6
+    );
+    desk.run(&format!("report --prometheus http://{address} --selector job=")).refused("bad_data");
+    desk.run(&format!("report --prometheus http://{address} --selector job=\"other\""))
+        .refused("no stagewise metrics");
+    let metrics = desk.run(&format!("report {source} --metrics")).expect(0).stdout;
+    promtool(&desk.with("fleet.prom", metrics), "fleet.prom");
+}

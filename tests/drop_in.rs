@@ -1,0 +1,67 @@
+//! An outside crate changes its one dependency line, and no source.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Output};
+
+/// Builds `source` with this crate under the name `dependency`, and runs it with a summary.
+fn run_outside(dependency: &str, features: &str, source: &str) -> (String, String) {
+    let (ours, scratch) = (env!("CARGO_MANIFEST_DIR"), Path::new(env!("CARGO_TARGET_TMPDIR")));
+    let project = scratch.join(format!("outside-{dependency}"));
+    fs::create_dir_all(project.join("src")).unwrap();
+    let manifest = format!(
+        "[package]\nname = \"outside-{dependency}\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\ndebug = false\n[dependencies]\n\
+         {dependency} = {{ package = \"stagewise\", path = {ours:?}, features = [{features}] }}\n"
+    );
+    fs::write(project.join("Cargo.toml"), manifest).unwrap();
+    fs::write(project.join("src/main.rs"), source).unwrap();
+    fs::copy(Path::new(ours).join("Cargo.lock"), project.join("Cargo.lock")).unwrap();
+    let Output { status, stdout, stderr } = Command::new(env!("CARGO"))
+        .args(["run", "--quiet", "--", "20"])
+        .current_dir(project)
+        .env("CARGO_TARGET_DIR", scratch.join("outside-target"))
+        .env("STAGEWISE", "summary")
+        .output()
+        .unwrap();
+    let (stdout, stderr) = (String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap());
+    assert!(status.success(), "{stderr}");
+    (stdout, stderr)
+}
+
+fn plain_crossbeam_program() -> String {
+    let source =
+        include_str!("../examples/drop_in.rs").lines().filter(|line| !line.contains("stagewise"));
+    source.map(|line| format!("{line}\n")).collect()
+}
+
+#[track_caller]
+fn assert_reported((stdout, report): (String, String)) {
+    assert!(stdout.ends_with("\n192 primes\n") || stdout == "192 primes\n", "{stdout}");
+    assert!(stdout.lines().all(|line| line.contains("primes")), "{stdout}");
+    let rows: Vec<Vec<&str>> = report
+        .lines()
+        .map(|line| line.trim_start_matches('>').split_whitespace().collect())
+        .collect();
+    for stage in ["blocks", "sieve", "main"] {
+        assert!(rows.iter().any(|row| row.starts_with(&[stage, "1"])), "{report}");
+    }
+    let channels = rows.iter().filter(|row| {
+        row.len() > 4 && row[0].starts_with("src/main.rs:") && row[1..4] == ["32", "20", "20"]
+    });
+    assert_eq!(channels.count(), 2, "{report}");
+}
+
+#[test]
+fn in_place_of_crossbeam_channel() {
+    assert_reported(run_outside("crossbeam-channel", "", &plain_crossbeam_program()));
+}
+
+#[test]
+fn in_place_of_crossbeam() {
+    let source = plain_crossbeam_program().replace("crossbeam_channel", "crossbeam::channel");
+    assert_reported(run_outside(
+        "crossbeam",
+        "\"crossbeam\"",
+        &format!("{source}\npub use crossbeam::{{atomic, deque, scope, select as also}};"),
+    ));
+}
