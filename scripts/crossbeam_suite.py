@@ -1,0 +1,42 @@
+"""Runs crossbeam-channel's own tests against stagewise, with measuring off and on."""
+
+import os
+import shutil
+import tomllib
+
+from packages import ROOT, cargo, copy_package, stagewise_table
+
+SCRATCH = ROOT / "target/crossbeam-suite"
+
+
+def main() -> None:
+    locked = tomllib.loads((ROOT / "Cargo.lock").read_text())["package"]
+    version = next(p["version"] for p in locked if p["name"] == "crossbeam-channel")
+    original = copy_package("crossbeam-channel", version, SCRATCH)
+    needed = tomllib.loads((original / "Cargo.toml").read_text())
+    helpers = needed["dependencies"] | needed["dev-dependencies"]
+
+    suite = SCRATCH / "suite"
+    shutil.rmtree(suite, ignore_errors=True)
+    shutil.copytree(original / "tests", suite / "tests")
+    (suite / "Cargo.toml").write_text(
+        '[package]\nname = "suite"\nedition = "2021"\n[workspace]\n'
+        '[profile.dev]\ndebug = false\n[profile.dev.package."*"]\nopt-level = 1\n'
+        '[lints.rust]\nunexpected_cfgs = "allow"\n[dependencies]\n'
+        + "".join(f'{name} = "{table["version"]}"\n' for name, table in helpers.items())
+        + f"[dependencies.crossbeam-channel]\n{stagewise_table()}"
+    )
+    recordings = SCRATCH / "recordings"
+    shutil.rmtree(recordings, ignore_errors=True)
+    recordings.mkdir()
+    base = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target")}
+    measuring = {"STAGEWISE": "", "STAGEWISE_OUT": str(recordings / "{pid}.json")}
+    for mode in ({"STAGEWISE": "off"}, measuring):
+        print(f"crossbeam-channel {version} with {mode}", flush=True)
+        cargo("test", "--quiet", "--", "--test-threads=8", cwd=suite, env=base | mode)
+    if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
+        raise SystemExit("the suite passed, but nothing was measured")
+
+
+if __name__ == "__main__":
+    main()

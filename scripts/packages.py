@@ -1,0 +1,58 @@
+"""Gets published packages with cargo and points them at this checkout."""
+
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def cargo(*args: str, cwd: Path, env: dict[str, str] | None = None) -> None:
+    subprocess.run(["cargo", *args], cwd=cwd, env=env, check=True)
+
+
+def copy_package(name: str, version: str, into: Path) -> Path:
+    """A fresh copy of a package's source. Cargo downloads it as a dependency of an empty crate."""
+    fetcher = into / "fetcher"
+    shutil.rmtree(fetcher, ignore_errors=True)
+    (fetcher / "src").mkdir(parents=True)
+    (fetcher / "src/lib.rs").touch()
+    (fetcher / "Cargo.toml").write_text(
+        '[package]\nname = "fetcher"\nedition = "2021"\n[workspace]\n[dependencies]\n'
+        f'{name} = {{ version = "={version}", default-features = false }}\n'
+    )
+    metadata = subprocess.run(
+        ["cargo", "metadata", "--quiet", "--format-version=1"],
+        cwd=fetcher,
+        check=True,
+        stdout=subprocess.PIPE,
+    )
+    packages = json.loads(metadata.stdout)["packages"]
+    registry = next(Path(p["manifest_path"]).parent.parent for p in packages if p["source"])
+    copy = into / name
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(registry / f"{name}-{version}", copy, copy_function=shutil.copy)
+    with (copy / "Cargo.toml").open("a") as manifest:
+        manifest.write("\n[workspace]\n")
+    return copy
+
+
+def replace_dependency(package: Path, dependency: str, table: str) -> None:
+    """Replaces the table of one dependency in a published manifest."""
+    manifest = package / "Cargo.toml"
+    header = f"[dependencies.{dependency}]\n"
+    text, count = re.subn(
+        re.escape(header) + r"(?:.+\n)*", lambda _: header + table, manifest.read_text()
+    )
+    if count != 1:
+        raise SystemExit(f"{manifest} has no dependency on {dependency}")
+    manifest.write_text(text)
+
+
+def stagewise_table(*features: str) -> str:
+    return (
+        f'package = "stagewise"\npath = {json.dumps(str(ROOT))}\n'
+        f"features = {json.dumps(features)}\n"
+    )
