@@ -33,6 +33,7 @@ fn main() { shapes::main() }";
 /// hotpath's ends cannot be used in `select!`, so that shape is not run for it.
 const HOTPATH: &str = "macro_rules! select { (recv($a:ident) -> $x:ident => $y:expr, recv($b:ident) $($rest:tt)*) => {{
     let _: Result<u64, _> = $a.try_recv(); $b.recv().unwrap() }} }
+use select;
 macro_rules! channel { ($c:expr) => { hotpath::channel!(crossbeam_channel::bounded($c)) } }
 #[hotpath::main] fn main() { shapes::main() }";
 
@@ -119,6 +120,7 @@ fn main() {
         .zip(shapes::SHAPES)
         .filter(|(shape, _)| option("shape").is_none_or(|only: u64| only == *shape))
     {
+        let items = if instructions { items / 20 } else { items };
         let args = [shape, items, (micros as f64 * rounds_per_micro) as u64];
         let count = if name == "select!" { variants.len() - 1 } else { variants.len() };
         let round = |round: usize| {

@@ -5,16 +5,18 @@ use std::hint::black_box;
 use std::thread::scope;
 use std::time::Instant;
 
-/// Each shape, the items for about a fifth of a second, and the microseconds of work per stage.
+use crate::select;
+
+/// Each shape, the items for a run, and the microseconds of work per stage.
 pub const SHAPES: [(&str, u64, u64); 8] = [
     ("one thread", 10_000_000, 0),
     ("one to one", 3_000_000, 0),
     ("many to many", 3_000_000, 0),
     ("select!", 3_000_000, 0),
     ("reply channel per request", 100_000, 0),
-    ("stages of 1 us", 200_000, 1),
-    ("stages of 10 us", 20_000, 10),
-    ("stages of 100 us", 2_000, 100),
+    ("stages of 1 us", 800_000, 1),
+    ("stages of 10 us", 100_000, 10),
+    ("stages of 100 us", 10_000, 100),
 ];
 
 #[inline(never)]

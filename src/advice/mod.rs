@@ -20,7 +20,7 @@ pub(crate) mod hints;
 mod scenario;
 pub(crate) mod search;
 mod simulated;
-mod stall;
+pub(crate) mod stall;
 
 pub(crate) use scenario::MAX_WORKERS;
 pub use scenario::{Goal, Scenario};

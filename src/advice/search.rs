@@ -98,7 +98,7 @@ pub(crate) fn best_plan(start: &Workload, goal: &Goal, tier: Tier) -> Option<Pla
 pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) -> Option<Plan> {
     let budget = goal
         .threads
-        .unwrap_or(start.threads().max(32 * start.cores).min(crate::recording::MAX_THREADS));
+        .unwrap_or((start.threads() + 32 * start.cores).min(crate::recording::MAX_THREADS));
     let bounds = |stage: &Stage| match (goal.bounds.get(&stage.name), Freedom::needed_by(stage)) {
         (Some(&bounds), _) => bounds,
         (None, Some(needs)) if needs <= freedom && goal.bounds.is_empty() => {

@@ -8,6 +8,8 @@ use crate::text::{duration, plural};
 
 /// Seconds without an item before a wait counts as a stall, unless services take that long.
 const PATIENCE: f64 = 0.5;
+/// How the description of a cycle begins.
+pub(crate) const DEADLOCK: &str = "Deadlock";
 const MAX_LISTED: usize = 6;
 
 /// A stage's threads that wait at one end of a link.
@@ -74,7 +76,7 @@ pub(super) fn describe(calibration: &Calibration<'_>) -> Option<String> {
     if let Some(&first) = cycle.first() {
         let ring: Vec<String> = cycle.iter().chain([&first]).map(|&s| name(s)).collect();
         sentences.push(format!(
-            "Deadlock: these wait for each other in a cycle: {}.",
+            "{DEADLOCK}: these wait for each other in a cycle: {}.",
             ring.join(" -> ")
         ));
     }

@@ -23,7 +23,7 @@ pub use receiver::Receiver;
 pub use select::{Select, SelectedOperation};
 pub use sender::Sender;
 
-use crate::probe::{Session, Spec, Tap};
+use crate::probe::{Op, Outcome, Session, Spec, Tap};
 #[doc(inline)]
 pub use crate::{select, select_biased};
 
@@ -80,6 +80,22 @@ pub(crate) fn tapped<T>(
         Sender { inner: sender, tap: Tap::new(ends.send) },
         Receiver { inner: receiver, tap: Tap::new(ends.receive) },
     )
+}
+
+/// Runs an operation whose try has failed. Unmeasured handles try first as well: a try is cheaper
+/// than crossbeam's blocking call, which pays for the check on the tap.
+#[inline(never)]
+fn wait<T, E>(
+    op: Option<Op<'_>>,
+    block: impl FnOnce() -> Result<T, E>,
+    failed: fn(&E) -> Outcome,
+) -> Result<T, E> {
+    match op {
+        Some(op) => {
+            op.wait(block, |result| result.as_ref().map_or_else(failed, |_| Outcome::Passed))
+        }
+        None => block(),
+    }
 }
 
 /// A receiver that gets the time once, after `duration`. Timers are not measured.

@@ -64,17 +64,13 @@ impl<T> Receiver<T> {
         recv: impl FnOnce() -> Result<T, E>,
         failed: fn(&E) -> Outcome,
     ) -> Result<T, E> {
-        let Some(end) = self.tap.end() else { return recv() };
-        let op = Op::begin(end);
-        match self.inner.try_recv() {
-            Ok(item) => {
-                op.finish(Outcome::Passed);
-                Ok(item)
-            }
-            Err(_) => {
-                op.wait(recv, |received| received.as_ref().map_or_else(failed, |_| Outcome::Passed))
-            }
+        if !cfg!(feature = "measure") {
+            return recv();
         }
+        let op = self.tap.end().map(Op::begin);
+        let Ok(item) = self.inner.try_recv() else { return super::wait(op, recv, failed) };
+        op.inspect(|op| op.finish(Outcome::Passed));
+        Ok(item)
     }
 }
 

@@ -23,18 +23,7 @@ impl<T> Sender<T> {
     /// Sends `msg`, waiting for a free place. Gives it back if all receivers are gone.
     #[inline]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
-        let Some(end) = self.tap.end() else { return self.inner.send(msg) };
-        let op = Op::begin(end);
-        match self.inner.try_send(msg) {
-            Ok(()) => {
-                op.finish(Outcome::Passed);
-                Ok(())
-            }
-            Err(refused) => op.wait(
-                || self.inner.send(refused.into_inner()),
-                |sent| if sent.is_ok() { Outcome::Passed } else { Outcome::Nothing },
-            ),
-        }
+        self.send_by(msg, |msg| self.inner.send(msg), |_| Outcome::Nothing)
     }
 
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
@@ -53,33 +42,33 @@ impl<T> Sender<T> {
 
     /// Like [`send`](Self::send), but waits for at most `timeout`.
     pub fn send_timeout(&self, msg: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.send_within(msg, |msg| self.inner.send_timeout(msg, timeout))
+        self.send_by(msg, |msg| self.inner.send_timeout(msg, timeout), timed_out)
     }
 
     /// Like [`send`](Self::send), but waits only until `deadline`.
     pub fn send_deadline(&self, msg: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.send_within(msg, |msg| self.inner.send_deadline(msg, deadline))
+        self.send_by(msg, |msg| self.inner.send_deadline(msg, deadline), timed_out)
     }
 
-    #[inline]
-    fn send_within(
+    #[inline(always)]
+    fn send_by<E>(
         &self,
         msg: T,
-        send: impl FnOnce(T) -> Result<(), SendTimeoutError<T>>,
-    ) -> Result<(), SendTimeoutError<T>> {
-        let Some(end) = self.tap.end() else { return send(msg) };
-        let op = Op::begin(end);
+        send: impl FnOnce(T) -> Result<(), E>,
+        failed: fn(&E) -> Outcome,
+    ) -> Result<(), E> {
+        if !cfg!(feature = "measure") {
+            return send(msg);
+        }
+        let op = self.tap.end().map(Op::begin);
         let Err(refused) = self.inner.try_send(msg) else {
-            op.finish(Outcome::Passed);
+            op.inspect(|op| op.finish(Outcome::Passed));
             return Ok(());
         };
-        op.wait(
-            || send(refused.into_inner()),
-            |sent| match sent {
-                Ok(()) => Outcome::Passed,
-                Err(SendTimeoutError::Timeout(_)) => Outcome::TimedOut,
-                Err(SendTimeoutError::Disconnected(_)) => Outcome::Nothing,
-            },
-        )
+        super::wait(op, || send(refused.into_inner()), failed)
     }
+}
+
+fn timed_out<T>(error: &SendTimeoutError<T>) -> Outcome {
+    if error.is_timeout() { Outcome::TimedOut } else { Outcome::Nothing }
 }

@@ -53,7 +53,7 @@ impl<T> Case for Receiver<T> {
 
     #[inline]
     fn is_sure(&self) -> bool {
-        self.tap.end().is_some_and(|end| end.is_sure_of(self.len()))
+        self.tap.end().is_some_and(|end| end.is_sure_of(!self.is_empty(), || self.len()))
     }
 }
 
@@ -74,7 +74,7 @@ impl<T> Case for Sender<T> {
     fn is_sure(&self) -> bool {
         let room =
             || self.capacity().map_or(usize::MAX, |capacity| capacity.saturating_sub(self.len()));
-        self.tap.end().is_some_and(|end| end.is_sure_of(room()))
+        self.tap.end().is_some_and(|end| end.is_sure_of(!self.is_full(), room))
     }
 }
 
@@ -97,6 +97,7 @@ impl<'a> Watch<'a> {
         if may_wait { watch.timed() } else { watch }
     }
 
+    #[inline]
     pub(super) fn timed(self) -> Self {
         self.op.inspect(|op| op.start_wait());
         Self { timed: true, ..self }

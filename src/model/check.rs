@@ -41,6 +41,7 @@ pub(super) fn count(key: &str, value: usize, least: usize) -> Result<()> {
 /// Finds things by their unique names.
 pub(super) struct Names<'a> {
     what: &'static str,
+    names: Vec<&'a str>,
     index: HashMap<&'a str, usize>,
 }
 
@@ -49,17 +50,23 @@ impl<'a> Names<'a> {
         ensure!(names.len() > 0, "the model has no {what}; add one");
         count(what, names.len(), 1)?;
         let mut index = HashMap::with_capacity(names.len());
-        for (i, name) in names.enumerate() {
+        let names: Vec<&str> = names.collect();
+        for (i, &name) in names.iter().enumerate() {
             ensure!(index.insert(name, i).is_none(), "{what} `{name}` is there twice; rename one");
         }
-        Ok(Self { what, index })
+        Ok(Self { what, names, index })
     }
 
     pub fn find(&self, name: &str) -> Result<usize> {
-        self.index.get(name).copied().ok_or_else(|| {
-            let mut known: Vec<_> = self.index.iter().collect();
-            known.sort_by_key(|&(_, i)| i);
-            InputError::unknown(self.what, name, known.into_iter().map(|(name, _)| *name))
-        })
+        let unknown = || InputError::unknown(self.what, name, self.names.iter().copied());
+        self.index.get(name).copied().ok_or_else(unknown)
+    }
+
+    /// Routes are mostly listed in the order of their stages, and in a large model looking at
+    /// `near` and the next is much faster than a hash table that outgrows the cache.
+    pub fn find_near(&self, name: &str, near: usize) -> Result<usize> {
+        (near..=near + 1)
+            .find(|&i| self.names.get(i) == Some(&name))
+            .map_or_else(|| self.find(name), Ok)
     }
 }

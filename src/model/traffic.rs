@@ -32,8 +32,10 @@ pub(super) fn resolve(routes: &[Route], names: &Names<'_>, nodes: usize) -> Resu
     let mut edges = Vec::with_capacity(routes.len());
     for (i, route) in routes.iter().enumerate() {
         let place = |error: crate::InputError| error.at(format_args!("routes[{i}]"));
-        let from = names.find(&route.from).map_err(place)?;
-        let to = names.find(&route.to).map_err(place)?;
+        let from = names
+            .find_near(&route.from, edges.last().map_or(0, |edge: &Edge| edge.from))
+            .map_err(place)?;
+        let to = names.find_near(&route.to, from).map_err(place)?;
         check::fraction("share", route.share).map_err(place)?;
         handed_out[from] += route.share;
         ensure!(

@@ -116,6 +116,7 @@ impl<'a> Op<'a> {
     }
 
     /// Begins a select, whose wait goes to the end that it most likely waits for.
+    #[inline]
     pub fn begin_select(ends: impl Iterator<Item = &'a End>) -> Option<Self> {
         let chosen = HOT.with(|hot| hot.chosen.get());
         ends.reduce(|first, end| if end.id() == chosen { end } else { first }).map(Self::begin)
@@ -136,6 +137,7 @@ impl<'a> Op<'a> {
     }
 
     /// Finishes a select in which an item passed at `end`.
+    #[inline]
     pub fn finish_select(self, end: &End) {
         HOT.with(|hot| hot.chosen.set(end.id()));
         if std::ptr::eq(self.end, end) {
@@ -160,7 +162,6 @@ impl<'a> Op<'a> {
     }
 
     /// Times `wait`, then finishes with the outcome that `judge` reads from its result.
-    #[inline(never)]
     pub fn wait<R>(self, wait: impl FnOnce() -> R, judge: impl FnOnce(&R) -> Outcome) -> R {
         self.start_wait();
         let result = wait();

@@ -77,10 +77,12 @@ impl End {
     }
 
     /// Unique in the process, for ever.
+    #[inline]
     pub(super) fn id(&self) -> u64 {
         self.key.load(Relaxed) & !STAMPING
     }
 
+    #[inline]
     pub fn is_stamping(&self) -> bool {
         self.key.load(Relaxed) & STAMPING != 0
     }
@@ -98,10 +100,11 @@ impl End {
         }
     }
 
-    /// Whether `available` items or places cannot be gone before this thread gets to them.
-    pub fn is_sure_of(&self, available: usize) -> bool {
+    /// Whether there are `any` items or places, and they cannot be gone before this thread gets to them.
+    #[inline]
+    pub fn is_sure_of(&self, any: bool, available: impl FnOnce() -> usize) -> bool {
         const PLENTY: usize = 16;
-        available >= PLENTY || (available > 0 && self.users.load(Relaxed) == 1)
+        any && (self.users.load(Relaxed) == 1 || available() >= PLENTY)
     }
 
     /// Notes that a raw end exists.

@@ -28,6 +28,8 @@ struct Live {
     ports: Vec<(Arc<Port>, PortTally)>,
     items: u64,
     last_item_at: u64,
+    /// Whether its last booking left time that was neither running nor waiting.
+    sleeps: bool,
 }
 
 #[derive(Debug)]
@@ -184,6 +186,7 @@ impl Ledger {
                 booked: ThreadTally::default(),
                 ports: Vec::new(),
                 items: 0,
+                sleeps: true,
                 last_item_at,
             });
         }
@@ -218,21 +221,25 @@ impl Ledger {
             wall: now(),
         });
         let usage = self.history.open.threads.entry(thread.id).or_default();
-        usage.time.add(thread.booked.advance_to(ThreadTally {
+        let time = thread.booked.advance_to(ThreadTally {
             alive_seconds: seconds(clocks.wall.saturating_sub(worker.born.wall)),
             cpu_seconds: seconds(clocks.cpu.saturating_sub(worker.born.cpu)),
             runnable_seconds: seconds(clocks.runnable.saturating_sub(worker.born.runnable)),
             sampling_seconds: seconds(worker.probing.get()),
             ..ThreadTally::default()
-        }));
+        });
+        usage.time.add(time);
+        let mut unexplained = time.alive_seconds - time.cpu_seconds - time.runnable_seconds;
         for (port, booked) in &mut thread.ports {
             let added = booked.advance_to(port.totals(clocks.wall));
+            unexplained -= added.wait_seconds;
             if added != PortTally::default() {
                 self.gauges[port.channel].booked[port.side] += added.items as u64;
                 usage.ports[port.side].entry(port.channel).or_default().add(added);
                 usage.time.wait_timing_seconds += added.waits * seconds(4 * os::costs().wall_clock);
             }
         }
+        thread.sleeps = unexplained > 0.02 * time.alive_seconds;
     }
 
     fn book_machine(&mut self, session: &Session, time: u64) {
@@ -316,7 +323,7 @@ impl Ledger {
             self.next_spot_check = (self.next_spot_check + 1) % self.live.len();
             let thread = &self.live[self.next_spot_check];
             let before = waits(thread);
-            if before.1 || thread.ports.len() < thread.worker.ports.lock().len() {
+            if before.1 || !thread.sleeps || thread.ports.len() < thread.worker.ports.lock().len() {
                 continue;
             }
             if let Some(cause) =

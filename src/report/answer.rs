@@ -6,6 +6,7 @@ use super::{
 use crate::advice::analytic::Analysis;
 use crate::advice::forecast::{Forecast, Tier, Trust};
 use crate::advice::search::{self, Freedom, Plan, WORTHWHILE};
+use crate::advice::stall::DEADLOCK;
 use crate::advice::{Goal, Scenario, export, hints};
 use crate::calibrate::{Calibration, Lack, Workload};
 use crate::error::{InputError, Result};
@@ -100,13 +101,17 @@ pub(super) fn for_process(process: &Process, question: Question<'_>, tier: Tier)
                 .push(Warning { kind: WarningKind::TooShort, message: report.verdict.clone() });
         }
     }
-    if report.warning(WarningKind::Stalled).is_some() {
-        let before = if answered.is_ok() { "Before that: " } else { "" };
-        report.verdict = format!(
-            "This program is stalled; the first warning says where. {before}{}",
-            report.verdict
-        );
-    }
+    // From outside, a program that has nothing to do looks like one that waits in vain.
+    let state = match report.warning(WarningKind::Stalled) {
+        Some(stall) if stall.message.starts_with(DEADLOCK) => "stalled in a deadlock",
+        Some(_) if answered != Err(Lack::Idle) => "stalled or idle",
+        _ => return Ok(report),
+    };
+    let before = if answered.is_ok() { "Before that: " } else { "" };
+    report.verdict = format!(
+        "This program is {state}; the first warning says where. {before}{}",
+        report.verdict
+    );
     Ok(report)
 }
 

@@ -28,11 +28,12 @@ impl Recording {
             report.warnings.iter().map(|w| &w.message).filter(|m| !report.verdict.contains(*m)),
         );
         let (drawing, wide) = diagram::draw(&Diagram::of(report));
+        let width = if wide { "wide" } else { "" };
         let beside = section("Where each stage's time goes", "", &time_bars(&report.stages))
             + &section("Predicted beside observed", "", &rate_bars(report));
         body += &format!(
-            "<div class=\"columns\">{}<section>{beside}</section></div>\n",
-            section("The pipeline", if wide { "wide" } else { "" }, &drawing)
+            "<div class=\"columns\">{}<section class=\"{width}\">{beside}</section></div>\n",
+            section("The pipeline", width, &drawing)
         );
         if let [process] = &self.processes[..] {
             body += &details(&Calibration::of(process), report, tier);
