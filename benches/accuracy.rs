@@ -153,6 +153,8 @@ struct Errors {
     bottleneck: BottleneckKind,
 }
 
+type Pick = fn(&Errors) -> f64;
+
 fn measure(case: &Case, file: &str) -> Errors {
     let (from, to, seconds) = (&case.from, &case.to, option("seconds").unwrap_or(0.8));
     let in_folder = |key: &str| {
@@ -203,7 +205,7 @@ fn main() {
         let repeats: Vec<Errors> = (0..option("repeats").unwrap_or(3))
             .map(|r| measure(&case, &format!("{i}-{r}")))
             .collect();
-        let percent = |pick: fn(&Errors) -> f64| 100.0 * median(repeats.iter().map(pick));
+        let percent = |pick: Pick| 100.0 * median(repeats.iter().map(pick));
         println!(
             "| {i} | {} | {} | {} | {:+.0}% | {} | {:+.0}% | ±{:.0}%, {}/{} | {:+.0}% | {:.0}% |",
             case.program,
@@ -222,7 +224,7 @@ fn main() {
     }
 
     // A case's error is the median of its repeats' sizes, so errors of both signs do not cancel.
-    let over_cases = |pick: fn(&Errors) -> f64, share: f64| {
+    let over_cases = |pick: Pick, share: f64| {
         100.0
             * quantile(
                 results.iter().map(|repeats| median(repeats.iter().map(|e| pick(e).abs()))),
@@ -234,7 +236,7 @@ fn main() {
         results.len(),
         cores()
     );
-    let rows: [(&str, fn(&Errors) -> f64); 4] = [
+    let rows: [(&str, Pick); 4] = [
         ("ours, changed configuration", |e| e.ours),
         ("classic rule, changed configuration", |e| e.classic),
         ("two identical runs", |e| e.noise),

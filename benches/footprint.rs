@@ -75,7 +75,8 @@ fn per_live_thread() {
                     thread::sleep(Duration::from_millis(20));
                     receiver.recv().unwrap();
                 }
-                [(); 2].map(|()| measured.wait());
+                measured.wait();
+                measured.wait();
             });
         }
         measured.wait();

@@ -29,7 +29,9 @@ def check(desk: Path, kind: str, place: str) -> None:
     cargo("run", "--quiet", "--", "40", cwd=desk, env=ENV | {"STAGEWISE_OUT": "run.json"})
     install = ("install", "--quiet", "--debug", "--features=cli", "--root=.", f"--{kind}", place)
     cargo(*install, cwd=desk, env=ENV)
-    printed = subprocess.check_output([desk / "bin/stagewise", "report", "run.json", "--json"], cwd=desk)
+    printed = subprocess.check_output(
+        [desk / "bin/stagewise", "report", "run.json", "--json"], cwd=desk
+    )
     received = [channel["received"] for channel in json.loads(printed)["channels"]]
     if received != [40, 40]:
         raise SystemExit(f"from {place}: the channels received {received}")

@@ -1,12 +1,15 @@
 """Gets published packages with cargo and points them at this checkout."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
+import tarfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+REGISTRY = Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo")) / "registry"
 
 
 def cargo(*args: str, cwd: Path, env: dict[str, str] | None = None) -> None:
@@ -23,17 +26,13 @@ def copy_package(name: str, version: str, into: Path) -> Path:
         '[package]\nname = "fetcher"\nedition = "2021"\n[workspace]\n[dependencies]\n'
         f'{name} = {{ version = "={version}", default-features = false }}\n'
     )
-    metadata = subprocess.run(
-        ["cargo", "metadata", "--quiet", "--format-version=1"],
-        cwd=fetcher,
-        check=True,
-        stdout=subprocess.PIPE,
-    )
-    packages = json.loads(metadata.stdout)["packages"]
-    registry = next(Path(p["manifest_path"]).parent.parent for p in packages if p["source"])
+    cargo("fetch", "--quiet", cwd=fetcher)
+    archive = next(REGISTRY.glob(f"cache/*/{name}-{version}.crate"))
     copy = into / name
     shutil.rmtree(copy, ignore_errors=True)
-    shutil.copytree(registry / f"{name}-{version}", copy, copy_function=shutil.copy)
+    with tarfile.open(archive) as package:
+        package.extractall(fetcher, filter="data")
+    (fetcher / archive.stem).rename(copy)
     with (copy / "Cargo.toml").open("a") as manifest:
         manifest.write("\n[workspace]\n")
     return copy

@@ -164,7 +164,7 @@ pub(crate) fn csv_row(cells: &[String]) -> String {
 
 /// Builds a table row from anything that can be displayed.
 macro_rules! row {
-    ($($cell:expr),* $(,)?) => { vec![$($cell.to_string()),*] };
+    ($($cell:expr),* $(,)?) => { Vec::from([$($cell.to_string()),*]) };
 }
 pub(crate) use row;
 

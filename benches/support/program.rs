@@ -185,8 +185,8 @@ impl Run<'_> {
                 .map(|s| (!is_source(s)).then(|| self.channel::<u64>(&format!("to_{}", name(s)))))
                 .collect();
             let to = |stage: usize| Some(channels.get(stage)?.as_ref()?.0.clone());
-            for stage in 0..count {
-                let input = channels[stage].as_ref().map(|channel| channel.1.clone());
+            for (stage, input) in channels.iter().enumerate() {
+                let input = input.as_ref().map(|channel| channel.1.clone());
                 // Three items in ten go the other way, which may be nowhere.
                 let (usual, other) = match (form, stage) {
                     (Form::Filter, 1) => (None, Some(Some(to(2)))),

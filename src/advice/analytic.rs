@@ -47,6 +47,7 @@ impl Analysis {
 
         let cpu = |stage: &Stage| {
             stage.cpu() - saved(stage)
+                + stage.exits * workload.delegated.unwrap_or_default().per_item
                 + if handoffs { stage.handoff_cpu * batch(stage) } else { 0.0 }
         };
         let mut names = vec![Bottleneck::new(BottleneckKind::Cores, "cores")];
@@ -202,7 +203,7 @@ fn traffic(workload: &Workload) -> Option<Traffic> {
     edges.extend(sources.map(|(to, stage)| Edge {
         from: stages.len(),
         to,
-        gain: stage.source_share,
+        gain: stage.total_items,
     }));
     Traffic::new(stages.len() + usize::from(tied), edges, |_| "").ok()
 }

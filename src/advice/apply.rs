@@ -130,10 +130,10 @@ impl Workload {
             .stages
             .iter()
             .filter(|stage| stage.is_source())
-            .map(|stage| stage.source_share)
+            .map(|stage| stage.total_items)
             .sum();
         for source in self.stages.iter_mut().filter(|stage| stage.is_source()) {
-            let period = source.workers as f64 * made / source.source_share / rate;
+            let period = source.workers as f64 * made / source.total_items / rate;
             let paced_before = source.off_core.mean > source.on_core.mean;
             source.off_core.mean = 0.0;
             source.scale_time((period / source.service().max(1e-12)).min(1.0));

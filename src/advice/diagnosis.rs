@@ -29,6 +29,7 @@ pub(crate) fn warnings(calibration: &Calibration<'_>) -> Vec<Warning> {
             found.hidden_waits(stage, workload);
         }
         found.few_buffers(workload);
+        found.pieces();
         found.phases();
         found.rivals();
     }
@@ -85,9 +86,18 @@ impl Findings<'_> {
         let rate = grown / seconds;
         let capacity =
             workload.as_ref().map_or(64, |workload| roomy_capacity(workload, l, window.rate()));
+        let growing = start..top.max(start + 1);
+        let taken = |&s: &usize| layout.usage(growing.clone(), s).items(Side::Receive, l) > 0.0;
+        let remedy = if still || link.users.receive.keys().any(taken) {
+            format!("If its sender can wait, give it a capacity of {capacity}.")
+        } else {
+            format!(
+                "Nothing took from it meanwhile: start its receiver earlier, and only then give it a capacity of {capacity}."
+            )
+        };
         let message = format!(
             "The unbounded channel {} {} by {} items/s ({}/s, plus what the items own) and reached {}. \
-             If its sender can wait, give it a capacity of {capacity}.",
+             {remedy}",
             link.described(),
             if still { "grows" } else { "grew" },
             number(rate),
@@ -257,6 +267,42 @@ impl Findings<'_> {
                 );
                 self.add(Kind::FewBuffers, message);
             }
+        }
+    }
+
+    /// Stages that no chain of measured channels joins.
+    fn pieces(&mut self) {
+        let Calibration { layout, shape, observed, .. } = self.calibration;
+        let mut piece: Vec<usize> = (0..observed.len()).collect();
+        for (link, _) in layout
+            .links
+            .iter()
+            .zip(&shape.roles)
+            .filter(|(_, role)| !matches!(role, Role::Signal | Role::Lock))
+        {
+            let joined: Vec<usize> = link
+                .users
+                .send
+                .keys()
+                .chain(link.users.receive.keys())
+                .map(|&s| piece[s])
+                .collect();
+            piece
+                .iter_mut()
+                .filter(|piece| joined.contains(piece))
+                .for_each(|piece| *piece = joined[0]);
+        }
+        let pieces: std::collections::BTreeSet<usize> = (0..piece.len())
+            .filter(|&s| self.calibration.is_modelled(s))
+            .map(|s| piece[s])
+            .collect();
+        if pieces.len() > 1 {
+            let message = format!(
+                "The stages form {} pieces with no measured channel between them, and the throughput is their sum. \
+             If something else joins them, each item is counted that many times.",
+                pieces.len()
+            );
+            self.add(Kind::UnseenWork, message);
         }
     }
 

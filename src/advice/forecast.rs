@@ -49,7 +49,8 @@ impl Forecast {
                 workload.routes().iter().any(|&link| system.queues[link].capacity.is_none());
             let sources = workload.stages.iter().filter(|stage| stage.is_source()).count();
             let has_loop = workload.stages.iter().any(|stage| !stage.calls.is_empty());
-            let capped = !(unbounded && exits > 1) && sources == 1 && !has_loop;
+            let capped = (!(unbounded && exits > 1) && sources == 1 && !has_loop)
+                || workload.delegated.is_some();
             Some(Self {
                 throughput: if capped {
                     outcome.throughput.min(analysis.throughput)
@@ -93,10 +94,16 @@ impl Forecast {
     pub fn bottleneck(&self, workload: &Workload) -> Bottleneck {
         let (tightest, _) = &self.analysis.limits[0];
         let cores = Bottleneck::new(BottleneckKind::Cores, "cores");
-        let crowded =
-            self.busy_cores > 0.93 * workload.cores as f64 && tightest.kind != BottleneckKind::Lock;
+        // Cores that rivals fill are no limit to stages that hardly need one.
+        let wanted =
+            self.analysis.limits.iter().any(|(limit, used)| *limit == cores && *used > 0.75);
+        let full = |share: f64| {
+            wanted
+                && tightest.kind != BottleneckKind::Lock
+                && self.busy_cores > share * workload.cores as f64
+        };
         if self.friction() < 0.12 {
-            return if crowded && workload.threads() > workload.cores {
+            return if full(0.93) && workload.threads() > workload.cores {
                 cores
             } else {
                 tightest.clone()
@@ -111,11 +118,7 @@ impl Forecast {
         };
         match smallest.filter(helps) {
             Some(link) => Bottleneck::new(BottleneckKind::Buffer, &workload.links[link].name),
-            None if self.busy_cores > 0.75 * workload.cores as f64
-                && tightest.kind != BottleneckKind::Lock =>
-            {
-                cores
-            }
+            None if full(0.75) => cores,
             None => tightest.clone(),
         }
     }

@@ -16,7 +16,8 @@ pub(super) fn system(workload: &Workload, analysis: &Analysis) -> System {
     let link_rates = analysis.link_rates(workload);
     let mut queues = queues(workload, analysis, &link_rates);
     let first_lock = queues.len();
-    queues.extend(workload.locks.iter().map(|_| sim::Queue { capacity: None, initial: 1 }));
+    queues
+        .extend(workload.locks.iter().map(|_| sim::Queue { initial: 1, ..sim::Queue::default() }));
     let has_join = workload.stages.iter().any(|stage| stage.joins);
 
     let mut nodes = Vec::new();
@@ -102,7 +103,7 @@ fn queues(workload: &Workload, analysis: &Analysis, link_rates: &[f64]) -> Vec<s
     let may_fill =
         !has_feedback && stages.iter().all(|stage| !stage.joins && stage.calls.is_empty());
 
-    let mut queues = vec![sim::Queue { capacity: None, initial: 0 }; workload.links.len()];
+    let mut queues = vec![sim::Queue::default(); workload.links.len()];
     for (s, stage) in stages.iter().enumerate() {
         for input in &stage.inputs {
             let link = &workload.links[input.link];
@@ -128,7 +129,7 @@ fn queues(workload: &Workload, analysis: &Analysis, link_rates: &[f64]) -> Vec<s
                 if may_fill { places } else { places.min(QUICK_TO_FILL.max(4 * stage.workers)) }
             });
             let initial = capacity.filter(|_| may_fill && backed_up[s]).unwrap_or(0);
-            queues[input.link] = sim::Queue { capacity, initial };
+            queues[input.link] = sim::Queue { capacity, initial, lazy: link.capacity.is_none() };
         }
     }
     queues

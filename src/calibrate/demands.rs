@@ -1,7 +1,7 @@
 //! Turns what the stages did into a [`Workload`].
 
 use super::split::offered;
-use super::workload::{Away, Call, Flow, Link, Stage, Tokens, Workload};
+use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
 use super::{Calibration, Observed, Role, handoffs, locks};
 use crate::model::sim::{Shape, Time};
 use crate::recording::{Histogram, Interval, Side};
@@ -20,6 +20,7 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
         locks: Vec::new(),
         cores: process.host.cores,
         background: calibration.rivals().total(),
+        delegated: None,
         tick: process.host.tick_seconds,
         handoff: handoffs::costs(calibration),
     };
@@ -38,6 +39,8 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     order_reply_farms(&mut workload);
     handoffs::separate_sleeps(calibration, &mut workload);
     discount_early_work(calibration, &modelled, &mut workload);
+    discount_early_exits(calibration, &modelled, &mut workload);
+    workload.delegated = delegated(calibration, &workload);
     workload.stages.iter().any(|stage| stage.exits > 0.0).then_some(workload)
 }
 
@@ -184,7 +187,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         calls: own_loops().map(call).collect(),
         replies: shape.loops.iter().any(|l| l.tails.contains(&s)),
         exits: ratio(exits.sum()),
-        source_share: super::split::items(shape, s, &whole, observed.broadcasts),
+        total_items: super::split::items(shape, s, &whole, observed.broadcasts),
     }
 }
 
@@ -300,10 +303,39 @@ fn discount_early_work(calibration: &Calibration<'_>, modelled: &[usize], worklo
         else {
             continue;
         };
-        if share < 0.9 && observed[s].steady_items < 0.9 * stage.source_share {
+        if share < 0.9 && observed[s].steady_items < 0.9 * stage.total_items {
             stage.off_core.mean += stage.on_core.mean * (1.0 - share);
             stage.on_core.mean *= share;
             stage.handoff_cpu *= share;
+            // Its size has no bearing on the steady part.
+            stage.replicable = Some(false);
         }
     }
+}
+
+/// A last stage that had most of its items before the steady part adds only the rest to it.
+fn discount_early_exits(
+    calibration: &Calibration<'_>,
+    modelled: &[usize],
+    workload: &mut Workload,
+) {
+    let steady_share =
+        |stage: &Stage, s: usize| calibration.observed[s].steady_items / stage.total_items.max(1.0);
+    let last_stages = workload.stages.iter().zip(modelled).filter(|(stage, _)| stage.exits > 0.0);
+    let usual = last_stages.map(|(stage, &s)| steady_share(stage, s)).fold(0.0, f64::max);
+    for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
+        if steady_share(stage, s) < 0.7 * usual {
+            stage.exits *= steady_share(stage, s) / usual;
+        }
+    }
+}
+
+/// When stages wait for threads that we cannot see, those threads' CPU is spent on the items.
+fn delegated(calibration: &Calibration<'_>, workload: &Workload) -> Option<Delegated> {
+    let cores = calibration.rivals().unseen_threads;
+    let waits_for_them =
+        |stage: &Stage| stage.away == Away::Threads && stage.off_core.mean > stage.cpu();
+    let per_item = cores * calibration.window.seconds / calibration.window.items;
+    (cores > 0.0 && workload.stages.iter().any(waits_for_them))
+        .then_some(Delegated { cores, per_item })
 }

@@ -161,8 +161,8 @@ fn name_group(process: &Process, group: &[&Member<'_>]) -> Group {
     };
     let name = (first.declared.map(|declared| declared.name.clone()))
         .or(first.name.map(str::to_owned))
-        .or_else(|| place(Side::Receive, "recv"))
-        .or_else(|| place(Side::Send, "send"));
+        .or_else(|| place(Side::Receive, "recv").filter(|_| !first.starts_by_sending))
+        .or_else(|| place(Side::Send, "send").or_else(|| place(Side::Receive, "recv")));
     Group {
         name: name.unwrap_or_else(|| "(unnamed)".into()),
         declared: first.declared.cloned(),

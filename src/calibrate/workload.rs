@@ -12,8 +12,17 @@ pub(crate) struct Workload {
     pub cores: usize,
     /// Cores that go to other processes, to polling and to threads that use no channel.
     pub background: f64,
+    pub delegated: Option<Delegated>,
     pub tick: f64,
     pub handoff: Handoff,
+}
+
+/// The part of the background that works for the stages, as a thread pool does.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Delegated {
+    pub cores: f64,
+    /// CPU seconds per item that reaches an exit.
+    pub per_item: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -100,8 +109,8 @@ pub(crate) struct Stage {
     pub calls: Vec<Call>,
     pub replies: bool,
     pub exits: f64,
-    /// For a source: its share of what all sources made.
-    pub source_share: f64,
+    /// Its items since measuring began, which set the sources' proportions.
+    pub total_items: f64,
 }
 
 impl Stage {
@@ -160,9 +169,11 @@ impl Workload {
         self.stages.iter().map(|stage| stage.workers).sum()
     }
 
-    /// The cores that the stages can count on.
+    /// The cores that the stages can count on: what the rivals leave, and at least a fair share.
     pub fn free_cores(&self) -> f64 {
-        (self.cores as f64 - self.background).max(0.1)
+        let cores = self.cores as f64;
+        let rivals = self.background - self.delegated.unwrap_or_default().cores;
+        (cores - rivals).max(cores / (1.0 + rivals)).min(cores)
     }
 
     /// The links that carry items from one stage to another.

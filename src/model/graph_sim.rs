@@ -32,6 +32,7 @@ pub(super) fn throughput(
                 sim::Queue {
                     capacity: Some(capacity),
                     initial: if backed_up { capacity } else { 0 },
+                    lazy: false,
                 }
             })
             .collect(),
@@ -84,7 +85,7 @@ fn add_helper(system: &mut sim::System, input: Option<usize>, seconds: f64) -> u
 /// Gives the newest node a queue with no places to send to.
 fn pass_on(system: &mut sim::System) -> usize {
     let queue = system.queues.len();
-    system.queues.push(sim::Queue { capacity: Some(0), initial: 0 });
+    system.queues.push(sim::Queue { capacity: Some(0), ..sim::Queue::default() });
     if let Some(last) = system.nodes.last_mut() {
         last.outputs = vec![Output { queue, per_item: 1.0 }];
     }

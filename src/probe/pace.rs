@@ -77,9 +77,9 @@ mod tests {
     /// The weights of the samples among events that are `gap` nanoseconds apart, by event number.
     fn sample(events: u64, gap: u64) -> Vec<(u64, u32)> {
         let (mut pace, mut rng) = (Pace::new(), Rng::with_seed(7));
-        (0..events)
-            .filter_map(|i| pace.is_due(None).then(|| (i, pace.take(i * gap, &mut rng))))
-            .collect()
+        let timed =
+            |i: u64| if pace.is_due(None) { Some((i, pace.take(i * gap, &mut rng))) } else { None };
+        (0..events).filter_map(timed).collect()
     }
 
     #[test]

@@ -167,7 +167,7 @@ impl Sites {
         let lane = self.lanes.len();
         site.lanes.push(lane);
         site.folded = folds.then_some(lane);
-        let location = format!("{}:{}", spec.location.file(), spec.location.line());
+        let location = format!("{}:{}", from_package(spec.location.file()), spec.location.line());
         let channel = Channel {
             name: if overflow { "(others)" } else { spec.name.unwrap_or(&location) }.to_owned(),
             location,
@@ -180,5 +180,29 @@ impl Sites {
         };
         self.lanes.push(Entry { channel, ends: End::pair(lane, Arc::downgrade(session)), uses: 1 });
         lane
+    }
+}
+
+/// A dependency's file is known by its whole path. This keeps it from its package's directory on.
+fn from_package(file: &str) -> &str {
+    let is_separator = |c: char| c == '/' || c == '\\';
+    let sources = file
+        .rfind("/src/")
+        .or(file.rfind("\\src\\"))
+        .filter(|_| std::path::Path::new(file).is_absolute());
+    sources.and_then(|at| file[..at].rfind(is_separator)).map_or(file, |at| &file[at + 1..])
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::from_package;
+
+    #[test]
+    fn a_dependency_is_named_from_its_package_on() {
+        assert_eq!(
+            from_package("/home/me/.cargo/registry/src/index/lib-1.0/src/a/b.rs"),
+            "lib-1.0/src/a/b.rs"
+        );
+        assert_eq!(from_package("crates/core/src/b.rs"), "crates/core/src/b.rs");
     }
 }

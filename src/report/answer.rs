@@ -105,7 +105,11 @@ pub(super) fn for_process(process: &Process, question: Question<'_>, tier: Tier)
     let state = match report.warning(WarningKind::Stalled) {
         Some(stall) if stall.message.starts_with(DEADLOCK) => "stalled in a deadlock",
         Some(_) if answered != Err(Lack::Idle) => "stalled or idle",
-        _ => return Ok(report),
+        Some(_) => {
+            report.verdict += " Threads are waiting; the first warning says where.";
+            return Ok(report);
+        }
+        None => return Ok(report),
     };
     let before = if answered.is_ok() { "Before that: " } else { "" };
     report.verdict = format!(

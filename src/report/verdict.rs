@@ -1,6 +1,6 @@
 //! The sentences that open a report.
 
-use super::{Bottleneck, BottleneckKind, Report};
+use super::{Bottleneck, BottleneckKind, Report, WarningKind};
 use crate::advice::search::WORTHWHILE;
 use crate::advice::{Goal, Scenario};
 use crate::calibrate::{Calibration, Lack, MAX_STAGES, Workload};
@@ -121,6 +121,9 @@ pub(super) fn advised(report: &Report, workload: &Workload, goal: &Goal) -> Stri
             "To reach {} items/s: {steps}. That gives about {rate}; then {limit}.",
             number(target)
         ),
+        _ if steps.is_empty() && report.warning(WarningKind::FewBuffers).is_some() => {
+            "Put more buffers into that loop; the warning says how many.".into()
+        }
         _ if steps.is_empty() => "No change of workers or capacities is worth making.".into(),
         _ if (1.0 / WORTHWHILE..WORTHWHILE)
             .contains(&(advice.throughput / report.throughput.predicted)) =>

@@ -119,9 +119,23 @@ fn rivals_for_the_cores() {
 }
 
 #[test]
+fn cores_that_rivals_fill_do_not_limit_a_stage_that_sleeps() {
+    let report = Script::farm(2, "fetch", 2, 2e-5, 0.002).other_processes(1.95).report();
+    assert_eq!(report.bottleneck.name, "fetch");
+}
+
+#[test]
 fn a_pool_that_feeds_itself() {
     let script = Script::on(4)
         .times(3, thread("pool-1").takes("tasks", 100.0, 0.0).sends("tasks", 100.0, 0.0).cpu(1.0));
     assert_warns(&script, Kind::MixedRoles, &["`pool`", "`tasks`"]);
     super::assert_close(script.report().throughput.predicted, 300.0, 0.01);
+}
+
+#[test]
+fn pieces_that_no_measured_channel_joins() {
+    let script = Script::farm(4, "work", 1, 0.001, 0.0)
+        .with(thread("x").sends("q", 500.0, 0.0))
+        .with(thread("y").takes("q", 500.0, 0.5));
+    assert_warns(&script, Kind::UnseenWork, &["2 pieces"]);
 }

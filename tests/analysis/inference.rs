@@ -204,3 +204,30 @@ fn too_little_to_go_on_is_said_plainly() {
         assert!(report.to_json().contains("too_short"));
     }
 }
+
+#[test]
+fn a_producer_that_ran_before_costs_no_hand_offs_and_its_side_channel_is_not_throughput() {
+    let walk = thread("walk")
+        .sends("jobs", 240_000.0, 0.0)
+        .during(0..2)
+        .sends("progress", 240_000.0, 0.0)
+        .during(0..2);
+    let script = Script::on(2)
+        .with(walk)
+        .with(thread("main").takes("progress", 240_000.0, 0.9).during(0..2))
+        .with(thread("copy").takes("jobs", 20_000.0, 0.0).during(2..INTERVALS).cpu(1.0));
+    let report = script.capacity("jobs", None).capacity("progress", None).report();
+    assert_explained(&report, 20_000.0, Kind::Stage, "copy");
+    assert!(report.warnings[0].message.contains("start its receiver earlier"), "{report}");
+}
+
+#[test]
+fn work_that_is_handed_to_an_unseen_pool_still_fills_the_cores() {
+    let script = Script::on(2)
+        .with(thread("feed").sends("in", 100.0, 0.99))
+        .times(2, thread("stage").takes("in", 50.0, 0.0).cpu(0.01).asleep_on("seen_on_futex"))
+        .times(2, thread("pool").cpu(0.97));
+    let report = script.report();
+    assert_explained(&report, 100.0, Kind::Cores, "cores");
+    assert!(report.advice.workers.is_empty(), "{report}");
+}

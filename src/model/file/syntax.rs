@@ -11,7 +11,7 @@ pub(super) fn parse(text: &str) -> Result<Value> {
     let start = text.trim_start();
     let list_of_values =
         start.strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with(['{', ']']));
-    if start.starts_with('{') || list_of_values {
+    if start.starts_with(['{', '/']) || list_of_values {
         let parsed = serde_json::from_str::<Strict>(text);
         return parsed
             .map(|strict| strict.0)

@@ -72,7 +72,7 @@ impl<'a> Engine<'a> {
         let mut planners = Vec::new();
         for (i, node) in system.nodes.iter().enumerate() {
             let permits = node.window.map(|initial| {
-                buffers.push(Buffer::new(&Queue { capacity: None, initial }));
+                buffers.push(Buffer::new(&Queue { initial, ..Queue::default() }));
                 buffers.len() - 1
             });
             planners.push(Planner::new(node, permits));
@@ -275,7 +275,11 @@ impl<'a> Engine<'a> {
             let direct = self.hands_over(queue);
             let buffer = &mut self.buffers[queue];
             let stored = buffer.pop(self.now);
-            let sender = if stored.is_some() || direct { buffer.senders.pop_front() } else { None };
+            let sender = if (stored.is_some() && buffer.wakes_senders()) || direct {
+                buffer.senders.pop_front()
+            } else {
+                None
+            };
             let Some(tag) = stored.or(sender.map(|(_, tag)| tag)) else { continue };
             if let (Some((sender, its_tag)), true) = (sender, direct) {
                 if stored.is_some() {

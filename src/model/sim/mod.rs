@@ -49,10 +49,13 @@ pub(crate) struct Handoff {
     pub latency: Time,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Queue {
     pub capacity: Option<usize>,
     pub initial: usize,
+    /// It stands in for an unbounded queue. Its senders are woken only when it is half empty, so
+    /// that holding them back costs next to nothing.
+    pub lazy: bool,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -10,6 +10,7 @@ pub(super) struct Buffer {
     pub capacity: usize,
     /// Items that were there at the start; they come first and have no tags.
     initial: usize,
+    lazy: bool,
     items: VecDeque<Tag>,
     /// Parked threads, longest waiting first.
     pub senders: VecDeque<(usize, Tag)>,
@@ -24,6 +25,7 @@ impl Buffer {
         Self {
             capacity: queue.capacity.unwrap_or(usize::MAX),
             initial: queue.initial,
+            lazy: queue.lazy,
             ..Self::default()
         }
     }
@@ -34,6 +36,10 @@ impl Buffer {
 
     pub fn has_room(&self) -> bool {
         self.len() < self.capacity
+    }
+
+    pub fn wakes_senders(&self) -> bool {
+        !self.lazy || self.len() <= self.capacity / 2
     }
 
     pub fn push(&mut self, tag: Tag, now: f64) {

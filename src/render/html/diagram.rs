@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::chart::{rect, text};
+use super::chart::{Point, rect, text};
 use super::escape;
 use crate::render::graph::{Diagram, Node};
 use crate::text::{file_name, shorten};
@@ -79,7 +79,7 @@ pub(super) fn draw(diagram: &Diagram) -> (String, bool) {
 }
 
 /// The centre of each node, and the size of the drawing.
-fn place(diagram: &Diagram) -> Option<(Vec<(f64, f64)>, f64, f64)> {
+fn place(diagram: &Diagram) -> Option<(Vec<Point>, f64, f64)> {
     let layers = layers(diagram);
     let breadth = layers.iter().map(Vec::len).max()?;
     let columns = (MOST_COLUMNS / breadth).clamp(1, layers.len().div_ceil(SHORT_COLUMN));
