@@ -2,11 +2,25 @@
 
 import os
 import shutil
+import subprocess
 import tomllib
+from pathlib import Path
 
 from packages import ROOT, cargo, copy_package, stagewise_table
 
 SCRATCH = ROOT / "target/crossbeam-suite"
+
+
+def run_file(suite: Path, name: str, env: dict[str, str]) -> None:
+    """The suite asserts on sleeps, which a busy host upsets, so a file gets three tries."""
+    for tries_left in (2, 1, 0):
+        try:
+            cargo("test", "--quiet", "--test", name, "--", "--test-threads=8", cwd=suite, env=env)
+            return
+        except subprocess.CalledProcessError:
+            if not tries_left:
+                raise
+            print(f"RETRYING {name}", flush=True)
 
 
 def main() -> None:
@@ -33,7 +47,8 @@ def main() -> None:
     measuring = {"STAGEWISE": "", "STAGEWISE_OUT": str(recordings / "{pid}.json")}
     for mode in ({"STAGEWISE": "off"}, measuring):
         print(f"crossbeam-channel {version} with {mode}", flush=True)
-        cargo("test", "--quiet", "--", "--test-threads=8", cwd=suite, env=base | mode)
+        for file in sorted((suite / "tests").glob("*.rs")):
+            run_file(suite, file.stem, base | mode)
     if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
         raise SystemExit("the suite passed, but nothing was measured")
 

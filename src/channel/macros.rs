@@ -131,3 +131,10 @@ macro_rules! __select_on_raw {
     (@recv $watch:ident, $probe:expr, $passed:expr) => { $watch.received($probe, $passed) };
     (@send $watch:ident, $probe:expr, $passed:expr) => { $probe.count($passed) };
 }
+
+/// crossbeam-channel exports a macro of this name, and its own tests call it.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! crossbeam_channel_internal {
+    ($($cases:tt)*) => { $crate::select!($($cases)*) };
+}
