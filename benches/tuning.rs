@@ -1,6 +1,6 @@
 //! Self-tuning farms against fixed settings and against the classic rate-based rule.
 //!
-//!     cargo bench --bench tuning [-- --phase SECONDS]
+//!     cargo bench --bench tuning [-- --phase SECONDS --repeats N --only TEXT --decisions true]
 //!
 //! Every run starts two farms, `a` and `b`, that share a budget of threads. The work depends on
 //! the time, so a run's result is its rate in each phase.
@@ -8,7 +8,7 @@
 mod support;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use stagewise::Advisor;
 use stagewise::pipeline::Stage;
@@ -96,9 +96,13 @@ fn run(workload: &Workload, setting: Setting, phase_seconds: f64) -> Run {
     };
     let mut changes: Vec<f64> =
         advisor.decisions().iter().map(|decision| decision.at).filter(|&at| at < seconds).collect();
+    if setting == Setting::Tuned && option("decisions") == Some(true) {
+        advisor.decisions().iter().for_each(|d| {
+            eprintln!("{:.2} s: {} {} -> {}: {}", d.at, d.stage, d.from, d.to, d.reason)
+        });
+    }
     changes.dedup_by(|later, first| *later - *first < 0.05);
-    // The tuner of a finished run needs a moment to notice.
-    std::thread::sleep(Duration::from_millis(20));
+
     Run { rate: rate(0.0), settled_rate: rate(seconds / 2.0), changes, sizes }
 }
 

@@ -15,7 +15,7 @@ use crate::report::BottleneckKind;
 /// A smaller gain is within the noise between two runs, and advice would flip back and forth.
 pub(crate) const WORTHWHILE: f64 = 1.05;
 /// How close to the best a cheaper plan must come.
-const CLOSE: f64 = 0.98;
+const CLOSE: f64 = 0.99;
 /// And how close to the present throughput a cut must stay.
 const NO_LOSS: f64 = 0.965;
 const HEADROOMS: [f64; 4] = [0.98, 1.3, 1.8, 2.6];
@@ -323,11 +323,21 @@ impl Search<'_> {
                 accept(&mut best, &|w| w.stages[s].workers = between);
             }
         }
+        // An enlarged capacity, and the least that it may go back to. A farm that has grown keeps
+        // two places per worker, since its workers tend to wake together.
         let enlarged = |best: &Workload, link: usize| {
-            best.links[link]
-                .capacity
-                .zip(self.start.links[link].capacity)
-                .filter(|(to, from)| to > from)
+            let uses = |stage: &Stage| {
+                stage.takes_from(link) || stage.sends().any(|flow| flow.link == link)
+            };
+            let grown = best
+                .stages
+                .iter()
+                .zip(&self.start.stages)
+                .filter(|(new, old)| new.workers > old.workers.max(4) && uses(new));
+            let for_workers =
+                grown.map(|(new, _)| (2 * new.workers).next_power_of_two()).max().unwrap_or(0);
+            let (to, from) = best.links[link].capacity.zip(self.start.links[link].capacity)?;
+            Some((to, from.max(for_workers))).filter(|(to, least)| to > least)
         };
         for link in self.start.routes().into_iter().take(MAX_TRIMS) {
             if let Some((_, from)) = enlarged(&best, link) {

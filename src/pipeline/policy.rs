@@ -78,8 +78,12 @@ impl Policy {
 
     fn check(&mut self, trial: &Trial, now: &Workload, rate: f64, goal: &Goal) -> Vec<Step> {
         let (gain, promised) = (rate / trial.rate, trial.promised / trial.rate);
-        let other_work = pairs(&trial.before, now)
-            .any(|(old, new)| (new.cpu() - old.cpu()).abs() * rate > 0.4 * now.cores as f64);
+        let other_work = pairs(&trial.before, now).any(|(old, new)| {
+            // Contention makes no busy stage faster, and changes CPU time little.
+            let was_busy = old.service() * trial.rate > 0.2 * old.workers as f64;
+            (was_busy && old.service() > NEW_WORK * new.service())
+                || (new.cpu() - old.cpu()).abs() * rate > 0.4 * now.cores as f64
+        });
         if other_work
             || gain >= 0.8 * promised.max(1.0) && gain >= 1.0 + 0.3 * (promised - 1.0) - 0.1
         {

@@ -50,6 +50,18 @@ fn a_change_that_does_not_pay_is_undone_and_remembered_until_the_work_changes() 
 }
 
 #[test]
+fn a_change_of_phase_is_not_taken_for_a_change_that_did_not_pay() {
+    let goal =
+        Goal { threads: Some(18), bounds: [("fetch".into(), (1, 32))].into(), ..Goal::new() };
+    let mut policy = Policy::default();
+    let mut before = workload(1, 1e-5, 0.01);
+    before.stages[2].off_core.mean = 0.003;
+    assert!(!policy.decide(&before, 100.0, &goal).is_empty());
+    let steps = policy.decide(&workload(4, 1e-5, 0.04), 100.0, &goal);
+    assert!(steps[0].workers > 4 && policy.limits.is_empty(), "{steps:?}");
+}
+
+#[test]
 fn a_disk_that_serves_four_at_a_time_keeps_the_workers_that_paid() {
     assert_eq!(
         sizes(&mut Policy::default(), 1, |workers| (1e-5, 0.01 * (workers / 4.0).max(1.0))),
