@@ -71,7 +71,7 @@ fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
 fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
     use signal_hook::iterator::SignalsInfo;
-    use signal_hook::iterator::exfiltrator::WithOrigin;
+    use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
     // A signal that we inherit as ignored, as under nohup, must stay so for the command.
     let is_ignored = |signal| {
@@ -85,17 +85,17 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     let passed_on = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]
         .into_iter()
         .filter(|&signal| !is_ignored(signal));
-    let mut signals = SignalsInfo::<WithOrigin>::new(passed_on.chain([SIGCHLD]))?;
+    let mut signals = SignalsInfo::<WithRawSiginfo>::new(passed_on.chain([SIGCHLD]))?;
     let mut child = command.spawn()?;
     loop {
         if let Some(status) = child.try_wait()? {
             return Ok(status);
         }
-        for origin in
-            signals.wait().filter(|origin| origin.signal != SIGCHLD && origin.process.is_some())
-        {
+        // SAFETY: every signal that we wait for carries its sender, which is 0 for the terminal.
+        let from_a_process = |info: &libc::siginfo_t| unsafe { info.si_pid() } != 0;
+        for info in signals.wait().filter(|info| info.si_signo != SIGCHLD && from_a_process(info)) {
             // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.
-            unsafe { libc::kill(child.id() as libc::pid_t, origin.signal) };
+            unsafe { libc::kill(child.id() as libc::pid_t, info.si_signo) };
         }
     }
 }
