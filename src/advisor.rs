@@ -4,10 +4,10 @@ use std::sync::Arc;
 use crossbeam_channel as raw;
 
 use crate::advice::Scenario;
-use crate::channel::{Receiver, Sender, measured};
-use crate::lock::Mutex;
-use crate::pipeline::{Farms, Stage};
-use crate::probe::{self, Session, Spec, Tap};
+use crate::farm::{Farms, Stage};
+use crate::measured::channel::{Receiver, Sender, measured};
+use crate::measured::lock::Mutex;
+use crate::probe::{Session, Spec, Tap};
 use crate::recording::{Declared, Recording, Side};
 use crate::report::{Decision, Report};
 use crate::{InputError, global};
@@ -51,7 +51,7 @@ pub struct Entered {
 impl Drop for Entered {
     fn drop(&mut self) {
         if let Some(session) = &self.session {
-            probe::set_stage(session, self.outer.take());
+            session.set_stage(self.outer.take());
         }
     }
 }
@@ -146,7 +146,7 @@ impl Advisor {
         let outer = self
             .session
             .as_ref()
-            .and_then(|session| probe::set_stage(session, Some(stage.into().declared)));
+            .and_then(|session| session.set_stage(Some(stage.into().declared)));
         Entered { session: self.session.clone(), outer, on_this_thread: PhantomData }
     }
 
@@ -154,7 +154,7 @@ impl Advisor {
     pub fn recording(&self) -> Recording {
         let measured =
             |session: &Arc<Session>| Recording { processes: vec![session.snapshot(false)] };
-        self.session.as_ref().map_or_else(|| global::blank(false), measured)
+        self.session.as_ref().map_or_else(|| Recording::blank(false), measured)
     }
 
     /// The report on everything measured so far. It may be asked for while the pipeline runs.

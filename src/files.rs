@@ -8,6 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crate::error::{InputError, Result, ensure};
 
 pub(crate) const MAX_FILE_BYTES: u64 = 128 << 20;
+/// The `format` of a recording, by which it is told from a model.
+pub(crate) const RECORDING_FORMAT: &str = "stagewise-recording";
 
 /// Reads a file and parses it; an error of either step names the file.
 pub(crate) fn open<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {

@@ -44,14 +44,15 @@
 
 pub mod advice;
 mod advisor;
-mod calibrate;
-pub mod channel;
+mod analysis;
+mod answers;
 #[cfg(feature = "cli")]
 mod cli;
 mod error;
+mod farm;
 mod files;
 mod global;
-pub mod lock;
+mod measured;
 pub mod model;
 pub mod pipeline;
 mod probe;
@@ -60,6 +61,28 @@ mod render;
 pub mod report;
 mod text;
 pub mod trial;
+
+pub mod channel {
+    //! crossbeam-channel's API, measured. The crate root offers the same items.
+    //!
+    //! Each handle holds a real `crossbeam_channel` end. An operation is tried first, and timed only
+    //! if it has to wait.
+
+    pub use crate::global::{bounded, unbounded};
+    pub use crate::measured::channel::{
+        IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
+        SelectTimeoutError, SelectedOperation, SendError, SendTimeoutError, Sender, TryIter,
+        TryReadyError, TryRecvError, TrySelectError, TrySendError, after, at, never, tick,
+    };
+    #[doc(inline)]
+    pub use crate::{select, select_biased};
+}
+
+pub mod lock {
+    //! A mutex that is measured, so that a lock can be named as the bottleneck.
+
+    pub use crate::measured::lock::{Mutex, MutexGuard};
+}
 
 pub use advisor::Advisor;
 #[doc(inline)]
@@ -82,7 +105,7 @@ pub use report::Report;
 pub mod __private {
     pub use crossbeam_channel as raw;
 
-    pub use crate::channel::watch::{Case, Probe, Watch};
     #[cfg(feature = "cli")]
     pub use crate::cli::main;
+    pub use crate::measured::channel::watch::{Case, Probe, Watch};
 }

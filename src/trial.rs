@@ -18,11 +18,10 @@
 use std::error::Error;
 use std::io::IsTerminal;
 
-use serde::Serialize;
-
 use crate::advice::Scenario;
-use crate::calibrate::Calibration;
+use crate::analysis;
 use crate::error::ensure;
+pub use crate::report::trial::{Outcome, Results};
 use crate::{Advisor, InputError, Recording, Report};
 
 const MAX_CONFIGURATIONS: usize = 10_000;
@@ -47,46 +46,6 @@ struct Axis {
     name: String,
     values: Vec<usize>,
     set: fn(Scenario, String, usize) -> Scenario,
-}
-
-/// What a [`Trial`] found. It displays as a table.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Results {
-    /// One for each configuration that was run.
-    pub outcomes: Vec<Outcome>,
-    winner: usize,
-}
-
-/// One configuration, in items per second.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// The configuration.
-    pub scenario: Scenario,
-    /// From one recording of the unchanged program.
-    pub predicted: f64,
-    /// The low end of the predicted range.
-    pub low: f64,
-    /// The high end.
-    pub high: f64,
-    /// The median of its runs.
-    pub measured: f64,
-    /// Its slowest run.
-    pub slowest: f64,
-    /// Its fastest run.
-    pub fastest: f64,
-}
-
-impl Results {
-    /// The configuration with the highest measured throughput.
-    pub fn winner(&self) -> &Outcome {
-        &self.outcomes[self.winner]
-    }
-
-    pub(crate) fn is_winner(&self, index: usize) -> bool {
-        index == self.winner
-    }
 }
 
 impl Default for Trial {
@@ -242,13 +201,10 @@ impl Axis {
 }
 
 fn steady_rate(recording: &Recording, scenario: &Scenario) -> Result<f64, InputError> {
-    let calibration = Calibration::of(&recording.processes[0]);
-    ensure!(
-        calibration.workload.is_ok(),
-        "the run with {scenario} cannot be measured. {}",
-        recording.report().verdict
-    );
-    Ok(calibration.window.rate())
+    analysis::observed_rate(&recording.processes[0]).ok_or_else(|| {
+        let why = recording.report().verdict;
+        InputError::new(format!("the run with {scenario} cannot be measured. {why}"))
+    })
 }
 
 fn picks(report: &Report) -> Vec<Scenario> {

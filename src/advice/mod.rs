@@ -11,16 +11,7 @@
 //! # Ok::<(), stagewise::InputError>(())
 //! ```
 
-pub(crate) mod analytic;
-mod apply;
-pub(crate) mod diagnosis;
-pub(crate) mod export;
-pub(crate) mod forecast;
-pub(crate) mod hints;
 mod scenario;
-pub(crate) mod search;
-mod simulated;
-pub(crate) mod stall;
 
 pub(crate) use scenario::MAX_WORKERS;
 pub use scenario::{Goal, Scenario};

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::process::{Command, ExitCode, ExitStatus};
 
-use super::{complain, write};
+use super::output::{complain, write};
 use crate::Recording;
 use crate::error::{InputError, Result};
 use crate::probe::write_stderr;
@@ -60,7 +60,7 @@ fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
     let report = recording.report();
     write_stderr(&report.text(wants_colour(io::stderr().is_terminal())));
     out.map_or(Ok(()), |path| {
-        write(path, &recording.for_file(path, crate::advice::forecast::Tier::Full)).map(drop)
+        write(path, &recording.for_file(path, crate::analysis::Tier::Full)).map(drop)
     })
 }
 

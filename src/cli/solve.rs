@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use serde_json::json;
 
 use super::args::Solve;
-use super::{print, status, write_apart_from};
+use super::output::{print, status, write_apart_from};
 use crate::error::Result;
 use crate::model::{ModelFile, Target};
 use crate::render::json;

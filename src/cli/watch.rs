@@ -5,9 +5,9 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use super::{complain, print};
+use super::output::{complain, print};
 use crate::Recording;
-use crate::advice::forecast::Tier;
+use crate::analysis::Tier;
 use crate::error::Result;
 use crate::global::RECENT;
 use crate::render::terminal::wants_colour;

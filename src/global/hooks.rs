@@ -3,6 +3,8 @@
 
 use std::sync::Once;
 
+use super::reporter;
+
 /// So that a program which never makes a channel still says so at exit.
 #[cfg(all(feature = "measure", any(target_os = "linux", target_os = "macos")))]
 #[used]
@@ -23,11 +25,11 @@ pub(super) fn report_at_exit() {
         safe fn atexit(handler: extern "C" fn()) -> std::ffi::c_int;
     }
     extern "C" fn at_exit() {
-        let _ = std::panic::catch_unwind(super::finish);
+        let _ = std::panic::catch_unwind(reporter::finish);
     }
     static REGISTERED: Once = Once::new();
     REGISTERED.call_once(|| {
-        super::note_start();
+        reporter::note_start();
         atexit(at_exit);
     });
 }

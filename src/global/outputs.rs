@@ -4,13 +4,14 @@ use std::io::IsTerminal;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
+use super::own_thread::warn;
 use super::panel::Panel;
 use super::settings::Settings;
-use crate::advice::forecast::Tier;
+use crate::analysis::Tier;
+use crate::files;
 use crate::probe::{terminal_rows, write_stderr};
 use crate::recording::Recording;
 use crate::render::terminal::wants_colour;
-use crate::{files, text};
 
 /// What the live view looks back on.
 pub(crate) const RECENT: Duration = Duration::from_secs(3);
@@ -22,10 +23,6 @@ pub(super) struct Outputs {
     refreshes: u64,
     warned: bool,
     finished: bool,
-}
-
-pub(super) fn warn(message: String) {
-    write_stderr(&format!("stagewise: {}\n", text::printable(&message)));
 }
 
 impl Outputs {

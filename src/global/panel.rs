@@ -12,12 +12,12 @@ pub(super) struct Panel {
     /// The terminal's rows, and those of them that are ours.
     rows: usize,
     height: usize,
-    janitor: Option<ChildStdin>,
+    reset_shell: Option<ChildStdin>,
 }
 
 impl Panel {
     pub fn new() -> Self {
-        Self { rows: 0, height: 0, janitor: start_janitor() }
+        Self { rows: 0, height: 0, reset_shell: start_reset_shell() }
     }
 
     pub fn draw(&mut self, view: &str, rows: usize) -> String {
@@ -50,8 +50,8 @@ impl Panel {
     }
 
     pub fn close(mut self) -> String {
-        if let Some(janitor) = &mut self.janitor {
-            let _ = janitor.write_all(b"\n");
+        if let Some(reset_shell) = &mut self.reset_shell {
+            let _ = reset_shell.write_all(b"\n");
         }
         self.erase()
     }
@@ -60,7 +60,7 @@ impl Panel {
 /// A signal can end the program with the rows still set aside, and its handlers are not ours to
 /// change. So a shell waits on a pipe, and frees the rows if that closes without a word. It is
 /// nobody's child, so the program's own `wait` never meets it.
-fn start_janitor() -> Option<ChildStdin> {
+fn start_reset_shell() -> Option<ChildStdin> {
     let script = r#"trap '' INT TERM QUIT; exec 3<&0; (read -r _ <&3 || printf '\0337\033[r\0338\033[J' >&2) &"#;
     let mut shell = Command::new("/bin/sh")
         .args(["-c", script])

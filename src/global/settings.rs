@@ -2,6 +2,9 @@
 
 use std::ffi::OsStr;
 use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use super::own_thread::{on_own_thread, warn};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Settings {
@@ -49,6 +52,15 @@ impl Settings {
     pub fn wants_output(&self) -> bool {
         self.summary || self.out.is_some()
     }
+}
+
+pub(super) fn settings() -> &'static Settings {
+    static SETTINGS: OnceLock<Settings> = OnceLock::new();
+    SETTINGS.get_or_init(|| {
+        let settings = Settings::from_environment();
+        settings.complaint.as_ref().inspect(|complaint| on_own_thread(warn, (*complaint).clone()));
+        settings
+    })
 }
 
 #[cfg(test)]

@@ -33,6 +33,7 @@ pub(crate) mod flow;
 mod graph;
 mod graph_answer;
 mod graph_sim;
+mod graph_solve;
 mod link;
 mod network;
 mod protocol;

@@ -2,16 +2,49 @@ use std::error::Error;
 use std::fmt;
 
 use super::error::BoxError;
-use super::farm::{Farm, next_item};
+use super::farm::{self, next_item};
 use super::order::Order;
+use super::started::StartedStage;
 use super::{Scope, Stage};
-use crate::Receiver;
+use crate::measured::channel::{IntoIter, Receiver, Sender};
 
 /// The items that come out of a stage. Each method starts the next stage on them.
 #[must_use = "a stage stops when nobody takes its items"]
 pub struct Flow<'scope, 'env, T> {
     pub(super) scope: Scope<'scope, 'env>,
     pub(super) receiver: Receiver<T>,
+}
+
+impl<'scope, 'env> Scope<'scope, 'env> {
+    /// A serial stage that sends the items of an iterator.
+    #[track_caller]
+    pub fn source<I>(&self, stage: impl Into<Stage>, items: I) -> Flow<'scope, 'env, I::Item>
+    where
+        I: IntoIterator<Item: Send + 'scope> + Send + 'scope,
+    {
+        let started = self.register(stage.into().serial());
+        let (output, flow) = self.output(&started);
+        self.start_alone(started, move |started| {
+            let _ = items
+                .into_iter()
+                .take_while(|_| !started.must_stop())
+                .try_for_each(|item| output.send(item));
+        });
+        flow
+    }
+
+    /// Continues from a channel that you feed yourself.
+    pub fn flow<T>(&self, receiver: Receiver<T>) -> Flow<'scope, 'env, T> {
+        Flow { scope: self.clone(), receiver }
+    }
+
+    #[track_caller]
+    fn output<T>(&self, started: &StartedStage) -> (Sender<T>, Flow<'scope, 'env, T>) {
+        let (sender, receiver) = self
+            .advisor
+            .bounded(&format!("{}.out", started.stage.declared.name), started.stage.buffer);
+        (sender, self.flow(receiver))
+    }
 }
 
 impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
@@ -53,10 +86,10 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         mut work: impl FnMut(T) -> U + Send + 'scope,
     ) -> Flow<'scope, 'env, U> {
         let Self { scope, receiver } = self;
-        let post = scope.post(stage.into().serial());
-        let (output, flow) = scope.output(&post);
-        scope.start_alone(post, move |post| {
-            let mut items = std::iter::from_fn(|| next_item(&receiver, || post.must_stop()));
+        let started = scope.register(stage.into().serial());
+        let (output, flow) = scope.output(&started);
+        scope.start_alone(started, move |started| {
+            let mut items = std::iter::from_fn(|| next_item(&receiver, || started.must_stop()));
             let _ = items.try_for_each(|item| output.send(work(item)));
         });
         flow
@@ -77,7 +110,7 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         work: impl FnMut(T) -> Result<(), E>,
     ) {
         self.scope
-            .post(stage.into().serial())
+            .register(stage.into().serial())
             .work(|| self.receiver.into_iter().try_for_each(work).map_err(Into::into));
     }
 
@@ -93,15 +126,15 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         work: impl Fn(T) -> Result<I, BoxError> + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, I::Item> {
         let Self { scope, receiver } = self;
-        let (post, farm) = Farm::open(&scope, stage);
-        let (output, flow) = scope.output(&post);
-        scope.start(post, "-keeper", move |post| {
-            if post.stage.declared.ordered {
+        let (started, farm) = farm::open(&scope, stage);
+        let (output, flow) = scope.output(&started);
+        scope.start(started, "-spawner", move |started| {
+            if started.stage.declared.ordered {
                 let order = Order::new();
-                farm.run(post, |shift| order.serve(shift, &receiver, &output, &work));
+                farm::run(&farm, started, |worker| order.serve(worker, &receiver, &output, &work));
             } else {
-                farm.run(post, |shift| {
-                    let Some(item) = shift.next(&receiver) else { return Ok(false) };
+                farm::run(&farm, started, |worker| {
+                    let Some(item) = worker.next(&receiver) else { return Ok(false) };
                     Ok(work(item)?.into_iter().all(|result| output.send(result).is_ok()))
                 });
             }
@@ -112,7 +145,7 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
 
 impl<T> IntoIterator for Flow<'_, '_, T> {
     type Item = T;
-    type IntoIter = crate::IntoIter<T>;
+    type IntoIter = IntoIter<T>;
 
     fn into_iter(self) -> Self::IntoIter {
         self.receiver.into_iter()

@@ -29,18 +29,15 @@ mod error;
 mod farm;
 mod flow;
 mod order;
-mod policy;
-mod registry;
 mod scope;
 mod server;
-mod stage;
-mod tuner;
+mod started;
 
 pub use error::StageError;
 pub use flow::Flow;
-pub(crate) use registry::Farms;
 pub use scope::Scope;
 pub use server::{Client, ServerStopped};
-pub use stage::Stage;
 
 pub use crate::advisor::Entered;
+
+pub use crate::farm::Stage;

@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::error::BoxError;
-use super::farm::Shift;
-use crate::calibrate::workload::order_window;
-use crate::{Receiver, Sender};
+use super::farm::Worker;
+use crate::measured::channel::{Receiver, Sender};
+use crate::recording::order_window;
 
 pub(super) struct Order<U> {
     /// The next ticket. Held while receiving, so that tickets are in the order of the items.
@@ -36,13 +36,13 @@ impl<U> Order<U> {
     /// Serves one item. False when the worker should end.
     pub fn serve<T, I: IntoIterator<Item = U>>(
         &self,
-        shift: &Shift<'_>,
+        worker: &Worker<'_>,
         input: &Receiver<T>,
         output: &Sender<U>,
         work: impl Fn(T) -> Result<I, BoxError>,
     ) -> Result<bool, BoxError> {
         let is_full =
-            |buffer: &mut Buffer<U>| buffer.under_way >= order_window(shift.farm.workers());
+            |buffer: &mut Buffer<U>| buffer.under_way >= order_window(worker.farm.workers());
         let mut buffer = self.buffer.lock();
         if is_full(&mut buffer) {
             output.tap.wait_beside(|| self.has_room.wait_while(&mut buffer, is_full));
@@ -52,7 +52,7 @@ impl<U> Order<U> {
 
         let mut intake =
             self.intake.try_lock().unwrap_or_else(|| input.tap.wait_beside(|| self.intake.lock()));
-        let Some(item) = shift.next(input) else {
+        let Some(item) = worker.next(input) else {
             self.release(&mut self.buffer.lock());
             return Ok(false);
         };
@@ -61,9 +61,9 @@ impl<U> Order<U> {
         drop(intake);
 
         // A failed item still fills its place, or those behind it would never be sent.
-        let results = shift.post.attempt(|| Ok(work(item)?.into_iter().collect()));
+        let results = worker.started.attempt(|| Ok(work(item)?.into_iter().collect()));
         let succeeded = results.is_some();
-        Ok(self.deliver(ticket, results.unwrap_or_default(), shift, output) && succeeded)
+        Ok(self.deliver(ticket, results.unwrap_or_default(), worker, output) && succeeded)
     }
 
     fn release(&self, buffer: &mut Buffer<U>) {
@@ -72,7 +72,13 @@ impl<U> Order<U> {
     }
 
     /// False if nobody takes the output any more.
-    fn deliver(&self, ticket: u64, results: Vec<U>, shift: &Shift<'_>, output: &Sender<U>) -> bool {
+    fn deliver(
+        &self,
+        ticket: u64,
+        results: Vec<U>,
+        worker: &Worker<'_>,
+        output: &Sender<U>,
+    ) -> bool {
         let mut buffer = self.buffer.lock();
         let place = (ticket - buffer.sent) as usize;
         if buffer.results.len() <= place {
@@ -88,7 +94,8 @@ impl<U> Order<U> {
             // A refused result is dropped here, and its destructor may panic.
             let send =
                 || Ok(oldest.into_iter().flatten().all(|result| output.send(result).is_ok()));
-            taken &= MutexGuard::unlocked(&mut buffer, || shift.post.attempt(send)) == Some(true);
+            taken &=
+                MutexGuard::unlocked(&mut buffer, || worker.started.attempt(send)) == Some(true);
             self.release(&mut buffer);
         }
         buffer.sending = false;

@@ -3,10 +3,9 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::farm::Farm;
-use super::{Scope, Stage};
+use super::{Scope, Stage, farm};
+use crate::measured::channel::{self, Sender};
 use crate::probe::{Session, Spec};
-use crate::{Sender, channel};
 
 /// Sends requests to a server; from [`Scope::server`]. The server ends with its last client.
 pub struct Client<'scope, Request, Reply> {
@@ -46,19 +45,19 @@ impl<'scope> Scope<'scope, '_> {
         stage: impl Into<Stage>,
         answer: impl Fn(Request) -> Reply + Send + Sync + 'scope,
     ) -> Client<'scope, Request, Reply> {
-        let (post, farm) = Farm::open(self, stage.into());
-        let name = &post.stage.declared.name;
+        let (started, farm) = farm::open(self, stage.into());
+        let name = &started.stage.declared.name;
         let (requests, inbox) = self
             .advisor
-            .bounded::<(Request, Sender<Reply>)>(&format!("{name}.requests"), post.stage.buffer);
+            .bounded::<(Request, Sender<Reply>)>(&format!("{name}.requests"), started.stage.buffer);
         let replies = Replies {
             session: self.advisor.session.clone(),
             name: format!("{name}.replies"),
             location: Location::caller(),
         };
-        self.start(post, "-keeper", move |post| {
-            farm.run(post, |shift| {
-                let Some((request, reply)) = shift.next(&inbox) else { return Ok(false) };
+        self.start(started, "-spawner", move |started| {
+            farm::run(&farm, started, |worker| {
+                let Some((request, reply)) = worker.next(&inbox) else { return Ok(false) };
                 let _ = reply.send(answer(request));
                 Ok(true)
             });

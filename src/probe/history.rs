@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::seconds;
+use super::clock::seconds;
 use crate::recording::{Declared, Histogram, Interval, Side, Thread, ThreadId, stem};
 
 const MAX_INTERVALS: usize = 64;

@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 
-use super::Session;
 use super::lock_free::Stamps;
+use super::worker::Admit;
 use crate::recording::{ChannelId, Side, Sides};
 
 /// Set in an end's key, it matches no thread's cache, so every operation takes the slow path and
@@ -17,7 +17,7 @@ const BURST: usize = 48;
 #[derive(Debug)]
 pub(crate) struct Lane {
     pub id: ChannelId,
-    pub session: Weak<Session>,
+    pub(super) session: Weak<dyn Admit>,
     pub partial: AtomicBool,
     /// When the first operation began since a thread on the other side started to wait.
     pub first_after_wait: Sides<AtomicU64>,
@@ -41,7 +41,7 @@ pub(crate) struct End {
 }
 
 impl End {
-    pub(super) fn pair(id: ChannelId, session: Weak<Session>) -> Sides<Arc<End>> {
+    pub(super) fn pair(id: ChannelId, session: Weak<dyn Admit>) -> Sides<Arc<End>> {
         static NEXT_KEY: AtomicU64 = AtomicU64::new(1);
         let lane = Arc::new(Lane {
             id,

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::clock::{now, seconds};
 use super::gauge::Gauge;
 use super::history::{Hdr, History, Row};
+use super::os;
+use super::registry::Registry;
 use super::worker::{Clocks, Port, Sample, Worker};
-use super::{Session, now, os, seconds};
 use crate::recording::{
     Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Sides, Tally, Thread, ThreadId,
     ThreadTally,
@@ -77,27 +79,27 @@ impl Ledger {
         self.next_id > 0
     }
 
-    pub fn tick(&mut self, session: &Session) {
+    pub fn tick(&mut self, registry: &Registry) {
         let time = now();
         let length = ((time - self.began) / 32).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
         self.spot_check();
         if time - self.interval_began >= length {
-            self.cut(session);
+            self.cut(registry);
         } else {
-            self.gather(session, false);
+            self.gather(registry, false);
         }
     }
 
-    pub fn cut(&mut self, session: &Session) {
-        self.gather(session, true);
+    pub fn cut(&mut self, registry: &Registry) {
+        self.gather(registry, true);
         self.history.close_interval();
         self.interval_began = self.last_tick;
     }
 
-    pub fn snapshot(&mut self, session: &Session) -> Process {
-        self.gather(session, true);
+    pub fn snapshot(&mut self, registry: &Registry) -> Process {
+        self.gather(registry, true);
         let quota = *self.quota.get_or_insert_with(os::quota);
-        let mut cpus = session.cpus.lock().clone();
+        let mut cpus = registry.cpus.lock().clone();
         if cpus.is_empty() {
             cpus.extend(os::allowed_cpus());
         }
@@ -120,8 +122,8 @@ impl Ledger {
     }
 
     /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.
-    fn gather(&mut self, session: &Session, book: bool) {
-        self.admit(session);
+    fn gather(&mut self, registry: &Registry, book: bool) {
+        self.admit(registry);
         let mut live = std::mem::take(&mut self.live);
         // Deaths before ports, and ports before lanes: each then covers all that the next names.
         let deaths: Vec<Option<Clocks>> =
@@ -132,7 +134,7 @@ impl Ledger {
                 ports[thread.ports.len()..].iter().map(|port| (port.clone(), PortTally::default())),
             );
         }
-        Gauge::refresh(&mut self.gauges, &session.sites.lock().lanes);
+        Gauge::refresh(&mut self.gauges, &registry.sites.lock().lanes);
 
         let time = now();
         let mut unbooked = vec![Sides::<u64>::default(); self.gauges.len()];
@@ -157,15 +159,15 @@ impl Ledger {
             gauge.sample(channel, unbooked, passed, &mut self.history.open);
         }
         if book {
-            self.book_machine(session, time);
+            self.book_machine(registry, time);
         }
     }
 
-    fn admit(&mut self, session: &Session) {
+    fn admit(&mut self, registry: &Registry) {
         /// Leaves room for the rows of ended threads. Later threads are admitted as others end.
         const MAX_LIVE: usize = MAX_THREADS - 1_000;
         let arrivals: Vec<Arc<Worker>> = {
-            let mut waiting = session.arrivals.lock();
+            let mut waiting = registry.arrivals.lock();
             let room = waiting.len().min(MAX_LIVE - self.live.len());
             waiting.drain(..room).collect()
         };
@@ -242,7 +244,7 @@ impl Ledger {
         thread.sleeps = unexplained > 0.02 * time.alive_seconds;
     }
 
-    fn book_machine(&mut self, session: &Session, time: u64) {
+    fn book_machine(&mut self, registry: &Registry, time: u64) {
         let added = self.booked.advance_to(MachineTally {
             elapsed_seconds: seconds(time - self.began),
             cpu_seconds: seconds(
@@ -251,7 +253,7 @@ impl Ledger {
             sampler_seconds: seconds(self.own_cpu),
             ..MachineTally::default()
         });
-        let cpus = session.cpus.lock().clone();
+        let cpus = registry.cpus.lock().clone();
         let (host_busy_seconds, stolen_seconds) = self.load.advance(&cpus, added.elapsed_seconds);
         let machine = &mut self.history.open.machine;
         machine.add(MachineTally { host_busy_seconds, stolen_seconds, ..added });

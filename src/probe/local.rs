@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use fastrand::Rng;
 
-use super::hot::HOT;
+use super::cache::CACHE;
+use super::clock::now;
 use super::lane::Lane;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::worker::{Away, Port, Sample, Worker};
-use super::{End, Outcome, Session, now, os};
+use super::worker::{Admit, Away, Port, Sample, Worker};
+use super::{End, Outcome, os};
 use crate::recording::Declared;
 
 /// A wait shorter than this did not sleep, so its end says nothing about waking.
@@ -93,12 +94,12 @@ fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
     let result = LOCAL.try_with(|local| {
         let local = &mut *local.try_borrow_mut().ok()?;
         if !local.needs_next_operation() {
-            local.sampling.operations.left = HOT.with(|hot| hot.countdown.get());
+            local.sampling.operations.left = CACHE.with(|cache| cache.countdown.get());
         }
         let result = act(local);
         let countdown =
             if local.needs_next_operation() { 0 } else { local.sampling.operations.left };
-        HOT.with(|hot| hot.countdown.set(countdown));
+        CACHE.with(|cache| cache.countdown.set(countdown));
         result
     });
     result.ok().flatten()
@@ -131,7 +132,7 @@ impl Local {
             port.retries.add(1);
         }
         if !retried {
-            port.counters.innocent_at.set(port.counters.items() + 1);
+            port.counters.not_polled_until.set(port.counters.items() + 1);
         }
     }
 }
@@ -247,7 +248,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
         // A source that misses twice has more likely dropped two items than tried one twice.
         let may_poll = outcome == Outcome::Missed
             && receives
-            && port.counters.innocent_at.get() <= port.counters.items();
+            && port.counters.not_polled_until.get() <= port.counters.items();
         match &mut local.poll {
             Some(poll) if Arc::ptr_eq(&poll.port, port) => poll.miss_again(),
             None if may_poll => {
@@ -316,7 +317,7 @@ pub(super) fn stop_wait() {
 }
 
 /// Puts this thread in `stage`, or in none. Gives the stage that it was in.
-pub(crate) fn set_stage(session: &Arc<Session>, stage: Option<Declared>) -> Option<Declared> {
+pub(super) fn set_stage(session: &Arc<dyn Admit>, stage: Option<Declared>) -> Option<Declared> {
     with_local(|local| {
         local.end_poll(None);
         local.sampling.gap = None;

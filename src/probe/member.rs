@@ -5,13 +5,13 @@ use std::collections::btree_map::Entry;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
-use super::hot::HOT;
-use super::worker::{Clocks, Port, Worker};
-use super::{End, Session};
+use super::End;
+use super::cache::CACHE;
+use super::worker::{Admit, Clocks, Port, Worker};
 use crate::recording::{Declared, Side};
 
 pub(super) struct Member {
-    session: Weak<Session>,
+    session: Weak<dyn Admit>,
     pub worker: Arc<Worker>,
     ports: BTreeMap<u64, Arc<Port>>,
     pub receives: bool,
@@ -20,7 +20,7 @@ pub(super) struct Member {
 impl Drop for Member {
     fn drop(&mut self) {
         // The counters will go to another thread.
-        HOT.with(|hot| hot.forget_all());
+        CACHE.with(|cache| cache.forget_all());
         *self.worker.died.lock() = Some(Clocks::of_this_thread());
     }
 }
@@ -58,18 +58,18 @@ impl Members {
                 place.insert(port)
             }
         };
-        HOT.with(|hot| hot.remember(end.id(), port.counters));
+        CACHE.with(|cache| cache.remember(end.id(), port.counters));
         Some(Place { worker: &member.worker, port, receives: member.receives })
     }
 
     /// Ends the thread's part in the session, and begins one in `stage`. Gives the stage it left.
     pub fn set_stage(
         &mut self,
-        session: &Arc<Session>,
+        session: &Arc<dyn Admit>,
         stage: Option<Declared>,
     ) -> Option<Declared> {
         let known =
-            self.0.iter().position(|member| member.session.as_ptr() == Arc::as_ptr(session));
+            self.0.iter().position(|member| member.session.ptr_eq(&Arc::downgrade(session)));
         let left = known.and_then(|index| self.0.swap_remove(index).worker.stage.clone());
         if stage.is_some() {
             self.join(session, stage);
@@ -77,7 +77,7 @@ impl Members {
         left
     }
 
-    fn join(&mut self, session: &Arc<Session>, stage: Option<Declared>) -> usize {
+    fn join(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) -> usize {
         self.0.retain(|member| member.session.strong_count() > 0);
         let worker = Arc::new(Worker::for_this_thread(stage));
         session.admit(worker.clone());

@@ -6,8 +6,9 @@
 use std::sync::OnceLock;
 use std::thread::{Builder, JoinHandle};
 
+use super::clock::now;
 use super::history::Hdr;
-use super::{now, os};
+use super::os;
 use crate::recording::Handoffs;
 
 const ROUNDS: usize = 80;

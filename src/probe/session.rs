@@ -1,6 +1,5 @@
 //! One set of measured channels, and the thread that samples them.
 
-use std::collections::BTreeSet;
 use std::panic::AssertUnwindSafe;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
@@ -8,11 +7,13 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::clock::{now, seconds};
 use super::ledger::Ledger;
-use super::sites::Sites;
-use super::worker::Worker;
-use super::{now, os, rehearsal, seconds};
-use crate::recording::{Decision, Handoffs, Process};
+use super::registry::Registry;
+use super::sites::{self, Ends, Spec};
+use super::worker::{Admit, Worker};
+use super::{local, os, rehearsal};
+use crate::recording::{Decision, Declared, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
 /// Past this many threads that the sampler has not yet seen, a new one does its job.
@@ -20,12 +21,9 @@ const MAX_ARRIVALS: usize = 1_024;
 
 #[derive(Debug)]
 pub(crate) struct Session {
-    pub(super) id: u64,
+    id: u64,
     began: u64,
-    pub(super) sites: Mutex<Sites>,
-    pub(super) arrivals: Mutex<Vec<Arc<Worker>>>,
-    /// Where any of its threads may run.
-    pub(super) cpus: Mutex<BTreeSet<usize>>,
+    registry: Registry,
     ledger: Mutex<Ledger>,
     decisions: Mutex<Vec<Decision>>,
 }
@@ -38,9 +36,7 @@ impl Session {
         let session = Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             began,
-            sites: Mutex::default(),
-            arrivals: Mutex::default(),
-            cpus: Mutex::default(),
+            registry: Registry::default(),
             ledger: Mutex::new(Ledger::new(began)),
             decisions: Mutex::default(),
         });
@@ -50,25 +46,21 @@ impl Session {
         Some(session)
     }
 
-    pub(super) fn admit(&self, worker: Arc<Worker>) {
-        let allowed = os::allowed_cpus();
-        self.cpus.lock().extend(allowed);
-        let waiting = {
-            let mut arrivals = self.arrivals.lock();
-            arrivals.push(worker);
-            arrivals.len()
-        };
-        if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
-        {
-            ledger.tick(self);
-        }
+    /// The ends for a new channel.
+    pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
+        sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
+    }
+
+    /// Puts this thread in `stage`, or in none. Gives the stage that it was in.
+    pub fn set_stage(self: &Arc<Self>, stage: Option<Declared>) -> Option<Declared> {
+        local::set_stage(&(self.clone() as _), stage)
     }
 
     /// Everything measured up to this moment. `ending`: the process is about to exit.
     pub fn snapshot(&self, ending: bool) -> Process {
         /// With fewer parks than this, and more items, the recording needs a rehearsal.
         const FEW: f64 = 30.0;
-        let mut process = self.ledger.lock().snapshot(self);
+        let mut process = self.ledger.lock().snapshot(&self.registry);
         process.decisions = self.decisions();
         let busy = process.channels.iter().any(|channel| channel.ends.receive.items as f64 > FEW);
         let Handoffs { park, wake, latency } = &mut process.handoffs;
@@ -87,11 +79,11 @@ impl Session {
 
     /// Ends the current interval here.
     pub fn cut(&self) {
-        self.ledger.lock().cut(self);
+        self.ledger.lock().cut(&self.registry);
     }
 
     pub fn has_threads(&self) -> bool {
-        let arriving = !self.arrivals.lock().is_empty();
+        let arriving = !self.registry.arrivals.lock().is_empty();
         arriving || self.ledger.lock().has_threads()
     }
 
@@ -114,6 +106,22 @@ impl Session {
     }
 }
 
+impl Admit for Session {
+    fn admit(&self, worker: Arc<Worker>) {
+        let allowed = os::allowed_cpus();
+        self.registry.cpus.lock().extend(allowed);
+        let waiting = {
+            let mut arrivals = self.registry.arrivals.lock();
+            arrivals.push(worker);
+            arrivals.len()
+        };
+        if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
+        {
+            ledger.tick(&self.registry);
+        }
+    }
+}
+
 fn sample(session: &Weak<Session>) {
     /// The sampler sleeps at least this many times as long as it works.
     const REST: u64 = 300;
@@ -126,7 +134,7 @@ fn sample(session: &Weak<Session>) {
     let mut ticks = 0;
     while let Some(session) = session.upgrade() {
         let mut ledger = session.ledger.lock();
-        ledger.tick(&session);
+        ledger.tick(&session.registry);
         let total = os::cpu_time().unwrap_or(0);
         let cost = total.saturating_sub(std::mem::replace(&mut spent, total));
         ledger.own_cpu += cost;

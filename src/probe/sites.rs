@@ -7,10 +7,13 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::panic::Location;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 
-use super::{End, Session};
+use parking_lot::Mutex;
+
+use super::End;
+use super::worker::Admit;
 use crate::recording::{Channel, MAX_CHANNELS, Sides};
 
 const MAX_SITES: usize = 1_024;
@@ -19,7 +22,9 @@ const MAX_CHANNELS_PER_SITE: usize = 2_048;
 /// A lane that was used this often, for one item at most each time, is a reply channel's.
 const ONE_SHOT_USES: u64 = 3;
 
-type Ends = Sides<Arc<End>>;
+pub(super) type Ends = Sides<Arc<End>>;
+/// Gives the session that a new lane belongs to.
+type Owner<'a> = &'a dyn Fn() -> Weak<dyn Admit>;
 
 /// A channel that is being made.
 #[derive(Clone, Copy, Debug)]
@@ -94,41 +99,36 @@ struct Recent {
 thread_local!(static RECENT: RefCell<Vec<Recent>> = const { RefCell::new(Vec::new()) });
 const MAX_RECENT: usize = 8;
 
-impl Session {
-    pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
-        let same = |recent: &&Recent| {
-            std::ptr::eq(recent.location, spec.location)
-                && (recent.session, recent.item_bytes) == (self.id, spec.item_bytes)
-                && recent.name.as_deref() == spec.name
-        };
-        let known =
-            RECENT.try_with(|all| Some(all.try_borrow().ok()?.iter().find(same)?.ends.clone()));
-        if let Ok(Some(ends)) = known {
-            return ends;
-        }
-        let (ends, folded) = {
-            let mut sites = self.sites.lock();
-            let lane = sites.lane_for(spec, self);
-            (sites.lanes[lane].ends.clone(), sites.lanes[lane].channel.folded)
-        };
-        if folded {
-            let _ = RECENT.try_with(|all| {
-                let Ok(mut all) = all.try_borrow_mut() else { return };
-                let Spec { location, item_bytes, .. } = spec;
-                all.truncate(MAX_RECENT - 1);
-                let name = spec.name.map(str::to_owned);
-                all.insert(
-                    0,
-                    Recent { session: self.id, location, name, item_bytes, ends: ends.clone() },
-                );
-            });
-        }
-        ends
+/// The ends for a new channel of the session with the number `id`.
+pub(super) fn open(sites: &Mutex<Sites>, id: u64, session: Owner<'_>, spec: Spec<'_>) -> Ends {
+    let same = |recent: &&Recent| {
+        std::ptr::eq(recent.location, spec.location)
+            && (recent.session, recent.item_bytes) == (id, spec.item_bytes)
+            && recent.name.as_deref() == spec.name
+    };
+    let known = RECENT.try_with(|all| Some(all.try_borrow().ok()?.iter().find(same)?.ends.clone()));
+    if let Ok(Some(ends)) = known {
+        return ends;
     }
+    let (ends, folded) = {
+        let mut sites = sites.lock();
+        let lane = sites.lane_for(spec, session);
+        (sites.lanes[lane].ends.clone(), sites.lanes[lane].channel.folded)
+    };
+    if folded {
+        let _ = RECENT.try_with(|all| {
+            let Ok(mut all) = all.try_borrow_mut() else { return };
+            let Spec { location, item_bytes, .. } = spec;
+            all.truncate(MAX_RECENT - 1);
+            let name = spec.name.map(str::to_owned);
+            all.insert(0, Recent { session: id, location, name, item_bytes, ends: ends.clone() });
+        });
+    }
+    ends
 }
 
 impl Sites {
-    fn lane_for(&mut self, spec: Spec<'_>, session: &Arc<Session>) -> usize {
+    fn lane_for(&mut self, spec: Spec<'_>, session: Owner<'_>) -> usize {
         let mut key = match spec.name {
             Some(name) => Key::Named(name.to_owned(), spec.is_lock),
             None => Key::At(spec.location, spec.item_bytes),
@@ -178,7 +178,7 @@ impl Sites {
             folded: folds,
             ..Channel::default()
         };
-        self.lanes.push(Entry { channel, ends: End::pair(lane, Arc::downgrade(session)), uses: 1 });
+        self.lanes.push(Entry { channel, ends: End::pair(lane, session()), uses: 1 });
         lane
     }
 }

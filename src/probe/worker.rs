@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
+use super::clock::{now, seconds};
 use super::lock_free::WaitClock;
 use super::os::{self, ThreadHandle};
-use super::{now, seconds};
 use crate::recording::{ChannelId, Declared, PortTally, Side};
 
 const SAMPLE_ROOM: usize = 256;
@@ -41,8 +41,8 @@ pub(super) struct Counters {
     pub blocking: Count,
     pub optional: Count,
     pub misses: Count,
-    /// One more than the items passed when a miss last turned out not to be polling.
-    pub innocent_at: Count,
+    /// Until this many items have passed, a miss here is a check and not the start of a poll.
+    pub not_polled_until: Count,
 }
 
 impl Counters {
@@ -75,7 +75,7 @@ impl Port {
     pub fn new(channel: ChannelId, side: Side) -> Self {
         let counters = SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::default()));
         for count in
-            [&counters.blocking, &counters.optional, &counters.misses, &counters.innocent_at]
+            [&counters.blocking, &counters.optional, &counters.misses, &counters.not_polled_until]
         {
             count.set(0);
         }
@@ -214,4 +214,10 @@ impl Worker {
             samples.push(sample);
         }
     }
+}
+
+/// A session as its threads see it.
+pub(super) trait Admit: std::fmt::Debug + Send + Sync {
+    /// Takes in a thread that has begun to use the session's channels.
+    fn admit(&self, worker: Arc<Worker>);
 }

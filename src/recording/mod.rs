@@ -12,7 +12,7 @@ pub(crate) use histogram::Histogram;
 pub use process::Decision;
 pub(crate) use process::{
     Channel, ChannelId, Declared, End, Handoffs, Host, Interval, Length, Process, Side, Sides,
-    Thread, ThreadId, Usage, stem,
+    Thread, ThreadId, Usage, order_window, stem,
 };
 use serde::{Deserialize, Serialize};
 pub(crate) use tally::{MachineTally, PortTally, Tally, ThreadTally};
@@ -21,7 +21,6 @@ pub(crate) use validate::{MAX_CHANNELS, MAX_CORES, MAX_THREADS};
 use crate::error::{InputError, Result, ensure};
 use crate::files;
 
-pub(crate) const FORMAT: &str = "stagewise-recording";
 const VERSION: u64 = 1;
 
 /// Everything that was measured in one process, or in several.
@@ -58,6 +57,12 @@ impl Recording {
         Ok(Self { processes })
     }
 
+    /// A recording with nothing in it.
+    pub(crate) fn blank(measuring: bool) -> Self {
+        let host = Host { cores: 1, cpus: 1, ..Host::default() };
+        Self { processes: vec![Process { measuring, host, ..Process::default() }] }
+    }
+
     /// Reads a saved recording.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         files::open(path.as_ref(), |bytes| Self::parse(bytes))
@@ -79,7 +84,7 @@ impl Recording {
         };
         // The header first: a newer file may not fit today's structs at all.
         let header: File<serde::de::IgnoredAny> = serde_json::from_str(&text).map_err(explain)?;
-        ensure!(header.format.as_deref() == Some(FORMAT), "{FOREIGN}");
+        ensure!(header.format.as_deref() == Some(files::RECORDING_FORMAT), "{FOREIGN}");
         let version = header.version.unwrap_or(0);
         ensure!(version > 0, "damaged recording: it has no version");
         ensure!(
@@ -93,7 +98,7 @@ impl Recording {
     /// The recording as JSON.
     pub fn to_json(&self) -> String {
         let file = File {
-            format: Some(FORMAT.to_owned()),
+            format: Some(files::RECORDING_FORMAT.to_owned()),
             version: Some(VERSION),
             processes: Some(&self.processes),
         };

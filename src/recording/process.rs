@@ -70,6 +70,10 @@ pub(crate) enum Side {
 impl Side {
     pub const BOTH: [Side; 2] = [Side::Send, Side::Receive];
 
+    pub fn label(self) -> &'static str {
+        if self == Side::Send { "send" } else { "receive" }
+    }
+
     pub fn other(self) -> Side {
         if self == Side::Send { Side::Receive } else { Side::Send }
     }
@@ -273,4 +277,10 @@ pub(crate) fn stem(name: &str) -> &str {
     let unnumbered = name.trim_end_matches(|c: char| c.is_ascii_digit());
     let stem = unnumbered.trim_end_matches(['-', '_', ' ', '#', '.', ':', '/']);
     if stem.is_empty() || unnumbered.len() == name.len() { name } else { stem }
+}
+
+/// How many items an ordered farm lets be under way: enough to keep its workers busy behind one
+/// slow item.
+pub(crate) fn order_window(workers: usize) -> usize {
+    4 * workers + 4
 }

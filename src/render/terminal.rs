@@ -188,8 +188,7 @@ impl Report {
     }
 
     fn warning_lines(&self) -> String {
-        let not_in_verdict =
-            self.warnings.iter().filter(|warning| !self.verdict.contains(&warning.message));
+        let not_in_verdict = self.warnings.iter().filter(|warning| !warning.is_in_verdict);
         not_in_verdict.map(|warning| wrap("! ", &warning.message)).collect()
     }
 
@@ -221,7 +220,7 @@ impl Report {
 }
 
 /// A table of the first items, or nothing if there are none.
-pub(super) fn listing<T>(
+pub(crate) fn listing<T>(
     header: Vec<String>,
     items: &[T],
     row: impl Fn(&T) -> Vec<String>,

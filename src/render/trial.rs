@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use crate::report::trial::{Outcome, Results};
 use crate::text::{csv_row, number, percent, row, table, wrap};
-use crate::trial::{Outcome, Results};
 
 impl Results {
     /// The results as indented JSON.

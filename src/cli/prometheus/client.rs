@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::cli::complain;
+use crate::cli::output::complain;
 use crate::error::{InputError, Result, bail, ensure};
 use crate::text::{duration, shorten};
 

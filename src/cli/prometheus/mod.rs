@@ -7,7 +7,7 @@ mod rebuild;
 use std::time::SystemTime;
 
 use super::args::Input;
-use super::complain;
+use super::output::complain;
 use crate::Recording;
 use crate::error::{Result, ensure};
 

@@ -7,14 +7,13 @@ use crate::recording::{
     Channel, Declared, Histogram, Host, Interval, MachineTally, PortTally, Process, Side, Tally,
     Thread, ThreadTally,
 };
-use crate::render::metrics::side_label;
 
 fn label<'a>(labels: &'a Labels, key: &str) -> &'a str {
     labels.get(key).map_or("", String::as_str)
 }
 
 fn side(labels: &Labels, key: &str) -> Side {
-    if label(labels, key) == side_label(Side::Send) { Side::Send } else { Side::Receive }
+    if label(labels, key) == Side::Send.label() { Side::Send } else { Side::Receive }
 }
 
 pub(super) fn process(instance: &Instance) -> Process {
@@ -199,7 +198,7 @@ fn channel(instance: &Instance, site: usize, labels: &Labels) -> Channel {
     };
     for side in Side::BOTH {
         channel.ends[side].spacing =
-            histogram(instance, "channel_spacing_seconds", &[name, ("side", side_label(side))]);
+            histogram(instance, "channel_spacing_seconds", &[name, ("side", side.label())]);
     }
     channel
 }

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::table::{Table, bytes, count, keyword, number, quantity, rate, share};
+use super::table::{Table, bytes, count, keys, keyword, number, quantity, rate, share};
 use super::{Answer, Quantity, structures};
 use crate::error::{InputError, Result, ensure};
 use crate::model::{
@@ -15,8 +15,8 @@ const VERSION: usize = 1;
 type Family = fn(Table<'_>) -> Result<Answer>;
 
 const FAMILIES: &[(&str, Family)] = &[
-    ("graph", |table| structures::graph(table)?.solve().map(Answer::Graph)),
-    ("network", structures::solve_network),
+    ("graph", |table| structures::graph(table, time)?.solve().map(Answer::Graph)),
+    ("network", |table| structures::solve_network(table, time)),
     ("client-server", client_server),
     ("queue", queue),
     ("link", link),
@@ -41,13 +41,8 @@ pub(super) fn solve(model: &Value) -> Result<Answer> {
     keyword(family, "model", FAMILIES)?(table)
 }
 
-/// Allows a family's own keys and those that every model has.
-pub(super) fn keys<'a>(table: Table<'a>, own: &[&str]) -> Result<Table<'a>> {
-    table.allow(&[own, &["model", "version", "name"]].concat())
-}
-
 /// A time, or a model of a lower level that stands for its response time.
-pub(super) fn time(value: &Value) -> Result<f64> {
+fn time(value: &Value) -> Result<f64> {
     if !value.is_object() {
         return quantity(Quantity::Time, value);
     }

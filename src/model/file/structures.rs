@@ -3,14 +3,17 @@
 use serde_json::Value;
 
 use super::Answer;
-use super::families::{keys, time};
-use super::table::{Table, count, flag, keyword, name, number, rate, same_word, share};
+
+use super::table::{Table, count, flag, keys, keyword, name, number, rate, same_word, share};
 use crate::error::{Result, bail, ensure};
 use crate::model::{Class, Discipline, Distribution, Graph, Method, Network, Stage, Station};
 
-pub(super) fn graph(t: Table<'_>) -> Result<Graph> {
+/// Reads a time, which may be a whole model of any family.
+type ReadTime = fn(&Value) -> Result<f64>;
+
+pub(super) fn graph(t: Table<'_>, time: ReadTime) -> Result<Graph> {
     keys(t, &["stages", "routes", "cores"])?;
-    let stages = t.list("stages", stage)?;
+    let stages = t.list("stages", |value| stage(value, time))?;
     let graph = match t.get("routes") {
         None => Graph::pipeline(stages),
         Some(_) => stages.into_iter().fold(Graph::new(), Graph::stage),
@@ -22,7 +25,7 @@ pub(super) fn graph(t: Table<'_>) -> Result<Graph> {
     t.set(graph, "cores", number, Graph::cores)
 }
 
-fn stage(value: &Value) -> Result<Stage> {
+fn stage(value: &Value, time: ReadTime) -> Result<Stage> {
     const DISTRIBUTIONS: &[(&str, Distribution)] = &[
         ("deterministic", Distribution::Deterministic),
         ("exponential", Distribution::Exponential),
@@ -80,13 +83,13 @@ fn route(value: &Value) -> Result<(String, String, f64)> {
     ))
 }
 
-pub(super) fn solve_network(t: Table<'_>) -> Result<Answer> {
+pub(super) fn solve_network(t: Table<'_>, time: ReadTime) -> Result<Answer> {
     const METHODS: &[(&str, Method)] = &[
         ("mva", Method::Mva),
         ("convolution", Method::Convolution),
         ("approximate", Method::Approximate),
     ];
-    let network = network(t, None)?;
+    let network = network(t, None, time)?;
     match t.optional("method", |method| keyword(method, "method", METHODS))? {
         Some(method) => network.solve_by(method),
         None => network.solve(),
@@ -95,7 +98,7 @@ pub(super) fn solve_network(t: Table<'_>) -> Result<Answer> {
 }
 
 /// `nested`: the jobs of the enclosing network, when this one is a station there.
-fn network(t: Table<'_>, nested: Option<usize>) -> Result<Network> {
+fn network(t: Table<'_>, nested: Option<usize>, time: ReadTime) -> Result<Network> {
     /// The open jobs that a nested network is solved for; it keeps that speed with more.
     const OPEN_JOBS: usize = 500;
     keys(t, &["stations", "classes", "method"])?;
@@ -103,17 +106,17 @@ fn network(t: Table<'_>, nested: Option<usize>) -> Result<Network> {
         Ok(Table::new(class)?.optional("population", count)?.or(nested).unwrap_or(OPEN_JOBS))
     })?;
     let jobs = nested.unwrap_or(loads.into_iter().fold(0, usize::saturating_add)).max(1);
-    let stations = t.list("stations", |value| station(value, jobs))?;
+    let stations = t.list("stations", |value| station(value, jobs, time))?;
     let own_service: Vec<(String, f64)> =
         stations.iter().filter_map(|(_, service)| service.clone()).collect();
-    let classes = t.list("classes", |value| class(value, &own_service, nested))?;
+    let classes = t.list("classes", |value| class(value, &own_service, nested, time))?;
     let network =
         stations.into_iter().fold(Network::new(), |network, (station, _)| network.station(station));
     Ok(classes.into_iter().fold(network, Network::class))
 }
 
 /// A station, and the service time that it gives all classes, if it does.
-fn station(value: &Value, jobs: usize) -> Result<(Station, Option<(String, f64)>)> {
+fn station(value: &Value, jobs: usize, time: ReadTime) -> Result<(Station, Option<(String, f64)>)> {
     const DISCIPLINES: &[(&str, Discipline)] = &[
         ("fcfs", Discipline::Fcfs),
         ("fifo", Discipline::Fcfs),
@@ -149,7 +152,7 @@ fn station(value: &Value, jobs: usize) -> Result<(Station, Option<(String, f64)>
         t.get("service").and_then(|service| Table::new(service).ok()).filter(is_network)
     {
         ensure!(t.get("speeds").is_none(), "a nested network gives the `speeds`; drop them");
-        let speeds = network(inner, Some(jobs)).and_then(|inner| inner.throughputs(jobs));
+        let speeds = network(inner, Some(jobs), time).and_then(|inner| inner.throughputs(jobs));
         return Ok((
             station.speeds(speeds.map_err(|error| error.at("service"))?),
             Some((name, 1.0)),
@@ -161,7 +164,12 @@ fn station(value: &Value, jobs: usize) -> Result<(Station, Option<(String, f64)>
     ))
 }
 
-fn class(value: &Value, own_service: &[(String, f64)], nested: Option<usize>) -> Result<Class> {
+fn class(
+    value: &Value,
+    own_service: &[(String, f64)],
+    nested: Option<usize>,
+    time: ReadTime,
+) -> Result<Class> {
     let t = Table::new(value)?.allow(&[
         "name",
         "population",

@@ -149,3 +149,8 @@ pub(super) fn keyword<T: Copy>(value: &Value, what: &str, choices: &[(&str, T)])
         .map(|choice| choice.1)
         .ok_or_else(|| InputError::unknown(what, &typed, choices.iter().map(|c| c.0)))
 }
+
+/// Allows a family's own keys and those that every model has.
+pub(super) fn keys<'a>(table: Table<'a>, own: &[&str]) -> Result<Table<'a>> {
+    table.allow(&[own, &["model", "version", "name"]].concat())
+}

@@ -14,7 +14,7 @@ use super::Machine;
 const BASE_SLICE: f64 = 700e-6;
 
 #[derive(Clone, Copy, Default)]
-struct Seat {
+struct Placement {
     core: usize,
     /// CPU time received, on its core's scale.
     received: f64,
@@ -42,7 +42,7 @@ impl Core {
 
 pub(super) struct Cores {
     cores: Vec<Core>,
-    seats: Vec<Seat>,
+    placements: Vec<Placement>,
     idle: Vec<usize>,
     waiting: usize,
     slice: f64,
@@ -63,7 +63,9 @@ impl Cores {
         let real = f64::from(machine.tick > 0.0);
         Self {
             cores: (0..count).map(|_| Core::default()).collect(),
-            seats: (0..threads).map(|t| Seat { core: t % count, ..Seat::default() }).collect(),
+            placements: (0..threads)
+                .map(|t| Placement { core: t % count, ..Placement::default() })
+                .collect(),
             idle: (0..count).collect(),
             waiting: 0,
             slice: real * BASE_SLICE * f64::from(1 + count.min(8).ilog2()),
@@ -85,11 +87,11 @@ impl Cores {
     }
 
     pub fn shares_core(&self, thread: usize) -> bool {
-        !self.cores[self.seats[thread].core].waiting.is_empty()
+        !self.cores[self.placements[thread].core].waiting.is_empty()
     }
 
     pub fn wake(&mut self, thread: usize, waker: Option<usize>, now: f64) -> Placed {
-        let previous = self.seats[thread].core;
+        let previous = self.placements[thread].core;
         if !self.idle.is_empty() {
             let at =
                 self.idle.iter().rposition(|&core| core == previous).unwrap_or(self.idle.len() - 1);
@@ -99,12 +101,12 @@ impl Cores {
             self.start(thread, now);
             return Placed::OnIdleCore(rested);
         }
-        let near = waker.map(|waker| self.seats[waker].core);
+        let near = waker.map(|waker| self.placements[waker].core);
         let lighter = |&core: &usize| self.cores[core].load() < self.cores[previous].load();
         let core = near.filter(lighter).unwrap_or(previous);
         self.place(thread, core, now);
 
-        let received = self.seats[thread].received;
+        let received = self.placements[thread].received;
         let first =
             self.cores[core].waiting.peek().is_none_or(|next| received < f64::from_bits(next.0.0));
         match self.cores[core].running.filter(|_| first) {
@@ -122,9 +124,9 @@ impl Cores {
 
     /// The running `thread` blocks. Gives the one that runs next on its core.
     pub fn leave(&mut self, thread: usize, now: f64) -> Option<usize> {
-        let core = self.seats[thread].core;
+        let core = self.placements[thread].core;
         self.charge(core, now);
-        self.seats[thread].owed = self.owed(thread).max(0.0);
+        self.placements[thread].owed = self.owed(thread).max(0.0);
         (self.cores[core].running, self.cores[core].idle_since) = (None, now);
         let next = self.dequeue(core).or_else(|| self.pull(core, now, self.tick));
         match next {
@@ -136,10 +138,11 @@ impl Cores {
 
     /// The running `thread` gives way. Gives the one that takes over, if any does.
     pub fn give_way(&mut self, thread: usize, now: f64) -> Option<usize> {
-        let core = self.seats[thread].core;
+        let core = self.placements[thread].core;
         self.charge(core, now);
         let next = self.dequeue(core)?;
-        self.seats[thread].received = self.seats[thread].received.max(self.seats[next].received);
+        self.placements[thread].received =
+            self.placements[thread].received.max(self.placements[next].received);
         self.enqueue(thread);
         self.start(next, now);
         Some(next)
@@ -159,8 +162,9 @@ impl Cores {
         if let Some(pulled) = pulled {
             self.enqueue(pulled);
         }
-        let behind =
-            |next: &Reverse<(u64, usize)>| f64::from_bits(next.0.0) < self.seats[running].received;
+        let behind = |next: &Reverse<(u64, usize)>| {
+            f64::from_bits(next.0.0) < self.placements[running].received
+        };
         if now - self.cores[core].picked < self.slice
             || !self.cores[core].waiting.peek().is_some_and(behind)
         {
@@ -182,9 +186,9 @@ impl Cores {
             return None;
         }
         let mut candidates = self.cores[from].waiting.iter().map(|entry| entry.0.1);
-        let thread = candidates.find(|&t| now - self.seats[t].last_ran >= rested)?;
+        let thread = candidates.find(|&t| now - self.placements[t].last_ran >= rested)?;
         self.charge(from, now);
-        self.seats[thread].owed = self.owed(thread);
+        self.placements[thread].owed = self.owed(thread);
         self.cores[from].waiting.retain(|entry| entry.0.1 != thread);
         self.forget(thread);
         self.place(thread, core, now);
@@ -193,12 +197,12 @@ impl Cores {
 
     fn mean_received(&self, core: usize) -> Option<f64> {
         let core = &self.cores[core];
-        let total = core.waiting_total + core.running.map_or(0.0, |t| self.seats[t].received);
+        let total = core.waiting_total + core.running.map_or(0.0, |t| self.placements[t].received);
         (core.load() > 0).then(|| total / core.load() as f64)
     }
 
     fn owed(&self, thread: usize) -> f64 {
-        let Seat { core, received, .. } = self.seats[thread];
+        let Placement { core, received, .. } = self.placements[thread];
         self.mean_received(core).map_or(0.0, |mean| (mean - received).min(2.0 * self.slice))
     }
 
@@ -207,17 +211,18 @@ impl Cores {
         const ORIGIN: f64 = 1.0;
         self.charge(core, now);
         let others = self.cores[core].load() as f64;
-        let owed = self.seats[thread].owed;
+        let owed = self.placements[thread].owed;
         let received =
             self.mean_received(core).map_or(ORIGIN, |mean| mean - owed * (others + 1.0) / others);
-        self.seats[thread] = Seat { core, received: received.max(0.0), ..self.seats[thread] };
+        self.placements[thread] =
+            Placement { core, received: received.max(0.0), ..self.placements[thread] };
     }
 
     fn charge(&mut self, core: usize, now: f64) {
         let core = &mut self.cores[core];
-        if let Some(seat) = core.running.map(|thread| &mut self.seats[thread]) {
-            seat.received += now - core.charged;
-            seat.last_ran = now;
+        if let Some(placement) = core.running.map(|thread| &mut self.placements[thread]) {
+            placement.received += now - core.charged;
+            placement.last_ran = now;
             self.busy_seconds += now - core.charged;
         }
         core.charged = now;
@@ -228,12 +233,12 @@ impl Cores {
     }
 
     fn start(&mut self, thread: usize, now: f64) {
-        let core = &mut self.cores[self.seats[thread].core];
+        let core = &mut self.cores[self.placements[thread].core];
         (core.running, core.picked) = (Some(thread), now);
     }
 
     fn enqueue(&mut self, thread: usize) {
-        let Seat { core, received, .. } = self.seats[thread];
+        let Placement { core, received, .. } = self.placements[thread];
         self.cores[core].waiting.push(Reverse((received.to_bits(), thread)));
         self.cores[core].waiting_total += received;
         self.waiting += 1;
@@ -246,7 +251,7 @@ impl Cores {
     }
 
     fn forget(&mut self, thread: usize) {
-        let Seat { core, received, .. } = self.seats[thread];
+        let Placement { core, received, .. } = self.placements[thread];
         let core = &mut self.cores[core];
         core.waiting_total =
             if core.waiting.is_empty() { 0.0 } else { core.waiting_total - received };

@@ -46,16 +46,19 @@ impl Shape {
     }
 }
 
-/// Draws times. Measured values are dealt like cards, so that a short run has the right mean even
+/// Draws times. Measured values are drawn without replacement, so that a short run has the right mean even
 /// when a rare value carries most of it.
-pub(super) struct Dealer {
+pub(super) struct Sampler {
     time: Time,
-    deck: Vec<f32>,
+    undrawn: Vec<f32>,
 }
 
-impl Dealer {
+impl Sampler {
     pub fn new(time: &Time, scale: f64) -> Self {
-        Self { time: Time { mean: time.mean * scale, shape: time.shape.clone() }, deck: Vec::new() }
+        Self {
+            time: Time { mean: time.mean * scale, shape: time.shape.clone() },
+            undrawn: Vec::new(),
+        }
     }
 
     pub fn draw(&mut self, rng: &mut Rng) -> f64 {
@@ -73,11 +76,11 @@ impl Dealer {
                 (sigma * normal - sigma * sigma / 2.0).exp()
             }
             Shape::Measured(values) => {
-                if self.deck.is_empty() {
-                    self.deck.extend_from_slice(values);
+                if self.undrawn.is_empty() {
+                    self.undrawn.extend_from_slice(values);
                 }
-                let card = rng.u32(..self.deck.len() as u32);
-                f64::from(self.deck.swap_remove(card as usize))
+                let index = rng.u32(..self.undrawn.len() as u32);
+                f64::from(self.undrawn.swap_remove(index as usize))
             }
         };
         self.time.mean * factor

@@ -6,7 +6,7 @@ use std::collections::{BinaryHeap, VecDeque};
 use fastrand::Rng;
 
 use super::cores::{Cores, Placed};
-use super::draw::Dealer;
+use super::draw::Sampler;
 use super::plan::{Planner, Step, Tag};
 use super::queues::Buffer;
 use super::{Handoff, Outcome, Queue, System};
@@ -22,7 +22,7 @@ struct Thread {
     node: usize,
     steps: VecDeque<Step>,
     /// CPU time to spend before the next step, and when that will be over if it keeps its core.
-    burn: f64,
+    cpu_due: f64,
     until: f64,
     /// An event of another version was overtaken by a pre-emption.
     version: u32,
@@ -51,13 +51,13 @@ pub(super) struct Engine<'a> {
     buffers: Vec<Buffer>,
     cores: Option<Cores>,
     handoff: Handoff,
-    latency: Dealer,
+    latency: Sampler,
     /// How much longer work takes because the last core is only a fraction of one.
     stretch: f64,
 
     tick: f64,
     ticking: bool,
-    agenda: BinaryHeap<Reverse<(u64, u32, u32)>>,
+    pending: BinaryHeap<Reverse<(u64, u32, u32)>>,
     rng: Rng,
     now: f64,
     counted_from: f64,
@@ -91,14 +91,14 @@ impl<'a> Engine<'a> {
             cores: machine.map(|m| {
                 Cores::new(m, (m.cores.ceil() as usize).min(threads.len()).max(1), threads.len())
             }),
-            latency: Dealer::new(&handoff.latency, 1.0),
+            latency: Sampler::new(&handoff.latency, 1.0),
             handoff,
             stretch: machine.map_or(1.0, |m| m.cores.ceil() / m.cores),
             // Very long services need no finer ticks than this, and would drown in them.
             tick: machine.map_or(0.0, |m| m.tick.max(longest / 16.0).max(1e-9)),
             ticking: false,
 
-            agenda: BinaryHeap::new(),
+            pending: BinaryHeap::new(),
             rng: Rng::with_seed(seed),
             now: 0.0,
             counted_from: 0.0,
@@ -126,7 +126,7 @@ impl<'a> Engine<'a> {
         let (began, enough) = (self.now, self.events + events);
         self.exits = 0.0;
         while self.events < enough + patience {
-            let Reverse((time, who, version)) = self.agenda.pop()?;
+            let Reverse((time, who, version)) = self.pending.pop()?;
             if who != TICK && version != self.threads[who as usize].version {
                 continue;
             }
@@ -178,7 +178,7 @@ impl<'a> Engine<'a> {
         // A thread that this one wakes may take its core, which changes the version.
         while self.threads[me].version == version {
             let thread = &mut self.threads[me];
-            if thread.burn > 0.0 {
+            if thread.cpu_due > 0.0 {
                 return self.resume(me, 0.0);
             }
             let Some(&step) = thread.steps.front() else {
@@ -227,7 +227,7 @@ impl<'a> Engine<'a> {
                 taken.into_iter().for_each(|q| thread.steps.push_front(Step::Put(q as usize, None)))
             }
             Some(Step::Forward(_) | Step::Reply) => thread.tag = None,
-            Some(Step::Run(seconds)) => thread.burn += seconds * self.stretch,
+            Some(Step::Run(seconds)) => thread.cpu_due += seconds * self.stretch,
             Some(Step::Sleep(seconds)) => {
                 let costs = planner.node.sleep_costs;
                 if costs {
@@ -338,14 +338,14 @@ impl<'a> Engine<'a> {
         let attempt = self.threads[me].attempts;
         self.threads[me].attempts += 1;
         if attempt < SPINS {
-            self.threads[me].burn += self.handoff.spin * f64::from(attempt + 1) / 3.0;
+            self.threads[me].cpu_due += self.handoff.spin * f64::from(attempt + 1) / 3.0;
             self.resume(me, 0.0);
             return true;
         }
         let cores =
             self.cores.as_mut().filter(|cores| attempt < SPINS + YIELDS && cores.shares_core(me));
         let Some(next) = cores.and_then(|cores| cores.give_way(me, self.now)) else { return false };
-        self.threads[me].burn += self.handoff.switch;
+        self.threads[me].cpu_due += self.handoff.switch;
         self.resume(next, 0.0);
         true
     }
@@ -353,13 +353,14 @@ impl<'a> Engine<'a> {
     fn park(&mut self, me: usize) {
         self.threads[me].attempts = 0;
         let handed_on = self.cores.as_ref().is_some_and(|cores| cores.shares_core(me));
-        self.threads[me].burn += if handed_on { self.handoff.switch } else { self.handoff.park };
+        self.threads[me].cpu_due += if handed_on { self.handoff.switch } else { self.handoff.park };
         self.block(me);
     }
 
     fn unpark(&mut self, thread: usize, waker: usize) {
         let onto_idle = self.cores.as_ref().is_some_and(Cores::any_idle);
-        self.threads[waker].burn += if onto_idle { self.handoff.wake } else { self.handoff.switch };
+        self.threads[waker].cpu_due +=
+            if onto_idle { self.handoff.wake } else { self.handoff.switch };
         self.make_runnable(thread, Some(waker));
     }
 
@@ -384,7 +385,7 @@ impl<'a> Engine<'a> {
                 let depth = if rested < asleep_after { rested / asleep_after } else { 1.0 };
                 let latency = waker.map_or(0.0, |_| depth * self.latency.draw(&mut self.rng));
                 // The latency as measured includes the CPU time of coming back.
-                return self.resume(thread, (latency - self.threads[thread].burn).max(0.0));
+                return self.resume(thread, (latency - self.threads[thread].cpu_due).max(0.0));
             }
             Placed::Displacing(running) => {
                 self.interrupt(running);
@@ -414,24 +415,24 @@ impl<'a> Engine<'a> {
 
     fn schedule_tick(&mut self) {
         let next = ((self.now / self.tick + 1e-6).floor() + 1.0) * self.tick;
-        self.agenda.push(Reverse((next.max(self.now).to_bits(), TICK, 0)));
+        self.pending.push(Reverse((next.max(self.now).to_bits(), TICK, 0)));
     }
 
     fn interrupt(&mut self, thread: usize) {
         let thread = &mut self.threads[thread];
-        thread.burn += (thread.until - self.now).max(0.0);
+        thread.cpu_due += (thread.until - self.now).max(0.0);
         thread.until = self.now;
         thread.version = thread.version.wrapping_add(1);
     }
 
     /// The thread has a core: it spends what it has to, then goes on with its steps.
     fn resume(&mut self, thread: usize, delay: f64) {
-        let until = self.now + delay + std::mem::take(&mut self.threads[thread].burn);
+        let until = self.now + delay + std::mem::take(&mut self.threads[thread].cpu_due);
         self.threads[thread].until = until;
         self.schedule(thread, until);
     }
 
     fn schedule(&mut self, thread: usize, time: f64) {
-        self.agenda.push(Reverse((time.to_bits(), thread as u32, self.threads[thread].version)));
+        self.pending.push(Reverse((time.to_bits(), thread as u32, self.threads[thread].version)));
     }
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fastrand::Rng;
 
-use super::draw::Dealer;
+use super::draw::Sampler;
 use super::{Node, Output};
 
 /// Where an item's token must be returned to, if anywhere.
@@ -39,8 +39,8 @@ pub(super) struct Planner<'a> {
     pub permits: Option<usize>,
     /// The share of an item that one round of steps covers.
     pub slice: f64,
-    on_core: Dealer,
-    off_core: Dealer,
+    on_core: Sampler,
+    off_core: Sampler,
     /// Fractions owed: for each further input, hold, call and output.
     owed: [Vec<f64>; 4],
 }
@@ -55,8 +55,8 @@ impl<'a> Planner<'a> {
             node,
             permits: permits.filter(|_| slice == 1.0),
             slice,
-            on_core: Dealer::new(&node.on_core, slice),
-            off_core: Dealer::new(&node.off_core, slice),
+            on_core: Sampler::new(&node.on_core, slice),
+            off_core: Sampler::new(&node.off_core, slice),
             owed: [node.all_of.len(), node.holds.len(), node.calls.len(), node.outputs.len()]
                 .map(|n| vec![0.5; n]),
         }

@@ -5,6 +5,7 @@
 mod linux;
 #[cfg(not(target_os = "linux"))]
 mod portable;
+mod sleep;
 #[cfg(unix)]
 mod unix;
 #[cfg(not(unix))]
@@ -12,6 +13,7 @@ mod windows;
 
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
@@ -21,23 +23,14 @@ pub(super) use linux::{
 pub(super) use portable::{
     HostLoad, ThreadHandle, allowed_cpus, keep_to, runnable_time, sleeps, tick,
 };
+pub(super) use sleep::Sleep;
 #[cfg(unix)]
 pub(crate) use unix::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
 #[cfg(not(unix))]
 pub(crate) use windows::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
 
-use super::{now, seconds};
+use super::clock::{now, seconds};
 use crate::recording::{Host, MAX_CORES};
-
-/// What a sleeping thread waits for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-pub(crate) enum Sleep {
-    /// Another thread.
-    Futex,
-    Timer,
-    Other,
-}
 
 /// What the probe's own steps cost on this machine, in nanoseconds.
 #[derive(Debug)]
@@ -109,4 +102,11 @@ fn description() -> Host {
 #[cfg(not(feature = "measure"))]
 fn description() -> Host {
     Host::default()
+}
+
+/// The CPU time that `work` takes on this thread.
+pub(crate) fn cpu_cost(work: impl FnOnce()) -> Duration {
+    let before = cpu_time().unwrap_or(0);
+    work();
+    Duration::from_nanos(cpu_time().unwrap_or(0).saturating_sub(before))
 }

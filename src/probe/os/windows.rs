@@ -5,32 +5,23 @@ use std::io::Write;
 
 #[cfg(windows)]
 fn times(of_process: bool) -> Option<u64> {
-    #[link(name = "kernel32")]
-    unsafe extern "system" {
-        safe fn GetCurrentThread() -> isize;
-        safe fn GetCurrentProcess() -> isize;
-        safe fn GetThreadTimes(
-            thread: isize,
-            a: &mut u64,
-            b: &mut u64,
-            kernel: &mut u64,
-            user: &mut u64,
-        ) -> i32;
-        safe fn GetProcessTimes(
-            process: isize,
-            a: &mut u64,
-            b: &mut u64,
-            kernel: &mut u64,
-            user: &mut u64,
-        ) -> i32;
-    }
-    let (mut kernel, mut user) = (0, 0);
-    let status = if of_process {
-        GetProcessTimes(GetCurrentProcess(), &mut 0, &mut 0, &mut kernel, &mut user)
-    } else {
-        GetThreadTimes(GetCurrentThread(), &mut 0, &mut 0, &mut kernel, &mut user)
+    use windows_sys::Win32::Foundation::FILETIME;
+    use windows_sys::Win32::System::Threading::{
+        GetCurrentProcess, GetCurrentThread, GetProcessTimes, GetThreadTimes,
     };
-    (status != 0).then_some((kernel + user) * 100)
+    const NANOS_PER_UNIT: u64 = 100;
+    let [mut created, mut exited, mut kernel, mut user] = [FILETIME::default(); 4];
+    // SAFETY: the handles stand for the caller, and each pointer is to a FILETIME of its own.
+    let status = unsafe {
+        if of_process {
+            GetProcessTimes(GetCurrentProcess(), &mut created, &mut exited, &mut kernel, &mut user)
+        } else {
+            GetThreadTimes(GetCurrentThread(), &mut created, &mut exited, &mut kernel, &mut user)
+        }
+    };
+    let units =
+        |time: FILETIME| u64::from(time.dwHighDateTime) << 32 | u64::from(time.dwLowDateTime);
+    (status != 0).then(|| (units(kernel) + units(user)) * NANOS_PER_UNIT)
 }
 
 #[cfg(not(windows))]

@@ -1,7 +1,7 @@
 //! Small SVG charts.
 
 use super::escape;
-use crate::recording::Histogram;
+use crate::report::Histogram;
 use crate::text::{duration, number, percent};
 
 const WIDTH: f64 = 340.0;
@@ -13,7 +13,7 @@ const BOTTOM: f64 = HEIGHT - 22.0;
 
 pub(super) type Point = (f64, f64);
 
-pub(super) struct Chart {
+pub(crate) struct Chart {
     pub caption: String,
     pub x_text: fn(f64) -> String,
     pub y_text: fn(f64) -> String,

@@ -3,8 +3,11 @@
 
 mod chart;
 mod diagram;
-mod others;
 mod report;
+mod trial;
+
+pub(crate) use chart::Chart;
+pub(crate) use report::report_page;
 
 use crate::text::printable;
 
@@ -22,7 +25,7 @@ fn prose(sentence: &str) -> String {
     sentence.split('`').enumerate().map(part).collect()
 }
 
-fn page(title: &str, verdict: &str, body: &str) -> String {
+pub(crate) fn page(title: &str, verdict: &str, body: &str) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -49,7 +52,7 @@ fn list<'a>(class: &str, sentences: impl IntoIterator<Item = &'a String>) -> Str
 }
 
 /// The first row is the header.
-fn table(rows: &[Vec<String>]) -> String {
+pub(crate) fn table(rows: &[Vec<String>]) -> String {
     let row = |(i, cells): (usize, &Vec<String>)| {
         let tag = if i == 0 { "th" } else { "td" };
         format!(
@@ -63,7 +66,7 @@ fn table(rows: &[Vec<String>]) -> String {
     )
 }
 
-fn charts(figures: impl IntoIterator<Item = String>) -> String {
+pub(crate) fn charts(figures: impl IntoIterator<Item = String>) -> String {
     let figures: String = figures.into_iter().collect();
     if figures.is_empty() { figures } else { format!("<div class=\"charts\">\n{figures}</div>\n") }
 }

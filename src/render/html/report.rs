@@ -2,58 +2,41 @@
 
 use super::chart::{Chart, Point};
 use super::{charts, diagram, escape, list, page, prose, section, table};
-use crate::advice::forecast::{Forecast, Tier, Trust};
-use crate::calibrate::{Calibration, Workload};
-use crate::recording::Recording;
 use crate::render::graph::Diagram;
+use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
 use crate::report::{Report, Stage, TimeSplit};
 use crate::text::{count, duration, number, percent, plural, row};
 
-/// The busiest stages are shown open, and their curves are simulated.
-const IN_DETAIL: usize = 5;
-const MAX_QUEUE_CHARTS: usize = 5;
-const MAX_CURVES: usize = 64;
-const MAX_INSTANCES: usize = 16;
-
-impl Recording {
-    /// The report as one HTML page that opens offline.
-    pub fn to_html(&self) -> String {
-        self.html(&self.report(), Tier::Full)
+/// `plots` has one entry for the process, or one for each of the first instances of a fleet.
+pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
+    let mut body = list("", &report.advice_sentences());
+    body +=
+        &list("warnings", report.warnings.iter().filter(|w| !w.is_in_verdict).map(|w| &w.message));
+    let (drawing, wide) = diagram::draw(&Diagram::of(report));
+    let width = if wide { "wide" } else { "" };
+    let beside = section("Where each stage's time goes", "", &time_bars(&report.stages))
+        + &section("Predicted beside observed", "", &rate_bars(report));
+    body += &format!(
+        "<div class=\"columns\">{}<section class=\"{width}\">{beside}</section></div>\n",
+        section("The pipeline", width, &drawing)
+    );
+    if let ([plots], []) = (plots, &report.instances[..]) {
+        body += &details(report, plots);
     }
-
-    pub(crate) fn html(&self, report: &Report, tier: Tier) -> String {
-        let mut body = list("", &report.advice_sentences());
-        body += &list(
-            "warnings",
-            report.warnings.iter().map(|w| &w.message).filter(|m| !report.verdict.contains(*m)),
-        );
-        let (drawing, wide) = diagram::draw(&Diagram::of(report));
-        let width = if wide { "wide" } else { "" };
-        let beside = section("Where each stage's time goes", "", &time_bars(&report.stages))
-            + &section("Predicted beside observed", "", &rate_bars(report));
-        body += &format!(
-            "<div class=\"columns\">{}<section class=\"{width}\">{beside}</section></div>\n",
-            section("The pipeline", width, &drawing)
-        );
-        if let [process] = &self.processes[..] {
-            body += &details(&Calibration::of(process), report, tier);
-        }
-        for (process, instance) in self.processes.iter().zip(&report.instances).take(MAX_INSTANCES)
-        {
-            let inside = details(&Calibration::of(process), instance, Tier::Analytic);
-            let summary =
-                format!("<b>{}</b>: {}", escape(&instance.run.instance), prose(&instance.verdict));
-            body += &format!("<details><summary>{summary}</summary>{inside}</details>\n");
-        }
-        body += &section("Channels", "", &channel_table(report));
-        body += &section("Changes made while it ran", "", &list("", &report.decision_sentences()));
-        body += &format!(
-            "<p><small>{} {}</small></p>\n",
-            escape(&report.method()),
-            escape(&report.run.host)
-        );
-        page(&report.run.program, &report.verdict, &body)
+    for (instance, plots) in report.instances.iter().zip(plots) {
+        let inside = details(instance, plots);
+        let summary =
+            format!("<b>{}</b>: {}", escape(&instance.run.instance), prose(&instance.verdict));
+        body += &format!("<details><summary>{summary}</summary>{inside}</details>\n");
     }
+    body += &section("Channels", "", &channel_table(report));
+    body += &section("Changes made while it ran", "", &list("", &report.decision_sentences()));
+    body += &format!(
+        "<p><small>{} {}</small></p>\n",
+        escape(&report.method()),
+        escape(&report.run.host)
+    );
+    page(&report.run.program, &report.verdict, &body)
 }
 
 fn segment(part: usize, share: f64, title: &str) -> String {
@@ -129,17 +112,13 @@ pub(super) fn range_bars(rows: &[(String, [f64; 3])]) -> String {
     )
 }
 
-fn details(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> String {
-    let mut by_load: Vec<&Stage> = report.stages.iter().collect();
-    by_load.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
-    let curves = Curves::new(calibration, report, tier);
-    let card = |(rank, stage): (usize, &&Stage)| {
-        let tier = if rank < IN_DETAIL { tier.for_search() } else { Tier::Analytic };
+fn details(report: &Report, plots: &Charts) -> String {
+    let card = |(rank, stage): (usize, &Stage)| {
         let figures = charts([
-            curves
-                .as_ref()
-                .filter(|_| rank < MAX_CURVES)
-                .and_then(|curves| curves.chart(&stage.name, tier))
+            plots
+                .curves
+                .get(&stage.name)
+                .map(|curve| curve_chart(curve, report))
                 .unwrap_or_default(),
             Chart::distribution("Service time", &stage.service.histogram).render(),
             Chart::distribution("Time between departures", &stage.inter_departure.histogram)
@@ -147,125 +126,60 @@ fn details(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> String
         ]);
         format!(
             "<details{}><summary><b>{}</b>: {}, {} per item, {} busy</summary>\n{figures}</details>\n",
-            if rank < IN_DETAIL { " open" } else { "" },
+            if rank < STAGES_IN_DETAIL { " open" } else { "" },
             escape(&stage.name),
             plural(stage.workers, "worker"),
             duration(stage.service.mean),
             percent(stage.utilization),
         )
     };
-    let cards: String = by_load.iter().enumerate().map(card).collect();
+    let cards: String = report.stages_by_load().into_iter().enumerate().map(card).collect();
     section("Stages, busiest first", "", &cards)
-        + &section("Over time", "", &over_time(calibration, report))
+        + &section("Over time", "", &over_time(report, plots))
 }
 
-struct Curves<'a> {
-    recorded: &'a Workload,
-    advised: Workload,
-    report: &'a Report,
-    trust: Trust,
-}
-
-impl<'a> Curves<'a> {
-    fn new(calibration: &'a Calibration<'_>, report: &'a Report, tier: Tier) -> Option<Self> {
-        let recorded = calibration.workload.as_ref().ok()?;
-        let trust = Trust::of(calibration, &Forecast::of(recorded, tier.for_search())?);
-        Some(Self {
-            recorded,
-            advised: recorded.with(&report.advice.scenario()).ok()?,
-            report,
-            trust,
-        })
-    }
-
-    /// Throughput against the workers of one stage.
-    fn chart(&self, name: &str, tier: Tier) -> Option<String> {
-        let s = self.recorded.find_stage(name).ok()?;
-        let (now, advised) = (self.recorded.stages[s].workers, self.advised.stages[s].workers);
-        let most = (2 * now.max(advised)).max(6);
-        let mut counts: Vec<usize> =
-            (0..=8).map(|i| (most * i).div_ceil(8).max(1)).chain([now, advised]).collect();
-        counts.sort_unstable();
-        counts.dedup();
-        let with = |base: &Workload, workers: usize| {
-            let mut workload = base.clone();
-            workload.stages[s].workers = workers;
-            Some((Forecast::of(&workload, tier)?, workload))
-        };
-        let mut chart = Chart::new(
-            "Predicted items/s against its workers; point at it to read values",
-            Vec::new(),
-        );
-        let mut others_advised = self.recorded.changes_to(&self.advised);
-        others_advised.workers.remove(name);
-        for workers in counts {
-            let (forecast, workload) = with(&self.advised, workers)?;
-            let (x, rate, (low, high)) =
-                (workers as f64, forecast.throughput, self.trust.range(&workload, &forecast));
-            chart.line.push((x, rate));
-            chart.band.push((x, low, high));
-            chart.readouts.push(format!(
-                "{}: {} items/s ({} to {})",
-                plural(workers, "worker"),
-                number(rate),
-                number(low),
-                number(high)
-            ));
-            if others_advised != Default::default() {
-                chart.dashed.push((x, with(self.recorded, workers)?.0.throughput));
-            }
-        }
-        if !chart.dashed.is_empty() {
-            chart.caption = "Predicted items/s against its workers; others as advised (solid) or as now (dashed)".into();
-        }
-        chart.marks.push(((now as f64, self.report.throughput.predicted), "now"));
-        if self.report.advice.scenario() != Default::default() {
-            chart.marks.push(((advised as f64, self.report.advice.throughput), "advised"));
-        }
-        Some(chart.render())
-    }
-}
-
-fn over_time(calibration: &Calibration<'_>, report: &Report) -> String {
-    let layout = &calibration.layout;
-    // The last interval may be a sliver, and slivers have wild rates.
-    let long_enough = |&i: &usize| {
-        layout.intervals[i].seconds() * 400.0
-            >= layout.seconds(calibration.process.focus..layout.all().end)
+fn curve_chart(Curve { now, advised, points }: &Curve, report: &Report) -> String {
+    let dashed: Vec<Point> =
+        points.iter().filter_map(|p| Some((p.workers as f64, p.alone?))).collect();
+    let caption = if dashed.is_empty() {
+        "Predicted items/s against its workers; point at it to read values"
+    } else {
+        "Predicted items/s against its workers; others as advised (solid) or as now (dashed)"
     };
-    let series = |total: &dyn Fn(usize) -> f64| -> Vec<Point> {
-        let shown = layout.all().skip(calibration.process.focus).filter(long_enough);
-        shown
-            .map(|i| (layout.seconds(0..i + 1), total(i) / layout.intervals[i].seconds()))
-            .collect()
+    let readout = |p: &CurvePoint| {
+        let [rate, low, high] = [p.rate, p.low, p.high].map(number);
+        format!("{}: {rate} items/s ({low} to {high})", plural(p.workers, "worker"))
     };
-    let mut throughput = Chart {
+    let mut marks = vec![((*now as f64, report.throughput.predicted), "now")];
+    if report.advice.scenario() != Default::default() {
+        marks.push(((*advised as f64, report.advice.throughput), "advised"));
+    }
+    Chart {
+        dashed,
+        band: points.iter().map(|p| (p.workers as f64, p.low, p.high)).collect(),
+        marks,
+        readouts: points.iter().map(readout).collect(),
+        ..Chart::new(caption, points.iter().map(|p| (p.workers as f64, p.rate)).collect())
+    }
+    .render()
+}
+
+fn over_time(report: &Report, plots: &Charts) -> String {
+    let over_time = |caption: String, line: &[Point]| Chart {
         x_text: duration,
-        ..Chart::new(
-            "Items/s; dashed: predicted, over the steady part",
-            series(&|i| calibration.window.exits[i]),
-        )
+        ..Chart::new(caption, line.to_vec())
     };
+    let mut throughput =
+        over_time("Items/s; dashed: predicted, over the steady part".into(), &plots.throughput);
     if let (true, Some(&(first, _))) = (report.throughput.predicted > 0.0, throughput.line.first())
     {
         throughput.dashed = [report.run.steady_from.max(first), report.run.steady_to]
             .map(|x| (x, report.throughput.predicted))
             .to_vec();
     }
-    let mut links: Vec<usize> =
-        (0..layout.links.len()).filter(|&l| layout.links[l].channel.peak_length > 0).collect();
-    links.sort_by_key(|&l| std::cmp::Reverse(layout.links[l].channel.peak_length));
-    let queue = |&l: &usize| {
-        let lengths = series(&|i| {
-            layout.intervals[i].lengths.get(&l).map_or(0.0, |length| length.item_seconds)
-        });
-        Chart {
-            x_text: duration,
-            ..Chart::new(format!("Items in {}", layout.links[l].channel.name), lengths)
-        }
-        .render()
-    };
-    charts([throughput.render()].into_iter().chain(links.iter().take(MAX_QUEUE_CHARTS).map(queue)))
+    let queues =
+        plots.queues.iter().map(|(name, line)| over_time(format!("Items in {name}"), line));
+    charts([throughput].into_iter().chain(queues).map(|chart| chart.render()))
 }
 
 fn channel_table(report: &Report) -> String {

@@ -1,0 +1,8 @@
+//! What to change: a plan of workers and capacities, and hints beyond it.
+
+mod hints;
+mod recommendation;
+pub(super) mod search;
+
+pub(super) use hints::Hint;
+pub(super) use recommendation::{IfSerial, Recommendation, Step, advise};

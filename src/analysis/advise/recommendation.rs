@@ -1,0 +1,122 @@
+//! The best plan, taken apart into steps and what each is worth.
+
+use super::hints::{self, Hint};
+use super::search::{self, Freedom, Plan};
+use crate::advice::{Goal, Scenario};
+use crate::analysis::Tier;
+use crate::analysis::calibrate::Workload;
+use crate::analysis::steady::{Forecast, Solution, WORTHWHILE};
+use crate::report::Advice;
+
+/// More changes than this are ranked by the analytic tier alone, to keep advice quick.
+const SIMULATED_RANKS: usize = 6;
+
+/// Advice before it is put into words.
+pub(crate) struct Recommendation {
+    /// All but its sentences.
+    pub figures: Advice,
+    /// With the throughput that would be lost without each; largest first.
+    pub steps: Vec<(Step, f64)>,
+    /// The stages that are assumed to run in parallel, and what to do if they cannot.
+    pub if_serial: Option<(Vec<String>, IfSerial)>,
+    /// With the throughput that each would give; best first.
+    pub hints: Vec<(Hint, f64)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Step {
+    Workers { stage: String, from: usize, to: usize, are_clients: bool, may_be_serial: bool },
+    Capacity { channel: String, from: usize, to: usize },
+}
+
+pub(crate) enum IfSerial {
+    /// The changes that remain, and the throughput with them.
+    Only(Scenario, f64),
+    /// None remain. The best hint, if there is one.
+    Rework(Option<(Hint, f64)>),
+}
+
+/// `None` if no configuration has a steady state.
+pub(crate) fn advise(now: &Solution, goal: &Goal, tier: Tier) -> Option<Recommendation> {
+    let start = &now.workload;
+    let plan = search::best_plan(start, goal, tier)?;
+    let (low, high) = now.trust.range(&plan.workload, &plan.forecast);
+    let mut figures = Advice {
+        throughput: plan.forecast.throughput,
+        low,
+        high,
+        bottleneck: plan.forecast.bottleneck(&plan.workload),
+        feasible: plan.reached,
+        replicas: goal.target.map(|target| (target / plan.forecast.throughput).ceil() as usize),
+        ..Advice::default()
+    };
+    for (stage, &needed) in start.stages.iter().zip(&plan.needed) {
+        figures.spare.extend((needed < stage.workers).then(|| (stage.name.clone(), needed)));
+    }
+    let steps = steps(start, &plan.workload);
+    let mut assumed = Vec::new();
+    for step in &steps {
+        match step {
+            Step::Workers { stage, to, may_be_serial, .. } => {
+                assumed.extend(may_be_serial.then(|| stage.clone()));
+                figures.workers.insert(stage.clone(), *to)
+            }
+            Step::Capacity { channel, to, .. } => figures.capacities.insert(channel.clone(), *to),
+        };
+    }
+    Some(Recommendation {
+        steps: ranked(steps, &plan, tier),
+        if_serial: (!assumed.is_empty()).then(|| (assumed, if_serial(now, goal, tier))),
+        hints: hints::next_steps(&plan.workload, &plan.forecast, &figures.bottleneck, tier),
+        figures,
+    })
+}
+
+fn steps(start: &Workload, planned: &Workload) -> Vec<Step> {
+    let stages = start.stages.iter().zip(&planned.stages).filter(|(a, b)| a.workers != b.workers);
+    let workers = stages.map(|(before, after)| Step::Workers {
+        stage: before.name.clone(),
+        from: before.workers,
+        to: after.workers,
+        are_clients: before.is_client(),
+        may_be_serial: after.workers > before.workers
+            && before.replicable.is_none()
+            && !before.is_client(),
+    });
+    let capacities = start.links.iter().zip(&planned.links).filter_map(|(before, after)| {
+        let (from, to) = before.capacity.zip(after.capacity).filter(|(from, to)| from != to)?;
+        Some(Step::Capacity { channel: before.name.clone(), from, to })
+    });
+    workers.chain(capacities).collect()
+}
+
+fn ranked(steps: Vec<Step>, plan: &Plan, tier: Tier) -> Vec<(Step, f64)> {
+    let tier = if steps.len() > SIMULATED_RANKS { Tier::Analytic } else { tier.for_search() };
+    let gain = |step: &Step| {
+        let undo = match step {
+            Step::Workers { stage, from, to, .. } => {
+                (to > from).then(|| Scenario::new().workers(stage, *from))?
+            }
+            Step::Capacity { channel, from, .. } => Scenario::new().capacity(channel, *from),
+        };
+        let without = Forecast::of(&plan.workload.with(&undo).ok()?, tier)?;
+        Some((plan.forecast.throughput - without.throughput).max(0.0))
+    };
+    let mut ranked: Vec<(Step, f64)> =
+        steps.iter().map(|step| (step.clone(), gain(step).unwrap_or(0.0))).collect();
+    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+    ranked
+}
+
+/// The next best step if the stages whose nature is not known must stay as they are.
+fn if_serial(now: &Solution, goal: &Goal, tier: Tier) -> IfSerial {
+    let Solution { workload: start, forecast, .. } = now;
+    let known = search::plan(start, goal, Freedom::Known, tier.for_search());
+    match known.filter(|plan| plan.forecast.throughput >= WORTHWHILE * forecast.throughput) {
+        Some(plan) => IfSerial::Only(start.changes_to(&plan.workload), plan.forecast.throughput),
+        None => {
+            let limit = &forecast.analytic.limits[0].0;
+            IfSerial::Rework(hints::next_steps(start, forecast, limit, tier).into_iter().next())
+        }
+    }
+}

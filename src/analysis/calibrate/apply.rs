@@ -1,0 +1,207 @@
+//! Applies a [`Scenario`] to a workload.
+
+use crate::advice::Scenario;
+use crate::analysis::calibrate::Workload;
+use crate::analysis::calibrate::workload::{Stage, Tokens};
+use crate::error::{InputError, Result, bail, ensure};
+use crate::model::sim::Time;
+use crate::recording::MAX_THREADS;
+
+impl Workload {
+    pub fn find_stage(&self, name: &str) -> Result<usize> {
+        let names = || self.stages.iter().map(|stage| stage.name.as_str());
+        names()
+            .position(|known| known == name)
+            .ok_or_else(|| InputError::unknown("stage", name, names()))
+    }
+
+    /// `*` is every route. A source location may leave out its directories.
+    fn find_links(&self, name: &str) -> Result<Vec<usize>> {
+        let names = || self.links.iter().map(|link| link.name.as_str());
+        let matching = |same: &dyn Fn(&str) -> bool| {
+            (0..self.links.len()).filter(|&l| same(&self.links[l].name)).collect::<Vec<_>>()
+        };
+        match (
+            name,
+            matching(&|known| known == name),
+            matching(&|known| crate::text::file_name(known) == name),
+        ) {
+            ("*", ..) => Ok(self.routes()),
+            (_, found, _) | (_, _, found) if found.len() == 1 => Ok(found),
+            _ => Err(InputError::unknown("channel", name, names())),
+        }
+    }
+
+    pub fn with(&self, scenario: &Scenario) -> Result<Self> {
+        scenario.check()?;
+        let mut changed = self.clone();
+        for (stage, percent) in &scenario.faster {
+            changed.stages[self.find_stage(stage)?].scale_time(100.0 / (100.0 + percent));
+        }
+        for (first, second) in &scenario.fused {
+            changed.fuse(changed.find_stage(first)?, changed.find_stage(second)?)?;
+        }
+        if let Some(clients) = scenario.clients {
+            changed.set_clients(clients)?;
+        }
+        for (stage, &workers) in &scenario.workers {
+            let stage = changed.find_stage(stage)?;
+            changed.stages[stage].workers = workers;
+        }
+        ensure!(
+            changed.threads() <= MAX_THREADS,
+            "{} threads in all; the limit is {MAX_THREADS}",
+            changed.threads()
+        );
+        let every_first = |&(name, _): &(&String, _)| name == "*";
+        let capacities = scenario.capacities.iter();
+        for (name, &capacity) in
+            capacities.clone().filter(every_first).chain(capacities.filter(|c| !every_first(c)))
+        {
+            changed
+                .find_links(name)?
+                .into_iter()
+                .for_each(|link| changed.set_capacity(link, capacity));
+        }
+        for (name, &size) in &scenario.batches {
+            for link in changed.find_links(name)? {
+                match changed.can_batch(link) {
+                    true => changed.links[link].batch = size,
+                    false if name == "*" => {}
+                    false => bail!(
+                        "`{name}` cannot be batched here: it must be its receivers' only input, outside any loop"
+                    ),
+                }
+            }
+        }
+        if let Some(rate) = scenario.arrival {
+            changed.set_arrival(rate);
+        }
+        changed.cores = scenario.cores.unwrap_or(self.cores);
+        Ok(changed)
+    }
+
+    /// The workers and capacities in which `other`, a variant of this workload, differs.
+    pub fn changes_to(&self, other: &Self) -> Scenario {
+        let stages = self.stages.iter().zip(&other.stages).filter(|(a, b)| a.workers != b.workers);
+        let links = self.links.iter().zip(&other.links).filter(|(a, b)| a.capacity != b.capacity);
+        Scenario {
+            workers: stages.map(|(_, stage)| (stage.name.clone(), stage.workers)).collect(),
+            capacities: links.map(|(_, link)| (link.name.clone(), link.capacity)).collect(),
+            ..Scenario::new()
+        }
+    }
+
+    fn can_batch(&self, link: usize) -> bool {
+        let mut receivers = self.stages.iter().filter(|stage| stage.takes_from(link)).peekable();
+        let no_loops = self.stages.iter().all(|stage| stage.calls.is_empty() && !stage.joins);
+        no_loops && receivers.peek().is_some() && receivers.all(|stage| stage.inputs.len() == 1)
+    }
+
+    fn set_capacity(&mut self, link: usize, capacity: Option<usize>) {
+        self.links[link].capacity = capacity;
+        for call in self
+            .stages
+            .iter_mut()
+            .flat_map(|stage| &mut stage.calls)
+            .filter(|call| call.reply == link)
+        {
+            if let (Tokens::Fixed(_), Some(buffers)) = (call.tokens, capacity) {
+                call.tokens = Tokens::Fixed(buffers.max(1));
+            }
+        }
+    }
+
+    fn set_clients(&mut self, clients: usize) -> Result<()> {
+        let before: usize =
+            self.stages.iter().filter(|stage| stage.is_client()).map(|stage| stage.workers).sum();
+        ensure!(
+            before > 0,
+            "the recording shows no clients that wait for replies; set a stage's workers instead"
+        );
+        for stage in self.stages.iter_mut().filter(|stage| stage.is_client()) {
+            stage.workers = ((stage.workers * clients + before / 2) / before).max(1);
+        }
+        Ok(())
+    }
+
+    fn set_arrival(&mut self, rate: f64) {
+        let made: f64 = self
+            .stages
+            .iter()
+            .filter(|stage| stage.is_source())
+            .map(|stage| stage.total_items)
+            .sum();
+        for source in self.stages.iter_mut().filter(|stage| stage.is_source()) {
+            let period = source.workers as f64 * made / source.total_items / rate;
+            let paced_before = source.off_core.mean > source.on_core.mean;
+            source.off_core.mean = 0.0;
+            source.scale_time((period / source.service().max(1e-12)).min(1.0));
+            let pause = (period - source.service()).max(0.0);
+            source.off_core = if paced_before {
+                Time { mean: pause, ..source.off_core.clone() }
+            } else {
+                Time::fixed(pause)
+            };
+            source.replicable = Some(false);
+        }
+    }
+
+    /// The link by which `second` alone gets all of its input from `first` alone.
+    fn private_route(&self, first: usize, second: usize) -> Option<usize> {
+        let &[input] = &self.stages[second].inputs[..] else { return None };
+        let uses = |s: usize, stage: &Stage| {
+            (s != first && stage.sends().any(|flow| flow.link == input.link))
+                || (s != second && stage.takes_from(input.link))
+        };
+        let private = !self.stages.iter().enumerate().any(|(s, stage)| uses(s, stage));
+        self.stages[first]
+            .outputs
+            .iter()
+            .position(|output| output.link == input.link)
+            .filter(|_| private && first != second)
+    }
+
+    fn fuse(&mut self, first: usize, second: usize) -> Result<()> {
+        let Some(route) = self.private_route(first, second) else {
+            let (a, b) = (&self.stages[first].name, &self.stages[second].name);
+            bail!(
+                "`{a}` and `{b}` cannot be fused: `{b}` must get all of its input from `{a}`, on a channel of their own"
+            );
+        };
+        let mut later = self.stages[second].clone();
+        let stage = &mut self.stages[first];
+        let ratio = stage.outputs.remove(route).per_item;
+        for (mine, theirs) in
+            [(&mut stage.on_core, &later.on_core), (&mut stage.off_core, &later.off_core)]
+        {
+            if theirs.mean * ratio > mine.mean {
+                mine.shape = theirs.shape.clone();
+            }
+            mine.mean += theirs.mean * ratio;
+        }
+        let requests = later.calls.iter_mut().map(|call| &mut call.request);
+        later.outputs.iter_mut().chain(requests).for_each(|flow| flow.per_item *= ratio);
+        later.holds.iter_mut().for_each(|hold| hold.per_item *= ratio);
+        // About half of either stage's hand-offs were with the other.
+        stage.operations = (stage.operations + later.operations * ratio) / 2.0;
+        stage.on_core.mean = (stage.on_core.mean - stage.operations).max(stage.operations);
+        stage.handoff_cpu = (stage.handoff_cpu + later.handoff_cpu * ratio) / 2.0;
+        stage.name = format!("{}+{}", stage.name, later.name);
+        stage.workers = stage.workers.max(later.workers);
+        stage.recorded_workers = stage.recorded_workers.max(later.recorded_workers);
+        stage.replicable = match (stage.replicable, later.replicable) {
+            (Some(false), _) | (_, Some(false)) => Some(false),
+            (a, b) => a.and(b),
+        };
+        stage.ordered |= later.ordered;
+        stage.sleeps |= later.sleeps;
+        stage.replies |= later.replies;
+        stage.exits += later.exits * ratio;
+        stage.outputs.append(&mut later.outputs);
+        stage.calls.append(&mut later.calls);
+        stage.holds.append(&mut later.holds);
+        self.stages.remove(second);
+        Ok(())
+    }
+}

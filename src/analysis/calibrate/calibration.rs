@@ -1,0 +1,103 @@
+//! What a recording shows, in terms of stages and links.
+
+use super::{Layout, Observed, Shape, Window, Workload};
+use crate::recording::{Interval, Process};
+
+/// Why a recording supports no prediction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lack {
+    NotMeasuring,
+    NoChannels,
+    Idle,
+    TooShort,
+    TooLarge,
+    NoSteadyState,
+}
+
+pub(crate) struct Calibration<'a> {
+    pub process: &'a Process,
+    pub layout: Layout,
+    pub shape: Shape,
+    pub window: Window,
+    /// One for each stage of the layout.
+    pub observed: Vec<Observed>,
+    pub workload: Result<Workload, Lack>,
+}
+
+/// Cores that the stages could not use.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rivals {
+    pub other_processes: f64,
+    pub unseen_threads: f64,
+    pub polling: f64,
+}
+
+impl Rivals {
+    pub fn total(self) -> f64 {
+        self.other_processes + self.unseen_threads + self.polling
+    }
+}
+
+impl Calibration<'_> {
+    /// Whether a stage takes part in the flow of items.
+    pub fn is_modelled(&self, stage: usize) -> bool {
+        self.observed[stage].items > 0.0
+    }
+
+    pub fn rivals(&self) -> Rivals {
+        /// Less than this many cores is within the error of the kernel's counters.
+        const NOISE: f64 = 0.08;
+        let steady = self.window.intervals.clone();
+        let machine = Interval::sum_machine(&self.layout.intervals[steady.clone()]);
+        let host = &self.process.host;
+        let cores = |seconds: f64| {
+            Some(seconds / machine.elapsed_seconds).filter(|&cores| cores > NOISE).unwrap_or(0.0)
+        };
+        let beyond_quota = (host.cpus - host.cores) as f64 * machine.elapsed_seconds;
+        let modelled = || (0..self.observed.len()).filter(|&s| self.is_modelled(s));
+        let seen: f64 =
+            modelled().map(|s| self.layout.usage(steady.clone(), s).time.cpu_seconds).sum();
+        let polling = |s: usize| {
+            self.observed[s].split.share(self.observed[s].split.poll_cpu)
+                * self.observed[s].workers as f64
+        };
+        Rivals {
+            other_processes: cores(
+                machine.host_busy_seconds
+                    - machine.cpu_seconds
+                    - machine.stolen_seconds
+                    - beyond_quota,
+            )
+            .min(host.cores as f64),
+            unseen_threads: cores(machine.cpu_seconds - machine.sampler_seconds - seen)
+                .min(host.cores as f64),
+            // A polling worker gives its core back as soon as it has work.
+            polling: modelled().map(polling).sum::<f64>().min(host.cores as f64 / 2.0),
+        }
+    }
+
+    /// The busiest worker's serving time over the mean of the stage's workers.
+    pub fn skew(&self, stage: usize) -> f64 {
+        let group = &self.layout.stages[stage];
+        let one_row_each = group.threads.len() == self.observed[stage].workers;
+        let serving = |thread: &u64| {
+            let intervals = self.process.intervals[self.observed[stage].intervals.clone()].iter();
+            let time = |usage: &crate::recording::Usage| {
+                usage.time.alive_seconds
+                    - usage.each_port().map(|(_, _, port)| port.wait_seconds).sum::<f64>()
+            };
+            intervals
+                .filter_map(|interval| interval.threads.get(thread))
+                .map(time)
+                .sum::<f64>()
+                .max(0.0)
+        };
+        let loads: Vec<f64> = group.threads.iter().map(serving).collect();
+        let mean = loads.iter().sum::<f64>() / loads.len() as f64;
+        if one_row_each && mean > 0.0 {
+            loads.iter().fold(mean, |a, &b| a.max(b)) / mean
+        } else {
+            1.0
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! Turns what the stages did into a [`Workload`].
+
+use super::split::offered;
+use super::times::time;
+use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
+use super::{Calibration, Observed, Role, handoffs, locks};
+use crate::recording::Side;
+
+/// No stage is taken to be faster than a channel operation.
+const LEAST_SERVICE: f64 = 10e-9;
+
+pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
+    let Calibration { process, shape, observed, .. } = calibration;
+    let modelled: Vec<usize> =
+        (0..observed.len()).filter(|&s| calibration.is_modelled(s)).collect();
+    let mut workload = Workload {
+        stages: modelled.iter().map(|&s| stage(calibration, s)).collect(),
+        links: (0..shape.roles.len()).map(|l| link(calibration, l)).collect(),
+        locks: Vec::new(),
+        cores: process.host.cores,
+        background: calibration.rivals().total(),
+        delegated: None,
+        tick: process.host.tick_seconds,
+        handoff: handoffs::costs(calibration),
+    };
+    // An input that no modelled stage feeds never runs dry.
+    let fed: Vec<usize> = workload.routes();
+    for stage in &mut workload.stages {
+        stage.inputs.retain(|input| fed.contains(&input.link));
+        stage.joins &= stage.inputs.len() > 1;
+        stage.outputs.retain(|output| fed.contains(&output.link));
+        stage.calls.retain(|call| fed.contains(&call.request.link));
+    }
+    for (i, &s) in modelled.iter().enumerate() {
+        locks::add_measured(calibration, s, i, &mut workload);
+        locks::add_hidden(calibration, s, i, &mut workload);
+    }
+    order_reply_farms(&mut workload);
+    handoffs::separate_sleeps(calibration, &mut workload);
+    discount_early_work(calibration, &modelled, &mut workload);
+    discount_early_exits(calibration, &modelled, &mut workload);
+    workload.delegated = delegated(calibration, &workload);
+    workload.stages.iter().any(|stage| stage.exits > 0.0).then_some(workload)
+}
+
+fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
+    let Calibration { layout, shape, observed: all, .. } = calibration;
+    let (group, observed, routes) = (&layout.stages[s], &all[s], &shape.routes[s]);
+    let Observed { usage, split, workers, .. } = observed;
+    let whole = layout.usage(layout.all(), s);
+    // A stage that feeds first and drains later sends nothing in the steady part.
+    let counted =
+        if routes.send.iter().all(|&l| usage.items(Side::Send, l) > 0.0) { usage } else { &whole };
+    let served = super::split::items(shape, s, counted, observed.broadcasts);
+    let ratio = |count: f64| snap(count, served, *workers);
+    let flow =
+        |link: usize| Flow { link, per_item: ratio(offered(counted.port(Side::Send, link))) };
+
+    let own_loops = || shape.loops.iter().filter(|l| l.head == s);
+    let call = |l: &super::shape::Loop| Call {
+        request: flow(l.request),
+        reply: l.reply,
+        tokens: if !l.primed && l.tokens < 1.5 * *workers as f64 {
+            Tokens::OnePerWorker
+        } else {
+            Tokens::Fixed(l.tokens as usize)
+        },
+    };
+    let mut outputs: Vec<Flow> = routes
+        .send
+        .iter()
+        .copied()
+        .filter(|&link| own_loops().all(|l| l.request != link))
+        .map(flow)
+        .collect();
+    let total: f64 = routes.send.iter().map(|&link| offered(counted.port(Side::Send, link))).sum();
+    if outputs.len() > 1 && outputs.len() == routes.send.len() && ratio(total) == 1.0 {
+        outputs.iter_mut().for_each(|output| {
+            output.per_item = offered(counted.port(Side::Send, output.link)) / total
+        });
+    }
+    let mut inputs: Vec<usize> = routes.receive.clone();
+    inputs
+        .sort_by(|&a, &b| whole.items(Side::Receive, b).total_cmp(&whole.items(Side::Receive, a)));
+    let share_of = |link: usize| {
+        let takers =
+            shape.users(link, Side::Receive).map(|taker| layout.links[link].users.receive[&taker]);
+        Flow { link, per_item: whole.items(Side::Receive, link) / takers.sum::<f64>() }
+    };
+    let exits = shape
+        .exits
+        .iter()
+        .filter(|exit| exit.0 == s)
+        .map(|&(_, side, link)| counted.items(side, link));
+
+    let on_core = observed
+        .per_item(split.on_core - split.waking - split.sampling + handoffs::stolen_from_work(split))
+        .max(LEAST_SERVICE);
+    let seen = whole.time;
+    let mostly = |count: f64| seen.seen_asleep >= 3.0 && count >= 0.6 * seen.seen_asleep;
+    Stage {
+        name: group.name.clone(),
+        workers: *workers,
+        recorded_workers: *workers,
+        replicable: group
+            .declared
+            .as_ref()
+            .and_then(|d| d.replicable)
+            .or((*workers > 1).then_some(true)),
+        ordered: group.declared.as_ref().is_some_and(|declared| declared.ordered),
+        on_core: time(on_core, &observed.on_core),
+        off_core: time(
+            observed.per_item(split.off_core - split.at_locks).max(0.0),
+            &observed.off_core,
+        ),
+        away: match () {
+            () if mostly(seen.seen_on_timer) => Away::Timers,
+            () if mostly(seen.seen_on_futex) => Away::Threads,
+            () => Away::Devices,
+        },
+        sleeps: false,
+        holds: Vec::new(),
+        // Beside a longer service the difference is only noise.
+        operations: if on_core < 2e-6 { (on_core - observed.on_core.mean()).max(0.0) } else { 0.0 },
+        handoff_cpu: observed.per_item(split.waking + split.wait_cpu),
+        skew: inputs
+            .first()
+            .filter(|&&l| has_private_lanes(calibration, s, l))
+            .map_or(1.0, |_| calibration.skew(s)),
+        inputs: inputs.into_iter().map(share_of).collect(),
+        joins: shape.joins[s],
+        outputs,
+        calls: own_loops().map(call).collect(),
+        replies: shape.loops.iter().any(|l| l.tails.contains(&s)),
+        exits: ratio(exits.sum()),
+        total_items: super::split::items(shape, s, &whole, observed.broadcasts),
+    }
+}
+
+fn has_private_lanes(calibration: &Calibration<'_>, stage: usize, link: usize) -> bool {
+    let link = &calibration.layout.links[link];
+    let workers = calibration.observed[stage].workers;
+    !link.channel.folded && workers > 1 && link.lanes.len() >= workers
+}
+
+fn link(calibration: &Calibration<'_>, l: usize) -> Link {
+    let Calibration { layout, shape, window, observed, .. } = calibration;
+    let channel = &layout.links[l].channel;
+    let mut owners = shape.users(l, Side::Receive).chain(shape.users(l, Side::Send));
+    let finished_early = |s: usize| {
+        let quiet = observed[s].intervals.end.max(window.intervals.start)..window.intervals.end;
+        let sent = layout.usage(window.intervals.clone(), s).items(Side::Send, l);
+        sent == 0.0 || (quiet.start < quiet.end && layout.seconds(quiet) > 0.15 * window.seconds)
+    };
+    Link {
+        name: channel.name.clone(),
+        capacity: channel.capacity,
+        private_to: owners
+            .find(|&s| has_private_lanes(calibration, s, l))
+            .map(|s| layout.stages[s].name.clone()),
+        folded: channel.folded,
+        backlog: shape.roles[l] == Role::Route && shape.users(l, Side::Send).all(finished_early),
+        batch: 1,
+    }
+}
+
+/// `count / items`, made a whole number or the inverse of one if only items under way hide that.
+fn snap(count: f64, items: f64, workers: usize) -> f64 {
+    if count <= 0.0 || items <= 0.0 {
+        return 0.0;
+    }
+    let (large, small) = (count.max(items), count.min(items));
+    let whole = (large / small).round();
+    let slack = (whole * (workers + 1) as f64).min(0.2 * large) + 0.002 * large;
+    match (large - whole * small).abs() <= slack {
+        true if count >= items => whole,
+        true => 1.0 / whole,
+        false => count / items,
+    }
+}
+
+/// A farm whose results go to one-shot channels that a join reads in turn delivers in order.
+fn order_reply_farms(workload: &mut Workload) {
+    let joined = workload.stages.iter().filter(|stage| stage.joins).flat_map(|stage| &stage.inputs);
+    let in_turn: Vec<usize> =
+        joined.map(|input| input.link).filter(|&link| workload.links[link].folded).collect();
+    for stage in &mut workload.stages {
+        stage.ordered |= stage.outputs.iter().any(|output| in_turn.contains(&output.link));
+    }
+}
+
+/// Work that a stage did before the steady part takes its time but no core within it.
+fn discount_early_work(calibration: &Calibration<'_>, modelled: &[usize], workload: &mut Workload) {
+    let Calibration { layout, observed, window, .. } = calibration;
+    for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
+        let steady = |side: Side, link: usize| -> f64 {
+            layout.links[link].users[side]
+                .keys()
+                .map(|&u| layout.usage(window.intervals.clone(), u).items(side, link))
+                .sum()
+        };
+        let backlog = stage
+            .outputs
+            .iter()
+            .map(|output| output.link)
+            .find(|&link| workload.links[link].backlog);
+        let Some(share) =
+            backlog.map(|link| steady(Side::Send, link) / steady(Side::Receive, link))
+        else {
+            continue;
+        };
+        if share < 0.9 && observed[s].steady_items < 0.9 * stage.total_items {
+            stage.off_core.mean += stage.on_core.mean * (1.0 - share);
+            stage.on_core.mean *= share;
+            stage.handoff_cpu *= share;
+            // Its size has no bearing on the steady part.
+            stage.replicable = Some(false);
+        }
+    }
+}
+
+/// A last stage that had most of its items before the steady part adds only the rest to it.
+fn discount_early_exits(
+    calibration: &Calibration<'_>,
+    modelled: &[usize],
+    workload: &mut Workload,
+) {
+    let steady_share =
+        |stage: &Stage, s: usize| calibration.observed[s].steady_items / stage.total_items.max(1.0);
+    let last_stages = workload.stages.iter().zip(modelled).filter(|(stage, _)| stage.exits > 0.0);
+    let usual = last_stages.map(|(stage, &s)| steady_share(stage, s)).fold(0.0, f64::max);
+    for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
+        if steady_share(stage, s) < 0.7 * usual {
+            stage.exits *= steady_share(stage, s) / usual;
+        }
+    }
+}
+
+/// When stages wait for threads that we cannot see, those threads' CPU is spent on the items.
+fn delegated(calibration: &Calibration<'_>, workload: &Workload) -> Option<Delegated> {
+    let cores = calibration.rivals().unseen_threads;
+    let waits_for_them =
+        |stage: &Stage| stage.away == Away::Threads && stage.off_core.mean > stage.cpu();
+    let per_item = cores * calibration.window.seconds / calibration.window.items;
+    (cores > 0.0 && workload.stages.iter().any(waits_for_them))
+        .then_some(Delegated { cores, per_item })
+}

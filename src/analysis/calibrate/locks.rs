@@ -1,0 +1,120 @@
+//! Locks as stations: the measured ones, and ordinary ones that show only as waiting.
+
+use super::workload::{Away, Hold, Lock, Stage, Workload};
+use super::{Calibration, Role, Split};
+use crate::recording::Side;
+
+pub(super) fn add_measured(
+    calibration: &Calibration<'_>,
+    s: usize,
+    i: usize,
+    workload: &mut Workload,
+) {
+    let observed = &calibration.observed[s];
+    let whole = calibration.layout.usage(calibration.layout.all(), s);
+    for (&link, port) in &observed.usage.ports[Side::Receive] {
+        let timed = if port.timed_holds > 0.0 { *port } else { whole.port(Side::Receive, link) };
+        if calibration.shape.roles[link] != Role::Lock
+            || timed.timed_holds == 0.0
+            || port.items == 0.0
+        {
+            continue;
+        }
+        let name = &workload.links[link].name;
+        // Several locks from one line are shards, not one station.
+        let lock = &calibration.layout.links[link];
+        if lock.channel.folded || lock.lanes.len() > 1 {
+            continue;
+        }
+        let lock = workload
+            .locks
+            .iter()
+            .position(|known| known.name == *name)
+            .unwrap_or(workload.locks.len());
+        if lock == workload.locks.len() {
+            workload.locks.push(Lock { name: name.clone(), inside: None });
+        }
+        let on_core = timed.hold_cpu_seconds / timed.timed_holds;
+        let off_core = (timed.hold_seconds / timed.timed_holds - on_core).max(0.0);
+        move_under_lock(
+            &mut workload.stages[i],
+            Hold { lock, per_item: observed.per_item(port.items), on_core, off_core },
+        );
+    }
+}
+
+/// Finds the hold time that explains how long the workers waited for each other.
+pub(super) fn add_hidden(
+    calibration: &Calibration<'_>,
+    s: usize,
+    i: usize,
+    workload: &mut Workload,
+) {
+    let observed = &calibration.observed[s];
+    let stage = &mut workload.stages[i];
+    let busy = observed.split.share(observed.split.serving()) * observed.workers as f64;
+    let seen = calibration.layout.usage(calibration.layout.all(), s).time;
+    let on_futex =
+        if seen.seen_asleep >= 4.0 { seen.seen_on_futex / seen.seen_asleep } else { 0.0 };
+    let wait = (stage.off_core.mean * on_futex)
+        .max(growth_with_load(calibration, s).min(stage.off_core.mean));
+    let cycle = stage.service();
+    let work = cycle - wait;
+    if busy < 1.2 || wait < 0.08 * cycle {
+        return;
+    }
+    // A lock that is always taken lets one worker through per hold. One that is rarely taken
+    // makes them wait as at an M/M/1 station. The truth is no more than either says.
+    let saturated = cycle / busy;
+    let rivals = (busy - 1.0) / cycle;
+    let occasional = ((wait * wait + 4.0 * wait / rivals).sqrt() - wait) / 2.0;
+    let hold = if wait > 0.25 * cycle { saturated } else { occasional.min(saturated) };
+    if hold > 1.6 * work {
+        // They cannot have waited that long for each other: some other thread holds them up.
+        return;
+    }
+    // Waking the next holder is part of each turn, and comes out of the waiting.
+    stage.off_core.mean -= wait - (hold - work).max(0.0);
+    stage.off_core.shape = Default::default();
+    stage.away = Away::Timers;
+    let on_core = hold * stage.on_core.mean / (stage.on_core.mean + stage.off_core.mean);
+    move_under_lock(
+        stage,
+        Hold { lock: workload.locks.len(), per_item: 1.0, on_core, off_core: hold - on_core },
+    );
+    let name = format!("lock inside {}", stage.name);
+    workload.locks.push(Lock { name, inside: Some(stage.name.clone()) });
+}
+
+/// Seconds per item by which time off the core is longer when more workers are busy.
+fn growth_with_load(calibration: &Calibration<'_>, s: usize) -> f64 {
+    let Calibration { process, layout, shape, window, observed, .. } = calibration;
+    let point = |block: &std::ops::Range<usize>| {
+        let split = Split::of(process, layout, shape, s, block.clone());
+        let items =
+            super::split::items(shape, s, &layout.usage(block.clone(), s), observed[s].broadcasts);
+        let seconds = layout.seconds(block.clone());
+        (items >= 10.0).then(|| {
+            (split.serving() / seconds, (split.off_core - split.at_locks) / items, items / seconds)
+        })
+    };
+    let mut points: Vec<(f64, f64, f64)> = window.blocks.iter().filter_map(point).collect();
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let [_, light, .., heavy, _] = points[..] else { return 0.0 };
+    // Slower items keep more workers busy too, but then no more of them get through.
+    let contended =
+        heavy.0 >= 1.8 * light.0 && heavy.1 >= 1.4 * light.1 && heavy.2 >= 1.1 * light.2;
+    if contended {
+        (observed[s].per_item(observed[s].split.off_core) - light.1).max(0.0)
+    } else {
+        0.0
+    }
+}
+
+fn move_under_lock(stage: &mut Stage, mut hold: Hold) {
+    hold.on_core = hold.on_core.min(stage.on_core.mean / hold.per_item);
+    hold.off_core = hold.off_core.min(stage.off_core.mean / hold.per_item);
+    stage.on_core.mean = (stage.on_core.mean - hold.on_core * hold.per_item).max(0.0);
+    stage.off_core.mean = (stage.off_core.mean - hold.off_core * hold.per_item).max(0.0);
+    stage.holds.push(hold);
+}

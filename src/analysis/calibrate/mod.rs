@@ -1,0 +1,70 @@
+//! From a recording to stages, routes and demands. Knows no threads and no clocks.
+//!
+//! `grouping` finds the stages and `layout` the links between them. `shape` tells loops from
+//! routes, `window` finds the steady part, `split` divides each stage's time, and `demands` turns
+//! it all into a `Workload`.
+
+mod apply;
+mod calibration;
+mod demands;
+mod grouping;
+mod handoffs;
+mod layout;
+mod locks;
+mod shape;
+mod split;
+mod times;
+mod window;
+pub(crate) mod workload;
+
+pub(crate) use calibration::{Calibration, Lack};
+pub(crate) use layout::{Layout, Link};
+pub(crate) use shape::{Role, Shape};
+pub(crate) use split::{Observed, Split};
+pub(crate) use window::Window;
+pub(crate) use workload::Workload;
+
+use crate::recording::Process;
+
+/// Fewer items or seconds than this show no steady state.
+const LEAST_ITEMS: f64 = 12.0;
+const LEAST_SECONDS: f64 = 0.03;
+pub(crate) const MAX_STAGES: usize = 1_000;
+
+impl<'a> Calibration<'a> {
+    pub fn of(process: &'a Process) -> Self {
+        let mut layout = Layout::of(process);
+        let too_large = layout.stages.len() > MAX_STAGES;
+        if too_large {
+            layout.drop_stages();
+        }
+        let shape = Shape::of(process, &layout);
+        let window = Window::of(process, &layout, &shape);
+        let observed = (0..layout.stages.len())
+            .map(|s| Observed::of(process, &layout, &shape, &window, s))
+            .collect();
+        let passed = |usage: &crate::recording::Usage| {
+            usage.each_port().any(|(_, _, port)| port.items > 0.0)
+        };
+        let lack = if !process.measuring {
+            Some(Lack::NotMeasuring)
+        } else if process.channels.iter().all(|channel| channel.is_lock) {
+            Some(Lack::NoChannels)
+        } else if too_large {
+            Some(Lack::TooLarge)
+        } else if !process.intervals[process.focus..]
+            .iter()
+            .flat_map(|i| i.threads.values())
+            .any(passed)
+        {
+            Some(Lack::Idle)
+        } else {
+            (window.items < LEAST_ITEMS || window.seconds < LEAST_SECONDS).then_some(Lack::TooShort)
+        };
+        let mut calibration =
+            Self { process, layout, shape, window, observed, workload: Err(Lack::TooShort) };
+        calibration.workload =
+            lack.map_or_else(|| demands::workload(&calibration).ok_or(Lack::TooShort), Err);
+        calibration
+    }
+}

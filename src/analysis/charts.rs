@@ -1,0 +1,105 @@
+//! Computes what the page plots.
+
+use std::collections::BTreeMap;
+
+use super::Tier;
+use super::calibrate::{Calibration, Workload};
+use super::steady::{Forecast, Trust};
+use crate::recording::Recording;
+use crate::report::Report;
+use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
+
+/// Keeps the page of a large fleet small enough to open.
+const MAX_INSTANCES: usize = 16;
+/// The same for a program with very many stages.
+const MAX_CURVES: usize = 64;
+/// With the throughput, these fill two rows of charts.
+const MAX_QUEUES: usize = 5;
+/// A curve goes at least this far, so that a stage with one worker shows its bend.
+const LEAST_WORKERS: usize = 6;
+/// Each step of a curve costs a simulation, and so many show its shape.
+const STEPS: usize = 8;
+/// An interval shorter than one part in so many is left out: slivers have wild rates.
+const SLIVER: f64 = 400.0;
+
+/// One for each process that the page shows. `report` is the recording's.
+pub(crate) fn charts(recording: &Recording, report: &Report, tier: Tier) -> Vec<Charts> {
+    match &recording.processes[..] {
+        [process] => vec![for_process(&Calibration::of(process), report, tier)],
+        fleet => (fleet.iter().zip(&report.instances).take(MAX_INSTANCES))
+            .map(|(process, report)| for_process(&Calibration::of(process), report, Tier::Analytic))
+            .collect(),
+    }
+}
+
+fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Charts {
+    let Calibration { process, layout, window, .. } = calibration;
+    let span = layout.seconds(process.focus..layout.all().end);
+    let series = |total: &dyn Fn(usize) -> f64| -> Vec<(f64, f64)> {
+        let seconds = |i: usize| layout.intervals[i].seconds();
+        let shown = layout.all().skip(process.focus).filter(|&i| seconds(i) * SLIVER >= span);
+        shown.map(|i| (layout.seconds(0..i + 1), total(i) / seconds(i))).collect()
+    };
+    let peak = |l: usize| layout.links[l].channel.peak_length;
+    let mut links: Vec<usize> = (0..layout.links.len()).filter(|&l| peak(l) > 0).collect();
+    links.sort_by_key(|&l| std::cmp::Reverse(peak(l)));
+    let queue = |&l: &usize| {
+        let length = |i: usize| layout.intervals[i].lengths.get(&l).map_or(0.0, |l| l.item_seconds);
+        (layout.links[l].channel.name.clone(), series(&length))
+    };
+    Charts {
+        curves: curves(calibration, report, tier).unwrap_or_default(),
+        throughput: series(&|i| window.exits[i]),
+        queues: links.iter().take(MAX_QUEUES).map(queue).collect(),
+    }
+}
+
+fn curves(
+    calibration: &Calibration<'_>,
+    report: &Report,
+    tier: Tier,
+) -> Option<BTreeMap<String, Curve>> {
+    let recorded = calibration.workload.as_ref().ok()?;
+    let trust = Trust::of(calibration, &Forecast::of(recorded, tier.for_search())?);
+    let advised = recorded.with(&report.advice.scenario()).ok()?;
+    let stages = report.stages_by_load().into_iter().take(MAX_CURVES).enumerate();
+    let curves = stages.filter_map(|(rank, stage)| {
+        let tier = if rank < STAGES_IN_DETAIL { tier.for_search() } else { Tier::Analytic };
+        Some((stage.name.clone(), curve(recorded, &advised, trust, &stage.name, tier)?))
+    });
+    Some(curves.collect())
+}
+
+fn curve(
+    recorded: &Workload,
+    planned: &Workload,
+    trust: Trust,
+    name: &str,
+    tier: Tier,
+) -> Option<Curve> {
+    let s = recorded.find_stage(name).ok()?;
+    let (now, advised) = (recorded.stages[s].workers, planned.stages[s].workers);
+    let most = (2 * now.max(advised)).max(LEAST_WORKERS);
+    let mut counts: Vec<usize> =
+        (0..=STEPS).map(|i| (most * i).div_ceil(STEPS).max(1)).chain([now, advised]).collect();
+    counts.sort_unstable();
+    counts.dedup();
+    let with = |base: &Workload, workers: usize| {
+        let mut workload = base.clone();
+        workload.stages[s].workers = workers;
+        Some((Forecast::of(&workload, tier)?, workload))
+    };
+    let mut others = recorded.changes_to(planned);
+    others.workers.remove(name);
+    let point = |workers: usize| {
+        let (forecast, workload) = with(planned, workers)?;
+        let (low, high) = trust.range(&workload, &forecast);
+        let alone = if others == Default::default() {
+            None
+        } else {
+            Some(with(recorded, workers)?.0.throughput)
+        };
+        Some(CurvePoint { workers, rate: forecast.throughput, low, high, alone })
+    };
+    Some(Curve { now, advised, points: counts.into_iter().map(point).collect::<Option<_>>()? })
+}

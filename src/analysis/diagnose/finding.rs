@@ -1,0 +1,113 @@
+//! What a diagnosis can find. Stages and links are given by their numbers in the layout.
+
+use super::stall::Stall;
+use crate::recording::Side;
+use crate::report::WarningKind;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Finding {
+    Stall(Stall),
+    GrowingQueue {
+        link: usize,
+        /// Items per second.
+        rate: f64,
+        peak: f64,
+        still_growing: bool,
+        /// Whether anything took from it as it grew; if not, a bound could deadlock.
+        has_reader: bool,
+        advised_capacity: usize,
+    },
+    UnusedCapacity {
+        link: usize,
+        bytes: f64,
+    },
+    UnmeasuredEnd {
+        link: usize,
+    },
+    Polling {
+        stage: usize,
+        link: usize,
+        side: Side,
+        tries: f64,
+        cores: f64,
+    },
+    Refusals {
+        stage: usize,
+        link: usize,
+        refused: f64,
+        offered: f64,
+    },
+    UnevenLoad {
+        stage: usize,
+        link: usize,
+        skew: f64,
+    },
+    /// `away` is the share of the stage's time that is spent off the core.
+    HiddenLock {
+        stage: usize,
+        away: f64,
+    },
+    UnmeasuredWait {
+        stage: usize,
+        away: f64,
+    },
+    MixedRoles {
+        stage: usize,
+        link: usize,
+    },
+    FewBuffers {
+        link: usize,
+        buffers: usize,
+        enough: usize,
+        rate: f64,
+    },
+    /// Groups of stages that no measured channel joins.
+    Pieces {
+        count: usize,
+    },
+    /// Each limiting stage, and the second from which it was the limit.
+    MovingBottleneck {
+        phases: Vec<(usize, f64)>,
+    },
+    Unsteady {
+        spread: f64,
+    },
+    OtherProcesses {
+        cores: f64,
+    },
+    UnseenThreads {
+        cores: f64,
+    },
+    NoCpuTimes,
+    NoRunnableTimes,
+    /// Items per second for the recorded configuration.
+    Mismatch {
+        modelled: f64,
+        observed: f64,
+    },
+}
+
+impl Finding {
+    pub fn kind(&self) -> WarningKind {
+        match self {
+            Self::Stall(_) => WarningKind::Stalled,
+            Self::GrowingQueue { .. } => WarningKind::GrowingQueue,
+            Self::UnusedCapacity { .. } => WarningKind::UnusedCapacity,
+            Self::UnmeasuredEnd { .. }
+            | Self::UnmeasuredWait { .. }
+            | Self::Pieces { .. }
+            | Self::UnseenThreads { .. } => WarningKind::UnseenWork,
+            Self::Polling { .. } => WarningKind::Polling,
+            Self::Refusals { .. } => WarningKind::DroppedItems,
+            Self::UnevenLoad { .. } => WarningKind::UnevenLoad,
+            Self::HiddenLock { .. } => WarningKind::HiddenLock,
+            Self::MixedRoles { .. } => WarningKind::MixedRoles,
+            Self::FewBuffers { .. } => WarningKind::FewBuffers,
+            Self::MovingBottleneck { .. } => WarningKind::MovingBottleneck,
+            Self::Unsteady { .. } => WarningKind::Unsteady,
+            Self::OtherProcesses { .. } => WarningKind::CoresTaken,
+            Self::NoCpuTimes | Self::NoRunnableTimes => WarningKind::MissingClocks,
+            Self::Mismatch { .. } => WarningKind::Mismatch,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The failures that people really have, and the places where we cannot see enough.
+
+mod channels;
+mod finding;
+mod run;
+mod stages;
+mod stall;
+
+pub(super) use finding::Finding;
+pub(super) use stall::{Cause, Stall};
+
+use super::calibrate::Calibration;
+use super::steady::Solution;
+
+/// More warnings of one kind than this would bury the others.
+const MOST_OF_A_KIND: usize = 5;
+
+/// All findings, the gravest first.
+pub(super) fn diagnose(calibration: &Calibration<'_>, solution: Option<&Solution>) -> Vec<Finding> {
+    let layout = &calibration.layout;
+    let mut found = Vec::from_iter(stall::find(calibration).map(Finding::Stall));
+    for link in 0..layout.links.len() {
+        found.extend(channels::growing_queue(calibration, link));
+        found.extend(channels::unused_capacity(calibration, link));
+        found.extend(channels::unseen_end(calibration, link));
+    }
+    for stage in 0..layout.stages.len() {
+        found.extend(stages::misses(calibration, stage));
+    }
+    if let Ok(workload) = &calibration.workload {
+        for stage in (0..layout.stages.len()).filter(|&stage| calibration.is_modelled(stage)) {
+            found.extend(stages::uneven_load(calibration, stage));
+            found.extend(stages::hidden_waits(calibration, stage, workload));
+            found.extend(stages::mixed_roles(calibration, stage));
+        }
+        found.extend(channels::few_buffers(workload));
+        found.extend(run::pieces(calibration));
+        found.extend(run::phases(calibration));
+        found.extend(run::rivals(calibration));
+    }
+    found.extend(solution.and_then(run::mismatch));
+
+    let mut kept: Vec<Finding> = Vec::new();
+    for finding in found {
+        if kept.iter().filter(|other| other.kind() == finding.kind()).count() < MOST_OF_A_KIND {
+            kept.push(finding);
+        }
+    }
+    kept
+}

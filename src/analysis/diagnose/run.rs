@@ -1,0 +1,90 @@
+//! Findings about the run as a whole.
+
+use super::Finding;
+use crate::analysis::calibrate::{Calibration, Role, Split};
+use crate::analysis::steady::Solution;
+
+/// Observed over modelled rates outside this are twice as far off as identical runs ever are.
+const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
+
+/// Stages that no chain of measured channels joins.
+pub(super) fn pieces(calibration: &Calibration<'_>) -> Option<Finding> {
+    let Calibration { layout, shape, observed, .. } = calibration;
+    let mut piece: Vec<usize> = (0..observed.len()).collect();
+    for (link, _) in layout
+        .links
+        .iter()
+        .zip(&shape.roles)
+        .filter(|(_, role)| !matches!(role, Role::Signal | Role::Lock))
+    {
+        let joined: Vec<usize> =
+            link.users.send.keys().chain(link.users.receive.keys()).map(|&s| piece[s]).collect();
+        piece
+            .iter_mut()
+            .filter(|piece| joined.contains(piece))
+            .for_each(|piece| *piece = joined[0]);
+    }
+    let pieces: std::collections::BTreeSet<usize> =
+        (0..piece.len()).filter(|&s| calibration.is_modelled(s)).map(|s| piece[s]).collect();
+    (pieces.len() > 1).then_some(Finding::Pieces { count: pieces.len() })
+}
+
+pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
+    let Calibration { process, layout, shape, window, observed, .. } = calibration;
+    // Per block, the stage that is nearly always busy while no other is.
+    let limit = |block: &std::ops::Range<usize>| {
+        let busy = |s: usize| {
+            let split = Split::of(process, layout, shape, s, block.clone());
+            let active = observed[s].intervals.end >= block.end
+                || observed[s].intervals.end >= window.intervals.end;
+            (
+                if active && calibration.is_modelled(s) {
+                    split.share(split.on_core + split.off_core)
+                } else {
+                    0.0
+                },
+                s,
+            )
+        };
+        let mut loads: Vec<(f64, usize)> = (0..observed.len()).map(busy).collect();
+        loads.sort_by(|a, b| b.0.total_cmp(&a.0));
+        matches!(loads[..], [first, second, ..] if first.0 > 0.85 && second.0 < 0.65)
+            .then(|| (loads[0].1, block.start))
+    };
+    let limits: Vec<(usize, usize)> = window.blocks.iter().filter_map(limit).collect();
+    let mut phases: Vec<(usize, usize)> =
+        limits.chunk_by(|a, b| a.0 == b.0).filter(|run| run.len() >= 2).map(|run| run[0]).collect();
+    phases.dedup_by_key(|phase| phase.0);
+    let moves = phases.len() > 1;
+    let phases = phases.iter().map(|&(s, start)| (s, layout.seconds(0..start))).collect();
+    let unsteady = Finding::Unsteady { spread: window.spread };
+    if moves {
+        vec![Finding::MovingBottleneck { phases }, unsteady]
+    } else {
+        Vec::from_iter((window.spread > 0.25).then_some(unsteady))
+    }
+}
+
+pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Finding> {
+    let (rivals, host) = (calibration.rivals(), &calibration.process.host);
+    let (others, unseen) = (rivals.other_processes, rivals.unseen_threads);
+    let missing_clock = match (host.has_cpu_times, host.has_runnable_times) {
+        (false, _) => Some(Finding::NoCpuTimes),
+        (true, false) => Some(Finding::NoRunnableTimes),
+        (true, true) => None,
+    };
+    [
+        (others > 0.12 * host.cores as f64).then_some(Finding::OtherProcesses { cores: others }),
+        (unseen > 0.2).then_some(Finding::UnseenThreads { cores: unseen }),
+        missing_clock,
+    ]
+    .into_iter()
+    .flatten()
+}
+
+pub(super) fn mismatch(solution: &Solution) -> Option<Finding> {
+    (!AGREEMENT.contains(&solution.explained())).then_some(Finding::Mismatch {
+        modelled: solution.as_recorded,
+        observed: solution.throughput.observed,
+    })
+}

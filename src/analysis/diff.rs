@@ -1,0 +1,127 @@
+//! What changed between two recordings.
+
+use super::calibrate::Calibration;
+use super::wording::diff::Why;
+use super::{Question, Tier, answer, wording};
+use crate::advice::Scenario;
+use crate::error::{Result, ensure};
+use crate::recording::Recording;
+use crate::report::{Diff, Report, Stage, StageDiff};
+
+/// Two identical runs differ by about this much, however steady each one is.
+const LEAST_NOISE: f64 = 0.05;
+
+pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
+    let report = |recording: &Recording, which: &str| {
+        let report = answer(recording, Question::Predict(&Scenario::new()), Tier::Search)?;
+        ensure!(
+            report.throughput.predicted > 0.0,
+            "the {which} recording cannot be compared. {}",
+            report.verdict
+        );
+        Ok(report)
+    };
+    let (old, new) = (report(before, "first")?, report(after, "second")?);
+    let change = new.throughput.observed / old.throughput.observed - 1.0;
+    let noise = LEAST_NOISE.hypot(2.0 * standard_error(before).hypot(standard_error(after)));
+    // In logarithms, so that halving and doubling are equally far.
+    let significant = change.ln_1p().abs() > noise.ln_1p();
+    let stages = pair_stages(&old, &new);
+    let stage = significant.then(|| cause(&stages, &old, &new)).flatten();
+    let why = stage.map_or_else(|| other_cause(&old, &new), how_it_changed);
+    let mut diff = Diff {
+        verdict: String::new(),
+        before: old.throughput.observed,
+        after: new.throughput.observed,
+        change,
+        noise,
+        significant,
+        cause: stage.map(|stage| stage.name.clone()),
+        bottleneck: new.bottleneck.clone(),
+        stages,
+    };
+    diff.verdict = wording::diff::verdict(&diff, &why);
+    Ok(diff)
+}
+
+/// Of the observed throughput, as a share of it.
+fn standard_error(recording: &Recording) -> f64 {
+    let error = |process| {
+        let window = Calibration::of(process).window;
+        (window.spread / (window.blocks.len().max(1) as f64).sqrt())
+            .hypot(1.0 / window.items.max(1.0))
+    };
+    let count = recording.processes.len() as f64;
+    recording.processes.iter().map(error).sum::<f64>() / (count * count.sqrt())
+}
+
+/// By name. Stages that are named after a source line move with it, so those pair up in order.
+fn pair_stages(old: &Report, new: &Report) -> Vec<StageDiff> {
+    let by_line = |stage: &Stage| stage.name.contains(".rs:");
+    let lines = |report: &Report| report.stages.iter().filter(|stage| by_line(stage)).count();
+    let in_order = lines(old) == lines(new);
+    let mut left: Vec<&Stage> = old.stages.iter().collect();
+    let mut pairs = Vec::new();
+    for stage in &new.stages {
+        let same = |old: &&Stage| {
+            if in_order && by_line(stage) { by_line(old) } else { old.name == stage.name }
+        };
+        let before = left.iter().position(same).map(|at| left.remove(at).clone());
+        pairs.push(StageDiff { name: stage.name.clone(), before, after: Some(stage.clone()) });
+    }
+    pairs.extend(left.into_iter().map(|stage| StageDiff {
+        name: stage.name.clone(),
+        before: Some(stage.clone()),
+        after: None,
+    }));
+    pairs
+}
+
+/// One worker's time per item, without the wait for a core, which other stages cause.
+fn own_time(stage: &Stage) -> f64 {
+    stage.service.mean
+        * (1.0 - super::tables::ratio(stage.time.waiting_for_core, stage.utilization))
+}
+
+/// The stage whose own demand moved most, in the direction of the change.
+fn cause<'a>(stages: &'a [StageDiff], old: &Report, new: &Report) -> Option<&'a StageDiff> {
+    let period = |report: &Report| 1.0 / report.throughput.observed;
+    let slowdown = period(new) - period(old);
+    let demand = |stage: &Option<Stage>, report: &Report| {
+        stage
+            .as_ref()
+            .map_or(0.0, |s| own_time(s) * s.throughput * period(report) / s.workers as f64)
+    };
+    let explains = |stage: &StageDiff| {
+        let (before, after) = (demand(&stage.before, old), demand(&stage.after, new));
+        // It matters as far as it is near the limit in the slower run.
+        (after - before) / slowdown * (before.max(after) / period(old).max(period(new))).min(1.0)
+    };
+    stages
+        .iter()
+        .max_by(|a, b| explains(a).total_cmp(&explains(b)))
+        .filter(|stage| explains(stage) > 0.15)
+}
+
+fn how_it_changed(stage: &StageDiff) -> Why {
+    let name = stage.name.clone();
+    match (&stage.before, &stage.after) {
+        (Some(old), Some(new)) => {
+            let workers = (old.workers != new.workers).then_some((old.workers, new.workers));
+            let time = (workers.is_none() || (own_time(new) / own_time(old) - 1.0).abs() > 0.15)
+                .then(|| (own_time(old), own_time(new)));
+            Why::StageChanged { name, workers, time }
+        }
+        (None, _) => Why::StageAdded { name },
+        (_, None) => Why::StageRemoved { name },
+    }
+}
+
+fn other_cause(old: &Report, new: &Report) -> Why {
+    let resized = old.channels.iter().zip(&new.channels).find(|(a, b)| a.capacity != b.capacity);
+    match resized {
+        _ if old.run.cores != new.run.cores => Why::Cores(old.run.cores, new.run.cores),
+        Some((_, channel)) => Why::Capacity { name: channel.name.clone() },
+        None => Why::Unknown,
+    }
+}

@@ -1,0 +1,36 @@
+//! The questions that a whole recording answers.
+
+use super::calibrate::{Calibration, Lack};
+use super::steady::export;
+use super::wording::verdict;
+use super::{Question, Tier, fleet, steps};
+use crate::error::{InputError, Result, bail};
+use crate::model::ModelFile;
+use crate::recording::{Process, Recording};
+use crate::report::Report;
+
+pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) -> Result<Report> {
+    match &recording.processes[..] {
+        [process] => steps::analyse(process, question, tier),
+        processes => fleet::answer(processes, question, tier),
+    }
+}
+
+/// The program as a model file.
+pub(crate) fn model(recording: &Recording) -> Result<ModelFile> {
+    let [process] = &recording.processes[..] else {
+        bail!("a model describes one process; export one instance's recording");
+    };
+    let calibration = Calibration::of(process);
+    let workload = calibration.workload.as_ref().map_err(|&lack| lack);
+    workload
+        .and_then(|workload| export::model(workload).ok_or(Lack::NoSteadyState))
+        .map(ModelFile::from_tree)
+        .map_err(|lack| InputError::new(verdict::lacking(lack, &calibration)))
+}
+
+/// Items per second in the steady part, if there is one.
+pub(crate) fn observed_rate(process: &Process) -> Option<f64> {
+    let calibration = Calibration::of(process);
+    calibration.workload.is_ok().then(|| calibration.window.rate())
+}

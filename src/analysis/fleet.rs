@@ -1,0 +1,178 @@
+//! One answer for several processes: each is answered on its own cores, and the answers add up.
+
+use std::collections::BTreeMap;
+
+use super::steps::analyse;
+use super::tables::ratio;
+use super::{Question, Tier, wording};
+use crate::advice::{Goal, Scenario};
+use crate::error::Result;
+use crate::recording::{Histogram, Process};
+use crate::report::{Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Warning};
+use crate::text::plural;
+
+pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
+    let each = |question: Question<'_>| -> Result<Vec<Report>> {
+        let one = |process: &Process| {
+            analyse(process, question, tier).map_err(|error| error.at(&process.instance))
+        };
+        processes.iter().map(one).collect()
+    };
+    let (goal, target) = match question {
+        Question::Advise(goal @ &Goal { target: Some(target), .. }) => (goal, target),
+        Question::Predict(scenario @ &Scenario { arrival: Some(rate), .. }) => {
+            let shared = scenario.clone().arrival(rate / processes.len() as f64);
+            return Ok(sum(each(Question::Predict(&shared))?, Some(scenario)));
+        }
+        Question::Predict(scenario) => return Ok(sum(each(question)?, Some(scenario))),
+        Question::Advise(_) => return Ok(sum(each(question)?, None)),
+    };
+
+    // The fewest replicas at their best, and then the fewest workers for each one's share.
+    goal.check()?;
+    let best = each(Question::Advise(&Goal { target: None, ..goal.clone() }))?;
+    let rates = || best.iter().map(|report| report.advice.throughput).filter(|&rate| rate > 0.0);
+    let Some(slowest) = rates().reduce(f64::min) else {
+        let mut report = sum(best, None);
+        report.advice.feasible = false;
+        return Ok(report);
+    };
+    let replicas = (target / slowest).ceil();
+    let shared = each(Question::Advise(&goal.clone().target((target / replicas).max(1e-6))))?;
+    let mut report = sum(shared, None);
+    let scale = replicas / rates().count() as f64;
+    let advice = &mut report.advice;
+    (advice.throughput, advice.low, advice.high) =
+        (advice.throughput * scale, advice.low * scale, advice.high * scale);
+    advice.replicas = Some(replicas as usize);
+    advice.feasible = best.iter().all(|report| report.advice.feasible);
+    report.verdict = wording::fleet::for_target(&report, target, replicas as usize);
+    Ok(report)
+}
+
+fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
+    let total = |part: &dyn Fn(&Report) -> f64| instances.iter().map(part).sum::<f64>();
+    let weight = |report: &Report| {
+        let alike = instances.iter().filter(|other| other.bottleneck == report.bottleneck).count();
+        (report.throughput.predicted > 0.0, alike)
+    };
+    let typical =
+        instances.iter().rev().max_by_key(|report| weight(report)).cloned().unwrap_or_default();
+    let mut advice = Advice {
+        throughput: total(&|r| r.advice.throughput),
+        low: total(&|r| r.advice.low),
+        high: total(&|r| r.advice.high),
+        feasible: instances.iter().all(|report| report.advice.feasible),
+        bottleneck: typical.advice.bottleneck,
+        ..Advice::default()
+    };
+    // One configuration for all: the most that any of them needs.
+    for (name, _) in instances.iter().flat_map(|report| &report.advice.workers) {
+        let needs = |r: &Report| {
+            r.advice.workers.get(name).copied().or(r.stage(name).map(|stage| stage.workers))
+        };
+        advice.workers.extend(
+            instances.iter().filter_map(needs).max().map(|workers| (name.clone(), workers)),
+        );
+    }
+    for (name, &places) in instances.iter().flat_map(|report| &report.advice.capacities) {
+        advice
+            .capacities
+            .entry(name.clone())
+            .and_modify(|most| *most = places.max(*most))
+            .or_insert(places);
+    }
+    let labelled = |report: &Report| {
+        let label =
+            |w: &Warning| Warning::new(w.kind, format!("{}: {}", report.run.instance, w.message));
+        report.warnings.iter().map(label).collect::<Vec<_>>()
+    };
+    let predicted = total(&|r| r.throughput.predicted);
+    let mut fleet = Report {
+        throughput: Throughput {
+            observed: total(&|r| r.throughput.observed),
+            predicted,
+            low: total(&|r| r.throughput.low),
+            high: total(&|r| r.throughput.high),
+            analytic: total(&|r| r.throughput.analytic),
+        },
+        latency: ratio(total(&|r| r.latency * r.throughput.predicted), predicted),
+        bottleneck: typical.bottleneck,
+        stages: by_name(instances.iter().flat_map(|r| &r.stages), |stage| &stage.name)
+            .iter()
+            .map(|s| stage(s))
+            .collect(),
+        channels: by_name(instances.iter().flat_map(|r| &r.channels), |c| &c.name)
+            .iter()
+            .map(|c| channel(c))
+            .collect(),
+        advice,
+        warnings: instances.iter().flat_map(labelled).collect(),
+        scenario: scenario.cloned().unwrap_or(typical.scenario),
+        run: Run {
+            instance: plural(instances.len(), "instance"),
+            cores: instances.iter().map(|report| report.run.cores).sum(),
+            overhead: total(&|r| r.run.overhead),
+            ..typical.run
+        },
+        ..Report::default()
+    };
+    fleet.instances = instances;
+    fleet.verdict = wording::fleet::verdict(&fleet, &typical.verdict);
+    fleet
+}
+
+/// Groups parts by name, in order of first appearance.
+fn by_name<'a, T>(parts: impl Iterator<Item = &'a T>, name: fn(&T) -> &String) -> Vec<Vec<&'a T>> {
+    let mut index = BTreeMap::new();
+    let mut groups: Vec<Vec<&T>> = Vec::new();
+    for part in parts {
+        let at = *index.entry(name(part)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(at + 1), Vec::new);
+        groups[at].push(part);
+    }
+    groups
+}
+
+fn mean<T>(parts: &[&T], value: impl Fn(&T) -> f64, weight: impl Fn(&T) -> f64) -> f64 {
+    ratio(
+        parts.iter().map(|part| value(part) * weight(part)).sum(),
+        parts.iter().map(|part| weight(part)).sum(),
+    )
+}
+
+fn stage(parts: &[&Stage]) -> Stage {
+    let (workers, items) = (|s: &Stage| s.workers as f64, |s: &Stage| s.throughput);
+    let times = |pick: fn(&Stage) -> &Times| {
+        Times::new(
+            mean(parts, |s| pick(s).mean, items),
+            Histogram::merged(parts.iter().map(|s| &pick(s).histogram)),
+        )
+    };
+    Stage {
+        workers: parts.iter().map(|s| s.workers).sum(),
+        utilization: mean(parts, |s| s.utilization, workers),
+        throughput: parts.iter().map(|s| s.throughput).sum(),
+        service: times(|s| &s.service),
+        inter_departure: times(|s| &s.inter_departure),
+        time: TimeSplit::from_shares(std::array::from_fn(|i| {
+            mean(parts, |s| s.time.shares()[i], workers)
+        })),
+        handoff_cpu: mean(parts, |s| s.handoff_cpu, items),
+        ..parts[0].clone()
+    }
+}
+
+fn channel(parts: &[&Channel]) -> Channel {
+    let items = |c: &Channel| c.received as f64;
+    Channel {
+        sent: parts.iter().fold(0, |sum, c| c.sent.saturating_add(sum)),
+        received: parts.iter().fold(0, |sum, c| c.received.saturating_add(sum)),
+        mean_length: mean(parts, |c| c.mean_length, |_| 1.0),
+        peak_length: parts.iter().map(|c| c.peak_length).max().unwrap_or(0),
+        queue_time: mean(parts, |c| c.queue_time, items),
+        send_wait: mean(parts, |c| c.send_wait, items),
+        receive_wait: mean(parts, |c| c.receive_wait, items),
+        ..parts[0].clone()
+    }
+}

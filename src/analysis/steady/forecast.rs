@@ -1,0 +1,111 @@
+//! One predicted throughput, from both tiers together, and its bottleneck.
+
+use super::{Analytic, enlarge_buffers, simulated};
+use crate::analysis::Tier;
+use crate::analysis::calibrate::Workload;
+use crate::model::sim::{self, Effort};
+use crate::report::{Bottleneck, BottleneckKind};
+
+/// A smaller gain is within the noise between two runs, and advice would flip back and forth.
+pub(crate) const WORTHWHILE: f64 = 1.05;
+
+pub(crate) struct Forecast {
+    pub throughput: f64,
+    pub latency: f64,
+    pub analytic: Analytic,
+    /// The simulation's relative standard error; `None` if it did not run or did not finish.
+    pub error: Option<f64>,
+    pub busy_cores: f64,
+}
+
+impl Forecast {
+    pub fn of(workload: &Workload, tier: Tier) -> Option<Self> {
+        let effort = match tier {
+            Tier::Analytic => None,
+            Tier::Search => Some(Effort { events: 80_000, error: 0.004, seed: 1 }),
+            Tier::Full => Some(Effort { events: 240_000, error: 0.003, seed: 1 }),
+        };
+        let simulate = |effort: Effort| {
+            let analytic = Analytic::of(workload, false)?;
+            let system = simulated::system(workload, &analytic);
+            let outcome = sim::run(&system, effort)?;
+            // With no back-pressure, a branch beside the bottleneck is not held back by it.
+            let exits = workload.stages.iter().filter(|stage| stage.exits > 0.0).count();
+            let unbounded =
+                workload.routes().iter().any(|&link| system.queues[link].capacity.is_none());
+            let sources = workload.stages.iter().filter(|stage| stage.is_source()).count();
+            let has_loop = workload.stages.iter().any(|stage| !stage.calls.is_empty());
+            let capped = (!(unbounded && exits > 1) && sources == 1 && !has_loop)
+                || workload.delegated.is_some();
+            Some(Self {
+                throughput: if capped {
+                    outcome.throughput.min(analytic.throughput)
+                } else {
+                    outcome.throughput
+                },
+                latency: analytic.latency(workload, &outcome.residence, &outcome.waits),
+                error: Some(outcome.error),
+                busy_cores: outcome.busy_cores,
+                analytic,
+            })
+        };
+        effort.and_then(simulate).or_else(|| {
+            let analytic = Analytic::of(workload, true)?;
+            let cores =
+                analytic.limits.iter().find(|limit| limit.0.kind == BottleneckKind::Cores)?.1;
+            Some(Self {
+                throughput: analytic.throughput,
+                latency: analytic.latency(
+                    workload,
+                    &analytic.occupied,
+                    &vec![0.0; workload.links.len()],
+                ),
+                error: None,
+                busy_cores: cores * workload.free_cores() + workload.background,
+                analytic,
+            })
+        })
+    }
+
+    /// The share of the analytic bound that is lost to blocking, hand-offs and the scheduler.
+    pub fn friction(&self) -> f64 {
+        (1.0 - self.throughput / self.analytic.throughput).max(0.0)
+    }
+
+    /// Items per second through a stage.
+    pub fn rate(&self, stage: usize) -> f64 {
+        self.analytic.rates[stage] * self.throughput / self.analytic.throughput
+    }
+
+    pub fn bottleneck(&self, workload: &Workload) -> Bottleneck {
+        let (tightest, _) = &self.analytic.limits[0];
+        let cores = Bottleneck::new(BottleneckKind::Cores, "cores");
+        // Cores that rivals fill are no limit to stages that hardly need one.
+        let wanted =
+            self.analytic.limits.iter().any(|(limit, used)| *limit == cores && *used > 0.75);
+        let full = |share: f64| {
+            wanted
+                && tightest.kind != BottleneckKind::Lock
+                && self.busy_cores > share * workload.cores as f64
+        };
+        if self.friction() < 0.12 {
+            return if full(0.93) && workload.threads() > workload.cores {
+                cores
+            } else {
+                tightest.clone()
+            };
+        }
+        let mut roomy = workload.clone();
+        let small = enlarge_buffers(&mut roomy, &self.analytic);
+        let smallest = small.into_iter().min_by_key(|&link| workload.links[link].capacity);
+        let helps = |_: &usize| {
+            Forecast::of(&roomy, Tier::Search)
+                .is_some_and(|f| f.throughput > 1.12 * self.throughput)
+        };
+        match smallest.filter(helps) {
+            Some(link) => Bottleneck::new(BottleneckKind::Buffer, &workload.links[link].name),
+            None if full(0.75) => cores,
+            None => tightest.clone(),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! How far to trust a predicted throughput.
+
+use super::{Analytic, Forecast};
+use crate::analysis::calibrate::workload::Away;
+use crate::analysis::calibrate::{Calibration, Workload};
+use crate::recording::Interval;
+
+/// What a recording says about how far its predictions can be trusted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trust {
+    /// Relative error from noise in the recording and drift of the host.
+    noise: f64,
+    /// By how much the prediction for the recorded configuration missed, as a ratio's logarithm.
+    miss: f64,
+}
+
+impl Trust {
+    pub fn of(calibration: &Calibration<'_>, as_recorded: &Forecast) -> Self {
+        /// Two identical runs differ by about this much on a shared machine.
+        const DRIFT: f64 = 0.08;
+        let window = &calibration.window;
+        let machine =
+            Interval::sum_machine(&calibration.layout.intervals[window.intervals.clone()]);
+        let stolen = (machine.stolen_seconds
+            / (machine.elapsed_seconds * calibration.process.host.cpus as f64))
+            .min(1.0);
+        let few_items = 2.0 / window.items.max(1.0);
+        Self {
+            noise: [DRIFT, window.spread * 0.5, stolen * 0.25, few_items]
+                .iter()
+                .map(|part| part * part)
+                .sum::<f64>()
+                .sqrt(),
+            miss: (window.rate() / as_recorded.throughput).ln(),
+        }
+    }
+
+    /// The lowest and highest throughput that a run of `workload` is likely to show.
+    pub fn range(&self, workload: &Workload, forecast: &Forecast) -> (f64, f64) {
+        /// Added where the scheduler decides, and where only the analytic tier has answered.
+        const CROWDING: f64 = 0.06;
+        const UNSIMULATED: f64 = 0.1;
+        let crowding = if workload.threads() > workload.cores {
+            CROWDING * forecast.busy_cores / workload.cores as f64
+        } else {
+            0.0
+        };
+        let parts = [
+            self.noise,
+            crowding,
+            0.5 * forecast.friction(),
+            forecast.error.map_or(UNSIMULATED, |error| 2.0 * error.min(1.0)),
+        ];
+        let width = |miss: f64| {
+            (parts.iter().map(|part| part * part).sum::<f64>() + (1.2 * miss).powi(2)).sqrt().exp()
+        };
+        let low =
+            forecast.throughput / width(self.miss.min(0.0)) * if_contended(workload, forecast);
+        (low, forecast.throughput * width(self.miss.max(0.0)))
+    }
+}
+
+/// The share of the throughput that is left if added workers slow each other down off the core:
+/// wholly when they wait for threads, and by the square root when they wait for a device.
+fn if_contended(workload: &Workload, forecast: &Forecast) -> f64 {
+    let mut worse = workload.clone();
+    for stage in &mut worse.stages {
+        let growth = (stage.workers as f64 / stage.recorded_workers as f64).max(1.0);
+        stage.off_core.mean *= match stage.away {
+            Away::Timers => 1.0,
+            Away::Devices => growth.sqrt(),
+            Away::Threads => growth,
+        };
+    }
+    let bound = Analytic::of(&worse, forecast.error.is_none()).map(|analytic| analytic.throughput);
+    bound.map_or(1.0, |bound| (bound / forecast.analytic.throughput).min(1.0))
+}

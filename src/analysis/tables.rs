@@ -1,0 +1,180 @@
+//! The measured part of a report.
+
+use super::calibrate::{Calibration, Role, Workload};
+use super::steady::Forecast;
+use crate::recording::{Histogram, Interval, PortTally, Side, Tally};
+use crate::report::{Channel, Lock, Report, Run, Stage, Throughput, TimeSplit, Times};
+
+/// A report with all that was observed and nothing predicted.
+pub(super) fn observed(calibration: &Calibration<'_>) -> Report {
+    let Calibration { process, layout, shape, window, observed, .. } = calibration;
+    let steady = Interval::sum(&layout.intervals[window.intervals.clone()]);
+    let port = |side: Side, link: usize| {
+        let mut sum = PortTally::default();
+        steady.threads.values().for_each(|usage| sum.add(usage.port(side, link)));
+        sum
+    };
+    let mut report = Report {
+        throughput: Throughput { observed: window.rate(), ..Throughput::default() },
+
+        decisions: process.decisions.clone(),
+        run: run(calibration),
+        ..Report::default()
+    };
+    // Threads that only pass signals are left out, unless there is nothing else to show.
+    let shown = |&s: &usize| {
+        calibration.is_modelled(s)
+            || calibration.workload.is_err()
+            || layout.stages[s].declared.is_some()
+    };
+    report.stages = (0..observed.len()).filter(shown).map(|s| stage(calibration, s)).collect();
+    for (l, link) in layout.links.iter().enumerate() {
+        let (name, location) = (link.channel.name.clone(), link.channel.location.clone());
+        let (ends, sends, receives) =
+            (&link.channel.ends, port(Side::Send, l), port(Side::Receive, l));
+        if shape.roles[l] == Role::Lock {
+            let hold = ratio(receives.hold_seconds, receives.timed_holds);
+            let utilization =
+                (ratio(receives.items * hold, window.seconds) / link.lanes.len() as f64).min(1.0);
+            let wait = ratio(receives.wait_seconds, receives.items);
+            report.locks.push(Lock {
+                name,
+                location,
+                acquisitions: ends.receive.items,
+                hold,
+                wait,
+                utilization,
+            });
+            continue;
+        }
+        let item_seconds = steady.lengths.get(&l).map_or(0.0, |length| length.item_seconds);
+        report.channels.push(Channel {
+            name,
+            location,
+            capacity: link.channel.capacity,
+            sent: ends.send.items,
+            received: ends.receive.items,
+            mean_length: ratio(item_seconds, window.seconds),
+            peak_length: link.channel.peak_length,
+            queue_time: ratio(item_seconds, receives.items),
+            send_wait: ratio(sends.wait_seconds, sends.items),
+            receive_wait: ratio(receives.wait_seconds, receives.items),
+        });
+    }
+    report
+}
+
+pub(super) fn ratio(amount: f64, per: f64) -> f64 {
+    if per > 0.0 { amount / per } else { 0.0 }
+}
+
+fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
+    let Calibration { layout, shape, .. } = calibration;
+    let observed = &calibration.observed[s];
+    let split = &observed.split;
+    let throughput = ratio(observed.items, layout.seconds(observed.intervals.clone()));
+    let links = |side: Side| {
+        let used = |l: &usize| match shape.roles[*l] {
+            Role::Route => shape.routes[s][side].contains(l),
+            Role::Lock => false,
+            _ => layout.links[*l].users[side].contains_key(&s),
+        };
+        (0..layout.links.len()).filter(used).map(|l| layout.links[l].channel.name.clone()).collect()
+    };
+    let parts = [
+        split.on_core,
+        split.runnable,
+        split.off_core,
+        split.starved,
+        split.blocked,
+        split.awaiting_reply,
+    ];
+    Stage {
+        name: layout.stages[s].name.clone(),
+        workers: observed.workers,
+        utilization: split.share(split.serving()),
+        throughput,
+        service: Times::new(observed.per_item(split.serving()), observed.service.clone()),
+        inter_departure: Times::new(ratio(1.0, throughput), departures(calibration, s, throughput)),
+        time: TimeSplit::from_shares(parts.map(|seconds| split.share(seconds))),
+        handoff_cpu: observed.per_item(split.waking + split.wait_cpu + split.poll_cpu),
+        inputs: links(Side::Receive),
+        outputs: links(Side::Send),
+    }
+}
+
+/// The spacing of items at a channel end that carries each of the stage's items and no others.
+/// If there is none, that of its busiest end, scaled to the stage's own rate.
+fn departures(calibration: &Calibration<'_>, s: usize, throughput: f64) -> Histogram {
+    let Calibration { layout, observed, .. } = calibration;
+    let ends = observed[s]
+        .usage
+        .each_port()
+        .filter(|&(_, l, port)| port.items > 0.0 && !layout.links[l].channel.is_lock);
+    let fit = |&(side, l, port): &(Side, usize, PortTally)| {
+        let link = &layout.links[l];
+        let own = link.users[side][&s] >= 0.98 * link.users[side].values().sum::<f64>()
+            && link.lanes.len() == 1;
+        let exact = own && (port.items / observed[s].items - 1.0).abs() < 0.1;
+        (exact, if exact { u64::from(side == Side::Send) } else { port.items as u64 })
+    };
+    let Some(best) = ends.max_by_key(fit) else { return Histogram::default() };
+    let spacing = &layout.links[best.1].channel.ends[best.0].spacing;
+    if fit(&best).0 {
+        spacing.clone()
+    } else {
+        spacing.scaled(ratio(1.0, throughput * spacing.mean()))
+    }
+}
+
+fn run(calibration: &Calibration<'_>) -> Run {
+    /// One pass through the hot path takes about this long.
+    const COUNTING: f64 = 1.5e-9;
+    let Calibration { process, layout, window, .. } = calibration;
+    let whole = &layout.by_thread;
+    let probing = |usage: &crate::recording::Usage| {
+        usage.time.sampling_seconds
+            + usage.time.wait_timing_seconds
+            + COUNTING * usage.each_port().map(|(_, _, port)| port.items + port.misses).sum::<f64>()
+    };
+    let spent = whole.machine.sampler_seconds + whole.threads.values().map(probing).sum::<f64>();
+    Run {
+        program: process.program.clone(),
+        instance: process.instance.clone(),
+        host: format!("{}, {}", process.host.os, process.host.cpu)
+            .trim_matches([',', ' '])
+            .to_owned(),
+        cores: process.host.cores,
+        seconds: process.seconds(),
+        steady_from: layout.seconds(0..window.intervals.start),
+        steady_to: layout.seconds(0..window.intervals.end),
+        overhead: ratio(spent, process.seconds()),
+        simulated: false,
+    }
+}
+
+/// Shows the stages and channels as they would be in `workload`.
+pub(super) fn show_changed(report: &mut Report, workload: &Workload, forecast: &Forecast) {
+    let recorded = std::mem::take(&mut report.stages);
+    for (s, stage) in workload.stages.iter().enumerate() {
+        let was = recorded.iter().find(|was| was.name == stage.name).cloned();
+        let mut row =
+            was.unwrap_or_else(|| Stage { name: stage.name.clone(), ..Default::default() });
+        if row.service.mean == 0.0 || report.scenario.faster.contains_key(&stage.name) {
+            let factor = ratio(stage.service(), row.service.mean);
+            row.service = Times::new(stage.service(), row.service.histogram.scaled(factor));
+        }
+        let rate = forecast.rate(s);
+        let spacing = row.inter_departure.histogram.scaled(ratio(row.throughput, rate));
+        row.inter_departure = Times::new(ratio(1.0, rate), spacing);
+        row.utilization = (rate * stage.service() / stage.workers as f64).min(1.0);
+        report.stages.push(Stage { workers: stage.workers, throughput: rate, ..row });
+    }
+    for channel in &mut report.channels {
+        channel.capacity = workload
+            .links
+            .iter()
+            .find(|link| link.name == channel.name)
+            .and_then(|link| link.capacity);
+    }
+}

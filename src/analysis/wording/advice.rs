@@ -1,0 +1,80 @@
+//! A recommendation in words.
+
+use crate::analysis::advise::{Hint, IfSerial, Recommendation, Step};
+use crate::report::{Advice, Change};
+use crate::text::{number, percent, plural};
+
+pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
+    let Recommendation { figures, steps, if_serial, hints } = recommendation;
+    let change = |(step, gain): &(Step, f64)| Change {
+        action: format!("Give {}", given(step, None)),
+        gain: *gain,
+    };
+    let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step));
+    Advice {
+        changes: steps.iter().map(change).collect(),
+        next_steps: otherwise.chain(hints.iter().map(hint)).collect(),
+        ..figures.clone()
+    }
+}
+
+/// The steps as one clause. `subject` is a stage that was just named, and can be called "it".
+pub(super) fn summary(steps: &[(Step, f64)], subject: Option<&str>) -> String {
+    match steps {
+        [] => String::new(),
+        [(only, _)] => format!("Give {}", given(only, subject)),
+        [(first, _), (second, _)] => {
+            format!("Give {}, and give {}", given(first, None), given(second, None))
+        }
+        [(first, _), rest @ ..] => {
+            format!("Give {}, and make the {} more changes below", given(first, None), rest.len())
+        }
+    }
+}
+
+/// What follows "give".
+fn given(step: &Step, subject: Option<&str>) -> String {
+    match step {
+        Step::Workers { stage, from, to, are_clients, may_be_serial } => format!(
+            "{} {} instead of {from}{}",
+            if subject == Some(stage) { "it".into() } else { format!("`{stage}`") },
+            plural(*to, if *are_clients { "client" } else { "worker" }),
+            if *may_be_serial { ", if it can run in parallel" } else { "" },
+        ),
+        Step::Capacity { channel, from, to } => {
+            format!("the channel `{channel}` a capacity of {to} instead of {from}")
+        }
+    }
+}
+
+fn hint((hint, rate): &(Hint, f64)) -> String {
+    let change = match hint {
+        Hint::FasterOnCores { stage, share } => format!(
+            "`{stage}` does {} of the work on the cores. If it were twice as fast",
+            percent(*share)
+        ),
+        Hint::Faster { stage } => format!("If `{stage}` were twice as fast"),
+        Hint::ShorterHold { lock } => format!("With half the work moved out of `{lock}`"),
+        Hint::Batch { size, share } => format!(
+            "Hand-offs take {} of the CPU time. With items sent in batches of {size}",
+            percent(*share)
+        ),
+        Hint::Fuse { first, second } => {
+            format!("With `{first}` and `{second}` fused into one stage")
+        }
+    };
+    format!("{change}: about {} items/s.", number(*rate))
+}
+
+fn otherwise(stages: &[String], step: &IfSerial) -> String {
+    let step = match step {
+        IfSerial::Only(changes, rate) => {
+            format!("make only these changes, for about {} items/s: {changes}.", number(*rate))
+        }
+        IfSerial::Rework(best) => {
+            let best = best.as_ref().map(|best| format!(" {}", hint(best)));
+            format!("make it cheaper or split it in two.{}", best.unwrap_or_default())
+        }
+    };
+    format!("If `{}` cannot run in parallel, {step}", stages.join("` or `"))
+}

@@ -1,0 +1,50 @@
+//! The verdict on two runs.
+
+use crate::report::Diff;
+use crate::text::{duration, number, percent};
+
+/// What explains a difference. Pairs are before and after.
+pub(crate) enum Why {
+    StageChanged { name: String, workers: Option<(usize, usize)>, time: Option<(f64, f64)> },
+    StageAdded { name: String },
+    StageRemoved { name: String },
+    Cores(usize, usize),
+    Capacity { name: String },
+    Unknown,
+}
+
+pub(crate) fn verdict(diff: &Diff, why: &Why) -> String {
+    let (from, to) = (number(diff.before), number(diff.after));
+    let (change, noise) = (percent(diff.change.abs()), percent(diff.noise));
+    if !diff.significant {
+        return format!(
+            "No change beyond noise: {from} and {to} items/s differ by {change}, and noise \
+             explains {noise}."
+        );
+    }
+    let direction = if diff.change < 0.0 { "fell" } else { "rose" };
+    format!(
+        "Throughput {direction} by {change}, from {from} to {to} items/s; noise explains {noise}. {}",
+        reason(why)
+    )
+}
+
+fn reason(why: &Why) -> String {
+    match why {
+        Why::StageChanged { name, workers, time } => {
+            let workers = workers.map(|(old, new)| format!("its workers went from {old} to {new}"));
+            let time = time.map(|(old, new)| {
+                format!("its time per item went from {} to {}", duration(old), duration(new))
+            });
+            let parts: Vec<String> = workers.into_iter().chain(time).collect();
+            format!("The cause is `{name}`: {}.", parts.join(" and "))
+        }
+        Why::StageAdded { name } => format!("The cause is `{name}`: it is new."),
+        Why::StageRemoved { name } => format!("The cause is `{name}`: it is gone."),
+        Why::Cores(old, new) => format!("The cores went from {old} to {new}."),
+        Why::Capacity { name } => {
+            format!("No stage changed much, but the capacity of `{name}` did.")
+        }
+        Why::Unknown => "No single stage explains it.".into(),
+    }
+}

@@ -1,0 +1,9 @@
+//! The one place where what the analysis found becomes sentences. Nothing reads them back.
+
+pub(super) mod advice;
+pub(super) mod diff;
+pub(super) mod findings;
+pub(super) mod fleet;
+pub(super) mod resize;
+mod stall;
+pub(super) mod verdict;

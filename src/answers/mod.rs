@@ -1,0 +1,6 @@
+//! The public ways to ask a recording or a model and to print the answer. They only join
+//! `analysis` or `model` to `render`.
+
+mod model;
+mod recording;
+mod sweep;

@@ -1,0 +1,81 @@
+//! What a recording can be asked.
+
+use std::path::Path;
+
+use crate::advice::{Goal, Scenario};
+use crate::analysis::{self, Question, Tier};
+use crate::error::Result;
+use crate::model::ModelFile;
+use crate::recording::Recording;
+use crate::render;
+use crate::report::{Diff, Report};
+
+impl Recording {
+    /// What limits the program, and what to change. Simulates on the calling thread, for up to
+    /// a few tenths of a second.
+    pub fn report(&self) -> Report {
+        self.report_by(Tier::Full)
+    }
+
+    pub(crate) fn report_by(&self, tier: Tier) -> Report {
+        // A goal that names nothing cannot be refused.
+        analysis::answer(self, Question::Advise(&Goal::new()), tier).unwrap_or_default()
+    }
+
+    /// How fast the program would run with the changes of `scenario`.
+    ///
+    /// # Errors
+    /// If the scenario names a stage or channel that the recording lacks, or is out of range.
+    pub fn predict(&self, scenario: &Scenario) -> Result<Report> {
+        analysis::answer(self, Question::Predict(scenario), Tier::Full)
+    }
+
+    /// The fewest threads and smallest buffers for `goal`. [`Advice::feasible`](crate::report::Advice::feasible) says whether the
+    /// goal can be met.
+    ///
+    /// # Errors
+    /// If the goal names a stage that the recording lacks, or is out of range.
+    pub fn advise(&self, goal: &Goal) -> Result<Report> {
+        analysis::answer(self, Question::Advise(goal), Tier::Full)
+    }
+
+    /// The program as a model to edit and solve.
+    ///
+    /// # Errors
+    /// If the recording has no steady state, or is of several processes.
+    pub fn to_model(&self) -> Result<ModelFile> {
+        analysis::model(self)
+    }
+
+    /// Compares this run with a later one.
+    ///
+    /// # Errors
+    /// If either has no steady throughput to compare.
+    pub fn diff(&self, after: &Recording) -> Result<Diff> {
+        analysis::diff(self, after)
+    }
+
+    /// The report as one HTML page that opens offline.
+    pub fn to_html(&self) -> String {
+        self.html(&self.report(), Tier::Full)
+    }
+
+    pub(crate) fn html(&self, report: &Report, tier: Tier) -> String {
+        render::html::report_page(report, &analysis::charts(self, report, tier))
+    }
+
+    /// The counters and histograms in the Prometheus text format, for your own endpoint or for a
+    /// text file collector. Opens no port.
+    pub fn to_prometheus(&self) -> String {
+        render::metrics::prometheus(&analysis::counters(self))
+    }
+
+    /// What belongs in a file of this name: a page, metrics, or else the recording itself.
+    pub(crate) fn for_file(&self, path: &Path, tier: Tier) -> String {
+        match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(kind) if kind == "html" || kind == "htm" => self.html(&self.report_by(tier), tier),
+            Some(kind) if kind == "prom" => self.to_prometheus(),
+            _ => self.to_json(),
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! How many workers the running farms have, and who changes that: the program, or the tuner.
+
+mod registry;
+mod size;
+mod stage;
+mod tuner;
+
+pub(crate) use registry::Farms;
+pub(crate) use size::Farm;
+pub use stage::Stage;
+pub(crate) use tuner::start as start_tuner;

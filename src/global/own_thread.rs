@@ -1,0 +1,31 @@
+//! Keeps output off the host's threads.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::probe::{self, write_stderr};
+use crate::text;
+
+/// Output runs where signals are blocked, and the host waits for it only so long: a full pipe or
+/// a dead disk must not keep the program from going on or from ending.
+pub(super) fn on_own_thread<T: Send + 'static>(work: fn(T), input: T) {
+    const PATIENCE: Duration = Duration::from_secs(20);
+    let done = Arc::new((std::sync::Mutex::new(false), std::sync::Condvar::new()));
+    let theirs = done.clone();
+    let spawned = std::thread::Builder::new().name("stagewise-out".into()).spawn(move || {
+        probe::block_signals();
+        let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(input)));
+        if let Ok(mut done) = theirs.0.lock() {
+            *done = true;
+        }
+        theirs.1.notify_one();
+    });
+    // std's condition variable needs no thread-local, and this thread's may be gone.
+    if let (Ok(_), Ok(guard)) = (spawned, done.0.lock()) {
+        drop(done.1.wait_timeout_while(guard, PATIENCE, |done| !*done));
+    }
+}
+
+pub(super) fn warn(message: String) {
+    write_stderr(&format!("stagewise: {}\n", text::printable(&message)));
+}

@@ -1,0 +1,44 @@
+//! Starts sessions, and with the first one whatever output the environment asks for.
+
+use std::sync::{Arc, Once};
+
+use super::hooks;
+use super::reporter::report_while_running;
+use super::sessions::{ADVISORS, ROOT};
+use super::settings::settings;
+use crate::probe::Session;
+
+/// The session of the root-level constructors, if the environment asks for one.
+#[inline]
+pub(crate) fn session() -> Option<&'static Arc<Session>> {
+    if !cfg!(feature = "measure") {
+        return None;
+    }
+    ROOT.get_or_init(|| settings().wants_output().then(start_session).flatten()).as_ref()
+}
+
+/// A session for an `Advisor`, unless measuring is off.
+pub(crate) fn new_session() -> Option<Arc<Session>> {
+    let session = (cfg!(feature = "measure") && !settings().off).then(start_session).flatten()?;
+    if settings().wants_output() {
+        let mut advisors = ADVISORS.lock();
+        let used = advisors.drain(..).rfind(|session| session.has_threads());
+        advisors.extend(used.into_iter().chain([session.clone()]));
+    }
+    Some(session)
+}
+
+fn start_session() -> Option<Arc<Session>> {
+    static REPORTER: Once = Once::new();
+    let settings = settings();
+    if settings.wants_output() {
+        hooks::report_at_exit();
+    }
+    if settings.live || settings.out.is_some() {
+        REPORTER.call_once(|| {
+            let reporter = std::thread::Builder::new().name("stagewise-out".into());
+            let _ = reporter.spawn(|| std::panic::catch_unwind(report_while_running));
+        });
+    }
+    Session::start()
+}

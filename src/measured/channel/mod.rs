@@ -1,0 +1,22 @@
+//! crossbeam-channel's handles, measured.
+
+mod ends;
+mod handle;
+mod iter;
+mod macros;
+mod receiver;
+mod select;
+mod sender;
+mod timers;
+pub(crate) mod watch;
+
+pub use crossbeam_channel::{
+    ReadyTimeoutError, RecvError, RecvTimeoutError, SelectTimeoutError, SendError,
+    SendTimeoutError, TryReadyError, TryRecvError, TrySelectError, TrySendError,
+};
+pub(crate) use ends::{measured, tapped};
+pub use iter::{IntoIter, Iter, TryIter};
+pub use receiver::Receiver;
+pub use select::{Select, SelectedOperation};
+pub use sender::Sender;
+pub use timers::{after, at, never, tick};

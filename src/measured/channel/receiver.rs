@@ -1,0 +1,70 @@
+use std::time::{Duration, Instant};
+
+use super::handle::{handle, wait};
+use super::{RecvError, RecvTimeoutError, TryRecvError};
+use crate::probe::{Op, Outcome, Tap};
+
+/// The receiving end of a channel. Clones share its items: each goes to one of them.
+///
+/// ```
+/// let (sender, receiver) = stagewise::bounded(4);
+/// std::thread::spawn(move || (1..=3).try_for_each(|n| sender.send(n)));
+/// assert_eq!(receiver.iter().collect::<Vec<_>>(), [1, 2, 3]);
+/// ```
+pub struct Receiver<T> {
+    pub(crate) inner: crossbeam_channel::Receiver<T>,
+    pub(crate) tap: Tap,
+}
+
+handle!(Receiver);
+
+impl<T> Receiver<T> {
+    /// Waits for an item. Fails once the channel is empty and all senders are gone.
+    #[inline]
+    pub fn recv(&self) -> Result<T, RecvError> {
+        self.recv_by(|| self.inner.recv(), |_| Outcome::Nothing)
+    }
+
+    /// Takes an item if that needs no waiting.
+    #[inline]
+    pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        let Some(end) = self.tap.end() else { return self.inner.try_recv() };
+        let op = Op::begin(end);
+        let received = self.inner.try_recv();
+        op.finish(match received {
+            Ok(_) => Outcome::PassedOptional,
+            Err(TryRecvError::Empty) => Outcome::Missed,
+            Err(TryRecvError::Disconnected) => Outcome::Nothing,
+        });
+        received
+    }
+
+    /// Like [`recv`](Self::recv), but waits for at most `timeout`.
+    pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        self.recv_by(|| self.inner.recv_timeout(timeout), timed_out)
+    }
+
+    /// Like [`recv`](Self::recv), but waits only until `deadline`.
+    pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
+        self.recv_by(|| self.inner.recv_deadline(deadline), timed_out)
+    }
+
+    #[inline(always)]
+    fn recv_by<E>(
+        &self,
+        recv: impl FnOnce() -> Result<T, E>,
+        failed: fn(&E) -> Outcome,
+    ) -> Result<T, E> {
+        if !cfg!(feature = "measure") {
+            return recv();
+        }
+        let op = self.tap.end().map(Op::begin);
+        let Ok(item) = self.inner.try_recv() else { return wait(op, recv, failed) };
+        op.inspect(|op| op.finish(Outcome::Passed));
+        Ok(item)
+    }
+}
+
+fn timed_out(error: &RecvTimeoutError) -> Outcome {
+    if error.is_timeout() { Outcome::TimedOut } else { Outcome::Nothing }
+}

@@ -1,0 +1,6 @@
+//! What the user's threads call: real channels and locks, each with a tap for the probe.
+//!
+//! They are told which session measures them, and know nothing of settings or output.
+
+pub(crate) mod channel;
+pub(crate) mod lock;

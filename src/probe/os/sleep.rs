@@ -1,0 +1,9 @@
+/// What a sleeping thread waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub(crate) enum Sleep {
+    /// Another thread.
+    Futex,
+    Timer,
+    Other,
+}
