@@ -7,8 +7,9 @@ use super::calibrate::Layout;
 use crate::recording::{Histogram, Interval, Process, Recording, Side, Tally};
 use crate::report::metric::{Metric, Reading};
 
-/// These bound the label sets. Stages and channels beyond them are left out, and counted.
+/// Bounds the label sets. Stages beyond it are left out, and counted.
 const MAX_STAGES: usize = 64;
+/// The same for channels.
 const MAX_CHANNELS: usize = 128;
 
 type Labels<'a> = [(&'static str, &'a str)];

@@ -10,6 +10,10 @@ use crate::report::{Diff, Report, Stage, StageDiff};
 
 /// Two identical runs differ by about this much, however steady each one is.
 const LEAST_NOISE: f64 = 0.05;
+/// A stage that accounts for less of the change than this is not named as its cause.
+const LEAST_EXPLAINED: f64 = 0.15;
+/// A time per item that moves by less than this share is not worth a mention.
+const NOTABLE_TIME: f64 = 0.15;
 
 pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
     let report = |recording: &Recording, which: &str| {
@@ -100,7 +104,7 @@ fn cause<'a>(stages: &'a [StageDiff], old: &Report, new: &Report) -> Option<&'a 
     stages
         .iter()
         .max_by(|a, b| explains(a).total_cmp(&explains(b)))
-        .filter(|stage| explains(stage) > 0.15)
+        .filter(|stage| explains(stage) > LEAST_EXPLAINED)
 }
 
 fn how_it_changed(stage: &StageDiff) -> Why {
@@ -108,7 +112,8 @@ fn how_it_changed(stage: &StageDiff) -> Why {
     match (&stage.before, &stage.after) {
         (Some(old), Some(new)) => {
             let workers = (old.workers != new.workers).then_some((old.workers, new.workers));
-            let time = (workers.is_none() || (own_time(new) / own_time(old) - 1.0).abs() > 0.15)
+            let time = (workers.is_none()
+                || (own_time(new) / own_time(old) - 1.0).abs() > NOTABLE_TIME)
                 .then(|| (own_time(old), own_time(new)));
             Why::StageChanged { name, workers, time }
         }

@@ -11,6 +11,9 @@ use crate::recording::{Histogram, Process};
 use crate::report::{Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Warning};
 use crate::text::plural;
 
+/// Items per second. A goal refuses a target that rounds to nothing.
+const LEAST_TARGET: f64 = 1e-6;
+
 pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
     let each = |question: Question<'_>| -> Result<Vec<Report>> {
         let one = |process: &Process| {
@@ -38,7 +41,8 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
         return Ok(report);
     };
     let replicas = (target / slowest).ceil();
-    let shared = each(Question::Advise(&goal.clone().target((target / replicas).max(1e-6))))?;
+    let shared =
+        each(Question::Advise(&goal.clone().target((target / replicas).max(LEAST_TARGET))))?;
     let mut report = sum(shared, None);
     let scale = replicas / rates().count() as f64;
     let advice = &mut report.advice;

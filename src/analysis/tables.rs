@@ -5,6 +5,11 @@ use super::steady::Forecast;
 use crate::recording::{Histogram, Interval, PortTally, Side, Tally};
 use crate::report::{Channel, Lock, Report, Run, Stage, Throughput, TimeSplit, Times};
 
+/// A stage with this share of a channel end's items owns it; the rest are stop messages.
+const SOLE_USER: f64 = 0.98;
+/// An end whose count is within this share of a stage's carries each of its items once.
+const ONE_EACH: f64 = 0.1;
+
 /// A report with all that was observed and nothing predicted.
 pub(super) fn observed(calibration: &Calibration<'_>) -> Report {
     let Calibration { process, layout, shape, window, observed, .. } = calibration;
@@ -113,9 +118,9 @@ fn departures(calibration: &Calibration<'_>, s: usize, throughput: f64) -> Histo
         .filter(|&(_, l, port)| port.items > 0.0 && !layout.links[l].channel.is_lock);
     let fit = |&(side, l, port): &(Side, usize, PortTally)| {
         let link = &layout.links[l];
-        let own = link.users[side][&s] >= 0.98 * link.users[side].values().sum::<f64>()
+        let own = link.users[side][&s] >= SOLE_USER * link.users[side].values().sum::<f64>()
             && link.lanes.len() == 1;
-        let exact = own && (port.items / observed[s].items - 1.0).abs() < 0.1;
+        let exact = own && (port.items / observed[s].items - 1.0).abs() < ONE_EACH;
         (exact, if exact { u64::from(side == Side::Send) } else { port.items as u64 })
     };
     let Some(best) = ends.max_by_key(fit) else { return Histogram::default() };

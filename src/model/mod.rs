@@ -68,3 +68,6 @@ macro_rules! setters {
     )*};
 }
 pub(crate) use setters;
+
+/// Seconds that stand in for no time at all, where a time divides or must be positive.
+pub(crate) const INSTANT: f64 = 1e-12;

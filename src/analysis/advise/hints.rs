@@ -8,6 +8,10 @@ use crate::report::{Bottleneck, BottleneckKind};
 
 /// Enough to make the cost of a hand-off negligible.
 const BATCH: usize = 32;
+/// Hand-offs that take less than this share of the CPU time are not worth a rewrite.
+const COSTLY_HANDOFFS: f64 = 0.2;
+/// Below this share of the bound lost, the spinning is on cores that are to spare.
+const NOTABLE_FRICTION: f64 = 0.1;
 
 /// A change to the program itself.
 #[derive(Clone, Debug)]
@@ -87,7 +91,9 @@ pub(crate) fn next_steps(
     let handing_off = (forecast.busy_cores - workload.background - working).max(0.0) + operations;
     let share = handing_off / (handing_off + working - operations);
     // Where cores are to spare and stages are slow, idle threads' spinning costs nothing.
-    if share > 0.2 && (forecast.friction() > 0.1 || operations > 0.2 * working) {
+    if share > COSTLY_HANDOFFS
+        && (forecast.friction() > NOTABLE_FRICTION || operations > COSTLY_HANDOFFS * working)
+    {
         steps.push((
             Hint::Batch { size: BATCH, share },
             rate_with(Scenario::new().batch("*", BATCH)),

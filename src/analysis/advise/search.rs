@@ -15,8 +15,24 @@ use crate::report::BottleneckKind;
 const CLOSE: f64 = 0.99;
 /// And how close to the present throughput a cut must stay.
 const NO_LOSS: f64 = 0.965;
+/// Multiples of the workers that the bound asks for: just enough, then for ever more randomness.
 const HEADROOMS: [f64; 4] = [0.98, 1.3, 1.8, 2.6];
+/// Each costs a simulation, and so many keep advice within about a second.
 const MAX_TRIMS: usize = 14;
+/// With no budget given, so many more threads for each core still cost little to schedule.
+const THREADS_PER_CORE: usize = 32;
+/// A stage with this share of its time on a core waits for nothing else.
+const ONLY_COMPUTES: f64 = 0.95;
+/// The first two headrooms add less than this, and so add no threads beyond the cores.
+const ORDINARY_HEADROOM: f64 = 0.35;
+/// Of the scale that fits a budget: far finer than one worker.
+const PRECISION: f64 = 1e-6;
+/// Up to so many workers that wake together fit into any buffer that is advised.
+const SMALL_FARM: usize = 4;
+/// Multiples of the workers that the present rate needs: for steady services, then for random ones.
+const LEAN_HEADROOMS: [f64; 2] = [1.15, 2.0];
+/// The name that Rust gives a program's first thread, of which there can be no more.
+const MAIN_THREAD: &str = "main";
 
 pub(crate) struct Plan {
     pub workload: Workload,
@@ -46,7 +62,7 @@ impl Freedom {
             None if stage.away == Away::Threads && stage.off_core.mean > stage.cpu() => None,
             _ if stage.is_client() => Some(Self::Any),
             Some(true) => Some(Self::Known),
-            None if stage.is_source() || stage.name == "main" => Some(Self::Any),
+            None if stage.is_source() || stage.name == MAIN_THREAD => Some(Self::Any),
             None => Some(Self::Likely),
         }
     }
@@ -81,9 +97,9 @@ pub(crate) fn best_plan(start: &Workload, goal: &Goal, tier: Tier) -> Option<Pla
 }
 
 pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) -> Option<Plan> {
-    let budget = goal
-        .threads
-        .unwrap_or((start.threads() + 32 * start.cores).min(crate::recording::MAX_THREADS));
+    let budget = goal.threads.unwrap_or(
+        (start.threads() + THREADS_PER_CORE * start.cores).min(crate::recording::MAX_THREADS),
+    );
     let bounds = |stage: &Stage| match (goal.bounds.get(&stage.name), Freedom::needed_by(stage)) {
         (Some(&bounds), _) => bounds,
         (None, Some(needs)) if needs <= freedom && goal.bounds.is_empty() => {
@@ -184,8 +200,8 @@ impl Search<'_> {
         let workers = |(s, stage): (usize, &Stage)| {
             let wanted = (analytic.rates[s] * scale * analytic.occupied[s]).ceil() as usize;
             // Work that never leaves the core gets more threads than cores only as a last try.
-            let useful = if stage.cpu() > 0.95 * analytic.occupied[s] {
-                (self.start.cores as f64 * (scale - 0.35).max(1.0)).ceil() as usize
+            let useful = if stage.cpu() > ONLY_COMPUTES * analytic.occupied[s] {
+                (self.start.cores as f64 * (scale - ORDINARY_HEADROOM).max(1.0)).ceil() as usize
             } else {
                 usize::MAX
             };
@@ -198,7 +214,7 @@ impl Search<'_> {
     fn sized(&self, analytic: &Analytic, scale: f64) -> Workload {
         let fits = |scale: f64| self.workers(analytic, scale).iter().sum::<usize>() <= self.budget;
         let (mut low, mut high) = (if fits(scale) { scale } else { 0.0 }, scale);
-        while high - low > 1e-6 * scale {
+        while high - low > PRECISION * scale {
             let middle = low.midpoint(high);
             *(if fits(middle) { &mut low } else { &mut high }) = middle;
         }
@@ -236,7 +252,7 @@ impl Search<'_> {
             }
             if tried
                 .iter()
-                .any(|&(_, rate)| rate >= aim * if goal.target.is_some() { 1.0 } else { 0.99 })
+                .any(|&(_, rate)| rate >= aim * if goal.target.is_some() { 1.0 } else { CLOSE })
             {
                 break;
             }
@@ -282,11 +298,10 @@ impl Search<'_> {
         // An enlarged capacity, and the least that it may go back to. A farm that has grown keeps
         // two places per worker, since its workers tend to wake together.
         let enlarged = |best: &Workload, link: usize| {
-            let grown = best
-                .stages
-                .iter()
-                .zip(&self.start.stages)
-                .filter(|(new, old)| new.workers > old.workers.max(4) && new.uses(link));
+            let grown =
+                best.stages.iter().zip(&self.start.stages).filter(|(new, old)| {
+                    new.workers > old.workers.max(SMALL_FARM) && new.uses(link)
+                });
             let for_workers =
                 grown.map(|(new, _)| (2 * new.workers).next_power_of_two()).max().unwrap_or(0);
             let (to, from) = best.links[link].capacity.zip(self.start.links[link].capacity)?;
@@ -316,7 +331,7 @@ impl Search<'_> {
     /// The fewest workers with which the present throughput stays.
     fn fewest(&self, now: &Forecast) -> Vec<usize> {
         let current = self.start.stages.iter().map(|stage| stage.workers);
-        for headroom in [1.15, 2.0] {
+        for headroom in LEAN_HEADROOMS {
             let mut lean =
                 self.sized(&now.analytic, headroom * now.throughput / now.analytic.throughput);
             lean.stages

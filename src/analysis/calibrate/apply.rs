@@ -4,6 +4,7 @@ use crate::advice::Scenario;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::{Stage, Tokens};
 use crate::error::{InputError, Result, bail, ensure};
+use crate::model::INSTANT;
 use crate::model::sim::Time;
 use crate::recording::MAX_THREADS;
 
@@ -136,7 +137,7 @@ impl Workload {
             let period = source.workers as f64 * made / source.total_items / rate;
             let paced_before = source.off_core.mean > source.on_core.mean;
             source.off_core.mean = 0.0;
-            source.scale_time((period / source.service().max(1e-12)).min(1.0));
+            source.scale_time((period / source.service().max(INSTANT)).min(1.0));
             let pause = (period - source.service()).max(0.0);
             source.off_core = if paced_before {
                 Time { mean: pause, ..source.off_core.clone() }

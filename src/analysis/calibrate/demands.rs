@@ -1,6 +1,6 @@
 //! Turns what the stages did into a [`Workload`].
 
-use super::split::offered;
+use super::split::{LEAST_SPOT_CHECKS, offered};
 use super::times::time;
 use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
 use super::{Calibration, Observed, Role, handoffs, locks};
@@ -8,6 +8,22 @@ use crate::recording::Side;
 
 /// No stage is taken to be faster than a channel operation.
 const LEAST_SERVICE: f64 = 10e-9;
+/// Fewer requests under way per worker than this rounds to one each.
+const ONE_REQUEST_EACH: f64 = 1.5;
+/// A cause of sleep that is seen this often clearly outweighs the other two.
+const MOSTLY: f64 = 0.6;
+/// Seconds. Only below this do the channel operations stand out from the noise of a service.
+const TINY_SERVICE: f64 = 2e-6;
+/// A sender that is quiet for this share of the steady part has finished, not paused.
+const EARLY_FINISH: f64 = 0.15;
+/// In a short run, items under way excuse at most this share of a count.
+const MOST_UNDER_WAY: f64 = 0.2;
+/// Counts in one interval are read at slightly different moments, and differ by this share.
+const COUNT_ERROR: f64 = 0.002;
+/// Items under way at the edges of the steady part account for the rest.
+const NEARLY_ALL: f64 = 0.9;
+/// A last stage with less than this of the others' share in the steady part ran before it.
+const MOSTLY_EARLY: f64 = 0.7;
 
 pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     let Calibration { process, shape, observed, .. } = calibration;
@@ -60,7 +76,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     let call = |l: &super::shape::Loop| Call {
         request: flow(l.request),
         reply: l.reply,
-        tokens: if !l.primed && l.tokens < 1.5 * *workers as f64 {
+        tokens: if !l.primed && l.tokens < ONE_REQUEST_EACH * *workers as f64 {
             Tokens::OnePerWorker
         } else {
             Tokens::Fixed(l.tokens as usize)
@@ -97,7 +113,8 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         .per_item(split.on_core - split.waking - split.sampling + handoffs::stolen_from_work(split))
         .max(LEAST_SERVICE);
     let seen = whole.time;
-    let mostly = |count: f64| seen.seen_asleep >= 3.0 && count >= 0.6 * seen.seen_asleep;
+    let mostly =
+        |count: f64| seen.seen_asleep >= LEAST_SPOT_CHECKS && count >= MOSTLY * seen.seen_asleep;
     Stage {
         name: group.name.clone(),
         workers: *workers,
@@ -120,8 +137,12 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         },
         sleeps: false,
         holds: Vec::new(),
-        // Beside a longer service the difference is only noise.
-        operations: if on_core < 2e-6 { (on_core - observed.on_core.mean()).max(0.0) } else { 0.0 },
+
+        operations: if on_core < TINY_SERVICE {
+            (on_core - observed.on_core.mean()).max(0.0)
+        } else {
+            0.0
+        },
         handoff_cpu: observed.per_item(split.waking + split.wait_cpu),
         skew: inputs
             .first()
@@ -150,7 +171,8 @@ fn link(calibration: &Calibration<'_>, l: usize) -> Link {
     let finished_early = |s: usize| {
         let quiet = observed[s].intervals.end.max(window.intervals.start)..window.intervals.end;
         let sent = layout.usage(window.intervals.clone(), s).items(Side::Send, l);
-        sent == 0.0 || (quiet.start < quiet.end && layout.seconds(quiet) > 0.15 * window.seconds)
+        sent == 0.0
+            || (quiet.start < quiet.end && layout.seconds(quiet) > EARLY_FINISH * window.seconds)
     };
     Link {
         name: channel.name.clone(),
@@ -171,7 +193,7 @@ fn snap(count: f64, items: f64, workers: usize) -> f64 {
     }
     let (large, small) = (count.max(items), count.min(items));
     let whole = (large / small).round();
-    let slack = (whole * (workers + 1) as f64).min(0.2 * large) + 0.002 * large;
+    let slack = (whole * (workers + 1) as f64).min(MOST_UNDER_WAY * large) + COUNT_ERROR * large;
     match (large - whole * small).abs() <= slack {
         true if count >= items => whole,
         true => 1.0 / whole,
@@ -209,7 +231,7 @@ fn discount_early_work(calibration: &Calibration<'_>, modelled: &[usize], worklo
         else {
             continue;
         };
-        if share < 0.9 && observed[s].steady_items < 0.9 * stage.total_items {
+        if share < NEARLY_ALL && observed[s].steady_items < NEARLY_ALL * stage.total_items {
             stage.off_core.mean += stage.on_core.mean * (1.0 - share);
             stage.on_core.mean *= share;
             stage.handoff_cpu *= share;
@@ -230,7 +252,7 @@ fn discount_early_exits(
     let last_stages = workload.stages.iter().zip(modelled).filter(|(stage, _)| stage.exits > 0.0);
     let usual = last_stages.map(|(stage, &s)| steady_share(stage, s)).fold(0.0, f64::max);
     for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
-        if steady_share(stage, s) < 0.7 * usual {
+        if steady_share(stage, s) < MOSTLY_EARLY * usual {
             stage.exits *= steady_share(stage, s) / usual;
         }
     }

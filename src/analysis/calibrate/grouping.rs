@@ -10,6 +10,8 @@ use crate::recording::{ChannelId, Declared, Interval, Process, Side, Sides, Thre
 
 /// A port with less than this share of a thread's items on its side does not place the thread.
 const MINOR: f64 = 0.05;
+/// Fewer messages than this are a start and a stop.
+const SIGNALS: f64 = 3.0;
 
 #[derive(Debug)]
 pub(crate) struct Group {
@@ -121,7 +123,7 @@ fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
         });
         let total = |side: Side| ports[side].iter().map(|port| port.1).sum::<f64>();
         // A source that is only ever told to start or stop is still a source.
-        let only_signalled = total(Side::Receive) < 3.0 && total(Side::Send) > 3.0 / MINOR;
+        let only_signalled = total(Side::Receive) < SIGNALS && total(Side::Send) > SIGNALS / MINOR;
         Member {
             id,
             name: thread.name.as_deref().map(stem),

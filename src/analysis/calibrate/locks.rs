@@ -4,6 +4,25 @@ use super::workload::{Away, Hold, Lock, Stage, Workload};
 use super::{Calibration, Role, Split};
 use crate::recording::Side;
 
+/// A share of fewer spot checks than this says nothing.
+const LEAST_SLEEPS_SEEN: f64 = 4.0;
+/// With fewer busy workers than this, they seldom meet.
+const LEAST_RIVALS: f64 = 1.2;
+/// Fitted: a shorter share of a service off the core is seen without any lock.
+const LEAST_WAIT: f64 = 0.08;
+/// Fitted: workers that wait this share of a service find the lock always taken.
+const SATURATED_WAIT: f64 = 0.25;
+/// Fitted: a turn at a lock, its wake included, is at most so many times a worker's own work.
+const LONGEST_HOLD: f64 = 1.6;
+/// A mean of fewer items is mostly chance.
+const LEAST_BLOCK_ITEMS: f64 = 10.0;
+/// Fitted: a block with so many times the busy workers of another can show contention.
+const MORE_BUSY: f64 = 1.8;
+/// Fitted: time off the core that grows by this factor has grown beyond noise.
+const MORE_AWAY: f64 = 1.4;
+/// A rate that grows by this factor has grown beyond noise.
+const MORE_ITEMS: f64 = 1.1;
+
 pub(super) fn add_measured(
     calibration: &Calibration<'_>,
     s: usize,
@@ -54,22 +73,25 @@ pub(super) fn add_hidden(
     let stage = &mut workload.stages[i];
     let busy = observed.split.share(observed.split.serving()) * observed.workers as f64;
     let seen = calibration.layout.usage(calibration.layout.all(), s).time;
-    let on_futex =
-        if seen.seen_asleep >= 4.0 { seen.seen_on_futex / seen.seen_asleep } else { 0.0 };
+    let on_futex = if seen.seen_asleep >= LEAST_SLEEPS_SEEN {
+        seen.seen_on_futex / seen.seen_asleep
+    } else {
+        0.0
+    };
     let wait = (stage.off_core.mean * on_futex)
         .max(growth_with_load(calibration, s).min(stage.off_core.mean));
     let cycle = stage.service();
     let work = cycle - wait;
-    if busy < 1.2 || wait < 0.08 * cycle {
+    if busy < LEAST_RIVALS || wait < LEAST_WAIT * cycle {
         return;
     }
     // A lock that is always taken lets one worker through per hold. One that is rarely taken
     // makes them wait as at an M/M/1 station. The truth is no more than either says.
     let saturated = cycle / busy;
     let rivals = (busy - 1.0) / cycle;
-    let occasional = ((wait * wait + 4.0 * wait / rivals).sqrt() - wait) / 2.0;
-    let hold = if wait > 0.25 * cycle { saturated } else { occasional.min(saturated) };
-    if hold > 1.6 * work {
+    let occasional = positive_root(wait, wait / rivals);
+    let hold = if wait > SATURATED_WAIT * cycle { saturated } else { occasional.min(saturated) };
+    if hold > LONGEST_HOLD * work {
         // They cannot have waited that long for each other: some other thread holds them up.
         return;
     }
@@ -94,7 +116,7 @@ fn growth_with_load(calibration: &Calibration<'_>, s: usize) -> f64 {
         let items =
             super::split::items(shape, s, &layout.usage(block.clone(), s), observed[s].broadcasts);
         let seconds = layout.seconds(block.clone());
-        (items >= 10.0).then(|| {
+        (items >= LEAST_BLOCK_ITEMS).then(|| {
             (split.serving() / seconds, (split.off_core - split.at_locks) / items, items / seconds)
         })
     };
@@ -102,8 +124,9 @@ fn growth_with_load(calibration: &Calibration<'_>, s: usize) -> f64 {
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     let [_, light, .., heavy, _] = points[..] else { return 0.0 };
     // Slower items keep more workers busy too, but then no more of them get through.
-    let contended =
-        heavy.0 >= 1.8 * light.0 && heavy.1 >= 1.4 * light.1 && heavy.2 >= 1.1 * light.2;
+    let contended = heavy.0 >= MORE_BUSY * light.0
+        && heavy.1 >= MORE_AWAY * light.1
+        && heavy.2 >= MORE_ITEMS * light.2;
     if contended {
         (observed[s].per_item(observed[s].split.off_core) - light.1).max(0.0)
     } else {
@@ -117,4 +140,9 @@ fn move_under_lock(stage: &mut Stage, mut hold: Hold) {
     stage.on_core.mean = (stage.on_core.mean - hold.on_core * hold.per_item).max(0.0);
     stage.off_core.mean = (stage.off_core.mean - hold.off_core * hold.per_item).max(0.0);
     stage.holds.push(hold);
+}
+
+/// Solves `x * x + b * x = c`.
+fn positive_root(b: f64, c: f64) -> f64 {
+    ((b * b + 2.0 * 2.0 * c).sqrt() - b) / 2.0
 }

@@ -26,9 +26,11 @@ pub(crate) use workload::Workload;
 
 use crate::recording::Process;
 
-/// Fewer items or seconds than this show no steady state.
+/// Fewer items than this show no steady state.
 const LEAST_ITEMS: f64 = 12.0;
+/// Nor does a time as short as a few of the scheduler's slices.
 const LEAST_SECONDS: f64 = 0.03;
+/// Some steps cost the square of the stages, and a report on more would not be read.
 pub(crate) const MAX_STAGES: usize = 1_000;
 
 impl<'a> Calibration<'a> {

@@ -6,10 +6,26 @@ use std::ops::Range;
 use super::{Layout, Link};
 use crate::recording::{Process, Side, Sides, Usage};
 
-/// A link with no more items than this, beside one with ten times as many, carries signals.
+/// A link with no more items than this, beside a far busier one, carries signals.
 const FEW_ITEMS: f64 = 8.0;
 /// A stage with less than this share of a link's items, such as a stop message, is not its user.
 const MINOR: f64 = 0.02;
+/// More items than this are no stop messages, whatever their share.
+const MANY_ITEMS: f64 = 100.0;
+/// In a closed loop at least this share of what is taken came round; the rest is under way.
+const ALL_COME_BACK: f64 = 0.93;
+/// A stage that waits at a link for this share of its time depends on it.
+const NOTICEABLE_WAIT: f64 = 0.05;
+/// With more than this share of all items under way at once, nothing went round.
+const MOST_TOKENS: f64 = 0.4;
+/// Replies per request, in a loop whose last round may be unfinished.
+const ABOUT_EQUAL: Range<f64> = 0.8..1.25;
+/// So many times the items tell a route from a signal.
+const FAR_BUSIER: f64 = 10.0;
+/// Start-up and drain are taken to be over within the first and last quarter of the items.
+const QUARTER: f64 = 0.25;
+/// Up to one reading in so many catches the two counters at different moments.
+const ODD_READINGS: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -68,7 +84,7 @@ impl Shape {
             for side in Side::BOTH {
                 let total: f64 = link.users[side].values().sum();
                 for (&stage, &items) in &link.users[side] {
-                    if items > 0.0 && (items >= MINOR * total || items > 100.0) {
+                    if items > 0.0 && (items >= MINOR * total || items > MANY_ITEMS) {
                         shape.routes[stage][side].push(l);
                     }
                 }
@@ -171,7 +187,7 @@ impl Shape {
         let taken = in_middle(&[head], Side::Receive);
         let fed_from_outside =
             outside.iter().any(|&s| s != head && self.routes[s].send.contains(&link));
-        if fed_from_outside && in_middle(&inside, Side::Send) < 0.93 * taken {
+        if fed_from_outside && in_middle(&inside, Side::Send) < ALL_COME_BACK * taken {
             return;
         }
         let leads_to_tail =
@@ -197,11 +213,11 @@ impl Shape {
         let primed: f64 = outside.iter().map(|stage| senders[stage]).sum();
         let tokens = if primed > 0.0 { primed } else { lead(layout, head, request, link) };
         let waits_for_it = !selected
-            || (back.wait_seconds > 0.05 * usage.time.alive_seconds
+            || (back.wait_seconds > NOTICEABLE_WAIT * usage.time.alive_seconds
                 && sent.optional_items < sent.items / 2.0);
         let goes_round = waits_for_it
-            && tokens < 0.4 * sent.items
-            && (0.8..1.25).contains(&(back.items / sent.items));
+            && tokens < MOST_TOKENS * sent.items
+            && ABOUT_EQUAL.contains(&(back.items / sent.items));
         if goes_round {
             self.loops.push(Loop {
                 head,
@@ -281,7 +297,9 @@ fn roles(layout: &Layout) -> Vec<Role> {
         let few = FEW_ITEMS.max(threads(Side::Send).max(threads(Side::Receive)) as f64);
         if link.channel.is_lock {
             Role::Lock
-        } else if traffic(link) == 0.0 || (traffic(link) <= few && traffic(link) * 10.0 < busiest) {
+        } else if traffic(link) == 0.0
+            || (traffic(link) <= few && traffic(link) * FAR_BUSIER < busiest)
+        {
             Role::Signal
         } else {
             Role::Route
@@ -295,7 +313,7 @@ fn middle_half(layout: &Layout, stage: usize, link: usize) -> Range<usize> {
     let running: Vec<f64> =
         running_total(layout.all().map(|i| layout.items(i, stage, Side::Receive, link))).collect();
     let at = |share: f64| running.partition_point(|&sum| sum < share * running[running.len() - 1]);
-    at(0.25)..(at(0.75) + 1).min(running.len())
+    at(QUARTER)..(at(1.0 - QUARTER) + 1).min(running.len())
 }
 
 /// How many requests `head` has under way when it has the most, odd readings aside.
@@ -306,7 +324,7 @@ fn lead(layout: &Layout, head: usize, request: usize, reply: usize) -> f64 {
     let steps = layout.all().map(step).filter(|&step| step != (0.0, 0.0));
     let mut leads: Vec<f64> = running_total(steps.map(|(sent, back)| sent - back)).collect();
     leads.sort_by(f64::total_cmp);
-    leads.get(leads.len() * 4 / 5).copied().unwrap_or(0.0).max(1.0)
+    leads.get(leads.len() * (ODD_READINGS - 1) / ODD_READINGS).copied().unwrap_or(0.0).max(1.0)
 }
 
 fn running_total(steps: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {

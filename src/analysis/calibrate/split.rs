@@ -5,6 +5,25 @@ use std::ops::Range;
 use super::{Layout, Role, Shape, Window};
 use crate::recording::{Histogram, Interval, PortTally, Process, Side, Thread, Usage};
 
+/// Above this use of the cores, time off them is more likely a wait for one than a sleep.
+const FULL_CORES: f64 = 0.85;
+/// A stage with less of its service on a core gets one at once, even in a crowd.
+const COMPUTES: f64 = 0.05;
+/// A thread that was seen asleep fewer times than this may only have been starting.
+pub(super) const LEAST_SPOT_CHECKS: f64 = 3.0;
+/// Outputs whose counts differ by less than this share get the same items.
+const SAME_COUNT: f64 = 0.01;
+/// A broadcast's sends follow each other at once, so half its gaps or more are empty.
+const LONG_GAPS: f64 = 0.7;
+/// Fitted: that share of the gaps then holds at least this share of the time.
+const IN_LONG_GAPS: f64 = 0.85;
+/// So few intervals have none to spare, and no median.
+const FEW_INTERVALS: usize = 3;
+/// Up to so many threads in a short run are taken to have lived side by side.
+const FEW_THREADS: usize = 64;
+/// If the longest gaps hold less than this share of the time, a service is several gaps.
+const WHOLE_SERVICE: f64 = 0.8;
+
 /// Seconds, summed over a stage's threads.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Split {
@@ -93,14 +112,14 @@ impl Split {
                 - (waited + split.at_locks - split.wait_cpu - split.poll_cpu).max(0.0);
             (away * sampled).max(least).min(time.runnable_seconds).min(away)
         } else {
-            let cores_full =
-                machine.cpu_seconds > 0.85 * machine.elapsed_seconds * process.host.cores as f64;
-            if cores_full && split.on_core > 0.05 * serving { away } else { 0.0 }
+            let cores_full = machine.cpu_seconds
+                > FULL_CORES * machine.elapsed_seconds * process.host.cores as f64;
+            if cores_full && split.on_core > COMPUTES * serving { away } else { 0.0 }
         };
         // What a hypervisor takes is on none of the thread's clocks, as sleep is not. Samples and
         // spot checks tell whether it sleeps at all.
         let asleep = match time.sampled_asleep_seconds {
-            0.0 => f64::from(time.seen_asleep >= 3.0),
+            0.0 => f64::from(time.seen_asleep >= LEAST_SPOT_CHECKS),
             asleep => asleep / (asleep + time.sampled_stolen_seconds),
         };
         split.stolen = ((away - split.runnable) * (1.0 - asleep)).min(machine.stolen_seconds);
@@ -143,10 +162,11 @@ impl Observed {
 
         let outputs = &shape.routes[stage].send;
         let sent = |link: &usize| whole.items(Side::Send, *link);
-        let alike = outputs
-            .windows(2)
-            .all(|pair| (sent(&pair[0]) - sent(&pair[1])).abs() <= 2.0 + 0.01 * sent(&pair[0]));
-        let broadcasts = outputs.len() > 1 && alike && gaps.top(0.7).sum() > 0.85 * gaps.sum();
+        let alike = outputs.windows(2).all(|pair| {
+            (sent(&pair[0]) - sent(&pair[1])).abs() <= 2.0 + SAME_COUNT * sent(&pair[0])
+        });
+        let broadcasts =
+            outputs.len() > 1 && alike && gaps.top(LONG_GAPS).sum() > IN_LONG_GAPS * gaps.sum();
         let count = |usage: &Usage| items(shape, stage, usage, broadcasts);
 
         let active = |within: Range<usize>| {
@@ -162,7 +182,7 @@ impl Observed {
         };
         // A thread that lives on after its last item is not serving then.
         if intervals.end == last
-            && intervals.len() > 3
+            && intervals.len() > FEW_INTERVALS
             && count(&layout.usage(intervals.start..last - 1, stage)) > 0.0
         {
             intervals.end -= 1;
@@ -175,7 +195,7 @@ impl Observed {
         let share = (count(&whole) / operations.max(1.0)).min(1.0);
         let services = |gaps: &Histogram| {
             let top = gaps.top(share);
-            let in_pieces = top.sum() > 0.0 && top.sum() < 0.8 * gaps.sum();
+            let in_pieces = top.sum() > 0.0 && top.sum() < WHOLE_SERVICE * gaps.sum();
             if in_pieces { top.scaled(gaps.sum() / top.sum()) } else { top }
         };
         let usage = layout.usage(intervals.clone(), stage);
@@ -242,7 +262,7 @@ fn workers(layout: &Layout, stage: usize, intervals: Range<usize>, ever: usize) 
         Some((layout.at(i, stage)?.time.alive_seconds / seconds, seconds))
     };
     let mut counts: Vec<(f64, f64)> = intervals.filter_map(alive).collect();
-    if counts.len() < 3 && ever <= 64 {
+    if counts.len() < FEW_INTERVALS && ever <= FEW_THREADS {
         return ever;
     }
     counts.sort_by(|a, b| a.0.total_cmp(&b.0));

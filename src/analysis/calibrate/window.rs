@@ -5,8 +5,24 @@ use std::ops::Range;
 use super::{Layout, Shape};
 use crate::recording::Process;
 
+/// Enough blocks to see a spread, each of several intervals.
 const MAX_BLOCKS: usize = 12;
+/// With so many, one item more or less moves a block's rate by 4%.
 const ITEMS_PER_BLOCK: f64 = 25.0;
+/// One whole interval between two partial ones.
+const LEAST_INTERVALS: usize = 3;
+/// With fewer intervals, dropping the outer two would leave too little.
+const LEAST_TO_TRIM: usize = 4;
+/// Nor are they dropped if less than this share of the items would be left.
+const LEAST_INNER: f64 = 0.3;
+/// A block this near to its length is closed, since one more interval would overshoot.
+const FULL_BLOCK: f64 = 0.85;
+/// Fitted: blocks of a steady run stay within this share of their median rate.
+const ODD_RATE: f64 = 0.12;
+/// So many median deviations are over three standard ones.
+const ODD_SCATTER: f64 = 5.0;
+/// At most one block in so many is dropped at each end, so that half always stay.
+const MOST_DROPPED: usize = 4;
 
 #[derive(Debug, Default)]
 pub(crate) struct Window {
@@ -38,7 +54,9 @@ impl Window {
         // After a farm was resized only the new configuration counts, once it has run for a while.
         let resized = process.decisions.last().map_or(0.0, |decision| decision.at);
         let since = layout.all().find(|&i| layout.seconds(0..i) >= resized);
-        let enough = |range: &Range<usize>| range.len() >= 3 && items(range) >= ITEMS_PER_BLOCK;
+        let enough = |range: &Range<usize>| {
+            range.len() >= LEAST_INTERVALS && items(range) >= ITEMS_PER_BLOCK
+        };
         active = since
             .and_then(|i| active_within(i.max(process.focus)))
             .filter(enough)
@@ -46,7 +64,7 @@ impl Window {
 
         // Items began and stopped somewhere inside the outermost intervals.
         let inner = active.start + 1..active.end.max(active.start + 2) - 1;
-        if active.len() >= 4 && items(&inner) >= 0.3 * items(&active) {
+        if active.len() >= LEAST_TO_TRIM && items(&inner) >= LEAST_INNER * items(&active) {
             active = inner;
         }
         let count = ((items(&active) / ITEMS_PER_BLOCK) as usize).clamp(1, MAX_BLOCKS);
@@ -89,7 +107,9 @@ fn divide(layout: &Layout, intervals: Range<usize>, count: usize) -> Vec<Range<u
     for i in intervals.clone() {
         let left = layout.seconds(i..intervals.end);
         match blocks.last_mut() {
-            Some(block) if layout.seconds(block.clone()) < 0.85 * length || left < length / 2.0 => {
+            Some(block)
+                if layout.seconds(block.clone()) < FULL_BLOCK * length || left < length / 2.0 =>
+            {
                 block.end = i + 1
             }
             _ => blocks.push(i..i + 1),
@@ -106,8 +126,8 @@ fn steady_blocks(rates: &[f64]) -> Range<usize> {
     };
     let usual = median(rates.to_vec());
     let scatter = median(rates.iter().map(|rate| (rate - usual).abs()).collect());
-    let odd = |rate: &&f64| (*rate - usual).abs() > (0.12 * usual).max(5.0 * scatter);
-    let most = rates.len() / 4;
+    let odd = |rate: &&f64| (*rate - usual).abs() > (ODD_RATE * usual).max(ODD_SCATTER * scatter);
+    let most = rates.len() / MOST_DROPPED;
     rates.iter().take(most).take_while(odd).count()
         ..rates.len() - rates.iter().rev().take(most).take_while(odd).count()
 }

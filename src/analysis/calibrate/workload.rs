@@ -1,5 +1,6 @@
 //! A program as the models see it: demands, routes and capacities. It holds no throughput.
 
+use crate::model::INSTANT;
 use crate::model::sim::{Handoff, Time};
 
 #[derive(Clone, Debug)]
@@ -134,7 +135,7 @@ impl Stage {
     /// The variance of the service time over its mean squared.
     pub fn spread(&self) -> f64 {
         let variance = |time: &Time| time.shape.spread() * time.mean.powi(2);
-        (variance(&self.on_core) + variance(&self.off_core)) / self.service().max(1e-12).powi(2)
+        (variance(&self.on_core) + variance(&self.off_core)) / self.service().max(INSTANT).powi(2)
     }
 
     pub fn is_source(&self) -> bool {

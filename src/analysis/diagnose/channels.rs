@@ -9,6 +9,28 @@ use crate::recording::Side;
 
 /// A backlog shorter than this is the size of an ordinary buffer.
 const LEAST_GROWTH: f64 = 64.0;
+/// A queue that ends at this share of its peak has not begun to drain.
+const STILL_LONG: f64 = 0.9;
+/// Growth for this share of the run is no burst.
+const LASTING: f64 = 0.5;
+/// A passing backlog of less than this share of the items is ordinary.
+const NOTABLE_BACKLOG: f64 = 0.15;
+/// Advised where there is no model: roomy for most stages, and small in memory.
+const USUAL_CAPACITY: usize = 64;
+/// Less memory than 128 KiB is not worth a warning.
+const NOTABLE_BYTES: f64 = 131_072.0;
+/// Lengths are sampled, so only a peak this many times below the capacity shows it unused.
+const UNUSED: u64 = 20;
+/// Each loop costs a dozen solutions, and programs have few.
+const MAX_LOOPS: usize = 8;
+/// With so many buffers each, no thread waits for one.
+const BUFFERS_PER_THREAD: usize = 4;
+/// Twice the gain that is worth advice, since this one takes a change of code.
+const WORTH_A_WARNING: f64 = 1.1;
+/// Numbers of buffers are tried in steps of one part in so many.
+const GROWTH_PART: usize = 3;
+/// The last few percent would take many more buffers.
+const NEARLY_BEST: f64 = 0.97;
 
 pub(super) fn growing_queue(calibration: &Calibration<'_>, l: usize) -> Option<Finding> {
     let Calibration { process, layout, window, workload, .. } = calibration;
@@ -26,18 +48,19 @@ pub(super) fn growing_queue(calibration: &Calibration<'_>, l: usize) -> Option<F
     let sent: f64 =
         link.users.send.keys().map(|&s| layout.usage(recent.clone(), s).items(Side::Send, l)).sum();
     let seconds = layout.seconds(start..top + 1);
-    let still = length(recent.end - 1) >= 0.9 * length(top);
-    let lasting = still && seconds > 0.5 * layout.seconds(recent);
+    let still = length(recent.end - 1) >= STILL_LONG * length(top);
+    let lasting = still && seconds > LASTING * layout.seconds(recent);
     if channel.capacity.is_some()
         || channel.folded
         || grown < LEAST_GROWTH
-        || (grown < 0.15 * sent && !lasting)
+        || (grown < NOTABLE_BACKLOG * sent && !lasting)
     {
         return None;
     }
     let rate = grown / seconds;
-    let capacity =
-        workload.as_ref().map_or(64, |workload| roomy_capacity(workload, l, window.rate()));
+    let capacity = workload
+        .as_ref()
+        .map_or(USUAL_CAPACITY, |workload| roomy_capacity(workload, l, window.rate()));
     let growing = start..top.max(start + 1);
     let taken = |&s: &usize| layout.usage(growing.clone(), s).items(Side::Receive, l) > 0.0;
     Some(Finding::GrowingQueue {
@@ -57,8 +80,8 @@ pub(super) fn unused_capacity(calibration: &Calibration<'_>, l: usize) -> Option
     let channel = &link.channel;
     let capacity = channel.capacity.unwrap_or(0) as u64;
     let held = capacity as f64 * link.lanes.len() as f64 * (channel.item_bytes as f64 + STAMP);
-    let unused = held >= 131_072.0
-        && channel.peak_length < capacity / 20
+    let unused = held >= NOTABLE_BYTES
+        && channel.peak_length < capacity / UNUSED
         && !channel.partial
         && calibration.workload.is_ok();
     unused.then_some(Finding::UnusedCapacity { link: l, bytes: held })
@@ -76,7 +99,7 @@ pub(super) fn few_buffers(workload: &Workload) -> Vec<Finding> {
         Analytic::of(workload, true).map_or(0.0, |analytic| analytic.throughput)
     };
     let mut found = Vec::new();
-    for call in workload.stages.iter().flat_map(|stage| &stage.calls).take(8) {
+    for call in workload.stages.iter().flat_map(|stage| &stage.calls).take(MAX_LOOPS) {
         let Tokens::Fixed(buffers) = call.tokens else { continue };
         let link = call.reply;
         let with = |n: usize| {
@@ -84,13 +107,14 @@ pub(super) fn few_buffers(workload: &Workload) -> Vec<Finding> {
                 .with(&Scenario::new().capacity(&workload.links[link].name, n))
                 .map_or(0.0, |w| rate(&w))
         };
-        let plenty = buffers.saturating_add(4 * workload.threads());
+        let plenty = buffers.saturating_add(BUFFERS_PER_THREAD * workload.threads());
         let best = with(plenty);
-        if best >= 1.1 * rate(workload) {
-            let doubled = std::iter::successors(Some(buffers + 1), |&n| Some(n + n.div_ceil(3)));
-            let enough = doubled
+        if best >= WORTH_A_WARNING * rate(workload) {
+            let growing =
+                std::iter::successors(Some(buffers + 1), |&n| Some(n + n.div_ceil(GROWTH_PART)));
+            let enough = growing
                 .take_while(|&n| n < plenty)
-                .find(|&n| with(n) >= 0.97 * best)
+                .find(|&n| with(n) >= NEARLY_BEST * best)
                 .unwrap_or(plenty);
             found.push(Finding::FewBuffers { link, buffers, enough, rate: with(enough) });
         }

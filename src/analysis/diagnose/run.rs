@@ -6,6 +6,16 @@ use crate::analysis::steady::Solution;
 
 /// Observed over modelled rates outside this are twice as far off as identical runs ever are.
 const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
+/// A stage that serves for this share of a block is its limit, if no other comes near.
+const CLEARLY_BUSY: f64 = 0.85;
+/// The next busiest must be below this, so that noise cannot swap the two.
+const CLEARLY_IDLE: f64 = 0.65;
+/// Fitted: the blocks of steady runs on a noisy machine spread by less than this.
+const UNSTEADY: f64 = 0.25;
+/// Other processes that take less than this share of the cores stay within the range.
+const NOTABLE_OTHERS: f64 = 0.12;
+/// Cores. Less is what a runtime's own threads and start-up take.
+const NOTABLE_UNSEEN: f64 = 0.2;
 
 /// Stages that no chain of measured channels joins.
 pub(super) fn pieces(calibration: &Calibration<'_>) -> Option<Finding> {
@@ -48,7 +58,7 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
         };
         let mut loads: Vec<(f64, usize)> = (0..observed.len()).map(busy).collect();
         loads.sort_by(|a, b| b.0.total_cmp(&a.0));
-        matches!(loads[..], [first, second, ..] if first.0 > 0.85 && second.0 < 0.65)
+        matches!(loads[..], [first, second, ..] if first.0 > CLEARLY_BUSY && second.0 < CLEARLY_IDLE)
             .then(|| (loads[0].1, block.start))
     };
     let limits: Vec<(usize, usize)> = window.blocks.iter().filter_map(limit).collect();
@@ -61,7 +71,7 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
     if moves {
         vec![Finding::MovingBottleneck { phases }, unsteady]
     } else {
-        Vec::from_iter((window.spread > 0.25).then_some(unsteady))
+        Vec::from_iter((window.spread > UNSTEADY).then_some(unsteady))
     }
 }
 
@@ -74,8 +84,9 @@ pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Find
         (true, true) => None,
     };
     [
-        (others > 0.12 * host.cores as f64).then_some(Finding::OtherProcesses { cores: others }),
-        (unseen > 0.2).then_some(Finding::UnseenThreads { cores: unseen }),
+        (others > NOTABLE_OTHERS * host.cores as f64)
+            .then_some(Finding::OtherProcesses { cores: others }),
+        (unseen > NOTABLE_UNSEEN).then_some(Finding::UnseenThreads { cores: unseen }),
         missing_clock,
     ]
     .into_iter()

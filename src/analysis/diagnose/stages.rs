@@ -5,6 +5,21 @@ use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
 use crate::recording::Side;
 
+/// A wait that times out more often than this is a poll.
+const TIMEOUTS_PER_ITEM: f64 = 3.0;
+/// Polling that burns less of a core harms nobody.
+const NOTABLE_CORES: f64 = 0.05;
+/// Fewer empty tries than this are a drain at the end.
+const LEAST_POLLS: f64 = 100.0;
+/// With fewer items each, workers differ by chance.
+const ITEMS_TO_COMPARE: f64 = 20.0;
+/// Fitted: workers that share one queue stay below this many times their mean load.
+const UNEVEN: f64 = 1.35;
+/// An uneven load costs nothing while even the busiest worker is less busy than this.
+const BUSY_WORKER: f64 = 0.6;
+/// A shorter share of the time cannot hide the real limit.
+const NOTABLE_WAIT: f64 = 0.25;
+
 /// Polling, and items that a full channel refused.
 pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
     let Calibration { process, layout, shape, .. } = calibration;
@@ -13,11 +28,11 @@ pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
     let mut found = Vec::new();
     let split = Split::of(process, layout, shape, s, recent.clone());
     for (side, link, port) in usage.each_port() {
-        let timing_out = port.misses > 3.0 * port.items && port.misses <= port.waits;
+        let timing_out = port.misses > TIMEOUTS_PER_ITEM * port.items && port.misses <= port.waits;
         let burnt = port.poll_cpu_seconds + if timing_out { split.wait_cpu } else { 0.0 };
         let cores = burnt / layout.seconds(recent.clone());
         let is_input = shape.roles[link] != Role::Signal || shape.routes[s].send.is_empty();
-        if cores > 0.05 && port.misses > 100.0 && is_input {
+        if cores > NOTABLE_CORES && port.misses > LEAST_POLLS && is_input {
             found.push(Finding::Polling { stage: s, link, side, tries: port.misses, cores });
         }
         let refused = port.misses - port.retries;
@@ -40,8 +55,8 @@ pub(super) fn uneven_load(calibration: &Calibration<'_>, s: usize) -> Option<Fin
     let input = shape.routes[s]
         .receive
         .first()
-        .filter(|_| observed[s].items >= 20.0 * observed[s].workers as f64);
-    let &link = input.filter(|_| skew > 1.35 && busiest > 0.6)?;
+        .filter(|_| observed[s].items >= ITEMS_TO_COMPARE * observed[s].workers as f64);
+    let &link = input.filter(|_| skew > UNEVEN && busiest > BUSY_WORKER)?;
     Some(Finding::UnevenLoad { stage: s, link, skew })
 }
 
@@ -56,7 +71,7 @@ pub(super) fn hidden_waits(
         return Some(Finding::HiddenLock { stage: s, away });
     }
     let stage = workload.stages.iter().find(|stage| stage.name == *name)?;
-    (stage.away == Away::Threads && away > 0.25)
+    (stage.away == Away::Threads && away > NOTABLE_WAIT)
         .then_some(Finding::UnmeasuredWait { stage: s, away })
 }
 

@@ -7,6 +7,10 @@ use crate::recording::{Side, Thread};
 
 /// Seconds without an item before a wait counts as a stall, unless services take that long.
 const PATIENCE: f64 = 0.5;
+/// The quantile that stands for a long service; above it are start-ups and earlier stalls.
+const LONG_SERVICE: f64 = 0.9;
+/// A wait of so many long services is not a wait for one of them.
+const SERVICES_TO_WAIT: f64 = 4.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stall {
@@ -39,9 +43,12 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
     let live = |s: usize| {
         layout.stages[s].threads.iter().map(|id| &process.threads[id]).filter(|t| !t.ended)
     };
-    let usual =
-        process.threads.values().filter_map(|thread| thread.gaps.quantile(0.9)).fold(0.0, f64::max);
-    let patience = PATIENCE.max(4.0 * usual);
+    let usual = process
+        .threads
+        .values()
+        .filter_map(|thread| thread.gaps.quantile(LONG_SERVICE))
+        .fold(0.0, f64::max);
+    let patience = PATIENCE.max(SERVICES_TO_WAIT * usual);
     let is_quiet = |thread: &Thread| thread.quiet_seconds >= patience;
 
     let mut waiting: BTreeMap<(usize, usize, Side), (usize, f64)> = BTreeMap::new();

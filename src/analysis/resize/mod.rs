@@ -20,6 +20,12 @@ const LONGEST_VIEW: f64 = 30.0;
 const ENOUGH_ITEMS: f64 = 20.0;
 /// A load that is never steady gets a decision after so many views.
 const MOST_PUT_OFF: u32 = 4;
+/// A view is kept this much longer than it needs to be, since rates vary.
+const VIEW_MARGIN: f64 = 1.5;
+/// A view that was too short grows by this factor, and doubles in two steps.
+const VIEW_GROWTH: f64 = 1.4;
+/// Halves of a view whose rates differ by this factor belong to different phases.
+const NEW_PHASE: f64 = 1.5;
 
 pub(crate) struct Resizer {
     policy: Policy,
@@ -52,7 +58,11 @@ impl Resizer {
         let busy = calibration.observed.iter().map(|stage| stage.split.serving() / window.seconds);
         let wanted = ENOUGH_ITEMS.max(2.0 * busy.fold(0.0, f64::max));
         let enough = window.items >= wanted || view >= LONGEST_VIEW;
-        let next = if enough { (1.5 * view * wanted / window.items).min(view) } else { 1.4 * view };
+        let next = if enough {
+            (VIEW_MARGIN * view * wanted / window.items).min(view)
+        } else {
+            VIEW_GROWTH * view
+        };
         self.view = next.clamp(SHORTEST_VIEW, LONGEST_VIEW);
         // A view across a change of phase describes neither. The next one will.
         let waits = straddles(&calibration) && self.put_off < MOST_PUT_OFF;
@@ -77,5 +87,5 @@ fn straddles(calibration: &Calibration<'_>) -> bool {
     };
     let middle = first.midpoint(end);
     let (early, late) = (rate(first..middle), rate(middle..end));
-    early > 1.5 * late || late > 1.5 * early
+    early > NEW_PHASE * late || late > NEW_PHASE * early
 }

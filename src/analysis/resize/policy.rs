@@ -18,6 +18,22 @@ const REPLAN: f64 = 1.3;
 const NEW_WORK: f64 = 1.7;
 /// Gains below this are not worth the disturbance, once the first plan has been made.
 const WORTH_A_CHANGE: f64 = 1.1;
+/// A stage that is less busy than this has no bearing on the rate.
+const LOADED: f64 = 0.2;
+/// CPU time that moves by this share of the cores is other work, not contention.
+const OTHER_CPU_WORK: f64 = 0.4;
+/// A change stays if this share of the promised rate came, which is the width of a range.
+const KEPT_RATE: f64 = 0.8;
+/// And if this share of the promised gain came.
+const KEPT_GAIN: f64 = 0.3;
+/// Rates over one view differ by this share by chance.
+const RATE_NOISE: f64 = 0.1;
+/// A smaller gain is too near the noise to keep any added worker for.
+const REAL_GAIN: f64 = 1.15;
+/// A few more than account for the gain, so that rounding loses none of it.
+const SPARE_WORKERS: f64 = 1.05;
+/// Promised over former rate, for a cut that was to cost nothing.
+const SAME_RATE: std::ops::Range<f64> = 0.95..1.05;
 
 #[derive(Debug, PartialEq)]
 pub(crate) struct Step {
@@ -80,12 +96,13 @@ impl Policy {
         let (gain, promised) = (rate / trial.rate, trial.promised / trial.rate);
         let other_work = pairs(&trial.before, now).any(|(old, new)| {
             // Contention makes no busy stage faster, and changes CPU time little.
-            let was_busy = old.service() * trial.rate > 0.2 * old.workers as f64;
+            let was_busy = old.service() * trial.rate > LOADED * old.workers as f64;
             (was_busy && old.service() > NEW_WORK * new.service())
-                || (new.cpu() - old.cpu()).abs() * rate > 0.4 * now.cores as f64
+                || (new.cpu() - old.cpu()).abs() * rate > OTHER_CPU_WORK * now.cores as f64
         });
         if other_work
-            || gain >= 0.8 * promised.max(1.0) && gain >= 1.0 + 0.3 * (promised - 1.0) - 0.1
+            || gain >= KEPT_RATE * promised.max(1.0)
+                && gain >= 1.0 + KEPT_GAIN * (promised - 1.0) - RATE_NOISE
         {
             return Vec::new();
         }
@@ -97,13 +114,13 @@ impl Policy {
                 new.service() > REPLAN * old.service() || new.holds.len() > old.holds.len();
             let (workers, bounds) = if new.workers > old.workers && (slowed || gain < 1.0) {
                 // The workers that account for the gain stay.
-                let useful = if gain < 1.15 {
+                let useful = if gain < REAL_GAIN {
                     old.workers
                 } else {
-                    (old.workers as f64 * gain * 1.05).ceil() as usize
+                    (old.workers as f64 * gain * SPARE_WORKERS).ceil() as usize
                 };
                 (useful.min(new.workers), (1, useful))
-            } else if new.workers < old.workers && (0.95..1.05).contains(&promised) && !slowed {
+            } else if new.workers < old.workers && SAME_RATE.contains(&promised) && !slowed {
                 (old.workers, (old.workers, usize::MAX))
             } else {
                 continue;
@@ -121,7 +138,7 @@ impl Policy {
 
     fn plan(&mut self, now: &Workload, rate: f64, goal: &Goal) -> Vec<Step> {
         let unchanged = |(then, then_rate, then_goal): &(Workload, f64, Goal)| {
-            let matters = |stage: &Stage| stage.service() * rate > 0.2 * stage.workers as f64;
+            let matters = |stage: &Stage| stage.service() * rate > LOADED * stage.workers as f64;
             let moved = |(old, new): (&Stage, &Stage)| {
                 old.workers != new.workers
                     || ((matters(old) || matters(new))

@@ -5,9 +5,17 @@
 
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::{Call, Lock, Stage, Tokens};
+use crate::model::INSTANT;
 use crate::model::flow::{self, Edge, Node, Resource, Traffic};
 use crate::model::{Class, Discipline, Network, Station};
 use crate::report::{Bottleneck, BottleneckKind};
+
+/// A loop is always full, so it is the limit only if nothing in it is this busy.
+const LOOP_WEIGHT: f64 = 0.85;
+/// In a tie this near the cores or a lock are the limit, since more workers would not help.
+const SHARED_WEIGHT: f64 = 1.04;
+/// Requests per item that keep a loop which is never used from dividing by zero.
+const RAREST_REQUEST: f64 = 1e-9;
 
 pub(crate) struct Analytic {
     pub throughput: f64,
@@ -111,15 +119,13 @@ impl Analytic {
                 if stage.is_client() { BottleneckKind::Clients } else { BottleneckKind::Stage };
             (Bottleneck::new(kind, &stage.name), rates[s] * nodes[s].period)
         });
-        // In a near tie the cores or a lock are the limit, since more workers would not help.
-        // A loop is always full; it is the limit only if nothing in it nearly is.
         let weight = |shared: bool, limit: &Bottleneck| {
             if !shared {
                 1.0
             } else if looping(limit) {
-                0.85
+                LOOP_WEIGHT
             } else {
-                1.04
+                SHARED_WEIGHT
             }
         };
         let mut limits: Vec<(f64, Bottleneck, f64)> =
@@ -258,7 +264,7 @@ fn loop_rate(
     let mut members = loop_members(workload, traffic, call);
     let waking = workload.handoff.latency.mean * (members.len() + 1) as f64;
     let round_trip = waking + members.iter().map(|&(s, visits)| visits * occupied[s]).sum::<f64>();
-    members.push((head, 1.0 / call.request.per_item.max(1e-9)));
+    members.push((head, 1.0 / call.request.per_item.max(RAREST_REQUEST)));
     let demand = |&(s, visits): &(usize, f64)| visits * occupied[s];
     let cycle = waking + members.iter().map(demand).sum::<f64>();
     let bound = members
@@ -280,7 +286,7 @@ fn loop_rate(
             _ => Station::new(i.to_string(), Discipline::Delay),
         };
         network = network.station(station);
-        class = class.service(i.to_string(), demand(member).max(1e-12));
+        class = class.service(i.to_string(), demand(member).max(INSTANT));
         spread += stage.spread().min(1.0) * demand(member) / cycle;
     }
     let exponential = network.class(class).solve().ok()?.classes[0].throughput;

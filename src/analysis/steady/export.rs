@@ -5,6 +5,18 @@ use serde_json::{Value, json};
 use super::analytic::{Analytic, loop_members};
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
+use crate::model::INSTANT;
+
+/// Shares are written with six decimals.
+const SHARE_STEPS: f64 = 1e6;
+/// Keeps a share such as 0.3 from being rounded down a whole step.
+const ROUNDING: f64 = 1e-6;
+/// A service that deviates by less than a tenth of its mean is written as fixed.
+const FIXED_SPREAD: f64 = 0.01;
+/// The square of a nanosecond, the finest time that a model file takes.
+const LEAST_VARIANCE: f64 = 1e-18;
+/// A model file takes no larger one, and none so large holds a sender back.
+const LARGEST_CAPACITY: usize = 1_000_000;
 
 /// A program that is one closed loop becomes a `network`; any other becomes a `graph`.
 pub(crate) fn model(workload: &Workload) -> Option<Value> {
@@ -14,7 +26,7 @@ pub(crate) fn model(workload: &Workload) -> Option<Value> {
 
 /// Four digits are more than a recording knows.
 fn round(value: f64) -> f64 {
-    format!("{value:.3e}").parse().ok().filter(|&value: &f64| value >= 1e-12).unwrap_or(0.0)
+    format!("{value:.3e}").parse().ok().filter(|&value: &f64| value >= INSTANT).unwrap_or(0.0)
 }
 
 fn closed_network(workload: &Workload, analytic: &Analytic) -> Option<Value> {
@@ -57,7 +69,7 @@ fn graph(workload: &Workload, analytic: &Analytic) -> Value {
         let edges = analytic.traffic.leaving(s);
         let yields = stage.exits + edges.iter().map(|edge| edge.gain).sum::<f64>();
         // Shares are rounded down, so that they never add up to more than 1.
-        let share = |gain: f64| (gain / yields * 1e6 + 1e-6).floor() / 1e6;
+        let share = |gain: f64| (gain / yields * SHARE_STEPS + ROUNDING).floor() / SHARE_STEPS;
         routes.extend(edges.iter().map(
             |e| json!({ "from": stage.name, "to": stages[e.to].name, "share": share(e.gain) }),
         ));
@@ -83,10 +95,10 @@ fn graph_stage(workload: &Workload, stage: &Stage, service: f64, yields: f64) ->
     if yields != 1.0 {
         table["yield"] = round(yields).into();
     }
-    if stage.spread() > 0.01 {
+    if stage.spread() > FIXED_SPREAD {
         table["distribution"] = "lognormal".into();
         table["variance"] =
-            format!("{:.3e}", (stage.spread() * stage.service().powi(2)).max(1e-18))
+            format!("{:.3e}", (stage.spread() * stage.service().powi(2)).max(LEAST_VARIANCE))
                 .parse::<f64>()
                 .ok()
                 .into();
@@ -94,7 +106,7 @@ fn graph_stage(workload: &Workload, stage: &Stage, service: f64, yields: f64) ->
     let input =
         stage.inputs.first().map(|input| &workload.links[input.link]).filter(|link| !link.folded);
     if let Some(capacity) =
-        input.and_then(|link| link.capacity).filter(|&capacity| capacity <= 1_000_000)
+        input.and_then(|link| link.capacity).filter(|&capacity| capacity <= LARGEST_CAPACITY)
     {
         table["capacity"] = capacity.into();
     }

@@ -8,6 +8,19 @@ use crate::report::{Bottleneck, BottleneckKind};
 
 /// A smaller gain is within the noise between two runs, and advice would flip back and forth.
 pub(crate) const WORTHWHILE: f64 = 1.05;
+/// Some milliseconds, so that a search can afford dozens, with an error far below a worthwhile
+/// gain.
+const SEARCH_EFFORT: Effort = Effort { events: 80_000, error: 0.004, seed: 1 };
+/// For the figure that is shown: its error is lost in the noise of the recording.
+const FULL_EFFORT: Effort = Effort { events: 240_000, error: 0.003, seed: 1 };
+/// Cores that are used less than this are no limit, whatever else slows the stages.
+const CORES_MATTER: f64 = 0.75;
+/// Fitted: hand-offs alone lose up to this share of the bound, with any buffers.
+const LOW_FRICTION: f64 = 0.12;
+/// Fitted: cores that are the limit still idle for the rest, between hand-offs.
+const CORES_FULL: f64 = 0.93;
+/// Larger buffers must win back what counts as friction before they are named as the limit.
+const BUFFERS_MATTER: f64 = 1.12;
 
 pub(crate) struct Forecast {
     pub throughput: f64,
@@ -22,8 +35,8 @@ impl Forecast {
     pub fn of(workload: &Workload, tier: Tier) -> Option<Self> {
         let effort = match tier {
             Tier::Analytic => None,
-            Tier::Search => Some(Effort { events: 80_000, error: 0.004, seed: 1 }),
-            Tier::Full => Some(Effort { events: 240_000, error: 0.003, seed: 1 }),
+            Tier::Search => Some(SEARCH_EFFORT),
+            Tier::Full => Some(FULL_EFFORT),
         };
         let simulate = |effort: Effort| {
             let analytic = Analytic::of(workload, false)?;
@@ -81,15 +94,18 @@ impl Forecast {
         let (tightest, _) = &self.analytic.limits[0];
         let cores = Bottleneck::new(BottleneckKind::Cores, "cores");
         // Cores that rivals fill are no limit to stages that hardly need one.
-        let wanted =
-            self.analytic.limits.iter().any(|(limit, used)| *limit == cores && *used > 0.75);
+        let wanted = self
+            .analytic
+            .limits
+            .iter()
+            .any(|(limit, used)| *limit == cores && *used > CORES_MATTER);
         let full = |share: f64| {
             wanted
                 && tightest.kind != BottleneckKind::Lock
                 && self.busy_cores > share * workload.cores as f64
         };
-        if self.friction() < 0.12 {
-            return if full(0.93) && workload.threads() > workload.cores {
+        if self.friction() < LOW_FRICTION {
+            return if full(CORES_FULL) && workload.threads() > workload.cores {
                 cores
             } else {
                 tightest.clone()
@@ -100,11 +116,11 @@ impl Forecast {
         let smallest = small.into_iter().min_by_key(|&link| workload.links[link].capacity);
         let helps = |_: &usize| {
             Forecast::of(&roomy, Tier::Search)
-                .is_some_and(|f| f.throughput > 1.12 * self.throughput)
+                .is_some_and(|f| f.throughput > BUFFERS_MATTER * self.throughput)
         };
         match smallest.filter(helps) {
             Some(link) => Bottleneck::new(BottleneckKind::Buffer, &workload.links[link].name),
-            None if full(0.75) => cores,
+            None if full(CORES_MATTER) => cores,
             None => tightest.clone(),
         }
     }

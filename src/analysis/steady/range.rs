@@ -5,6 +5,15 @@ use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{Calibration, Workload};
 use crate::recording::Interval;
 
+/// Fitted: part of the spread between blocks averages out over a run.
+const SPREAD_WEIGHT: f64 = 0.5;
+/// Fitted: stolen time varies from run to run by this share of itself.
+const STOLEN_WEIGHT: f64 = 0.25;
+/// Fitted: what the simulation loses to hand-offs is right to within this share.
+const FRICTION_WEIGHT: f64 = 0.5;
+/// A little more than the known miss, so that the range holds the recorded run.
+const MISS_WEIGHT: f64 = 1.2;
+
 /// What a recording says about how far its predictions can be trusted.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Trust {
@@ -16,7 +25,7 @@ pub(crate) struct Trust {
 
 impl Trust {
     pub fn of(calibration: &Calibration<'_>, as_recorded: &Forecast) -> Self {
-        /// Two identical runs differ by about this much on a shared machine.
+        /// Fitted: two identical runs differ by about this much on a shared machine.
         const DRIFT: f64 = 0.08;
         let window = &calibration.window;
         let machine =
@@ -26,7 +35,7 @@ impl Trust {
             .min(1.0);
         let few_items = 2.0 / window.items.max(1.0);
         Self {
-            noise: [DRIFT, window.spread * 0.5, stolen * 0.25, few_items]
+            noise: [DRIFT, window.spread * SPREAD_WEIGHT, stolen * STOLEN_WEIGHT, few_items]
                 .iter()
                 .map(|part| part * part)
                 .sum::<f64>()
@@ -37,8 +46,9 @@ impl Trust {
 
     /// The lowest and highest throughput that a run of `workload` is likely to show.
     pub fn range(&self, workload: &Workload, forecast: &Forecast) -> (f64, f64) {
-        /// Added where the scheduler decides, and where only the analytic tier has answered.
+        /// Fitted: added where the scheduler decides who runs.
         const CROWDING: f64 = 0.06;
+        /// Fitted: added where only the analytic tier has answered.
         const UNSIMULATED: f64 = 0.1;
         let crowding = if workload.threads() > workload.cores {
             CROWDING * forecast.busy_cores / workload.cores as f64
@@ -48,11 +58,13 @@ impl Trust {
         let parts = [
             self.noise,
             crowding,
-            0.5 * forecast.friction(),
+            FRICTION_WEIGHT * forecast.friction(),
             forecast.error.map_or(UNSIMULATED, |error| 2.0 * error.min(1.0)),
         ];
         let width = |miss: f64| {
-            (parts.iter().map(|part| part * part).sum::<f64>() + (1.2 * miss).powi(2)).sqrt().exp()
+            (parts.iter().map(|part| part * part).sum::<f64>() + (MISS_WEIGHT * miss).powi(2))
+                .sqrt()
+                .exp()
         };
         let low =
             forecast.throughput / width(self.miss.min(0.0)) * if_contended(workload, forecast);

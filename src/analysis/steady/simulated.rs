@@ -11,6 +11,18 @@ use crate::recording::order_window;
 const ROOMY: usize = 1_024;
 /// Queues that cannot start full are cut to this, so that they fill within the warm-up.
 const QUICK_TO_FILL: usize = 128;
+/// The services of so many items add up to a nearly fixed time.
+const AVERAGING_BATCH: f64 = 8.0;
+/// A sender that needs less of its time than this is ten times as fast as the rest.
+const RUNAWAY_LOAD: f64 = 0.1;
+/// Even a queue that is cut keeps so many places for each of its readers.
+const PLACES_PER_WORKER: usize = 4;
+/// Cores of background work that do not stand for one more thread.
+const BACKGROUND_NOISE: f64 = 0.1;
+/// Background work comes in bursts long enough for the scheduler to interrupt.
+const BURST_TICKS: f64 = 4.0;
+/// A thread that got about half a core in a crowd was asking for a whole one.
+const ALWAYS_BUSY: f64 = 0.45;
 
 /// Nodes are the workload's stages and queues its links, in order; others follow.
 pub(super) fn system(workload: &Workload, analytic: &Analytic) -> System {
@@ -58,7 +70,7 @@ fn node(workload: &Workload, stage: &Stage, first_lock: usize) -> sim::Node {
     let operations = messages.clone().sum::<f64>() / messages.count().max(1) as f64;
     let per_round = |time: &Time, extra: f64| Time {
         mean: (time.mean * items + extra).max(0.0),
-        shape: if items >= 8.0 { Shape::Fixed } else { time.shape.clone() },
+        shape: if items >= AVERAGING_BATCH { Shape::Fixed } else { time.shape.clone() },
     };
     let output =
         |flow: &Flow| Output { queue: flow.link, per_item: flow.per_item * items / batch(flow) };
@@ -118,7 +130,8 @@ fn queues(workload: &Workload, analytic: &Analytic, link_rates: &[f64]) -> Vec<s
             };
             // A sender that is many times faster would use up the events. It cannot have kept
             // that up for long in the real run either.
-            let runs_away = || link_rates[input.link] > 0.0 && senders().all(|u| load(u) < 0.1);
+            let runs_away =
+                || link_rates[input.link] > 0.0 && senders().all(|u| load(u) < RUNAWAY_LOAD);
             let capacity = match link.capacity {
                 _ if link.folded => None,
                 // A loop whose queue fills up deadlocks; the real one evidently did not.
@@ -127,7 +140,11 @@ fn queues(workload: &Workload, analytic: &Analytic, link_rates: &[f64]) -> Vec<s
                 None => (link.backlog || (backed_up[s] && runs_away())).then_some(ROOMY),
             };
             let capacity = capacity.map(|places| {
-                if may_fill { places } else { places.min(QUICK_TO_FILL.max(4 * stage.workers)) }
+                if may_fill {
+                    places
+                } else {
+                    places.min(QUICK_TO_FILL.max(PLACES_PER_WORKER * stage.workers))
+                }
             });
             let initial = capacity.filter(|_| may_fill && backed_up[s]).unwrap_or(0);
             queues[input.link] = sim::Queue { capacity, initial, lazy: link.capacity.is_none() };
@@ -138,15 +155,15 @@ fn queues(workload: &Workload, analytic: &Analytic, link_rates: &[f64]) -> Vec<s
 
 /// Threads that take as many cores as the rivals did, in bursts of a few ticks.
 fn background(workload: &Workload, analytic: &Analytic) -> Option<sim::Node> {
-    let workers = (workload.background - 0.1).ceil().max(1.0);
+    let workers = (workload.background - BACKGROUND_NOISE).ceil().max(1.0);
     let busy = (workload.background / workers).min(1.0);
-    let burst = (4.0 * workload.tick).max(1.0 / analytic.throughput);
+    let burst = (BURST_TICKS * workload.tick).max(1.0 / analytic.throughput);
     (workload.background > 0.0).then(|| sim::Node {
         workers: workers as usize,
         on_core: Time { mean: burst * busy, shape: Shape::Uniform },
-        // One that got half a core in a crowd was asking for a whole one.
+
         off_core: Time {
-            mean: if busy > 0.45 { 0.0 } else { burst * (1.0 - busy) },
+            mean: if busy > ALWAYS_BUSY { 0.0 } else { burst * (1.0 - busy) },
             shape: Shape::Uniform,
         },
         ..sim::Node::default()
