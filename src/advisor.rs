@@ -70,6 +70,14 @@ impl Advisor {
 
     /// Starts measuring, and gives the stages and channels that `scenario` names its workers and
     /// capacities in place of the program's own. This is how advice is tried without an edit.
+    ///
+    /// ```
+    /// use stagewise::{Advisor, advice::Scenario};
+    ///
+    /// let advisor = Advisor::with(&Scenario::new().capacity("jobs", 8));
+    /// let (sender, _receiver) = advisor.bounded::<u32>("jobs", 1);
+    /// assert_eq!(sender.capacity(), Some(8));
+    /// ```
     pub fn with(scenario: &Scenario) -> Self {
         Self {
             session: global::new_session(),
@@ -80,6 +88,13 @@ impl Advisor {
 
     /// The advisor behind [`bounded`](crate::bounded) and [`unbounded`](crate::unbounded), to name
     /// their stages or ask for their report. It measures only if the environment says so.
+    ///
+    /// ```
+    /// let (sender, receiver) = stagewise::unbounded();
+    /// let _stage = stagewise::Advisor::global().enter("parse");
+    /// sender.send(1).unwrap();
+    /// assert_eq!(receiver.recv(), Ok(1));
+    /// ```
     pub fn global() -> &'static Self {
         static GLOBAL: std::sync::OnceLock<Advisor> = std::sync::OnceLock::new();
         GLOBAL.get_or_init(|| Self {
@@ -112,6 +127,14 @@ impl Advisor {
     }
 
     /// Measures an existing crossbeam sender. Ends that are wrapped under one name are one channel.
+    ///
+    /// ```
+    /// let advisor = stagewise::Advisor::new();
+    /// let (sender, receiver) = crossbeam_channel::unbounded();
+    /// advisor.wrap_sender("jobs", sender).send(1).unwrap();
+    /// assert_eq!(advisor.wrap_receiver("jobs", receiver).recv(), Ok(1));
+    /// assert_eq!(advisor.report().channel("jobs").unwrap().sent, 1);
+    /// ```
     #[track_caller]
     pub fn wrap_sender<T>(&self, name: &str, sender: raw::Sender<T>) -> Sender<T> {
         Sender {
@@ -166,6 +189,16 @@ impl Advisor {
     ///
     /// # Errors
     /// If no farm of that name is running, or it cannot have that many workers.
+    ///
+    /// ```
+    /// let advisor = stagewise::Advisor::new();
+    /// advisor.scope(|scope| {
+    ///     let _client = scope.server("double", |n: u32| 2 * n);
+    ///     advisor.resize("double", 3).unwrap();
+    ///     assert_eq!(advisor.workers("double"), Some(3));
+    /// })?;
+    /// # Ok::<(), stagewise::pipeline::StageError>(())
+    /// ```
     pub fn resize(&self, farm: &str, workers: usize) -> Result<(), InputError> {
         self.farms.resize(self.session.as_deref(), farm, workers, "the program asked for it".into())
     }

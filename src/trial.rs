@@ -31,6 +31,16 @@ const MAX_CONFIGURATIONS: usize = 10_000;
 /// With no [`workers`](Self::workers), [`capacity`](Self::capacity) or
 /// [`scenario`](Self::scenario), the model picks them: the program as it is, the advice, and half
 /// and twice the advised workers.
+///
+/// ```
+/// let trial = stagewise::trial::Trial::new().workers("wait", [2]).warm_ups(0).repeats(1);
+/// let results = trial.run(|advisor, _| {
+///     let wait = |_| std::thread::sleep(std::time::Duration::from_millis(2));
+///     advisor.scope(|scope| scope.source("ids", 0..100).map("wait", wait).for_each("count", drop))
+/// })?;
+/// assert_eq!(results.outcomes[0].scenario.workers_of("wait"), Some(2));
+/// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Trial {
     grid: Vec<Axis>,

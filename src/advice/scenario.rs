@@ -11,6 +11,15 @@ const MAX_CAPACITY: usize = 100_000_000;
 const MAX_BATCH: usize = 100_000;
 
 /// Changes to a program's configuration. What it does not name stays as it was recorded.
+///
+/// ```
+/// use stagewise::advice::Scenario;
+///
+/// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+/// let wider = recording.predict(&Scenario::new().workers("fetch", 4).capacity("*", 16))?;
+/// assert_eq!(wider.stage("fetch").unwrap().workers, 4);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Scenario {
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -162,6 +171,15 @@ impl fmt::Display for Scenario {
 }
 
 /// What advice aims for. With nothing set: the best throughput on the recorded cores.
+///
+/// ```
+/// use stagewise::advice::Goal;
+///
+/// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+/// let report = recording.advise(&Goal::new().threads(6).serial("store"))?;
+/// assert!(report.advice.workers["fetch"] <= 4);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Goal {
     pub(crate) cores: Option<usize>,

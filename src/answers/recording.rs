@@ -43,6 +43,12 @@ impl Recording {
     ///
     /// # Errors
     /// If the recording has no steady state, or is of several processes.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+    /// eprintln!("{}", recording.to_model()?.solve()?);
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn to_model(&self) -> Result<ModelFile> {
         analysis::model(self)
     }
@@ -51,11 +57,23 @@ impl Recording {
     ///
     /// # Errors
     /// If either has no steady throughput to compare.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+    /// assert!(!recording.diff(&recording)?.significant);
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn diff(&self, after: &Recording) -> Result<Diff> {
         analysis::diff(self, after)
     }
 
     /// The report as one HTML page that opens offline.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+    /// assert!(recording.to_html().contains("fetch"));
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn to_html(&self) -> String {
         self.html(&self.report(), Tier::Full)
     }
@@ -66,6 +84,12 @@ impl Recording {
 
     /// The counters and histograms in the Prometheus text format, for your own endpoint or for a
     /// text file collector. Opens no port.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+    /// assert!(recording.to_prometheus().contains(r#"stage="fetch""#));
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn to_prometheus(&self) -> String {
         render::metrics::prometheus(&analysis::counters(self))
     }

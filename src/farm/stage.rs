@@ -4,6 +4,20 @@ use crate::advice::MAX_WORKERS;
 use crate::recording::Declared;
 
 /// A stage's name and settings. A plain name converts into one with the defaults.
+///
+/// This one starts threads. What a stage was seen to do is a [`report::Stage`](crate::report::Stage),
+/// and one that exists only on paper is a [`model::Stage`](crate::model::Stage).
+///
+/// ```
+/// use stagewise::pipeline::Stage;
+///
+/// let resize = Stage::new("resize").workers(4).buffer(16).ordered();
+/// let halves = stagewise::Advisor::new().scope(|scope| {
+///     scope.source("widths", [640, 800]).map(resize, |w| w / 2).into_iter().collect::<Vec<_>>()
+/// })?;
+/// assert_eq!(halves, [320, 400]);
+/// # Ok::<(), stagewise::pipeline::StageError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Stage {
     pub(crate) declared: Declared,

@@ -24,6 +24,17 @@ pub enum Distribution {
 }
 
 /// One stage of a [`Graph`].
+///
+/// This one exists only on paper. A [`pipeline::Stage`](crate::pipeline::Stage) starts threads, and
+/// what they were seen to do is a [`report::Stage`](crate::report::Stage).
+///
+/// ```
+/// use stagewise::model::{Graph, Stage};
+///
+/// let fetch = Stage::new("fetch", 0.010).workers(5).cpu(0.001);
+/// assert_eq!(Graph::pipeline([fetch]).solve()?.throughput.ideal, 500.0);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug, Serialize)]
 pub struct Stage {
     pub(super) name: String,
@@ -126,6 +137,18 @@ impl Stage {
 }
 
 /// Stages joined by routes, with back-pressure. See the [module](super) for an example.
+///
+/// ```
+/// use stagewise::model::{Graph, Stage};
+///
+/// let answer = Graph::new()
+///     .stage(Stage::new("sort", 0.001))
+///     .stage(Stage::new("inspect", 0.020))
+///     .route("sort", "inspect", 0.1)
+///     .solve()?;
+/// assert_eq!(answer.bottleneck.name, "inspect");
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug, Default, Serialize)]
 #[serde(tag = "model", rename = "graph")]
 pub struct Graph {

@@ -31,6 +31,12 @@ impl ProtocolAnswer {
 }
 
 /// Window flow control.
+///
+/// ```
+/// let answer = stagewise::model::Window::new(4, 0.001, 0.016).solve()?;
+/// assert_eq!(answer.throughput, 250.0);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Window {
     window: usize,
@@ -67,6 +73,14 @@ pub enum Scheme {
 }
 
 /// Retransmission over a link that corrupts frames.
+///
+/// ```
+/// use stagewise::model::{ErrorControl, Scheme};
+///
+/// let with = |scheme| ErrorControl::new(scheme, 0.001, 0.1).timeout(0.004).solve();
+/// assert!(with(Scheme::SelectiveRepeat)?.throughput > with(Scheme::StopAndWait)?.throughput);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct ErrorControl {
     scheme: Scheme,
@@ -110,6 +124,12 @@ impl ErrorControl {
 }
 
 /// Rate control: each packet needs a permit, and permits come at a steady rate.
+///
+/// ```
+/// let answer = stagewise::model::LeakyBucket::new(50.0, 100.0, 4).solve()?;
+/// assert_eq!(answer.utilization, 0.5);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct LeakyBucket {
     arrival: f64,

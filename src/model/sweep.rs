@@ -64,6 +64,13 @@ impl Target {
 
 impl ModelFile {
     /// Solves the model for each of `values` of `key`, which is named as in [`with`](Self::with).
+    ///
+    /// ```
+    /// let queue = r#"{"model": "queue", "arrival": 3, "service": 1, "servers": 4}"#;
+    /// let sweep = stagewise::model::ModelFile::parse(queue)?.sweep("servers", [4.0, 5.0, 6.0])?;
+    /// assert_eq!(sweep.points.len(), 3);
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn sweep(&self, key: &str, values: impl IntoIterator<Item = f64>) -> Result<Sweep> {
         let values: Vec<f64> = values.into_iter().take(MAX_POINTS + 1).collect();
         ensure!((1..=MAX_POINTS).contains(&values.len()), "a sweep takes 1 to {MAX_POINTS} values");

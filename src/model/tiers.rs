@@ -7,6 +7,13 @@ use super::{check, setters};
 use crate::error::{Result, ensure};
 
 /// Local sites that pass what they cannot admit to a central one. Each is M/M/n/n.
+///
+/// ```
+/// // Two calls a second that each hold one of two lines for a second.
+/// let answer = stagewise::model::Admission::new(2.0, 1.0, 2).solve()?;
+/// assert!((answer.loss - 0.4).abs() < 1e-9);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Admission {
     arrival: f64,
@@ -76,6 +83,12 @@ impl Admission {
 }
 
 /// End-to-end delay: steps that every request takes, plus one of several branches.
+///
+/// ```
+/// let answer = stagewise::model::Path::new([0.25, 0.5]).solve()?;
+/// assert_eq!(answer.response, 0.75);
+/// # Ok::<(), stagewise::InputError>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Path {
     steps: Vec<f64>,

@@ -9,6 +9,19 @@ use super::{Scope, Stage};
 use crate::measured::channel::{IntoIter, Receiver, Sender};
 
 /// The items that come out of a stage. Each method starts the next stage on them.
+///
+/// ```
+/// let mut sum = 0;
+/// stagewise::Advisor::new().scope(|scope| {
+///     scope
+///         .source("words", ["1", "2", "3"])
+///         .try_map("parse", str::parse::<u32>)
+///         .flat_map("keep odd", |n| (n % 2 == 1).then_some(n))
+///         .for_each("add", |n| sum += n);
+/// })?;
+/// assert_eq!(sum, 4);
+/// # Ok::<(), stagewise::pipeline::StageError>(())
+/// ```
 #[must_use = "a stage stops when nobody takes its items"]
 pub struct Flow<'scope, 'env, T> {
     pub(super) scope: Scope<'scope, 'env>,

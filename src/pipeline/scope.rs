@@ -6,6 +6,17 @@ use super::{Stage, StageError};
 use crate::advisor::Advisor;
 
 /// Starts stages that may borrow from the caller; from [`Advisor::scope`].
+///
+/// ```
+/// let advisor = stagewise::Advisor::new();
+/// let (sender, receiver) = advisor.bounded("numbers", 8);
+/// let sum: u32 = advisor.scope(|scope| {
+///     scope.spawn("count", move || (1..=4).for_each(|n| sender.send(n).unwrap()));
+///     receiver.iter().sum()
+/// })?;
+/// assert_eq!(sum, 10);
+/// # Ok::<(), stagewise::pipeline::StageError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Scope<'scope, 'env> {
     threads: &'scope thread::Scope<'scope, 'env>,

@@ -1,5 +1,6 @@
 //! Plain data: all that was measured. Knows no threads and no clocks.
 
+mod decision;
 mod histogram;
 mod process;
 mod tally;
@@ -8,8 +9,8 @@ mod validate;
 use std::path::Path;
 use std::time::Duration;
 
+pub use decision::Decision;
 pub(crate) use histogram::Histogram;
-pub use process::Decision;
 pub(crate) use process::{
     Channel, ChannelId, Declared, End, Handoffs, Host, Interval, Length, Process, Side, Sides,
     Thread, ThreadId, Usage, order_window, stem,
@@ -112,6 +113,13 @@ impl Recording {
 
     /// Joins the recordings of several processes into one of a fleet. Nothing is lost, and each
     /// process keeps its own cores.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
+    /// let fleet = stagewise::Recording::merge([recording.clone(), recording])?;
+    /// assert_eq!(fleet.report().instances.len(), 2);
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
     pub fn merge(recordings: impl IntoIterator<Item = Recording>) -> Result<Self> {
         Self::checked(recordings.into_iter().flat_map(|recording| recording.processes).collect())
     }

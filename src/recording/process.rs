@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Histogram, MachineTally, PortTally, Tally, ThreadTally};
+use super::{Decision, Histogram, MachineTally, PortTally, Tally, ThreadTally};
 
 pub(crate) type ChannelId = usize;
 pub(crate) type ThreadId = u64;
@@ -179,22 +179,6 @@ pub(crate) struct Length {
     /// The length, integrated over the interval.
     pub item_seconds: f64,
     pub last: f64,
-}
-
-/// A change in a farm's size, and why it was made.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Decision {
-    /// Seconds since measuring began.
-    pub at: f64,
-    /// The farm.
-    pub stage: String,
-    /// Its workers before.
-    pub from: usize,
-    /// Its workers after.
-    pub to: usize,
-    /// The reason, in words.
-    pub reason: String,
 }
 
 impl Usage {

@@ -5,6 +5,9 @@ use serde::Serialize;
 use super::Histogram;
 
 /// One stage in the steady part.
+///
+/// This one is a result. A [`pipeline::Stage`](crate::pipeline::Stage) starts threads, and a
+/// [`model::Stage`](crate::model::Stage) exists only on paper.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Stage {

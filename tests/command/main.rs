@@ -5,6 +5,7 @@ mod answers;
 mod browser;
 mod processes;
 mod prometheus;
+mod released;
 #[path = "../support/scripted.rs"]
 mod scripted;
 

@@ -1,0 +1,111 @@
+//! The rules of docs/architecture.md, checked against the source.
+
+mod source;
+
+use std::collections::BTreeSet;
+
+use source::{Path, Source};
+
+/// Each part, and the parts or files that it may know. Every part may know the helpers.
+const PARTS: &[(&str, &[&str])] = &[
+    ("recording", &[]),
+    ("model", &[]),
+    ("probe", &["recording"]),
+    ("measured", &["probe"]),
+    ("advice", &["recording"]),
+    ("report", &["advice", "recording"]),
+    ("analysis", &["advice", "model", "recording", "report"]),
+    // With the three plain types that a report holds.
+    ("render", &["report", "advice/scenario", "recording/decision", "recording/histogram"]),
+    ("answers", &["advice", "analysis", "model", "recording", "render", "report"]),
+    ("global", &["analysis", "measured", "probe", "recording", "render"]),
+    ("farm", &["advice", "analysis", "probe", "recording"]),
+    ("advisor", &["advice", "farm", "global", "measured", "probe", "recording", "report"]),
+    ("pipeline", &["advice", "advisor", "farm", "measured", "probe", "recording"]),
+    ("trial", &["advice", "advisor", "analysis", "model", "probe", "recording", "report"]),
+    ("cli", &["advice", "analysis", "global", "model", "probe", "recording", "render", "report"]),
+];
+const HELPERS: &[&str] = &["error", "files", "text"];
+
+fn forbidden_imports(source: &Source) -> Vec<String> {
+    let mut found = Vec::new();
+    for (file, imports) in source.imports() {
+        let Some(part) = file.first() else { continue };
+        let known = PARTS.iter().find(|known| known.0 == part).map_or(&[][..], |known| known.1);
+        let known = [known, HELPERS, &[part]].concat();
+        let may_know = |import: &Path| {
+            import.is_empty() || known.contains(&&*import[0]) || known.contains(&&*import.join("/"))
+        };
+        for import in imports.iter().filter(|import| !may_know(import)) {
+            found.push(format!("{} imports {}", file.join("/"), import.join("/")));
+        }
+    }
+    found
+}
+
+/// The files that lie on a circle of imports.
+fn files_in_circles(source: &Source) -> Vec<String> {
+    let imports = source.imports();
+    let reaches_itself = |file: &&&Path| {
+        let (mut open, mut reached) = (vec![**file], BTreeSet::new());
+        while let Some(next) = open.pop() {
+            open.extend(imports[next].iter().filter(|&import| reached.insert(import)));
+        }
+        reached.contains(**file)
+    };
+    imports.keys().filter(reaches_itself).map(|file| file.join("/")).collect()
+}
+
+/// Numbers in the analysis that have no name, and names that have no reason.
+fn unexplained_numbers(source: &Source) -> Vec<String> {
+    /// None, one, a half or a square, and percent are arithmetic and not tuned.
+    const ARITHMETIC: [f64; 4] = [0.0, 1.0, 2.0, 100.0];
+    let mut found = Vec::new();
+    for (file, module) in source.0.iter().filter(|(file, _)| file.starts_with(&["analysis".into()]))
+    {
+        let file = file.join("/");
+        let bare = module.bare_numbers().into_iter().filter(|(_, n)| !ARITHMETIC.contains(n));
+        found.extend(bare.map(|(line, number)| format!("{file}:{line}: {number} has no name")));
+        let lines: Vec<&str> = [""].into_iter().chain(module.text.lines().map(str::trim)).collect();
+        for (above, pair) in lines.windows(2).enumerate() {
+            let is_constant = pair[1].split(' ').take(2).any(|word| word == "const");
+            if is_constant && !pair[0].starts_with("///") {
+                found.push(format!("{file}:{}: the constant has no reason", above + 1));
+            }
+        }
+    }
+    found
+}
+
+#[test]
+fn no_part_imports_one_that_it_must_not_know() {
+    assert_eq!(forbidden_imports(&Source::of_the_crate()), [""; 0]);
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    assert_eq!(files_in_circles(&Source::of_the_crate()), [""; 0]);
+}
+
+#[test]
+fn every_tuned_number_in_the_analysis_has_a_name_and_a_reason() {
+    assert_eq!(unexplained_numbers(&Source::of_the_crate()), [""; 0]);
+}
+
+#[test]
+fn the_checks_see_through_re_exports_and_into_macros() {
+    let source = Source::of([
+        ("lib.rs", "pub use render::Page;"),
+        ("render/mod.rs", "pub(crate) use page::{Other, Page};"),
+        ("render/page.rs", "use crate::{report::Report, text};"),
+        ("report.rs", "fn draw() { println!(\"{}\", crate::Page::new()) }"),
+        ("text.rs", ""),
+        ("analysis.rs", "const A: f64 = 0.3;\n/// Why.\nconst B: f64 = 0.4;\nfn f() { x.3 < 0.5 }"),
+    ]);
+    assert_eq!(forbidden_imports(&source), ["report imports render/page"]);
+    assert_eq!(files_in_circles(&source), ["render/page", "report"]);
+    assert_eq!(
+        unexplained_numbers(&source),
+        ["analysis:4: 0.5 has no name", "analysis:1: the constant has no reason"]
+    );
+}
