@@ -45,7 +45,7 @@ pub fn tick(duration: Duration) -> Receiver<Instant> {
     raw::tick(duration).into()
 }
 
-/// A receiver that never gets anything, to switch off a case of a [`select!`].
+/// A receiver that never gets anything, to switch off a case of a [`select!`](crate::select).
 ///
 /// ```
 /// let limit: Option<std::time::Duration> = None;

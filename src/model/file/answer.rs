@@ -7,7 +7,7 @@ use crate::model::{
     PathAnswer, ProtocolAnswer, QueueAnswer,
 };
 
-/// The answer to a [`ModelFile`], by its family. It displays as text.
+/// The answer to a [`ModelFile`](crate::model::ModelFile), by its family. It displays as text.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 #[non_exhaustive]
