@@ -7,7 +7,7 @@ use crate::advice::Scenario;
 use crate::farm::{Farms, Stage};
 use crate::measured::channel::{Receiver, Sender, measured};
 use crate::measured::lock::Mutex;
-use crate::probe::{Session, Spec, Tap};
+use crate::probe::{Ending, Session, Spec, Tap};
 use crate::recording::{Declared, Recording, Side};
 use crate::report::{Decision, Report};
 use crate::{InputError, global};
@@ -119,11 +119,7 @@ impl Advisor {
     #[track_caller]
     fn channel<T>(&self, name: &str, capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
         let capacity = self.overrides.capacity_of(name).unwrap_or(capacity);
-        measured(
-            capacity.map_or_else(raw::unbounded, raw::bounded),
-            self.session.as_ref(),
-            Some(name),
-        )
+        measured(capacity, self.session.as_ref(), Some(name))
     }
 
     /// Measures an existing crossbeam sender. Ends that are wrapped under one name are one channel.
@@ -175,8 +171,25 @@ impl Advisor {
 
     /// Everything measured so far.
     pub fn recording(&self) -> Recording {
+        self.snapshot(None)
+    }
+
+    /// Takes the run as ended, and gives its recording. The answers then have a
+    /// [`wall`](Report::wall) time, counted from when the advisor was made.
+    ///
+    /// ```
+    /// let advisor = stagewise::Advisor::new();
+    /// advisor.scope(|scope| scope.source("ids", 0..100).for_each("count", drop))?;
+    /// assert!(advisor.finish().report().wall.is_some());
+    /// # Ok::<(), stagewise::pipeline::StageError>(())
+    /// ```
+    pub fn finish(self) -> Recording {
+        self.snapshot(Some(Ending::Session))
+    }
+
+    fn snapshot(&self, ending: Option<Ending>) -> Recording {
         let measured =
-            |session: &Arc<Session>| Recording { processes: vec![session.snapshot(false)] };
+            |session: &Arc<Session>| Recording { processes: vec![session.snapshot(ending)] };
         self.session.as_ref().map_or_else(|| Recording::blank(false), measured)
     }
 

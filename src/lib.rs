@@ -68,11 +68,11 @@ pub mod channel {
     //! Each handle holds a real `crossbeam_channel` end. An operation is tried first, and timed only
     //! if it has to wait.
 
-    pub use crate::global::{bounded, unbounded};
+    pub use crate::global::{at, bounded, tick, unbounded};
     pub use crate::measured::channel::{
         IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
         SelectTimeoutError, SelectedOperation, SendError, SendTimeoutError, Sender, TryIter,
-        TryReadyError, TryRecvError, TrySelectError, TrySendError, after, at, never, tick,
+        TryReadyError, TryRecvError, TrySelectError, TrySendError, after, never,
     };
     #[doc(inline)]
     pub use crate::{select, select_biased};

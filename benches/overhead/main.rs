@@ -65,11 +65,13 @@ fn build(name: &str, dependencies: &str, root: &str) -> PathBuf {
 }
 
 fn run(program: &Path, mode: &str, args: [u64; 3], instructions: bool) -> f64 {
+    let profile = Path::new(env!("CARGO_TARGET_TMPDIR")).join("callgrind.out");
     let output = |args: [u64; 3]| {
         let mut command = Command::new(if instructions { Path::new("valgrind") } else { program });
         if instructions {
             command
-                .args(["--tool=callgrind", "--callgrind-out-file=/dev/null", "--fair-sched=yes"])
+                .args(["--tool=callgrind", "--fair-sched=yes", "--dump-before=exit"])
+                .arg(format!("--callgrind-out-file={}", profile.display()))
                 .arg(program);
         }
         command
@@ -85,10 +87,12 @@ fn run(program: &Path, mode: &str, args: [u64; 3], instructions: bool) -> f64 {
             .find_map(|line| line.parse().ok())
             .unwrap();
     }
-    // The difference between two lengths leaves out start-up and the report.
+    // The count ends before our exit report, whose work varies. The difference between two lengths
+    // leaves out start-up.
     let count = |items: u64| {
-        let log = String::from_utf8(output([args[0], items, args[2]]).stderr).unwrap();
-        log.split("Collected : ").nth(1).unwrap().lines().next().unwrap().parse::<f64>().unwrap()
+        assert!(output([args[0], items, args[2]]).status.success());
+        let profile = fs::read_to_string(profile.with_extension("out.1")).unwrap();
+        profile.lines().find_map(|line| line.strip_prefix("totals: ")?.parse::<f64>().ok()).unwrap()
     };
     (count(args[1]) - count(args[1] / 2)) / (args[1] as f64 / 2.0 * 1.25)
 }

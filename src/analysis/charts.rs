@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use super::Tier;
 use super::calibrate::{Calibration, Workload};
+use super::replay::{Replay, timeline};
 use super::steady::{Forecast, Trust};
 use crate::recording::Recording;
 use crate::report::Report;
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
+use crate::report::timeline::Timeline;
 
 /// Keeps the page of a large fleet small enough to open.
 const MAX_INSTANCES: usize = 16;
@@ -50,8 +52,21 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
     Charts {
         curves: curves(calibration, report, tier).unwrap_or_default(),
         throughput: series(&|i| window.exits[i]),
+        timelines: timelines(calibration, report),
         queues: links.iter().take(MAX_QUEUES).map(queue).collect(),
     }
+}
+
+/// The recorded run, and the advised one if it differs.
+pub(super) fn timelines(calibration: &Calibration<'_>, report: &Report) -> Vec<Timeline> {
+    let Some(replay) = Replay::of(calibration).filter(Replay::has_log) else { return Vec::new() };
+    let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
+    let advised = advised.and_then(|advised| replay.estimate(&advised).ok()?);
+    [&replay.recorded]
+        .into_iter()
+        .chain(&advised)
+        .map(|run| timeline(&run.trace, &calibration.layout))
+        .collect()
 }
 
 fn curves(

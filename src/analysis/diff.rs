@@ -4,9 +4,9 @@ use super::calibrate::Calibration;
 use super::wording::diff::Why;
 use super::{Question, Tier, answer, wording};
 use crate::advice::Scenario;
-use crate::error::{Result, ensure};
+use crate::error::{InputError, Result, bail};
 use crate::recording::Recording;
-use crate::report::{Diff, Report, Stage, StageDiff};
+use crate::report::{Diff, Report, Stage, StageDiff, WallDiff};
 
 /// Two identical runs differ by about this much, however steady each one is.
 const LEAST_NOISE: f64 = 0.05;
@@ -16,27 +16,51 @@ const LEAST_EXPLAINED: f64 = 0.15;
 const NOTABLE_TIME: f64 = 0.15;
 
 pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
-    let report = |recording: &Recording, which: &str| {
+    let report = |recording: &Recording, which: &'static str| {
         let report = answer(recording, Question::Predict(&Scenario::new()), Tier::Search)?;
-        ensure!(
-            report.throughput.predicted > 0.0,
-            "the {which} recording cannot be compared. {}",
-            report.verdict
-        );
-        Ok(report)
+        Ok::<_, InputError>((report, which))
     };
-    let (old, new) = (report(before, "first")?, report(after, "second")?);
-    let change = new.throughput.observed / old.throughput.observed - 1.0;
-    let noise = LEAST_NOISE.hypot(2.0 * standard_error(before).hypot(standard_error(after)));
+    let reports = [report(before, "first")?, report(after, "second")?];
+    let [(old, _), (new, _)] = &reports;
+    let wall = old.wall.zip(new.wall).map(|(old, new)| WallDiff {
+        before: old.observed,
+        after: new.observed,
+        change: new.observed / old.observed - 1.0,
+        significant: !(old.low..=old.high).contains(&new.observed)
+            && !(new.low..=new.high).contains(&old.observed),
+    });
+    let lacking = reports.iter().find(|(report, _)| report.throughput.predicted == 0.0);
+    let (rates, change, noise) = match (lacking, old.wall.zip(new.wall)) {
+        (None, _) => {
+            let rates = (old.throughput.observed, new.throughput.observed);
+            let noise =
+                LEAST_NOISE.hypot(2.0 * standard_error(before).hypot(standard_error(after)));
+            (rates, rates.1 / rates.0 - 1.0, noise)
+        }
+        (Some(_), Some((old, new))) => {
+            let noise = (old.high / old.observed).max(new.high / new.observed) - 1.0;
+            ((0.0, 0.0), old.observed / new.observed - 1.0, noise)
+        }
+        (Some((report, which)), None) => {
+            bail!("the {which} recording cannot be compared. {}", report.verdict)
+        }
+    };
     // In logarithms, so that halving and doubling are equally far.
     let significant = change.ln_1p().abs() > noise.ln_1p();
-    let stages = pair_stages(&old, &new);
-    let stage = significant.then(|| cause(&stages, &old, &new)).flatten();
-    let why = stage.map_or_else(|| other_cause(&old, &new), how_it_changed);
+    let stages = pair_stages(old, new);
+    let stage = match lacking {
+        None => cause(&stages, old, new),
+        Some(_) => stages
+            .iter()
+            .find(|s| s.before.as_ref().map(|s| s.workers) != s.after.as_ref().map(|s| s.workers)),
+    };
+    let stage = stage.filter(|_| significant);
+    let why = stage.map_or_else(|| other_cause(old, new), how_it_changed);
     let mut diff = Diff {
         verdict: String::new(),
-        before: old.throughput.observed,
-        after: new.throughput.observed,
+        wall,
+        before: rates.0,
+        after: rates.1,
         change,
         noise,
         significant,

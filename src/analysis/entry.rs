@@ -3,11 +3,12 @@
 use super::calibrate::{Calibration, Lack};
 use super::steady::export;
 use super::wording::verdict;
-use super::{Question, Tier, fleet, steps};
+use super::{Question, Tier, charts, fleet, steps};
 use crate::error::{InputError, Result, bail};
 use crate::model::ModelFile;
 use crate::recording::{Process, Recording};
 use crate::report::Report;
+use crate::report::timeline::Timeline;
 
 pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) -> Result<Report> {
     match &recording.processes[..] {
@@ -33,4 +34,15 @@ pub(crate) fn model(recording: &Recording) -> Result<ModelFile> {
 pub(crate) fn observed_rate(process: &Process) -> Option<f64> {
     let calibration = Calibration::of(process);
     calibration.workload.is_ok().then(|| calibration.window.rate())
+}
+
+/// For each process that has ended: its name, its recorded run and any advised one.
+pub(crate) fn timelines(recording: &Recording, report: &Report) -> Vec<(String, Vec<Timeline>)> {
+    let of = |(i, process): (usize, &Process)| {
+        let timelines =
+            charts::timelines(&Calibration::of(process), report.instances.get(i).unwrap_or(report));
+        (!timelines.is_empty())
+            .then(|| (format!("{} ({})", process.program, process.instance), timelines))
+    };
+    recording.processes.iter().enumerate().filter_map(of).collect()
 }

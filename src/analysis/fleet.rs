@@ -8,7 +8,9 @@ use super::{Question, Tier, wording};
 use crate::advice::{Goal, Scenario};
 use crate::error::Result;
 use crate::recording::{Histogram, Process};
-use crate::report::{Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Warning};
+use crate::report::{
+    Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning,
+};
 use crate::text::plural;
 
 /// Items per second. A goal refuses a target that rounds to nothing.
@@ -56,6 +58,20 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
 
 fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
     let total = |part: &dyn Fn(&Report) -> f64| instances.iter().map(part).sum::<f64>();
+    // The processes run side by side, so the slowest decides.
+    let longest = |part: &dyn Fn(&Report) -> Option<f64>| {
+        instances.iter().try_fold(0.0, |most, r| Some(part(r)?.max(most)))
+    };
+    let wall = |part: fn(Wall) -> f64| longest(&|r| r.wall.map(part));
+    let wall = || {
+        Some(Wall {
+            observed: wall(|w| w.observed)?,
+            predicted: wall(|w| w.predicted)?,
+            low: wall(|w| w.low)?,
+            high: wall(|w| w.high)?,
+            outside: wall(|w| w.outside)?,
+        })
+    };
     let weight = |report: &Report| {
         let alike = instances.iter().filter(|other| other.bottleneck == report.bottleneck).count();
         (report.throughput.predicted > 0.0, alike)
@@ -67,6 +83,9 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
         low: total(&|r| r.advice.low),
         high: total(&|r| r.advice.high),
         feasible: instances.iter().all(|report| report.advice.feasible),
+        wall: longest(&|r| r.advice.wall),
+        wall_low: longest(&|r| r.advice.wall_low),
+        wall_high: longest(&|r| r.advice.wall_high),
         bottleneck: typical.advice.bottleneck,
         ..Advice::default()
     };
@@ -93,6 +112,7 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
     };
     let predicted = total(&|r| r.throughput.predicted);
     let mut fleet = Report {
+        wall: wall(),
         throughput: Throughput {
             observed: total(&|r| r.throughput.observed),
             predicted,

@@ -2,6 +2,7 @@
 
 use super::calibrate::{Calibration, Role, Workload};
 use super::steady::Forecast;
+use super::whole_run::WholeRun;
 use crate::recording::{Histogram, Interval, PortTally, Side, Tally};
 use crate::report::{Channel, Lock, Report, Run, Stage, Throughput, TimeSplit, Times};
 
@@ -182,4 +183,32 @@ pub(super) fn show_changed(report: &mut Report, workload: &Workload, forecast: &
             .find(|link| link.name == channel.name)
             .and_then(|link| link.capacity);
     }
+}
+
+/// Shows every stage of a run that has ended, with its workers and capacities as asked about.
+pub(super) fn show_whole_run(report: &mut Report, run: &WholeRun<'_>) {
+    let calibration = run.replay.calibration;
+    for (&s, facts) in &run.replay.facts {
+        let name = &calibration.layout.stages[s].name;
+        let is_fused =
+            report.scenario.fused.iter().any(|(first, second)| name == first || name == second);
+        if report.stage(name).is_none() && facts.has_input && facts.jobs > 0 && !is_fused {
+            report.stages.push(stage(calibration, s));
+        }
+    }
+    for stage in &mut report.stages {
+        stage.workers = report.scenario.workers_of(&stage.name).unwrap_or(stage.workers);
+    }
+    for channel in report.channels.iter_mut().filter(|_| report.throughput.predicted == 0.0) {
+        let asked = report.scenario.capacities.get(crate::text::file_name(&channel.name)).copied();
+        channel.capacity =
+            asked.or(report.scenario.capacity_of(&channel.name)).unwrap_or(channel.capacity);
+    }
+}
+
+pub(super) fn speed_up(stage: &mut Stage, factor: f64) {
+    stage.throughput *= factor;
+    stage.utilization = (stage.utilization * factor).min(1.0);
+    let spacing = stage.inter_departure.histogram.scaled(ratio(1.0, factor));
+    stage.inter_departure = Times::new(ratio(1.0, stage.throughput), spacing);
 }

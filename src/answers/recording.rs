@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::advice::{Goal, Scenario};
 use crate::analysis::{self, Question, Tier};
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::model::ModelFile;
 use crate::recording::Recording;
 use crate::render;
@@ -12,7 +12,7 @@ use crate::report::{Diff, Report};
 
 impl Recording {
     /// What limits the program, and what to change. Simulates on the calling thread, for up to
-    /// a few tenths of a second.
+    /// a second or two.
     pub fn report(&self) -> Report {
         self.report_by(Tier::Full)
     }
@@ -80,6 +80,29 @@ impl Recording {
 
     pub(crate) fn html(&self, report: &Report, tier: Tier) -> String {
         render::html::report_page(report, &analysis::charts(self, report, tier))
+    }
+
+    /// The timeline of the run, and of the advised one, as a trace that Perfetto opens.
+    ///
+    /// ```
+    /// let recording = stagewise::Recording::open("tests/data/recording-v1-log.json")?;
+    /// assert!(recording.to_trace()?.contains("critical path"));
+    /// # Ok::<(), stagewise::InputError>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the recording holds no log of a run that has ended.
+    pub fn to_trace(&self) -> Result<String> {
+        self.trace(&self.report())
+    }
+
+    pub(crate) fn trace(&self, report: &Report) -> Result<String> {
+        let timelines = analysis::timelines(self, report);
+        ensure!(
+            !timelines.is_empty(),
+            "a trace needs the log of a whole run that has ended, with at most 1,024 threads, and this recording has none"
+        );
+        Ok(render::trace(&timelines))
     }
 
     /// The counters and histograms in the Prometheus text format, for your own endpoint or for a

@@ -21,7 +21,7 @@ pub(super) enum Command {
         #[command(flatten)]
         output: Output,
     },
-    /// Predict the throughput of a changed configuration
+    /// Predict the wall time and throughput of a changed configuration
     Predict {
         #[command(flatten)]
         input: Input,
@@ -76,7 +76,7 @@ pub(super) enum Command {
         before: PathBuf,
         /// The later one
         after: PathBuf,
-        /// Exit with 1 if throughput fell by more than this, and by more than noise
+        /// Exit with 1 if throughput fell or the run slowed by more than this, and by more than noise
         #[arg(long, value_name = "PERCENT", value_parser = percentage)]
         threshold: Option<f64>,
         /// Print JSON
@@ -142,6 +142,9 @@ pub(super) struct Output {
     /// Print the counters in the Prometheus text format
     #[arg(long)]
     pub metrics: bool,
+    /// Also write the timeline as a trace for Perfetto
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
     /// Also write the report as one HTML page
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,

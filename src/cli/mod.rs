@@ -36,7 +36,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Predict { input, changes, json } => {
             let report = load(&input)?.predict(&scenario(changes))?;
             show(&report, json)?;
-            Ok(status(report.throughput.predicted > 0.0))
+            Ok(status(report.throughput.predicted > 0.0 || report.wall.is_some()))
         }
         Command::Advise { input, cores, threads, target, serial, json } => {
             let report =
@@ -49,10 +49,16 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Watch { file, once } => watch::watch(&file, once),
         Command::Diff { before, after, threshold, json } => {
             let diff = Recording::open(before)?.diff(&Recording::open(after)?)?;
+            let of_wall = diff
+                .wall
+                .filter(|wall| wall.significant)
+                .map(|wall| wall.before / wall.after - 1.0);
+            let slowed =
+                diff.significant.then_some(diff.change).into_iter().chain(of_wall).reduce(f64::min);
             print(&if json { render::json(&diff) } else { format!("{diff}\n") })?;
             Ok(status(
                 threshold
-                    .is_none_or(|percent| !diff.significant || diff.change >= -percent / 100.0),
+                    .is_none_or(|percent| slowed.is_none_or(|change| change >= -percent / 100.0)),
             ))
         }
         Command::Export { input } => print(&load(&input)?.to_model()?.to_json()),
@@ -65,6 +71,9 @@ fn report(input: &Input, output: &Output) -> Result<ExitCode> {
     let report = recording.report();
     if let Some(path) = &output.html {
         write_apart_from(path, &recording.html(&report, Tier::Full), &input.files)?;
+    }
+    if let Some(path) = &output.trace {
+        write_apart_from(path, &recording.trace(&report)?, &input.files)?;
     }
     match output {
         Output { dot: true, .. } => print(&report.to_dot()),

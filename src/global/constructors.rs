@@ -1,10 +1,11 @@
 //! The constructors that need no advisor: the environment says whether they measure.
 
-use crossbeam_channel as raw;
-
 use super::start::session;
-use crate::measured::channel::{Receiver, Sender, measured};
+use crate::measured::channel::{Receiver, Sender, measured, timer};
 use crate::measured::lock::Mutex;
+use crate::probe::Session;
+use crossbeam_channel as raw;
+use std::time::{Duration, Instant};
 
 /// Makes a channel that holds at most `cap` items. With 0, each send meets a receive.
 ///
@@ -19,7 +20,7 @@ use crate::measured::lock::Mutex;
 #[track_caller]
 #[inline]
 pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
-    measured(raw::bounded(cap), session(), None)
+    measured(Some(cap), session(), None)
 }
 
 /// Makes a channel that holds any number of items.
@@ -34,7 +35,7 @@ pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
 #[track_caller]
 #[inline]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    measured(raw::unbounded(), session(), None)
+    measured(None, session(), None)
 }
 
 impl<T> Mutex<T> {
@@ -57,4 +58,31 @@ impl<T: Default> Default for Mutex<T> {
     fn default() -> Self {
         Self::new(T::default())
     }
+}
+
+/// A receiver that gets the time once, at `when`.
+///
+/// ```
+/// use std::time::{Duration, Instant};
+///
+/// let deadline = Instant::now() + Duration::from_millis(1);
+/// assert_eq!(stagewise::at(deadline).recv(), Ok(deadline));
+/// ```
+pub fn at(when: Instant) -> Receiver<Instant> {
+    timer(raw::at(when), None, is_measuring())
+}
+
+/// A receiver that gets the time after every `duration`.
+///
+/// ```
+/// let ticks = stagewise::tick(std::time::Duration::from_millis(1));
+/// let times: Vec<_> = ticks.iter().take(3).collect();
+/// assert!(times.is_sorted());
+/// ```
+pub fn tick(duration: Duration) -> Receiver<Instant> {
+    timer(raw::tick(duration), Some(duration), is_measuring())
+}
+
+fn is_measuring() -> bool {
+    cfg!(feature = "measure") && (session().is_some() || Session::any_started())
 }

@@ -10,7 +10,7 @@ mod sessions;
 mod settings;
 mod start;
 
-pub use constructors::{bounded, unbounded};
+pub use constructors::{at, bounded, tick, unbounded};
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "cli")]
 pub(crate) use {outputs::RECENT, reporter::silence};

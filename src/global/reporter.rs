@@ -20,6 +20,7 @@ static SILENCED: AtomicBool = AtomicBool::new(false);
 static OUTPUTS: Mutex<Outputs> = Mutex::new(Outputs::new());
 
 pub(super) fn note_start() {
+    probe::note_process_start(probe::loading_time());
     STARTED.get_or_init(|| (std::process::id(), SystemTime::now()));
 }
 

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use crate::probe::Session;
+use crate::probe::{Ending, Session};
 use crate::recording::Recording;
 
 pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
@@ -22,7 +22,12 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
     };
     let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();
     let busiest = sessions
-        .map(|session| (Recording { processes: vec![session.snapshot(ending)] }, Some(session)))
+        .map(|session| {
+            (
+                Recording { processes: vec![session.snapshot(ending.then_some(Ending::Process))] },
+                Some(session),
+            )
+        })
         .max_by_key(|(r, _)| items(r));
     busiest.unwrap_or_else(|| (Recording::blank(true), None))
 }

@@ -13,12 +13,18 @@ pub(super) struct Cache {
     pub countdown: Cell<u32>,
     /// The end that was last chosen in a `select`.
     pub chosen: Cell<u64>,
+    pub has_made_channel: Cell<bool>,
     slots: [Cell<(u64, Option<&'static Counters>)>; SLOTS],
 }
 
 thread_local! {
     pub(super) static CACHE: Cache = const {
-        Cache { countdown: Cell::new(0), chosen: Cell::new(0), slots: [const { Cell::new((0, None)) }; SLOTS] }
+        Cache {
+            countdown: Cell::new(0),
+            chosen: Cell::new(0),
+            has_made_channel: Cell::new(false),
+            slots: [const { Cell::new((0, None)) }; SLOTS],
+        }
     };
 }
 
@@ -36,4 +42,9 @@ impl Cache {
     pub fn forget_all(&self) {
         self.slots.iter().for_each(|slot| slot.set((0, None)));
     }
+}
+
+/// Differs between threads that are alive together.
+pub(super) fn thread_token() -> usize {
+    CACHE.with(|cache| std::ptr::from_ref(cache).addr())
 }

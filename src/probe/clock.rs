@@ -1,13 +1,19 @@
 //! The wall clock.
 
 use std::sync::OnceLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-/// Nanoseconds since the first call; never 0.
+static EPOCH: OnceLock<Instant> = OnceLock::new();
+
+/// Nanoseconds since the process began, if that was noted, or else since the first call. Never 0.
 #[inline]
 pub(super) fn now() -> u64 {
-    static EPOCH: OnceLock<Instant> = OnceLock::new();
     EPOCH.get_or_init(Instant::now).elapsed().as_nanos() as u64 + 1
+}
+
+/// `age` is how long the process has been running.
+pub(crate) fn note_process_start(age: Duration) {
+    EPOCH.get_or_init(|| Instant::now().checked_sub(age).unwrap_or_else(Instant::now));
 }
 
 pub(super) fn seconds(nanos: u64) -> f64 {

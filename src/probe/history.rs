@@ -71,13 +71,14 @@ impl History {
         }
     }
 
-    pub fn end_thread(&mut self, id: ThreadId, sites: BTreeSet<(usize, Side)>) {
-        let Some(row) = self.rows.get_mut(&id) else { return };
+    /// Gives the row that now stands for the thread.
+    pub fn end_thread(&mut self, id: ThreadId, sites: BTreeSet<(usize, Side)>) -> ThreadId {
+        let Some(row) = self.rows.get_mut(&id) else { return id };
         row.thread.ended = true;
         row.thread.waiting = None;
         self.ended += 1;
         if self.ended <= MAX_ENDED {
-            return;
+            return id;
         }
         let name = row.thread.name.as_deref().map(|name| stem(name).to_owned());
         let mut kind = (name, row.thread.stage.clone(), sites);
@@ -89,6 +90,7 @@ impl History {
         if into != id {
             self.fold(id, into);
         }
+        into
     }
 
     fn fold(&mut self, id: ThreadId, into: ThreadId) {

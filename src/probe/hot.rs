@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::cache::CACHE;
 use super::worker::Counters;
 use super::{End, Outcome, local};
+use crate::recording::Side;
 
 /// A handle's link to the probe. Without the `measure` feature it has no size and is never set.
 #[derive(Clone, Debug, Default)]
@@ -79,7 +80,8 @@ impl<'a> Op<'a> {
     #[inline]
     pub fn begin_select(ends: impl Iterator<Item = &'a End>) -> Option<Self> {
         let chosen = CACHE.with(|cache| cache.chosen.get());
-        ends.reduce(|first, end| if end.id() == chosen { end } else { first }).map(Self::begin)
+        let likelier = |first: &End, end: &End| end.id() == chosen || first.is_timer();
+        ends.reduce(|first, end| if likelier(first, end) { end } else { first }).map(Self::begin)
     }
 
     #[inline(always)]
@@ -101,18 +103,21 @@ impl<'a> Op<'a> {
     /// Finishes a select in which an item passed at `end`.
     #[inline]
     pub fn finish_select(self, end: &End) {
-        CACHE.with(|cache| cache.chosen.set(end.id()));
         if std::ptr::eq(self.end, end) {
+            CACHE.with(|cache| cache.chosen.set(end.id()));
             self.finish(Outcome::PassedOptional);
         } else {
-            local::finish(end, Outcome::PassedOptional);
+            Self::complete_selected(end, true);
         }
     }
 
     /// Finishes a select whose `Op` is no longer at hand.
     pub fn complete_selected(end: &End, passed: bool) {
-        CACHE.with(|cache| cache.chosen.set(end.id()));
-        local::finish(end, if passed { Outcome::PassedOptional } else { Outcome::Nothing });
+        if !end.is_timer() {
+            CACHE.with(|cache| cache.chosen.set(end.id()));
+        }
+        let failed = if end.side == Side::Receive { Outcome::Closed } else { Outcome::Nothing };
+        local::finish(end, if passed { Outcome::PassedOptional } else { failed });
     }
 
     pub fn start_wait(self) {

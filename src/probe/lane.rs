@@ -22,6 +22,15 @@ pub(crate) struct Lane {
     /// When the first operation began since a thread on the other side started to wait.
     pub first_after_wait: Sides<AtomicU64>,
     ends: OnceLock<Sides<Weak<End>>>,
+    pub(super) timetable: Option<Timetable>,
+}
+
+/// When a timer's items come. A timer belongs to no session, and shows only in the log.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Timetable {
+    /// The period in nanoseconds, and the thread that made it.
+    Every(u64, usize),
+    Once,
 }
 
 /// One side of a lane. Each sender or receiver holds an `Arc` of it, which counts them.
@@ -41,7 +50,11 @@ pub(crate) struct End {
 }
 
 impl End {
-    pub(super) fn pair(id: ChannelId, session: Weak<dyn Admit>) -> Sides<Arc<End>> {
+    pub(super) fn pair(
+        id: ChannelId,
+        session: Weak<dyn Admit>,
+        timetable: Option<Timetable>,
+    ) -> Sides<Arc<End>> {
         static NEXT_KEY: AtomicU64 = AtomicU64::new(1);
         let lane = Arc::new(Lane {
             id,
@@ -49,6 +62,7 @@ impl End {
             partial: false.into(),
             first_after_wait: Sides::default(),
             ends: OnceLock::new(),
+            timetable,
         });
         let ends = Sides::from_fn(|side| {
             Arc::new(End {
@@ -105,6 +119,11 @@ impl End {
     pub fn is_sure_of(&self, any: bool, available: impl FnOnce() -> usize) -> bool {
         const PLENTY: usize = 16;
         any && (self.users.load(Relaxed) == 1 || available() >= PLENTY)
+    }
+
+    #[inline]
+    pub(super) fn is_timer(&self) -> bool {
+        self.lane.timetable.is_some()
     }
 
     /// Notes that a raw end exists.

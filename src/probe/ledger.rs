@@ -6,9 +6,11 @@ use std::time::SystemTime;
 use super::clock::{now, seconds};
 use super::gauge::Gauge;
 use super::history::{Hdr, History, Row};
+use super::log::{self, Bystanders, Mark, Store};
 use super::os;
 use super::registry::Registry;
 use super::worker::{Clocks, Port, Sample, Worker};
+use crate::recording::log::Log;
 use crate::recording::{
     Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Sides, Tally, Thread, ThreadId,
     ThreadTally,
@@ -44,11 +46,14 @@ pub(super) struct Ledger {
     next_spot_check: usize,
     gauges: Vec<Gauge>,
     history: History,
+    store: Store,
+    bystanders: Bystanders,
     /// Park, wake, latency.
     handoffs: [Hdr; 3],
     load: os::HostLoad,
     booked: MachineTally,
     first_cpu: u64,
+    first_children_cpu: u64,
     last_tick: u64,
     interval_began: u64,
     pub own_cpu: u64,
@@ -65,10 +70,13 @@ impl Ledger {
             next_spot_check: 0,
             gauges: Vec::new(),
             history: History::default(),
+            store: Store::default(),
+            bystanders: Bystanders::default(),
             handoffs: Default::default(),
             load: os::HostLoad::default(),
             booked: MachineTally::default(),
             first_cpu: os::process_cpu_time().unwrap_or(0),
+            first_children_cpu: os::children_cpu_time(),
             last_tick: began,
             interval_began: began,
             own_cpu: 0,
@@ -118,7 +126,34 @@ impl Ledger {
             focus: 0,
             handoffs: Handoffs { park, wake, latency },
             decisions: Vec::new(),
+            log: None,
         }
+    }
+
+    /// Brings every thread's log up to this moment, which is to be the end of the run.
+    pub fn close_journals(&mut self, registry: &Registry) {
+        self.admit(registry);
+        for Live { worker, .. } in self.live.iter().filter(|t| t.worker.died.lock().is_none()) {
+            let cpu = worker.handle.cpu_time().unwrap_or_else(|| worker.last_cpu.get());
+            // Another thread's sleeps cannot be read. One that is still there has mostly slept.
+            worker.close_journal(Mark { wall: now(), cpu, sleeps: u64::MAX });
+        }
+    }
+
+    /// The log up to the last gathering, of a run that began at `origin`.
+    pub fn log(&self, registry: &Registry, origin: u64) -> Log {
+        let threads = self.store.threads();
+        let sites = registry.sites.lock();
+        let making = sites.lanes.iter().take(self.gauges.len()).map(|lane| lane.making).enumerate();
+        let log = Log {
+            wall: self.last_tick,
+            measured_from: self.began,
+            overflowed: threads.is_none(),
+            threads: threads.unwrap_or_default(),
+            bystanders: self.bystanders.found(),
+            making: making.filter(|&(_, took)| took > 0).collect(),
+        };
+        log::from_origin(log, origin)
     }
 
     /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.
@@ -140,16 +175,18 @@ impl Ledger {
         let mut unbooked = vec![Sides::<u64>::default(); self.gauges.len()];
         for (mut thread, died) in live.into_iter().zip(deaths) {
             self.take_samples(&thread);
+            self.store.take_from(thread.id, &mut thread.worker.journal.lock());
             if book || died.is_some() {
                 self.book(&mut thread, died);
             }
             self.observe(&mut thread, time, &mut unbooked);
-            if died.is_some() {
+            if let Some(died) = died {
+                self.bystanders.take_back(thread.worker.handle.id(), died.cpu, died.runnable);
                 let sites = thread
                     .ports
                     .iter()
                     .map(|(port, _)| (self.gauges[port.channel].site(), port.side));
-                self.history.end_thread(thread.id, sites.collect());
+                self.store.end(thread.id, self.history.end_thread(thread.id, sites.collect()));
             } else {
                 self.live.push(thread);
             }
@@ -158,7 +195,9 @@ impl Ledger {
         for (channel, (gauge, unbooked)) in self.gauges.iter_mut().zip(unbooked).enumerate() {
             gauge.sample(channel, unbooked, passed, &mut self.history.open);
         }
+        self.store.keep_within_limits();
         if book {
+            self.bystanders.look(&self.live.iter().map(|t| t.worker.handle.id()).collect(), time);
             self.book_machine(registry, time);
         }
     }
@@ -181,6 +220,7 @@ impl Ledger {
                 ..Thread::default()
             };
             self.history.rows.insert(id, Row { thread, ..Row::default() });
+            self.bystanders.hand_over(worker.handle.id(), worker.journal.lock().start);
             let last_item_at = worker.born.wall;
             self.live.push(Live {
                 id,
@@ -251,6 +291,9 @@ impl Ledger {
                 os::process_cpu_time().unwrap_or(0).saturating_sub(self.first_cpu),
             ),
             sampler_seconds: seconds(self.own_cpu),
+            children_seconds: seconds(
+                os::children_cpu_time().saturating_sub(self.first_children_cpu),
+            ),
             ..MachineTally::default()
         });
         let cpus = registry.cpus.lock().clone();

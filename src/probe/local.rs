@@ -4,16 +4,17 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use fastrand::Rng;
-
-use super::cache::CACHE;
+use super::cache::{CACHE, thread_token};
 use super::clock::now;
-use super::lane::Lane;
+use super::lane::{Lane, Timetable};
+use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::worker::{Admit, Away, Port, Sample, Worker};
+use super::sampling::Sampling;
+use super::worker::{Admit, Port, Sample, Worker};
 use super::{End, Outcome, os};
-use crate::recording::Declared;
+use crate::recording::log::{Event, Timer};
+use crate::recording::{Declared, Side};
 
 /// A wait shorter than this did not sleep, so its end says nothing about waking.
 const SHORTEST_PARK: u64 = 10_000;
@@ -21,32 +22,11 @@ const SHORTEST_PARK: u64 = 10_000;
 struct Local {
     members: Members,
     sampling: Sampling,
+    writer: Writer,
     wait: Option<Wait>,
     poll: Option<Poll>,
     /// Whether this thread has been seen to try again after a miss, with nothing in between.
     polls: bool,
-}
-
-struct Sampling {
-    rng: Rng,
-    operations: Pace,
-    waits: Pace,
-    /// The gap after the current operation is to be timed.
-    due: bool,
-    gap: Option<Gap>,
-    /// Nanoseconds per sampled gap for which the thread was not running.
-    mean_away: f64,
-    /// The weight of the operation being timed, and the CPU clock at its start.
-    operation: Option<(u32, u64)>,
-}
-
-struct Gap {
-    worker: Arc<Worker>,
-    weight: u32,
-    wall: u64,
-    cpu: u64,
-    /// The totals at its start.
-    away: Option<Away>,
 }
 
 struct Wait {
@@ -75,14 +55,8 @@ struct Poll {
 thread_local! {
     static LOCAL: RefCell<Local> = RefCell::new(Local {
         members: Members::new(),
-        sampling: Sampling {
-            rng: Rng::with_seed(now()),
-            operations: Pace::new(),
-            waits: Pace::new(),
-            due: false,
-            gap: None, mean_away: 0.0,
-            operation: None,
-        },
+        sampling: Sampling::new(),
+        writer: Writer::new(),
         wait: None,
         poll: None,
         polls: false,
@@ -107,7 +81,7 @@ fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
 
 impl Local {
     fn needs_next_operation(&self) -> bool {
-        self.sampling.gap.is_some() || self.poll.is_some()
+        self.sampling.gap.is_some() || self.poll.is_some() || self.writer.wants_next_operation()
     }
 
     fn end_poll(&mut self, succeeded_at: Option<&Arc<Port>>) {
@@ -153,75 +127,26 @@ impl Poll {
     }
 }
 
-impl Sampling {
-    fn end_gap(&mut self) {
-        let Some(gap) = self.gap.take() else { return };
-        // The wall clock is read innermost, so that it leaves out the other readings.
-        let ended = now();
-        let wall = ended - gap.wall;
-        let mut clock = os::cpu_time().unwrap_or(0);
-        let cpu = clock.saturating_sub(gap.cpu).min(wall);
-        let away = gap.away.filter(|_| wall > cpu).and_then(|before| {
-            let sleeps = os::sleeps().saturating_sub(before.sleeps);
-            let runnable = os::runnable_time()?.saturating_sub(before.runnable).min(wall - cpu);
-            clock = os::cpu_time()?;
-            Some(Away { runnable, sleeps, ..before })
-        });
-        gap.worker.last_cpu.set(clock);
-        gap.worker.record(Sample::Gap { weight: gap.weight, wall, cpu, away });
-        self.mean_away += (wall - cpu) as f64 / 16.0 - self.mean_away / 16.0;
-        self.operation = Some((gap.weight, clock));
-        gap.worker.probed_since(ended);
-    }
-
-    fn end_operation(&mut self, worker: &Arc<Worker>, may_start_gap: bool) {
-        /// With less time away than this, in nanoseconds, its cause is hardly worth finding.
-        const NEGLIGIBLE: f64 = 2_000.0;
-        const RARELY: u32 = 64;
-        let starts_gap = std::mem::take(&mut self.due) && may_start_gap;
-        if self.operation.is_none() && !starts_gap {
-            return;
-        }
-        let (began, clock) = (now(), os::cpu_time().unwrap_or(0));
-        if let Some((weight, before)) = self.operation.take() {
-            worker.record(Sample::Operation { weight, cpu: clock.saturating_sub(before) });
-        }
-        if !starts_gap {
-            worker.probed_since(began);
-            return;
-        }
-        let weight = self.operations.take(began, &mut self.rng);
-        let period =
-            if self.mean_away < NEGLIGIBLE { RARELY } else { self.operations.costly_period() };
-        let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
-        let away = runnable.map(|runnable| Away {
-            weight: weight * period,
-            runnable,
-            sleeps: os::sleeps(),
-        });
-        let cpu = away.and_then(|_| os::cpu_time()).unwrap_or(clock);
-        self.gap = Some(Gap {
-            worker: worker.clone(),
-            weight,
-            away,
-            cpu,
-            wall: worker.probed_since(began),
-        });
-    }
-}
-
 #[cold]
 #[inline(never)]
 pub(super) fn begin(end: &End) {
     with_local(|local| {
-        local.sampling.end_gap();
-        local.members.place(end)?;
-        let time = end.is_stamping().then(now);
-        let first = &end.lane.first_after_wait[end.side];
-        if let Some(time) = time.filter(|_| first.load(Relaxed) == 0) {
-            first.store(time, Relaxed);
+        if end.is_timer() {
+            local.writer.begin(None, true);
+            return None;
         }
+        local.sampling.end_gap();
+        let Some(place) = local.members.place(end) else {
+            local.writer.leave();
+            return None;
+        };
+        let time = end.is_stamping().then(now);
         local.sampling.due = local.sampling.operations.is_due(time);
+        local.writer.begin(Some(place.worker), local.sampling.due);
+        let first = &end.lane.first_after_wait[end.side];
+        if time.is_some() && first.load(Relaxed) == 0 {
+            first.store(now(), Relaxed);
+        }
         Some(())
     });
 }
@@ -229,6 +154,9 @@ pub(super) fn begin(end: &End) {
 #[cold]
 #[inline(never)]
 pub(super) fn finish(end: &End, outcome: Outcome) {
+    if let Some(timetable) = end.lane.timetable {
+        return finish_timer(end, timetable, outcome);
+    }
     let passed = matches!(outcome, Outcome::Passed | Outcome::PassedOptional);
     if passed && end.is_stamping() {
         end.stamp(now());
@@ -243,7 +171,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
             Outcome::Passed => port.counters.blocking.add(1),
             Outcome::PassedOptional => port.counters.optional.add(1),
             Outcome::Missed | Outcome::TimedOut => port.counters.misses.add(1),
-            Outcome::Nothing => {}
+            Outcome::Closed | Outcome::Nothing => {}
         }
         // A source that misses twice has more likely dropped two items than tried one twice.
         let may_poll = outcome == Outcome::Missed
@@ -257,6 +185,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
             }
             _ => {}
         }
+        local.writer.finish(event(end.side, outcome), port.channel as u32);
         local.sampling.end_operation(worker, local.poll.is_none());
         Some(())
     });
@@ -265,9 +194,47 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
     }
 }
 
+fn event(side: Side, outcome: Outcome) -> Event {
+    match (side, outcome) {
+        (Side::Send, Outcome::Passed) => Event::Sent,
+        (Side::Send, Outcome::PassedOptional) => Event::SentOptionally,
+        (Side::Send, Outcome::Missed | Outcome::TimedOut) => Event::Full,
+        (Side::Send, Outcome::Closed | Outcome::Nothing) => Event::Blocked,
+        (Side::Receive, Outcome::Passed) => Event::Received,
+        (Side::Receive, Outcome::PassedOptional) => Event::ReceivedOptionally,
+        (Side::Receive, Outcome::Missed) => Event::Empty,
+        (Side::Receive, Outcome::TimedOut) => Event::TimedOut,
+        (Side::Receive, Outcome::Closed) => Event::Closed,
+        (Side::Receive, Outcome::Nothing) => Event::Starved,
+    }
+}
+
+fn finish_timer(end: &End, timetable: Timetable, outcome: Outcome) {
+    with_local(|local| {
+        let event = match outcome {
+            Outcome::Passed => Event::Tick,
+            Outcome::PassedOptional => Event::OptionalTick,
+            _ => Event::Nothing,
+        };
+        match timetable {
+            Timetable::Every(period, maker) if event != Event::Nothing => {
+                let timer = Timer { id: end.id(), period, own: maker == thread_token() };
+                local.writer.finish_tick(event, timer);
+            }
+            _ if event == Event::Tick => local.writer.finish(Event::Due, 0),
+            _ => local.writer.finish(Event::Nothing, 0),
+        }
+        Some(())
+    });
+}
+
 #[inline(never)]
 pub(super) fn start_wait(end: &End) {
     with_local(|local| {
+        if end.is_timer() {
+            local.writer.waits_for_timer();
+            return None;
+        }
         local.end_poll(None);
         let Place { worker, port, .. } = local.members.place(end)?;
         let sampling = &mut local.sampling;
@@ -300,6 +267,8 @@ pub(super) fn stop_wait() {
         let wait = local.wait.take()?;
         let ended = now();
         wait.port.clock.stop(ended);
+        let at = event(wait.port.side, Outcome::Nothing);
+        local.writer.waited(at, wait.port.channel as u32, wait.began, ended);
         let WaitSample { worker, lane, weight, sleeps, cpu, runnable } = wait.sample?;
         let clock = os::cpu_time().unwrap_or(0);
         let parked = ended - wait.began > SHORTEST_PARK && os::sleeps() > sleeps;
@@ -320,6 +289,7 @@ pub(super) fn stop_wait() {
 pub(super) fn set_stage(session: &Arc<dyn Admit>, stage: Option<Declared>) -> Option<Declared> {
     with_local(|local| {
         local.end_poll(None);
+        local.writer.leave();
         local.sampling.gap = None;
         local.sampling.operations = Pace::new();
         local.members.set_stage(session, stage)

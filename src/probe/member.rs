@@ -7,6 +7,8 @@ use std::sync::{Arc, Weak};
 
 use super::End;
 use super::cache::CACHE;
+use super::log::Mark;
+use super::os;
 use super::worker::{Admit, Clocks, Port, Worker};
 use crate::recording::{Declared, Side};
 
@@ -21,7 +23,13 @@ impl Drop for Member {
     fn drop(&mut self) {
         // The counters will go to another thread.
         CACHE.with(|cache| cache.forget_all());
-        *self.worker.died.lock() = Some(Clocks::of_this_thread());
+        let clocks = Clocks::of_this_thread();
+        self.worker.close_journal(Mark {
+            wall: clocks.wall,
+            cpu: clocks.cpu,
+            sleeps: os::sleeps(),
+        });
+        *self.worker.died.lock() = Some(clocks);
     }
 }
 
@@ -33,21 +41,25 @@ pub(super) struct Place<'a> {
     pub receives: bool,
 }
 
-pub(super) struct Members(Vec<Member>);
+pub(super) struct Members {
+    all: Vec<Member>,
+    /// Where the log of the last stage that the thread left ends.
+    left_at: Option<Mark>,
+}
 
 impl Members {
     pub const fn new() -> Self {
-        Self(Vec::new())
+        Self { all: Vec::new(), left_at: None }
     }
 
     /// `None` once the end's session is gone.
     pub fn place(&mut self, end: &End) -> Option<Place<'_>> {
-        let known = self.0.iter().position(|member| member.session.ptr_eq(&end.lane.session));
+        let known = self.all.iter().position(|member| member.session.ptr_eq(&end.lane.session));
         let index = match known {
             Some(index) => index,
             None => self.join(&end.lane.session.upgrade()?, None),
         };
-        let member = &mut self.0[index];
+        let member = &mut self.all[index];
         let port = match member.ports.entry(end.id()) {
             Entry::Occupied(port) => port.into_mut(),
             Entry::Vacant(place) => {
@@ -69,8 +81,12 @@ impl Members {
         stage: Option<Declared>,
     ) -> Option<Declared> {
         let known =
-            self.0.iter().position(|member| member.session.ptr_eq(&Arc::downgrade(session)));
-        let left = known.and_then(|index| self.0.swap_remove(index).worker.stage.clone());
+            self.all.iter().position(|member| member.session.ptr_eq(&Arc::downgrade(session)));
+        let left = known.and_then(|index| {
+            let worker = self.all.swap_remove(index).worker.clone();
+            self.left_at = Some(worker.journal.lock().mark);
+            worker.stage.clone()
+        });
         if stage.is_some() {
             self.join(session, stage);
         }
@@ -78,15 +94,17 @@ impl Members {
     }
 
     fn join(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) -> usize {
-        self.0.retain(|member| member.session.strong_count() > 0);
-        let worker = Arc::new(Worker::for_this_thread(stage));
+        self.all.retain(|member| member.session.strong_count() > 0);
+        let since = self.left_at.take().unwrap_or_else(Mark::thread_start);
+        let worker = Arc::new(Worker::for_this_thread(stage, since));
+        worker.journal.lock().made_channels = CACHE.with(|cache| cache.has_made_channel.get());
         session.admit(worker.clone());
-        self.0.push(Member {
+        self.all.push(Member {
             session: Arc::downgrade(session),
             worker,
             ports: BTreeMap::new(),
             receives: false,
         });
-        self.0.len() - 1
+        self.all.len() - 1
     }
 }

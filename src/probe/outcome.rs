@@ -8,6 +8,8 @@ pub(crate) enum Outcome {
     /// A try found the channel empty or full.
     Missed,
     TimedOut,
-    /// The channel is disconnected, or a select chose something else.
+    /// A receive found all senders gone.
+    Closed,
+    /// A send found all receivers gone, or a select chose something that is not measured.
     Nothing,
 }

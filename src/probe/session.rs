@@ -1,7 +1,7 @@
 //! One set of measured channels, and the thread that samples them.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -19,6 +19,16 @@ const MAX_DECISIONS: usize = 200;
 /// Past this many threads that the sampler has not yet seen, a new one does its job.
 const MAX_ARRIVALS: usize = 1_024;
 
+/// Which run is over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Process,
+    /// The one that began with the session.
+    Session,
+}
+
+static ANY_STARTED: AtomicBool = AtomicBool::new(false);
+
 #[derive(Debug)]
 pub(crate) struct Session {
     id: u64,
@@ -32,6 +42,7 @@ impl Session {
     /// `None` if no thread can be started. The sampler ends soon after the last `Arc` is dropped.
     pub fn start() -> Option<Arc<Self>> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        ANY_STARTED.store(true, Ordering::Relaxed);
         let began = now();
         let session = Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
@@ -46,6 +57,10 @@ impl Session {
         Some(session)
     }
 
+    pub fn any_started() -> bool {
+        ANY_STARTED.load(Ordering::Relaxed)
+    }
+
     /// The ends for a new channel.
     pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
         sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
@@ -56,17 +71,22 @@ impl Session {
         local::set_stage(&(self.clone() as _), stage)
     }
 
-    /// Everything measured up to this moment. `ending`: the process is about to exit.
-    pub fn snapshot(&self, ending: bool) -> Process {
+    /// Everything measured up to this moment, and if the run is `ending`, its log.
+    pub fn snapshot(&self, ending: Option<Ending>) -> Process {
         /// With fewer parks than this, and more items, the recording needs a rehearsal.
         const FEW: f64 = 30.0;
-        let mut process = self.ledger.lock().snapshot(&self.registry);
+        let mut ledger = self.ledger.lock();
+        ending.inspect(|_| ledger.close_journals(&self.registry));
+        let mut process = ledger.snapshot(&self.registry);
+        let origin = ending.map(|ending| if ending == Ending::Process { 0 } else { self.began });
+        process.log = origin.map(|origin| ledger.log(&self.registry, origin));
+        drop(ledger);
         process.decisions = self.decisions();
         let busy = process.channels.iter().any(|channel| channel.ends.receive.items as f64 > FEW);
         let Handoffs { park, wake, latency } = &mut process.handoffs;
         if busy && latency.count() < FEW {
-            let at_rest =
-                ending || process.threads.values().filter(|thread| !thread.ended).count() <= 1;
+            let at_rest = ending.is_some()
+                || process.threads.values().filter(|thread| !thread.ended).count() <= 1;
             if let Some(rehearsed) = rehearsal::handoffs(at_rest) {
                 *latency = rehearsed.latency;
                 if park.count() < 10.0 * FEW {

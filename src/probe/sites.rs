@@ -13,6 +13,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 
 use super::End;
+use super::cache::CACHE;
 use super::worker::Admit;
 use crate::recording::{Channel, MAX_CHANNELS, Sides};
 
@@ -36,6 +37,8 @@ pub(crate) struct Spec<'a> {
     pub is_lock: bool,
     /// An end of a channel that exists already: all with its name are the same channel.
     pub wrapped: bool,
+    /// Nanoseconds that it took to make, if it is large.
+    pub making: u64,
 }
 
 impl<'a> Spec<'a> {
@@ -49,6 +52,7 @@ impl<'a> Spec<'a> {
             item_bytes: size_of::<T>(),
             is_lock: false,
             wrapped: false,
+            making: 0,
         }
     }
 }
@@ -73,6 +77,8 @@ pub(super) struct Entry {
     pub channel: Channel,
     pub ends: Ends,
     pub uses: u64,
+    /// Nanoseconds spent on making its channels.
+    pub making: u64,
 }
 
 impl Entry {
@@ -110,6 +116,7 @@ pub(super) fn open(sites: &Mutex<Sites>, id: u64, session: Owner<'_>, spec: Spec
     if let Ok(Some(ends)) = known {
         return ends;
     }
+    CACHE.with(|cache| cache.has_made_channel.set(true));
     let (ends, folded) = {
         let mut sites = sites.lock();
         let lane = sites.lane_for(spec, session);
@@ -162,6 +169,7 @@ impl Sites {
             };
         if let (Some(lane), false) = (free, folds) {
             self.lanes[lane].uses += 1;
+            self.lanes[lane].making += spec.making;
             return lane;
         }
         let lane = self.lanes.len();
@@ -178,7 +186,12 @@ impl Sites {
             folded: folds,
             ..Channel::default()
         };
-        self.lanes.push(Entry { channel, ends: End::pair(lane, session()), uses: 1 });
+        self.lanes.push(Entry {
+            channel,
+            ends: End::pair(lane, session(), None),
+            uses: 1,
+            making: spec.making,
+        });
         lane
     }
 }

@@ -8,7 +8,9 @@ use parking_lot::Mutex;
 
 use super::clock::{now, seconds};
 use super::lock_free::WaitClock;
+use super::log::{Journal, Mark};
 use super::os::{self, ThreadHandle};
+use crate::recording::log::{Counted, Entry, Event};
 use crate::recording::{ChannelId, Declared, PortTally, Side};
 
 const SAMPLE_ROOM: usize = 256;
@@ -91,6 +93,17 @@ impl Port {
             timed_holds,
             held,
             held_cpu,
+        }
+    }
+
+    /// Its totals as the log counts them.
+    pub fn counted(&self, now: u64) -> Counted {
+        Counted {
+            channel: self.channel as u32,
+            side: self.side,
+            items: self.counters.items(),
+            waits: self.waits.get(),
+            waited: self.clock.read(now).0,
         }
     }
 
@@ -180,10 +193,13 @@ pub(super) struct Worker {
     pub probing: Count,
     pub ports: Mutex<Vec<Arc<Port>>>,
     pub samples: Mutex<Vec<Sample>>,
+    /// Taken after `ports`.
+    pub journal: Mutex<Journal>,
 }
 
 impl Worker {
-    pub fn for_this_thread(stage: Option<Declared>) -> Self {
+    /// Its log begins at `since`.
+    pub fn for_this_thread(stage: Option<Declared>, since: Mark) -> Self {
         Self {
             name: std::thread::current().name().map(str::to_owned),
             stage,
@@ -193,8 +209,27 @@ impl Worker {
             probing: Count::default(),
             ports: Mutex::default(),
             samples: Mutex::new(Vec::with_capacity(SAMPLE_ROOM)),
+            journal: Mutex::new(Journal::new(since)),
             born: Clocks::of_this_thread(),
         }
+    }
+
+    /// Brings the log up to the moment at which the thread's clocks read `until`.
+    pub fn close_journal(&self, until: Mark) {
+        let ports = self.ports.lock();
+        let mut journal = self.journal.lock();
+        let from = journal.mark;
+        let Some(length) = until.wall.checked_sub(from.wall) else { return };
+        journal.mark = until;
+        let cpu = until.cpu.saturating_sub(from.cpu).min(length);
+        let mut entry =
+            Entry { gap: length, cpu, slept: until.sleeps != from.sleeps, ..Entry::default() };
+        if let Some(port) = ports.iter().find(|port| port.clock.read(until.wall).1) {
+            let event = if port.side == Side::Send { Event::Blocked } else { Event::Starved };
+            let channel = port.channel as u32;
+            entry = Entry { gap: cpu, took: length - cpu, waited: true, event, channel, ..entry };
+        }
+        journal.push(entry, ports.iter().map(|port| port.counted(until.wall)));
     }
 
     /// Counts the time since `began` as sampling, and gives the time.

@@ -2,6 +2,8 @@
 
 mod decision;
 mod histogram;
+mod ids;
+pub(crate) mod log;
 mod process;
 mod tally;
 mod validate;
@@ -11,9 +13,10 @@ use std::time::Duration;
 
 pub use decision::Decision;
 pub(crate) use histogram::Histogram;
+pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
 pub(crate) use process::{
-    Channel, ChannelId, Declared, End, Handoffs, Host, Interval, Length, Process, Side, Sides,
-    Thread, ThreadId, Usage, order_window, stem,
+    Channel, Declared, End, Handoffs, Host, Interval, Length, Process, Thread, Usage, order_window,
+    stem,
 };
 use serde::{Deserialize, Serialize};
 pub(crate) use tally::{MachineTally, PortTally, Tally, ThreadTally};

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Decision, Histogram, MachineTally, PortTally, Tally, ThreadTally};
-
-pub(crate) type ChannelId = usize;
-pub(crate) type ThreadId = u64;
+use super::log::Log;
+use super::{
+    ChannelId, Decision, Histogram, MachineTally, PortTally, Side, Sides, Tally, ThreadId,
+    ThreadTally,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Process {
@@ -30,6 +31,9 @@ pub(crate) struct Process {
     pub handoffs: Handoffs,
     #[serde(default)]
     pub decisions: Vec<Decision>,
+    /// Only once the run has ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log: Option<Log>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -57,53 +61,6 @@ pub(crate) struct Handoffs {
     pub wake: Histogram,
     /// From that operation until the woken thread runs.
     pub latency: Histogram,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Side {
-    Send,
-    /// Also the taking of a lock.
-    Receive,
-}
-
-impl Side {
-    pub const BOTH: [Side; 2] = [Side::Send, Side::Receive];
-
-    pub fn label(self) -> &'static str {
-        if self == Side::Send { "send" } else { "receive" }
-    }
-
-    pub fn other(self) -> Side {
-        if self == Side::Send { Side::Receive } else { Side::Send }
-    }
-}
-
-/// One value for each side of a channel.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Sides<T> {
-    pub send: T,
-    pub receive: T,
-}
-
-impl<T> Sides<T> {
-    pub fn from_fn(mut make: impl FnMut(Side) -> T) -> Self {
-        Self { send: make(Side::Send), receive: make(Side::Receive) }
-    }
-}
-
-impl<T> std::ops::Index<Side> for Sides<T> {
-    type Output = T;
-
-    fn index(&self, side: Side) -> &T {
-        if side == Side::Send { &self.send } else { &self.receive }
-    }
-}
-
-impl<T> std::ops::IndexMut<Side> for Sides<T> {
-    fn index_mut(&mut self, side: Side) -> &mut T {
-        if side == Side::Send { &mut self.send } else { &mut self.receive }
-    }
 }
 
 /// A channel or a lock, or several from one source line that were not told apart.

@@ -1,5 +1,6 @@
 //! Refuses recordings that contradict themselves or would take unbounded work to analyse.
 
+use super::log::{Event, Log};
 use super::{Histogram, Interval, Process, Side, Tally};
 use crate::error::{Result, ensure};
 
@@ -59,6 +60,9 @@ fn check(process: &Process) -> Result<()> {
         check_interval(process, interval)
             .map_err(|error| error.at(format_args!("intervals[{i}]")))?;
     }
+    if let Some(log) = &process.log {
+        check_log(process, log).map_err(|error| error.at("log"))?;
+    }
     let whole = Interval::sum(&process.intervals);
     for side in Side::BOTH {
         let mut counted = vec![0.0; process.channels.len()];
@@ -101,6 +105,58 @@ fn check_interval(process: &Process, interval: &Interval) -> Result<()> {
     ensure!(
         threads <= 2.0 * MAX_THREADS as f64,
         "it has {threads:.0} threads alive; the limit is {MAX_THREADS}"
+    );
+    Ok(())
+}
+
+fn check_log(process: &Process, log: &Log) -> Result<()> {
+    /// Nanoseconds or items: 36 years, and a few of them still add up without overflow.
+    const MOST: u128 = 1 << 60;
+    const MAX_ENTRIES: usize = 500_000;
+    const MAX_LOGS: usize = 2_000;
+    within("threads", log.threads.len() + log.bystanders.len(), 0, MAX_LOGS)?;
+    let entries = || log.threads.iter().flat_map(|thread| &thread.entries);
+    let work = || log.bystanders.iter().flat_map(|bystander| &bystander.work);
+    let rows = entries().map(|entry| 1 + entry.counted.len()).sum::<usize>() + work().count();
+    within("entries", rows, 0, MAX_ENTRIES)?;
+    let sum = |values: &[u64]| values.iter().map(|&value| u128::from(value)).sum::<u128>();
+    ensure!(
+        log.wall > 0 && sum(&[log.wall, log.measured_from]) < MOST,
+        "it has no possible length"
+    );
+    let listed = |channel: usize| channel < process.channels.len();
+    let mut items = 0;
+    for thread in &log.threads {
+        let id = thread.thread;
+        ensure!(process.threads.contains_key(&id), "thread {id} is not listed");
+        let mut end = sum(&[thread.start]);
+        for entry in &thread.entries {
+            let known = match entry.event {
+                Event::Tick | Event::OptionalTick => (entry.channel as usize) < thread.timers.len(),
+                event => event.side().is_none() || listed(entry.channel as usize),
+            };
+            ensure!(
+                known && entry.counted.iter().all(|counted| listed(counted.channel as usize)),
+                "thread {id} uses a channel or timer that is not listed"
+            );
+            let waited: u128 = entry.counted.iter().map(|counted| sum(&[counted.waited])).sum();
+            ensure!(
+                entry.cpu <= entry.gap && waited <= entry.gap.into(),
+                "thread {id} has a gap that is shorter than its parts"
+            );
+            items += entry.counted.iter().map(|c| sum(&[c.items, c.waits])).sum::<u128>();
+            end += sum(&[entry.gap, entry.took]);
+        }
+        ensure!(end <= log.wall.into(), "thread {id} outlives the run");
+    }
+    ensure!(items < MOST, "it counts more items than are possible");
+    ensure!(
+        work().all(|w| w.from < w.to && w.to <= log.wall && sum(&[w.cpu, w.runnable]) < MOST),
+        "it has work outside the run"
+    );
+    ensure!(
+        log.making.iter().all(|&(channel, took)| listed(channel) && took <= log.wall),
+        "it makes a channel that is not listed, or for longer than the run"
     );
     Ok(())
 }

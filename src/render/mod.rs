@@ -1,10 +1,13 @@
-//! A report as text, JSON, a page, graphs and metrics. Draws what it is given and computes nothing.
+//! A report as text, JSON, a page, graphs, traces and metrics. Draws what it is given and computes nothing.
 
 mod graph;
 pub(crate) mod html;
 mod json;
 pub(crate) mod metrics;
 pub(crate) mod terminal;
+mod trace;
 mod trial;
 
 pub(crate) use json::json;
+
+pub(crate) use trace::trace;

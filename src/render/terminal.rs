@@ -138,6 +138,12 @@ impl Report {
         let mut sentences: Vec<String> = Vec::new();
         for change in &advice.changes {
             let worth = match change.gain {
+                _ if let Some((saves, wall)) = change.saves.zip(advice.wall) => {
+                    match saves > 0.01 * wall {
+                        true => format!("it saves {}", duration(saves)),
+                        false => "the time hardly depends on it".into(),
+                    }
+                }
                 gain if gain > 0.01 * advice.throughput => {
                     format!("without it, {} items/s less", number(gain))
                 }
@@ -145,7 +151,12 @@ impl Report {
             };
             sentences.push(format!("{} ({worth}).", change.action));
         }
-        if !advice.changes.is_empty() {
+        if let (Some(wall), Some(low), Some(high), [_, ..]) =
+            (advice.wall, advice.wall_low, advice.wall_high, &advice.changes[..])
+        {
+            let [wall, low, high] = [wall, low, high].map(duration);
+            sentences.push(format!("Then expect {wall}, likely between {low} and {high}."));
+        } else if !advice.changes.is_empty() {
             let [rate, low, high] = [advice.throughput, advice.low, advice.high].map(number);
             sentences.push(format!("Then expect {rate} items/s, likely between {low} and {high}."));
         }

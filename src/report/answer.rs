@@ -21,11 +21,13 @@ use crate::advice::Scenario;
 pub struct Report {
     /// The answer in plain words.
     pub verdict: String,
+    /// How long the whole run takes. `None` while the program runs.
+    pub wall: Option<Wall>,
     /// Items that arrive at the last stages; for request-reply, replies.
     pub throughput: Throughput,
     /// Predicted mean time from a source to the last stage; for request-reply, to the reply.
     pub latency: f64,
-    /// What limits the throughput.
+    /// What limits the run.
     pub bottleneck: Bottleneck,
     /// Upstream stages first.
     pub stages: Vec<Stage>,
@@ -47,13 +49,30 @@ pub struct Report {
     pub instances: Vec<Report>,
 }
 
+/// The time from the start of a run to its end, as `time` shows it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Wall {
+    /// Of the recorded run, without the time that its own report took.
+    pub observed: f64,
+    /// For the same input. Where nothing is changed it is the observed time, and no check on it.
+    pub predicted: f64,
+    /// The low end of the range that a run is likely to fall in.
+    pub low: f64,
+    /// The high end.
+    pub high: f64,
+    /// The part of the observed time that went to work before, between and after the pipelines.
+    pub outside: f64,
+}
+
 /// All are 0 where the recording supports no prediction.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Throughput {
     /// Counted in the steady part of the recording.
     pub observed: f64,
-    /// Computed from service times, routes and capacities, never from `observed`.
+    /// Computed from service times, routes and capacities. Only where batches size themselves or a
+    /// timer sets the pace is a change scaled from `observed`, by the replay.
     pub predicted: f64,
     /// The low end of the range that a run is likely to fall in.
     pub low: f64,
@@ -63,13 +82,13 @@ pub struct Throughput {
     pub analytic: f64,
 }
 
-/// What limits the throughput.
+/// What limits the run if it has ended, and otherwise the throughput.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Bottleneck {
     /// What kind of thing it is.
     pub kind: BottleneckKind,
-    /// The stage, channel or lock; `cores` for the cores; empty when unknown.
+    /// The stage, channel or lock; `cores` for the cores; empty when unknown or serial.
     pub name: String,
     /// A lock that is not measured, and is known only by its effect.
     #[serde(skip)]
@@ -94,6 +113,12 @@ pub enum BottleneckKind {
     /// The recording does not show it.
     #[default]
     Unknown,
+    /// A timetable sets the pace.
+    Timer,
+    /// Most of the run is outside the pipeline.
+    Serial,
+    /// One item takes most of the run.
+    Item,
 }
 
 /// What to change.
@@ -110,6 +135,12 @@ pub struct Advice {
     pub low: f64,
     /// The high end.
     pub high: f64,
+    /// The wall time with all changes made, for a run that has ended.
+    pub wall: Option<f64>,
+    /// The low end of its likely range.
+    pub wall_low: Option<f64>,
+    /// The high end.
+    pub wall_high: Option<f64>,
     /// What limits it then.
     pub bottleneck: Bottleneck,
     /// The changes, largest gain first.
@@ -132,6 +163,8 @@ pub struct Change {
     pub action: String,
     /// The throughput that the advice would lose without it.
     pub gain: f64,
+    /// The wall time that the advice would lose without it, for a run that has ended.
+    pub saves: Option<f64>,
 }
 
 /// What was measured, and where.

@@ -1,5 +1,6 @@
 //! What the page plots beside a report's figures.
 
+use super::timeline::Timeline;
 use std::collections::BTreeMap;
 
 /// The busiest stages get simulated curves and are shown open; more would be slow and long.
@@ -13,6 +14,8 @@ pub(crate) struct Charts {
     pub throughput: Vec<(f64, f64)>,
     /// The longest queues, by name.
     pub queues: Vec<(String, Vec<(f64, f64)>)>,
+    /// For a run that has ended: that run, and the advised one if it differs.
+    pub timelines: Vec<Timeline>,
 }
 
 /// Throughput against the workers of one stage.

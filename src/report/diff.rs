@@ -10,11 +10,13 @@ use super::{Bottleneck, Stage};
 pub struct Diff {
     /// The answer in plain words.
     pub verdict: String,
-    /// The observed throughput of the first run.
+    /// The wall times, if both runs have ended.
+    pub wall: Option<WallDiff>,
+    /// The observed throughput of the first run; 0 if either has none.
     pub before: f64,
     /// That of the second.
     pub after: f64,
-    /// `after / before - 1`.
+    /// `after / before - 1`. Without throughputs, the same for the speed of the whole run.
     pub change: f64,
     /// The largest change that noise explains.
     pub noise: f64,
@@ -26,6 +28,20 @@ pub struct Diff {
     pub bottleneck: Bottleneck,
     /// The stages of either run.
     pub stages: Vec<StageDiff>,
+}
+
+/// How long two runs took.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct WallDiff {
+    /// The first.
+    pub before: f64,
+    /// The second.
+    pub after: f64,
+    /// `after / before - 1`.
+    pub change: f64,
+    /// Whether that is more than two runs of one program differ by.
+    pub significant: bool,
 }
 
 /// One stage in two runs, each `None` if it has no such stage.

@@ -7,11 +7,12 @@ pub(crate) mod charts;
 mod diff;
 pub(crate) mod metric;
 mod parts;
+pub(crate) mod timeline;
 pub(crate) mod trial;
 mod warning;
 
-pub use answer::{Advice, Bottleneck, BottleneckKind, Change, Report, Run, Throughput};
-pub use diff::{Diff, StageDiff};
+pub use answer::{Advice, Bottleneck, BottleneckKind, Change, Report, Run, Throughput, Wall};
+pub use diff::{Diff, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
 pub use warning::{Warning, WarningKind};
 

@@ -52,6 +52,10 @@ pub enum WarningKind {
     MissingClocks,
     /// The prediction for the recorded configuration is far from what was observed.
     Mismatch,
+    /// The items are too few or too large to share among the workers.
+    FewItems,
+    /// With the capacity that was asked about, threads could wait for each other for ever.
+    MayDeadlock,
 }
 
 impl Warning {

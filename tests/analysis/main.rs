@@ -4,7 +4,10 @@ mod advice;
 mod diagnosis;
 mod files;
 mod inference;
+#[path = "../support/logged.rs"]
+mod logged;
 mod rendering;
+mod replay;
 #[path = "../support/scripted.rs"]
 mod scripted;
 mod what_if;

@@ -3,6 +3,7 @@
 mod hints;
 mod recommendation;
 pub(super) mod search;
+pub(super) mod wall;
 
 pub(super) use hints::Hint;
 pub(super) use recommendation::{IfSerial, Recommendation, Step, advise};

@@ -29,6 +29,17 @@ pub(crate) enum Step {
     Capacity { channel: String, from: usize, to: usize },
 }
 
+impl Step {
+    /// Whether both change the same thing.
+    pub fn is_about(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Workers { stage: a, .. }, Self::Workers { stage: b, .. })
+            | (Self::Capacity { channel: a, .. }, Self::Capacity { channel: b, .. }) => a == b,
+            _ => false,
+        }
+    }
+}
+
 pub(crate) enum IfSerial {
     /// The changes that remain, and the throughput with them.
     Only(Scenario, f64),

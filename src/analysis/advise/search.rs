@@ -20,7 +20,7 @@ const HEADROOMS: [f64; 4] = [0.98, 1.3, 1.8, 2.6];
 /// Each costs a simulation, and so many keep advice within about a second.
 const MAX_TRIMS: usize = 14;
 /// With no budget given, so many more threads for each core still cost little to schedule.
-const THREADS_PER_CORE: usize = 32;
+pub(super) const THREADS_PER_CORE: usize = 32;
 /// A stage with this share of its time on a core waits for nothing else.
 const ONLY_COMPUTES: f64 = 0.95;
 /// The first two headrooms add less than this, and so add no threads beyond the cores.

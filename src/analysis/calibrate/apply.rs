@@ -1,5 +1,6 @@
 //! Applies a [`Scenario`] to a workload.
 
+use super::layout::find_link;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::{Stage, Tokens};
@@ -16,21 +17,10 @@ impl Workload {
             .ok_or_else(|| InputError::unknown("stage", name, names()))
     }
 
-    /// `*` is every route. A source location may leave out its directories.
+    /// `*` is every route.
     fn find_links(&self, name: &str) -> Result<Vec<usize>> {
-        let names = || self.links.iter().map(|link| link.name.as_str());
-        let matching = |same: &dyn Fn(&str) -> bool| {
-            (0..self.links.len()).filter(|&l| same(&self.links[l].name)).collect::<Vec<_>>()
-        };
-        match (
-            name,
-            matching(&|known| known == name),
-            matching(&|known| crate::text::file_name(known) == name),
-        ) {
-            ("*", ..) => Ok(self.routes()),
-            (_, found, _) | (_, _, found) if found.len() == 1 => Ok(found),
-            _ => Err(InputError::unknown("channel", name, names())),
-        }
+        let names = Vec::from_iter(self.links.iter().map(|link| link.name.as_str()));
+        if name == "*" { Ok(self.routes()) } else { Ok(vec![find_link(&names, name)?]) }
     }
 
     pub fn with(&self, scenario: &Scenario) -> Result<Self> {

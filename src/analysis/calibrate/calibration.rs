@@ -29,12 +29,13 @@ pub(crate) struct Calibration<'a> {
 pub(crate) struct Rivals {
     pub other_processes: f64,
     pub unseen_threads: f64,
+    pub children: f64,
     pub polling: f64,
 }
 
 impl Rivals {
     pub fn total(self) -> f64 {
-        self.other_processes + self.unseen_threads + self.polling
+        self.other_processes + self.unseen_threads + self.children + self.polling
     }
 }
 
@@ -53,6 +54,13 @@ impl Calibration<'_> {
         let cores = |seconds: f64| {
             Some(seconds / machine.elapsed_seconds).filter(|&cores| cores > NOISE).unwrap_or(0.0)
         };
+        // A child's time is booked when it is waited for, which may be long after it ran.
+        let whole = self.layout.by_thread.machine;
+        let spread = whole.children_seconds * machine.elapsed_seconds
+            / whole.elapsed_seconds.max(crate::model::INSTANT);
+        let children = machine
+            .children_seconds
+            .max(spread.min(machine.host_busy_seconds - machine.cpu_seconds));
         let beyond_quota = (host.cpus - host.cores) as f64 * machine.elapsed_seconds;
         let modelled = || (0..self.observed.len()).filter(|&s| self.is_modelled(s));
         let seen: f64 =
@@ -65,12 +73,14 @@ impl Calibration<'_> {
             other_processes: cores(
                 machine.host_busy_seconds
                     - machine.cpu_seconds
+                    - children
                     - machine.stolen_seconds
                     - beyond_quota,
             )
             .min(host.cores as f64),
             unseen_threads: cores(machine.cpu_seconds - machine.sampler_seconds - seen)
                 .min(host.cores as f64),
+            children: cores(children).min(host.cores as f64),
             // A polling worker gives its core back as soon as it has work.
             polling: modelled().map(polling).sum::<f64>().min(host.cores as f64 / 2.0),
         }

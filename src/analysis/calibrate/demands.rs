@@ -258,12 +258,15 @@ fn discount_early_exits(
     }
 }
 
-/// When stages wait for threads that we cannot see, those threads' CPU is spent on the items.
+/// When stages wait for threads that we cannot see, or for child processes, the CPU time of those
+/// is spent on the items.
 fn delegated(calibration: &Calibration<'_>, workload: &Workload) -> Option<Delegated> {
-    let cores = calibration.rivals().unseen_threads;
-    let waits_for_them =
-        |stage: &Stage| stage.away == Away::Threads && stage.off_core.mean > stage.cpu();
+    let rivals = calibration.rivals();
+    let waits = |fits: fn(Away) -> bool| {
+        workload.stages.iter().any(|stage| fits(stage.away) && stage.off_core.mean > stage.cpu())
+    };
+    let cores = f64::from(waits(|away| away == Away::Threads)) * rivals.unseen_threads
+        + f64::from(waits(|away| away != Away::Timers)) * rivals.children;
     let per_item = cores * calibration.window.seconds / calibration.window.items;
-    (cores > 0.0 && workload.stages.iter().any(waits_for_them))
-        .then_some(Delegated { cores, per_item })
+    (cores > 0.0).then_some(Delegated { cores, per_item })
 }

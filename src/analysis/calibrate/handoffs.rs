@@ -58,7 +58,7 @@ pub(super) fn stolen_from_work(split: &Split) -> f64 {
     (split.stolen - stolen_from_waking(split)).min(STOLEN_PER_WORK * split.on_core)
 }
 
-pub(super) fn costs(calibration: &Calibration<'_>) -> Handoff {
+pub(crate) fn costs(calibration: &Calibration<'_>) -> Handoff {
     let process = calibration.process;
     let measured = |histogram: &Histogram, quantile: f64| {
         histogram

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::grouping::{self, Group};
+use crate::error::{InputError, Result};
 use crate::recording::{
     Channel, ChannelId, End, Histogram, Interval, Length, Process, Side, Sides, Usage,
 };
@@ -71,6 +72,10 @@ impl Layout {
         self.stages.clear();
         self.links.iter_mut().for_each(|link| link.users = Sides::default());
         self.intervals.iter_mut().for_each(|interval| interval.threads.clear());
+    }
+
+    pub fn find_link(&self, name: &str) -> Result<usize> {
+        find_link(&Vec::from_iter(self.links.iter().map(|link| link.channel.name.as_str())), name)
     }
 
     pub fn at(&self, interval: usize, stage: usize) -> Option<&Usage> {
@@ -179,4 +184,18 @@ fn merge_lanes(
         Link { channel, lanes, users: link_users }
     };
     (merged.into_iter().enumerate().map(link).collect(), link_of)
+}
+
+/// A source location may leave out its directories.
+pub(super) fn find_link(names: &[&str], name: &str) -> Result<usize> {
+    let only = |same: &dyn Fn(&str) -> bool| match Vec::from_iter(
+        (0..names.len()).filter(|&l| same(names[l])),
+    )[..]
+    {
+        [link] => Some(link),
+        _ => None,
+    };
+    only(&|known| known == name)
+        .or_else(|| only(&|known| crate::text::file_name(known) == name))
+        .ok_or_else(|| InputError::unknown("channel", name, names.iter().copied()))
 }

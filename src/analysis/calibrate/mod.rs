@@ -6,6 +6,7 @@
 
 mod apply;
 mod calibration;
+mod copies;
 mod demands;
 mod grouping;
 mod handoffs;
@@ -18,6 +19,7 @@ mod window;
 pub(crate) mod workload;
 
 pub(crate) use calibration::{Calibration, Lack};
+pub(crate) use handoffs::costs as handoff_costs;
 pub(crate) use layout::{Layout, Link};
 pub(crate) use shape::{Role, Shape};
 pub(crate) use split::{Observed, Split};
@@ -40,7 +42,8 @@ impl<'a> Calibration<'a> {
         if too_large {
             layout.drop_stages();
         }
-        let shape = Shape::of(process, &layout);
+        let mut shape = Shape::of(process, &layout);
+        copies::count_once(process, &layout, &mut shape);
         let window = Window::of(process, &layout, &shape);
         let observed = (0..layout.stages.len())
             .map(|s| Observed::of(process, &layout, &shape, &window, s))

@@ -107,8 +107,28 @@ impl Shape {
         (0..self.routes.len()).filter(move |&stage| self.routes[stage][side].contains(&link))
     }
 
+    /// For each stage, a number that it shares with those that a chain of channels joins it to.
+    pub fn pieces(&self, layout: &Layout) -> Vec<usize> {
+        let mut piece: Vec<usize> = (0..self.routes.len()).collect();
+        let links = layout.links.iter().zip(&self.roles);
+        for (link, _) in links.filter(|(_, role)| !matches!(role, Role::Signal | Role::Lock)) {
+            let joined: Vec<usize> = link
+                .users
+                .send
+                .keys()
+                .chain(link.users.receive.keys())
+                .map(|&s| piece[s])
+                .collect();
+            piece
+                .iter_mut()
+                .filter(|piece| joined.contains(piece))
+                .for_each(|piece| *piece = joined[0]);
+        }
+        piece
+    }
+
     /// The stages that items sent on `links` can reach without passing through `barrier`.
-    fn reach(&self, links: &[usize], barrier: usize) -> BTreeSet<usize> {
+    pub(super) fn reach(&self, links: &[usize], barrier: usize) -> BTreeSet<usize> {
         let (mut reached, mut seen) = (BTreeSet::new(), BTreeSet::new());
         let mut open = links.to_vec();
         while let Some(link) = open.pop() {

@@ -11,12 +11,6 @@ const FULL_CORES: f64 = 0.85;
 const COMPUTES: f64 = 0.05;
 /// A thread that was seen asleep fewer times than this may only have been starting.
 pub(super) const LEAST_SPOT_CHECKS: f64 = 3.0;
-/// Outputs whose counts differ by less than this share get the same items.
-const SAME_COUNT: f64 = 0.01;
-/// A broadcast's sends follow each other at once, so half its gaps or more are empty.
-const LONG_GAPS: f64 = 0.7;
-/// Fitted: that share of the gaps then holds at least this share of the time.
-const IN_LONG_GAPS: f64 = 0.85;
 /// So few intervals have none to spare, and no median.
 const FEW_INTERVALS: usize = 3;
 /// Up to so many threads in a short run are taken to have lived side by side.
@@ -160,13 +154,7 @@ impl Observed {
         let gaps = merged(|thread| &thread.gaps);
         let whole = layout.usage(layout.all(), stage);
 
-        let outputs = &shape.routes[stage].send;
-        let sent = |link: &usize| whole.items(Side::Send, *link);
-        let alike = outputs.windows(2).all(|pair| {
-            (sent(&pair[0]) - sent(&pair[1])).abs() <= 2.0 + SAME_COUNT * sent(&pair[0])
-        });
-        let broadcasts =
-            outputs.len() > 1 && alike && gaps.top(LONG_GAPS).sum() > IN_LONG_GAPS * gaps.sum();
+        let broadcasts = super::copies::broadcasts(process, layout, shape, stage);
         let count = |usage: &Usage| items(shape, stage, usage, broadcasts);
 
         let active = |within: Range<usize>| {

@@ -1,6 +1,7 @@
 //! What a diagnosis can find. Stages and links are given by their numbers in the layout.
 
 use super::stall::Stall;
+use crate::analysis::replay::Helpers;
 use crate::recording::Side;
 use crate::report::WarningKind;
 
@@ -80,11 +81,52 @@ pub(crate) enum Finding {
     },
     NoCpuTimes,
     NoRunnableTimes,
+    /// The run is limited by one item, or would be with the advice.
+    LongItem {
+        stage: usize,
+        seconds: f64,
+        items: usize,
+    },
+    /// It ended before it had a steady throughput, and its wall time is mostly noise.
+    Brief,
+    /// The stage's workers were raised, and what they wait for may not keep up.
+    Doubted {
+        stage: usize,
+        high: f64,
+    },
+    /// Pool threads do a stage's work.
+    Helped {
+        helpers: Helpers,
+        cores: f64,
+    },
+    MayDeadlock {
+        link: usize,
+    },
+    /// The wall time was scaled from the throughput.
+    NotReplayed(NoReplay),
+    /// Seconds for the recorded configuration.
+    ReplayMismatch {
+        replayed: f64,
+        observed: f64,
+    },
+    /// Items were so short that the time depends on their hand-offs.
+    TinyItems {
+        stage: usize,
+        seconds: f64,
+    },
     /// Items per second for the recorded configuration.
     Mismatch {
         modelled: f64,
         observed: f64,
     },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum NoReplay {
+    TooManyThreads,
+    Resized,
+    /// The question changes the program, not only its sizes.
+    OtherProgram,
 }
 
 impl Finding {
@@ -107,7 +149,14 @@ impl Finding {
             Self::Unsteady { .. } => WarningKind::Unsteady,
             Self::OtherProcesses { .. } => WarningKind::CoresTaken,
             Self::NoCpuTimes | Self::NoRunnableTimes => WarningKind::MissingClocks,
-            Self::Mismatch { .. } => WarningKind::Mismatch,
+            Self::Mismatch { .. }
+            | Self::ReplayMismatch { .. }
+            | Self::NotReplayed(_)
+            | Self::TinyItems { .. } => WarningKind::Mismatch,
+            Self::LongItem { .. } => WarningKind::FewItems,
+            Self::Brief => WarningKind::TooShort,
+            Self::Doubted { .. } | Self::Helped { .. } => WarningKind::UnseenWork,
+            Self::MayDeadlock { .. } => WarningKind::MayDeadlock,
         }
     }
 }

@@ -5,20 +5,27 @@ mod finding;
 mod run;
 mod stages;
 mod stall;
+mod whole_run;
 
-pub(super) use finding::Finding;
+pub(super) use finding::{Finding, NoReplay};
 pub(super) use stall::{Cause, Stall};
 
 use super::calibrate::Calibration;
 use super::steady::Solution;
+use super::whole_run::WholeRun;
 
 /// More warnings of one kind than this would bury the others.
 const MOST_OF_A_KIND: usize = 5;
 
 /// All findings, the gravest first.
-pub(super) fn diagnose(calibration: &Calibration<'_>, solution: Option<&Solution>) -> Vec<Finding> {
+pub(super) fn diagnose(
+    calibration: &Calibration<'_>,
+    solution: Option<&Solution>,
+    run: Option<&WholeRun<'_>>,
+) -> Vec<Finding> {
     let layout = &calibration.layout;
     let mut found = Vec::from_iter(stall::find(calibration).map(Finding::Stall));
+    found.extend(run.into_iter().flat_map(whole_run::find));
     for link in 0..layout.links.len() {
         found.extend(channels::growing_queue(calibration, link));
         found.extend(channels::unused_capacity(calibration, link));
@@ -39,6 +46,8 @@ pub(super) fn diagnose(calibration: &Calibration<'_>, solution: Option<&Solution
         found.extend(run::rivals(calibration));
     }
     found.extend(solution.and_then(run::mismatch));
+
+    found.retain(|finding| !run.is_some_and(|run| whole_run::explains(run, finding)));
 
     let mut kept: Vec<Finding> = Vec::new();
     for finding in found {

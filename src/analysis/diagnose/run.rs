@@ -1,11 +1,9 @@
 //! Findings about the run as a whole.
 
 use super::Finding;
-use crate::analysis::calibrate::{Calibration, Role, Split};
+use crate::analysis::calibrate::{Calibration, Split};
 use crate::analysis::steady::Solution;
 
-/// Observed over modelled rates outside this are twice as far off as identical runs ever are.
-const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
 /// A stage that serves for this share of a block is its limit, if no other comes near.
 const CLEARLY_BUSY: f64 = 0.85;
 /// The next busiest must be below this, so that noise cannot swap the two.
@@ -19,21 +17,7 @@ const NOTABLE_UNSEEN: f64 = 0.2;
 
 /// Stages that no chain of measured channels joins.
 pub(super) fn pieces(calibration: &Calibration<'_>) -> Option<Finding> {
-    let Calibration { layout, shape, observed, .. } = calibration;
-    let mut piece: Vec<usize> = (0..observed.len()).collect();
-    for (link, _) in layout
-        .links
-        .iter()
-        .zip(&shape.roles)
-        .filter(|(_, role)| !matches!(role, Role::Signal | Role::Lock))
-    {
-        let joined: Vec<usize> =
-            link.users.send.keys().chain(link.users.receive.keys()).map(|&s| piece[s]).collect();
-        piece
-            .iter_mut()
-            .filter(|piece| joined.contains(piece))
-            .for_each(|piece| *piece = joined[0]);
-    }
+    let piece = calibration.shape.pieces(&calibration.layout);
     let pieces: std::collections::BTreeSet<usize> =
         (0..piece.len()).filter(|&s| calibration.is_modelled(s)).map(|s| piece[s]).collect();
     (pieces.len() > 1).then_some(Finding::Pieces { count: pieces.len() })
@@ -94,7 +78,7 @@ pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Find
 }
 
 pub(super) fn mismatch(solution: &Solution) -> Option<Finding> {
-    (!AGREEMENT.contains(&solution.explained())).then_some(Finding::Mismatch {
+    (!solution.agrees()).then_some(Finding::Mismatch {
         modelled: solution.as_recorded,
         observed: solution.throughput.observed,
     })

@@ -1,7 +1,7 @@
 //! How far to trust a predicted throughput.
 
 use super::{Analytic, Forecast};
-use crate::analysis::calibrate::workload::Away;
+use crate::analysis::calibrate::workload::{Away, Stage};
 use crate::analysis::calibrate::{Calibration, Workload};
 use crate::recording::Interval;
 
@@ -58,6 +58,7 @@ impl Trust {
         let parts = [
             self.noise,
             crowding,
+            sampling_error(workload, forecast),
             FRICTION_WEIGHT * forecast.friction(),
             forecast.error.map_or(UNSIMULATED, |error| 2.0 * error.min(1.0)),
         ];
@@ -86,4 +87,18 @@ fn if_contended(workload: &Workload, forecast: &Forecast) -> f64 {
     }
     let bound = Analytic::of(&worse, forecast.error.is_none()).map(|analytic| analytic.throughput);
     bound.map_or(1.0, |bound| (bound / forecast.analytic.throughput).min(1.0))
+}
+
+/// The mean of a few variable services is uncertain, in the recording and again in the next run.
+/// That matters as far as the stage is near to being the limit.
+fn sampling_error(workload: &Workload, forecast: &Forecast) -> f64 {
+    /// Standard errors that hold nine in ten differences between two such means: 1.645 times root 2.
+    const NINE_IN_TEN: f64 = 2.33;
+    let error = |(s, stage): (usize, &Stage)| {
+        let of_workers = forecast.rate(s) * stage.service() / stage.workers as f64;
+        let of_cores = forecast.rate(s) * stage.cpu() / workload.cores as f64;
+        of_workers.max(of_cores).min(1.0).powi(2)
+            * (stage.spread() / stage.total_items.max(1.0)).sqrt()
+    };
+    NINE_IN_TEN * workload.stages.iter().enumerate().map(error).fold(0.0, f64::max)
 }

@@ -11,6 +11,8 @@ use crate::report::{Bottleneck, Throughput};
 const UNEXPLAINED: f64 = 0.5;
 /// A stage that serves for less of its time than this cannot be what holds the others up.
 const BUSY: f64 = 0.6;
+/// Observed over modelled rates outside this are twice as far off as identical runs ever are.
+const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
 
 pub(crate) struct Solution {
     /// How `workload` differs from the recorded one.
@@ -70,6 +72,18 @@ impl Solution {
     /// The observed rate over the model's, both for the recorded configuration.
     pub fn explained(&self) -> f64 {
         self.throughput.observed / self.as_recorded
+    }
+
+    /// The throughput with further `changes`, and the two ends of its range.
+    pub fn with(&self, changes: &Scenario) -> Option<(f64, f64, f64)> {
+        let workload = self.workload.with(changes).ok()?;
+        let forecast = Forecast::of(&workload, Tier::Search)?;
+        let (low, high) = self.trust.range(&workload, &forecast);
+        Some((forecast.throughput, low, high))
+    }
+
+    pub fn agrees(&self) -> bool {
+        AGREEMENT.contains(&self.explained())
     }
 
     /// Whether something unmeasured holds the program back, given each stage's utilization.

@@ -9,6 +9,7 @@ pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
     let change = |(step, gain): &(Step, f64)| Change {
         action: format!("Give {}", given(step, None)),
         gain: *gain,
+        saves: None,
     };
     let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step));
     Advice {
@@ -33,7 +34,7 @@ pub(super) fn summary(steps: &[(Step, f64)], subject: Option<&str>) -> String {
 }
 
 /// What follows "give".
-fn given(step: &Step, subject: Option<&str>) -> String {
+pub(super) fn given(step: &Step, subject: Option<&str>) -> String {
     match step {
         Step::Workers { stage, from, to, are_clients, may_be_serial } => format!(
             "{} {} instead of {from}{}",

@@ -14,6 +14,21 @@ pub(crate) enum Why {
 }
 
 pub(crate) fn verdict(diff: &Diff, why: &Why) -> String {
+    let Some(wall) = diff.wall else { return throughput(diff, why) };
+    let (before, after) = (duration(wall.before), duration(wall.after));
+    let took = match wall.significant {
+        true if wall.change > 0.0 => format!("The run got slower, from {before} to {after}."),
+        true => format!("The run got faster, from {before} to {after}."),
+        false => format!("The run took {before} and then {after}, which is within noise."),
+    };
+    match () {
+        () if diff.before > 0.0 => format!("{took} {}", throughput(diff, why)),
+        () if diff.significant => format!("{took} {}", reason(why)),
+        () => took,
+    }
+}
+
+fn throughput(diff: &Diff, why: &Why) -> String {
     let (from, to) = (number(diff.before), number(diff.after));
     let (change, noise) = (percent(diff.change.abs()), percent(diff.noise));
     if !diff.significant {

@@ -1,14 +1,16 @@
 //! Findings as warnings.
 
-use super::stall;
+use super::{stall, whole_run};
 use crate::analysis::calibrate::Calibration;
-use crate::analysis::diagnose::Finding;
-use crate::recording::Side;
+use crate::analysis::diagnose::{Finding, NoReplay};
+use crate::recording::log::BystanderKind;
+use crate::recording::{Process, Side, stem};
 use crate::report::Warning;
 use crate::text::{bytes, count, duration, number, percent, plural};
+use std::collections::BTreeMap;
 
-/// A longer list of phases would not be read.
-const MAX_PHASES: usize = 4;
+/// A longer list of phases or threads would not be read.
+const MAX_LISTED: usize = 4;
 
 pub(crate) fn warning(finding: &Finding, calibration: &Calibration<'_>) -> Warning {
     Warning::new(finding.kind(), message(finding, calibration))
@@ -100,9 +102,9 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             number(rate),
         ),
         Finding::Pieces { count } => format!(
-            "The stages form {count} pieces with no measured channel between them, and the \
-             throughput is their sum. If something else joins them, each item is counted that \
-             many times."
+            "The stages form {count} pieces with no measured channel between them. Those that pass \
+             the same number of items together are taken to pass the same ones, and the others' \
+             throughputs are added."
         ),
         Finding::MovingBottleneck { ref phases } => {
             let phase = |&(stage, from): &(usize, f64)| {
@@ -110,16 +112,20 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
                 let input = input.map(|&link| format!(", fed by {},", described(link)));
                 format!("`{}`{} from {}", name(stage), input.unwrap_or_default(), duration(from))
             };
-            let order: Vec<String> = phases.iter().take(MAX_PHASES).map(phase).collect();
+            let order: Vec<String> = phases.iter().take(MAX_LISTED).map(phase).collect();
             format!(
                 "The bottleneck moves: {}. The prediction is for their average.",
                 order.join(", then ")
             )
         }
         Finding::Unsteady { spread } => format!(
-            "The run is not steady: its throughput varies by {} from part to part. Record one \
-             phase, or for longer.",
-            percent(spread)
+            "The run is not steady: its throughput varies by {} from part to part. {}",
+            percent(spread),
+            if process.log.is_some() {
+                "The wall time allows for that."
+            } else {
+                "Record one phase, or for longer."
+            }
         ),
         Finding::OtherProcesses { cores } => format!(
             "Other processes took {} of the {all_cores}. Predictions assume that they go on doing \
@@ -127,9 +133,62 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             number(cores)
         ),
         Finding::UnseenThreads { cores } => format!(
-            "Threads of this program that pass no items on measured channels used {} of the \
-             {all_cores}. If the stages depend on their work, the real limit may be there.",
+            "Threads of this program that pass no items on measured channels{} used {} of the \
+     {all_cores}. If the stages depend on their work, the real limit may be there.",
+            bystanders(process),
             number(cores),
+        ),
+        Finding::LongItem { stage, seconds, items } => format!(
+            "`{}` has {}, and {} {}. A worker cannot share an item, so more workers cannot make the \
+     run shorter than that. Split the work into smaller items.",
+            name(stage),
+            plural(items, "item"),
+            if items == 1 { "it takes" } else { "the longest takes" },
+            duration(seconds),
+        ),
+        Finding::Brief => {
+            "The pipeline ran too briefly to show a throughput, and most of a run this short \
+     is starting and ending."
+                .into()
+        }
+        Finding::Doubted { stage, high } => format!(
+            "`{}` waits for something that is not measured, such as a server, a disk or a lock. If \
+     that serves no more at once than it did in this run, the run takes up to {}. A run \
+     with more workers will tell.",
+            name(stage),
+            duration(high),
+        ),
+        Finding::Helped { ref helpers, cores } => format!(
+            "`{}` waits for {}, which used {} of the {all_cores}. More workers help only while \
+     those have time to spare; their number is the program's to change.",
+            name(helpers.stage),
+            whole_run::describe(helpers),
+            number(cores),
+        ),
+        Finding::MayDeadlock { link } => format!(
+            "With that capacity the program may deadlock: {} fills while nothing takes from it. The \
+     time is for a channel that is large enough.",
+            described(link)
+        ),
+        Finding::NotReplayed(why) => format!(
+            "The wall time is scaled from the steady throughput, and so is rough: {}.",
+            match why {
+                NoReplay::TooManyThreads => "the run had too many threads or channels to log",
+                NoReplay::Resized => "a farm changed its size during the run",
+                NoReplay::OtherProgram => "the log of the run cannot show such a change",
+            }
+        ),
+        Finding::ReplayMismatch { replayed, observed } => format!(
+            "Played again unchanged, the run takes {} and not the {} that it did. Something is \
+     missing from the log, so the range is wide.",
+            duration(replayed),
+            duration(observed),
+        ),
+        Finding::TinyItems { stage, seconds } => format!(
+            "Even `{}` takes only {} for an item, so the time goes to hand-offs and to threads that \
+     contend for a channel, which one run shows poorly. Send batches.",
+            name(stage),
+            duration(seconds),
         ),
         Finding::NoCpuTimes => missing_clock("CPU time per thread"),
         Finding::NoRunnableTimes => missing_clock("time spent waiting for a core"),
@@ -144,4 +203,22 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
 
 fn missing_clock(clock: &str) -> String {
     format!("This system does not give {clock}, so predictions for busy cores are rough.")
+}
+
+/// The names of the busiest threads that use no channel, in brackets.
+fn bystanders(process: &Process) -> String {
+    let mut by_name: BTreeMap<&str, u64> = BTreeMap::new();
+    for bystander in process.log.iter().flat_map(|log| &log.bystanders) {
+        let name = if bystander.kind == BystanderKind::MainThread {
+            "main"
+        } else {
+            stem(&bystander.name)
+        };
+        *by_name.entry(name).or_default() +=
+            bystander.work.iter().map(|work| work.cpu).fold(0, u64::saturating_add);
+    }
+    let mut names = Vec::from_iter(by_name.into_iter().filter(|(name, _)| !name.is_empty()));
+    names.sort_by_key(|&(_, cpu)| std::cmp::Reverse(cpu));
+    let names = Vec::from_iter(names.iter().take(MAX_LISTED).map(|(name, _)| format!("`{name}`")));
+    if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) }
 }

@@ -7,3 +7,4 @@ pub(super) mod fleet;
 pub(super) mod resize;
 mod stall;
 pub(super) mod verdict;
+pub(super) mod whole_run;

@@ -44,7 +44,7 @@ pub(crate) fn unexplained(report: &Report) -> String {
 }
 
 /// The bottleneck as the subject of a sentence, and whether that is plural.
-fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
+pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
     let name = &bottleneck.name;
     match (bottleneck.kind, cores) {
         (BottleneckKind::Cores, Some(1)) => ("the one core".into(), false),
@@ -55,6 +55,10 @@ fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
         (BottleneckKind::Lock, _) if bottleneck.inferred => (format!("a {name}"), false),
         (BottleneckKind::Lock, _) => (format!("the lock `{name}`"), false),
         (BottleneckKind::Clients, _) => (format!("the number of clients (`{name}`)"), false),
+        (BottleneckKind::Timer, _) if name.is_empty() => ("a timetable".into(), false),
+        (BottleneckKind::Timer, _) => (format!("the timetable of `{name}`"), false),
+        (BottleneckKind::Serial, _) => ("the time outside the pipeline".into(), false),
+        (BottleneckKind::Item, _) => (format!("one long item in `{name}`"), false),
         (BottleneckKind::Unknown, _) => ("something that is not measured".into(), false),
     }
 }
@@ -64,7 +68,7 @@ pub(super) fn is_the_limit(bottleneck: &Bottleneck) -> String {
     format!("{subject} {} the limit", if many { "are" } else { "is" })
 }
 
-fn capitalised(sentence: &str) -> String {
+pub(super) fn capitalised(sentence: &str) -> String {
     let mut letters = sentence.chars();
     letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
 }

@@ -31,6 +31,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         instance: instance.name.clone(),
         started: figure("process_start_time_seconds"),
         measuring: true,
+        log: None,
         host: Host {
             os: label(&about, "os").into(),
             cpu: label(&about, "cpu").into(),

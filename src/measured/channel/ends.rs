@@ -6,15 +6,22 @@ use crossbeam_channel as raw;
 
 use super::{Receiver, Sender};
 use crate::probe::{Session, Spec, Tap};
+use std::time::Instant;
 
+/// A new channel; with no `capacity`, an unbounded one.
 #[track_caller]
 #[inline]
 pub(crate) fn measured<T>(
-    ends: (raw::Sender<T>, raw::Receiver<T>),
+    capacity: Option<usize>,
     session: Option<&Arc<Session>>,
     name: Option<&str>,
 ) -> (Sender<T>, Receiver<T>) {
-    tapped(ends, session, Spec::of::<T>(name, None))
+    /// Making a channel writes to every place. With fewer than this, that takes no time to speak of.
+    const LARGE: usize = 4_096;
+    let began = (session.is_some() && capacity >= Some(LARGE)).then(Instant::now);
+    let ends = capacity.map_or_else(raw::unbounded, raw::bounded);
+    let making = began.map_or(0, |began| began.elapsed().as_nanos() as u64);
+    tapped(ends, session, Spec { making, ..Spec::of::<T>(name, None) })
 }
 
 #[inline]

@@ -19,4 +19,5 @@ pub use iter::{IntoIter, Iter, TryIter};
 pub use receiver::Receiver;
 pub use select::{Select, SelectedOperation};
 pub use sender::Sender;
-pub use timers::{after, at, never, tick};
+pub(crate) use timers::timer;
+pub use timers::{after, never};

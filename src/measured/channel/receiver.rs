@@ -22,7 +22,7 @@ impl<T> Receiver<T> {
     /// Waits for an item. Fails once the channel is empty and all senders are gone.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.recv_by(|| self.inner.recv(), |_| Outcome::Nothing)
+        self.recv_by(|| self.inner.recv(), |_| Outcome::Closed)
     }
 
     /// Takes an item if that needs no waiting.
@@ -34,7 +34,7 @@ impl<T> Receiver<T> {
         op.finish(match received {
             Ok(_) => Outcome::PassedOptional,
             Err(TryRecvError::Empty) => Outcome::Missed,
-            Err(TryRecvError::Disconnected) => Outcome::Nothing,
+            Err(TryRecvError::Disconnected) => Outcome::Closed,
         });
         received
     }
@@ -66,5 +66,5 @@ impl<T> Receiver<T> {
 }
 
 fn timed_out(error: &RecvTimeoutError) -> Outcome {
-    if error.is_timeout() { Outcome::TimedOut } else { Outcome::Nothing }
+    if error.is_timeout() { Outcome::TimedOut } else { Outcome::Closed }
 }

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use crossbeam_channel as raw;
 
 use super::Receiver;
-use crate::probe::Tap;
+use crate::probe::{Tap, timer_tap};
 
-/// A receiver that gets the time once, after `duration`. Timers are not measured.
+/// A receiver that gets the time once, after `duration`.
 ///
 /// ```
 /// use std::time::Duration;
@@ -22,29 +22,6 @@ pub fn after(duration: Duration) -> Receiver<Instant> {
     raw::after(duration).into()
 }
 
-/// A receiver that gets the time once, at `when`.
-///
-/// ```
-/// use std::time::{Duration, Instant};
-///
-/// let deadline = Instant::now() + Duration::from_millis(1);
-/// assert_eq!(stagewise::at(deadline).recv(), Ok(deadline));
-/// ```
-pub fn at(when: Instant) -> Receiver<Instant> {
-    raw::at(when).into()
-}
-
-/// A receiver that gets the time after every `duration`.
-///
-/// ```
-/// let ticks = stagewise::tick(std::time::Duration::from_millis(1));
-/// let times: Vec<_> = ticks.iter().take(3).collect();
-/// assert!(times.is_sorted());
-/// ```
-pub fn tick(duration: Duration) -> Receiver<Instant> {
-    raw::tick(duration).into()
-}
-
 /// A receiver that never gets anything, to switch off a case of a [`select!`](crate::select).
 ///
 /// ```
@@ -54,4 +31,13 @@ pub fn tick(duration: Duration) -> Receiver<Instant> {
 /// ```
 pub const fn never<T>() -> Receiver<T> {
     Receiver { inner: raw::never(), tap: Tap::NONE }
+}
+
+/// A timer whose timetable is logged: every `period`, or with `None` once.
+pub(crate) fn timer(
+    inner: raw::Receiver<Instant>,
+    period: Option<Duration>,
+    measured: bool,
+) -> Receiver<Instant> {
+    Receiver { inner, tap: if measured { timer_tap(period) } else { Tap::NONE } }
 }

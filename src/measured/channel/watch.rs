@@ -115,8 +115,9 @@ impl<'a> Watch<'a> {
     /// The select chose to receive from `case`.
     #[inline]
     pub fn received(self, case: Probe<'_>, passed: bool) {
-        match (self.stop(), case.0.filter(|_| passed)) {
-            (Some(op), Some(end)) => op.finish_select(end),
+        match (self.stop(), case.0) {
+            (Some(op), Some(end)) if passed => op.finish_select(end),
+            (Some(_), Some(end)) => Op::complete_selected(end, false),
             (Some(op), None) => op.finish(Outcome::Nothing),
             (None, _) => {}
         }

@@ -1,33 +1,16 @@
 //! Runs the threads' steps in time order.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
-use fastrand::Rng;
-
-use super::cores::{Cores, Placed};
-use super::draw::Sampler;
 use super::plan::{Planner, Step, Tag};
 use super::queues::Buffer;
-use super::{Handoff, Outcome, Queue, System};
-
-/// crossbeam spins, then yields four times, then parks. The spinning is taken in two steps.
-const SPINS: u8 = 2;
-const YIELDS: u8 = 4;
-/// Stands in an event for the scheduler's tick.
-const TICK: u32 = u32::MAX;
+use super::scheduler::{Scheduler, Turn};
+use super::{Outcome, Queue, System};
 
 #[derive(Default)]
 struct Thread {
     node: usize,
     steps: VecDeque<Step>,
-    /// CPU time to spend before the next step, and when that will be over if it keeps its core.
-    cpu_due: f64,
-    until: f64,
-    /// An event of another version was overtaken by a pre-emption.
-    version: u32,
-    asleep: bool,
-    attempts: u8,
     tag: Tag,
     item_left: f64,
     ticket: usize,
@@ -49,19 +32,8 @@ pub(super) struct Engine<'a> {
     nodes: Vec<NodeState>,
     threads: Vec<Thread>,
     buffers: Vec<Buffer>,
-    cores: Option<Cores>,
-    handoff: Handoff,
-    latency: Sampler,
-    /// How much longer work takes because the last core is only a fraction of one.
-    stretch: f64,
-
-    tick: f64,
-    ticking: bool,
-    pending: BinaryHeap<Reverse<(u64, u32, u32)>>,
-    rng: Rng,
-    now: f64,
+    scheduler: Scheduler,
     counted_from: f64,
-    events: u64,
     exits: f64,
 }
 
@@ -76,33 +48,18 @@ impl<'a> Engine<'a> {
                 buffers.len() - 1
             });
             planners.push(Planner::new(node, permits));
-            threads.extend((0..node.workers).map(|_| Thread {
-                node: i,
-                asleep: true,
-                ..Thread::default()
-            }));
+            threads.extend((0..node.workers).map(|_| Thread { node: i, ..Thread::default() }));
         }
         let longest =
             system.nodes.iter().map(|n| n.on_core.mean / n.workers as f64).fold(0.0, f64::max);
-        let machine = system.machine.as_ref();
-        let handoff = machine.map(|m| m.handoff.clone()).unwrap_or_default();
+        // Very long services need no finer ticks than this, and would drown in them.
+        let scheduler =
+            Scheduler::new(system.machine.as_ref(), threads.len(), longest / 16.0, seed);
         let mut engine = Self {
             nodes: planners.iter().map(|_| NodeState::default()).collect(),
-            cores: machine.map(|m| {
-                Cores::new(m, (m.cores.ceil() as usize).min(threads.len()).max(1), threads.len())
-            }),
-            latency: Sampler::new(&handoff.latency, 1.0),
-            handoff,
-            stretch: machine.map_or(1.0, |m| m.cores.ceil() / m.cores),
-            // Very long services need no finer ticks than this, and would drown in them.
-            tick: machine.map_or(0.0, |m| m.tick.max(longest / 16.0).max(1e-9)),
-            ticking: false,
-
-            pending: BinaryHeap::new(),
-            rng: Rng::with_seed(seed),
-            now: 0.0,
+            scheduler,
             counted_from: 0.0,
-            events: 0,
+
             exits: 0.0,
             planners,
             threads,
@@ -111,82 +68,77 @@ impl<'a> Engine<'a> {
         for thread in 0..engine.threads.len() {
             // Staggered, or workers with steady times would march in step for ever.
             let node = &system.nodes[engine.threads[thread].node];
-            let start = engine.rng.f64() * (node.on_core.mean + node.off_core.mean);
-            engine.schedule(thread, start);
+            let start = engine.scheduler.rng.f64() * (node.on_core.mean + node.off_core.mean);
+            engine.scheduler.schedule(thread, start);
         }
         engine
     }
 
     pub fn events(&self) -> u64 {
-        self.events
+        self.scheduler.events
     }
 
     /// Runs for at least `events` and on to the next exit. Gives the exits and seconds that passed.
     pub fn run_to_exit(&mut self, events: u64, patience: u64) -> Option<(f64, f64)> {
-        let (began, enough) = (self.now, self.events + events);
+        let (began, enough) = (self.scheduler.now, self.scheduler.events + events);
         self.exits = 0.0;
-        while self.events < enough + patience {
-            let Reverse((time, who, version)) = self.pending.pop()?;
-            if who != TICK && version != self.threads[who as usize].version {
-                continue;
-            }
+        while self.scheduler.events < enough + patience {
             let exits_before = self.exits;
-            self.now = f64::from_bits(time);
-            self.events += 1;
-            if who == TICK {
-                self.on_tick();
-            } else if self.threads[who as usize].asleep {
-                self.make_runnable(who as usize, None);
-            } else {
-                self.advance(who as usize);
+            if let Turn::Of(thread) = self.scheduler.next_turn()? {
+                self.advance(thread);
             }
-            if self.events >= enough && self.exits > exits_before && self.now > began {
-                return Some((self.exits, self.now - began));
+            if self.scheduler.events >= enough
+                && self.exits > exits_before
+                && self.scheduler.now > began
+            {
+                return Some((self.exits, self.scheduler.now - began));
             }
         }
         None
     }
 
     pub fn start_counting(&mut self) {
-        self.counted_from = self.now;
-        self.buffers.iter_mut().for_each(|buffer| buffer.start_counting(self.now));
+        self.counted_from = self.scheduler.now;
+        self.buffers.iter_mut().for_each(|buffer| buffer.start_counting(self.scheduler.now));
         self.nodes.iter_mut().for_each(|node| (node.items, node.seconds) = (0.0, 0.0));
-        if let Some(cores) = &mut self.cores {
-            cores.settle(self.now);
-            cores.busy_seconds = 0.0;
-        }
+        self.scheduler.take_busy_seconds();
     }
 
     pub fn outcome(mut self, throughput: f64, error: f64) -> Outcome {
-        let busy_seconds = self.cores.as_mut().map_or(0.0, |cores| {
-            cores.settle(self.now);
-            cores.busy_seconds
-        });
+        let busy_seconds = self.scheduler.take_busy_seconds();
         Outcome {
             throughput,
             error,
-            busy_cores: busy_seconds / self.stretch / (self.now - self.counted_from),
+            busy_cores: busy_seconds / (self.scheduler.now - self.counted_from),
             residence: self.nodes.iter().map(|node| node.seconds / node.items.max(1.0)).collect(),
-            waits: self.buffers.iter_mut().map(|buffer| buffer.mean_wait(self.now)).collect(),
+            waits: self
+                .buffers
+                .iter_mut()
+                .map(|buffer| buffer.mean_wait(self.scheduler.now))
+                .collect(),
         }
     }
 
     /// Runs a thread that has a core until it needs time or has to wait.
     fn advance(&mut self, me: usize) {
-        let (version, node) = (self.threads[me].version, self.threads[me].node);
+        let (version, node) = (self.scheduler.version(me), self.threads[me].node);
         let mut planned = false;
         // A thread that this one wakes may take its core, which changes the version.
-        while self.threads[me].version == version {
+        while self.scheduler.version(me) == version {
             let thread = &mut self.threads[me];
-            if thread.cpu_due > 0.0 {
-                return self.resume(me, 0.0);
+            if self.scheduler.has_work(me) {
+                return self.scheduler.resume(me, 0.0);
             }
             let Some(&step) = thread.steps.front() else {
                 if std::mem::replace(&mut planned, true) {
                     // Work that takes no time must still use up the budget of events.
-                    return self.resume(me, 0.0);
+                    return self.scheduler.resume(me, 0.0);
                 }
-                self.planners[node].plan(&mut thread.steps, &mut thread.item_left, &mut self.rng);
+                self.planners[node].plan(
+                    &mut thread.steps,
+                    &mut thread.item_left,
+                    &mut self.scheduler.rng,
+                );
                 continue;
             };
             let planner = &self.planners[node];
@@ -213,10 +165,10 @@ impl<'a> Engine<'a> {
     fn complete(&mut self, me: usize, taken: Tag) {
         let thread = &mut self.threads[me];
         let (planner, node) = (&mut self.planners[thread.node], &mut self.nodes[thread.node]);
-        thread.attempts = 0;
+        self.scheduler.note_success(me);
         match thread.steps.pop_front() {
             Some(Step::TakeItem) => {
-                (thread.tag, thread.began) = (taken, self.now);
+                (thread.tag, thread.began) = (taken, self.scheduler.now);
                 if planner.permits.is_some() {
                     thread.ticket = node.sent + node.results.len();
                     node.results.push_back(None);
@@ -227,15 +179,15 @@ impl<'a> Engine<'a> {
                 taken.into_iter().for_each(|q| thread.steps.push_front(Step::Put(q as usize, None)))
             }
             Some(Step::Forward(_) | Step::Reply) => thread.tag = None,
-            Some(Step::Run(seconds)) => thread.cpu_due += seconds * self.stretch,
+            Some(Step::Run(seconds)) => self.scheduler.add_work(me, seconds),
             Some(Step::Sleep(seconds)) => {
                 let costs = planner.node.sleep_costs;
                 if costs {
-                    self.park(me)
+                    self.scheduler.park(me)
                 } else {
-                    self.block(me)
+                    self.scheduler.block(me)
                 }
-                self.schedule(me, self.now + seconds);
+                self.scheduler.schedule(me, self.scheduler.now + seconds);
             }
             Some(Step::Deposit) => {
                 node.results[thread.ticket - node.sent] = Some(thread.tag.take());
@@ -247,7 +199,7 @@ impl<'a> Engine<'a> {
                 Some(tag) => {
                     thread.tag = tag.flatten();
                     node.sent += 1;
-                    planner.plan_outputs(&mut thread.steps, &mut self.rng);
+                    planner.plan_outputs(&mut thread.steps, &mut self.scheduler.rng);
                     thread.steps.extend(planner.permits.map(|permits| Step::Put(permits, None)));
                     thread.steps.push_back(Step::Flush);
                 }
@@ -257,7 +209,7 @@ impl<'a> Engine<'a> {
                 self.exits += planner.node.exits * planner.slice;
                 if thread.item_left < planner.slice / 2.0 {
                     node.items += 1.0;
-                    node.seconds += self.now - thread.began;
+                    node.seconds += self.scheduler.now - thread.began;
                 }
             }
             Some(Step::Put(..)) | None => {}
@@ -266,15 +218,19 @@ impl<'a> Engine<'a> {
 
     /// Without spinning nobody can overtake a parked thread, so it is served on the spot.
     fn hands_over(&self, queue: usize) -> bool {
-        self.handoff.spin == 0.0 || self.buffers[queue].capacity == 0
+        !self.scheduler.spins() || self.buffers[queue].capacity == 0
     }
 
     fn take(&mut self, me: usize, queues: &[usize]) -> bool {
-        let first = if queues.len() > 1 { self.rng.u32(..queues.len() as u32) as usize } else { 0 };
+        let first = if queues.len() > 1 {
+            self.scheduler.rng.u32(..queues.len() as u32) as usize
+        } else {
+            0
+        };
         for &queue in queues[first..].iter().chain(&queues[..first]) {
             let direct = self.hands_over(queue);
             let buffer = &mut self.buffers[queue];
-            let stored = buffer.pop(self.now);
+            let stored = buffer.pop(self.scheduler.now);
             let sender = if (stored.is_some() && buffer.wakes_senders()) || direct {
                 buffer.senders.pop_front()
             } else {
@@ -283,20 +239,20 @@ impl<'a> Engine<'a> {
             let Some(tag) = stored.or(sender.map(|(_, tag)| tag)) else { continue };
             if let (Some((sender, its_tag)), true) = (sender, direct) {
                 if stored.is_some() {
-                    buffer.push(its_tag, self.now);
+                    buffer.push(its_tag, self.scheduler.now);
                 }
                 self.complete(sender, None);
             }
             self.complete(me, tag);
             if let Some((sender, _)) = sender {
-                self.unpark(sender, me);
+                self.scheduler.unpark(sender, me);
             }
             return true;
         }
         // `select!` and channels without places park at once.
         if !matches!(queues, &[only] if self.backs_off(me, only)) {
             queues.iter().for_each(|&queue| self.buffers[queue].receivers.push_back(me));
-            self.park(me);
+            self.scheduler.park(me);
         }
         false
     }
@@ -309,13 +265,13 @@ impl<'a> Engine<'a> {
         if receiver.is_none() && !buffer.has_room() {
             if !self.backs_off(me, queue) {
                 self.buffers[queue].senders.push_back((me, tag));
-                self.park(me);
+                self.scheduler.park(me);
             }
             return false;
         }
         match receiver.filter(|_| direct) {
             Some(receiver) => self.complete(receiver, tag),
-            None => buffer.push(tag, self.now),
+            None => buffer.push(tag, self.scheduler.now),
         }
         self.complete(me, None);
         if let Some(receiver) = receiver {
@@ -325,114 +281,12 @@ impl<'a> Engine<'a> {
                     .iter()
                     .for_each(|&other| self.buffers[other].receivers.retain(|&t| t != receiver));
             }
-            self.unpark(receiver, me);
+            self.scheduler.unpark(receiver, me);
         }
         true
     }
 
-    /// Spins or yields, to try again afterwards. False once it is time to park.
     fn backs_off(&mut self, me: usize, queue: usize) -> bool {
-        if self.hands_over(queue) {
-            return false;
-        }
-        let attempt = self.threads[me].attempts;
-        self.threads[me].attempts += 1;
-        if attempt < SPINS {
-            self.threads[me].cpu_due += self.handoff.spin * f64::from(attempt + 1) / 3.0;
-            self.resume(me, 0.0);
-            return true;
-        }
-        let cores =
-            self.cores.as_mut().filter(|cores| attempt < SPINS + YIELDS && cores.shares_core(me));
-        let Some(next) = cores.and_then(|cores| cores.give_way(me, self.now)) else { return false };
-        self.threads[me].cpu_due += self.handoff.switch;
-        self.resume(next, 0.0);
-        true
-    }
-
-    fn park(&mut self, me: usize) {
-        self.threads[me].attempts = 0;
-        let handed_on = self.cores.as_ref().is_some_and(|cores| cores.shares_core(me));
-        self.threads[me].cpu_due += if handed_on { self.handoff.switch } else { self.handoff.park };
-        self.block(me);
-    }
-
-    fn unpark(&mut self, thread: usize, waker: usize) {
-        let onto_idle = self.cores.as_ref().is_some_and(Cores::any_idle);
-        self.threads[waker].cpu_due +=
-            if onto_idle { self.handoff.wake } else { self.handoff.switch };
-        self.make_runnable(thread, Some(waker));
-    }
-
-    fn block(&mut self, me: usize) {
-        self.threads[me].asleep = true;
-        if let Some(next) = self.cores.as_mut().and_then(|cores| cores.leave(me, self.now)) {
-            self.resume(next, 0.0);
-        }
-    }
-
-    fn make_runnable(&mut self, thread: usize, waker: Option<usize>) {
-        self.threads[thread].asleep = false;
-        match self
-            .cores
-            .as_mut()
-            .map_or(Placed::OnIdleCore(0.0), |cores| cores.wake(thread, waker, self.now))
-        {
-            // A measured sleep already includes the time to wake from it.
-            Placed::OnIdleCore(rested) => {
-                // A core that has only just gone idle is quick to come back.
-                let asleep_after = 3.0 * self.handoff.park;
-                let depth = if rested < asleep_after { rested / asleep_after } else { 1.0 };
-                let latency = waker.map_or(0.0, |_| depth * self.latency.draw(&mut self.rng));
-                // The latency as measured includes the CPU time of coming back.
-                return self.resume(thread, (latency - self.threads[thread].cpu_due).max(0.0));
-            }
-            Placed::Displacing(running) => {
-                self.interrupt(running);
-                self.resume(thread, 0.0);
-            }
-            Placed::Queued => {}
-        }
-        if !std::mem::replace(&mut self.ticking, true) {
-            self.schedule_tick();
-        }
-    }
-
-    fn on_tick(&mut self) {
-        for core in 0..self.cores.as_ref().map_or(0, Cores::count) {
-            let Some(cores) = self.cores.as_mut().filter(|cores| cores.any_waiting()) else {
-                break;
-            };
-            let (stopped, started) = cores.tick(core, self.now);
-            stopped.inspect(|&thread| self.interrupt(thread));
-            started.inspect(|&thread| self.resume(thread, 0.0));
-        }
-        self.ticking = self.cores.as_ref().is_some_and(Cores::any_waiting);
-        if self.ticking {
-            self.schedule_tick();
-        }
-    }
-
-    fn schedule_tick(&mut self) {
-        let next = ((self.now / self.tick + 1e-6).floor() + 1.0) * self.tick;
-        self.pending.push(Reverse((next.max(self.now).to_bits(), TICK, 0)));
-    }
-
-    fn interrupt(&mut self, thread: usize) {
-        let thread = &mut self.threads[thread];
-        thread.cpu_due += (thread.until - self.now).max(0.0);
-        thread.until = self.now;
-        thread.version = thread.version.wrapping_add(1);
-    }
-
-    /// The thread has a core: it spends what it has to, then goes on with its steps.
-    fn resume(&mut self, thread: usize, delay: f64) {
-        let until = self.now + delay + std::mem::take(&mut self.threads[thread].cpu_due);
-        self.threads[thread].until = until;
-        self.schedule(thread, until);
-    }
-
-    fn schedule(&mut self, thread: usize, time: f64) {
-        self.pending.push(Reverse((time.to_bits(), thread as u32, self.threads[thread].version)));
+        !self.hands_over(queue) && self.scheduler.backs_off(me)
     }
 }

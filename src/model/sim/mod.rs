@@ -1,13 +1,16 @@
 //! A seeded discrete-event simulation of threads, queues and cores.
 //!
 //! A [`System`] says what each node's workers do per item. `plan` turns that into steps, `engine`
-//! runs the steps against the queues, and `cores` decides which thread runs where.
+//! runs the steps against the queues until the throughput is steady. `replay` runs a program that
+//! ends instead. Both run on the `scheduler`, and `cores` decides which thread runs where.
 
 mod cores;
 mod draw;
 mod engine;
 mod plan;
 mod queues;
+pub(crate) mod replay;
+mod scheduler;
 mod system;
 
 pub(crate) use draw::{Shape, Time};

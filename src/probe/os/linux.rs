@@ -29,6 +29,32 @@ impl ThreadHandle {
         Self { id, clock: (status == 0).then_some(clock) }
     }
 
+    /// The threads of this process.
+    pub fn all() -> impl Iterator<Item = Self> {
+        /// In a clock's number: it is one thread's, and it counts all of its time on a core.
+        const THREAD_CLOCK: libc::clockid_t = 0b110;
+        let tasks = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+        tasks.filter_map(|task| {
+            let id: libc::pid_t = task.file_name().to_str()?.parse().ok()?;
+            Some(Self { id: id.into(), clock: Some(!id << 3 | THREAD_CLOCK) })
+        })
+    }
+
+    pub fn id(&self) -> u64 {
+        self.id as u64
+    }
+
+    pub fn is_main(&self) -> bool {
+        self.id() == u64::from(std::process::id())
+    }
+
+    /// `None` if it only has the name of the process, as a thread does that was given none.
+    pub fn own_name(&self) -> Option<String> {
+        let name = std::fs::read(format!("/proc/self/task/{}/comm", self.id)).ok()?;
+        (name != std::fs::read("/proc/self/comm").ok()?)
+            .then(|| String::from_utf8_lossy(&name).trim_end().to_owned())
+    }
+
     pub fn cpu_time(&self) -> Option<u64> {
         ask_clock(libc::clock_gettime, self.clock?)
     }
@@ -57,6 +83,25 @@ fn number_in(path: &str, nth: usize) -> Option<u64> {
 /// How long this thread has waited for a core.
 pub(crate) fn runnable_time() -> Option<u64> {
     number_in("/proc/thread-self/schedstat", 1)
+}
+
+pub(crate) fn is_main_thread() -> bool {
+    ThreadHandle::current().is_main()
+}
+
+/// How long ago this thread began, to within 5 ms.
+pub(crate) fn thread_age() -> Option<u64> {
+    /// The kernel gives the start in steps of so many nanoseconds, rounded down.
+    const STEP: u64 = 10_000_000;
+    /// Counted from the end of the name, which may hold spaces.
+    const START_FIELD: usize = 19;
+    let mut stat = [0; 512];
+    let length = File::open("/proc/thread-self/stat").ok()?.read(&mut stat).ok()?;
+    let fields = std::str::from_utf8(stat[..length].rsplit(|&byte| byte == b')').next()?).ok()?;
+    let start =
+        fields.split_ascii_whitespace().nth(START_FIELD)?.parse::<u64>().ok()?.checked_mul(STEP)?;
+    let longest = ask_clock(libc::clock_gettime, libc::CLOCK_BOOTTIME)?.checked_sub(start)?;
+    Some(longest.midpoint(longest.saturating_sub(STEP)))
 }
 
 /// How often this thread has gone to sleep.

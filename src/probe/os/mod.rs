@@ -17,17 +17,23 @@ use std::time::Duration;
 
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
-    HostLoad, ThreadHandle, allowed_cpus, keep_to, runnable_time, sleeps, tick,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, runnable_time, sleeps,
+    thread_age, tick,
 };
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
-    HostLoad, ThreadHandle, allowed_cpus, keep_to, runnable_time, sleeps, tick,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, runnable_time, sleeps,
+    thread_age, tick,
 };
 pub(super) use sleep::Sleep;
 #[cfg(unix)]
-pub(crate) use unix::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
+pub(crate) use unix::{
+    block_signals, children_cpu_time, cpu_time, process_cpu_time, terminal_rows, write_stderr,
+};
 #[cfg(not(unix))]
-pub(crate) use windows::{block_signals, cpu_time, process_cpu_time, terminal_rows, write_stderr};
+pub(crate) use windows::{
+    block_signals, children_cpu_time, cpu_time, process_cpu_time, terminal_rows, write_stderr,
+};
 
 use super::clock::{now, seconds};
 use crate::recording::{Host, MAX_CORES};
@@ -109,4 +115,11 @@ pub(crate) fn cpu_cost(work: impl FnOnce()) -> Duration {
     let before = cpu_time().unwrap_or(0);
     work();
     Duration::from_nanos(cpu_time().unwrap_or(0).saturating_sub(before))
+}
+
+/// Before `main`: about how long the process has taken to load, which is nearly all computing.
+pub(crate) fn loading_time() -> Duration {
+    /// A process keeps its clock through `exec`, so more than this was another program's.
+    const LONGEST: u64 = 20_000_000;
+    Duration::from_nanos(cpu_time().filter(|&cpu| cpu < LONGEST).unwrap_or(0))
 }

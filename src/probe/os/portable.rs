@@ -10,6 +10,22 @@ impl ThreadHandle {
         Self
     }
 
+    pub fn all() -> impl Iterator<Item = Self> {
+        std::iter::empty()
+    }
+
+    pub fn id(&self) -> u64 {
+        0
+    }
+
+    pub fn is_main(&self) -> bool {
+        false
+    }
+
+    pub fn own_name(&self) -> Option<String> {
+        None
+    }
+
     pub fn cpu_time(&self) -> Option<u64> {
         None
     }
@@ -24,6 +40,14 @@ impl ThreadHandle {
 }
 
 pub(crate) fn runnable_time() -> Option<u64> {
+    None
+}
+
+pub(crate) fn is_main_thread() -> bool {
+    std::thread::current().name() == Some("main")
+}
+
+pub(crate) fn thread_age() -> Option<u64> {
     None
 }
 

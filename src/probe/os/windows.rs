@@ -46,3 +46,7 @@ pub(crate) fn write_stderr(text: &str) {
 pub(crate) fn terminal_rows() -> Option<usize> {
     None
 }
+
+pub(crate) fn children_cpu_time() -> u64 {
+    0
+}

@@ -4,6 +4,7 @@
 mod chart;
 mod diagram;
 mod report;
+mod timeline;
 mod trial;
 
 pub(crate) use chart::Chart;

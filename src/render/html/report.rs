@@ -1,6 +1,7 @@
 //! The page for a recording.
 
 use super::chart::{Chart, Point};
+use super::timeline::timelines;
 use super::{charts, diagram, escape, list, page, prose, section, table};
 use crate::render::graph::Diagram;
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
@@ -12,6 +13,9 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
     let mut body = list("", &report.advice_sentences());
     body +=
         &list("warnings", report.warnings.iter().filter(|w| !w.is_in_verdict).map(|w| &w.message));
+    if let ([plots], []) = (plots, &report.instances[..]) {
+        body += &section("The run", "", &timelines(&plots.timelines));
+    }
     let (drawing, wide) = diagram::draw(&Diagram::of(report));
     let width = if wide { "wide" } else { "" };
     let beside = section("Where each stage's time goes", "", &time_bars(&report.stages))
@@ -24,7 +28,8 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         body += &details(report, plots);
     }
     for (instance, plots) in report.instances.iter().zip(plots) {
-        let inside = details(instance, plots);
+        let inside =
+            section("The run", "", &timelines(&plots.timelines)) + &details(instance, plots);
         let summary =
             format!("<b>{}</b>: {}", escape(&instance.run.instance), prose(&instance.verdict));
         body += &format!("<details><summary>{summary}</summary>{inside}</details>\n");

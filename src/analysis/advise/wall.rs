@@ -1,0 +1,311 @@
+//! Searches for the fewest threads and smallest buffers that come close to the shortest run.
+//!
+//! Every stage first gets as many workers as it could use and every channel plenty of room. Each
+//! change is then taken back as far as the wall time allows.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use super::Step;
+use super::search::{Freedom, THREADS_PER_CORE};
+use crate::advice::{Goal, MAX_WORKERS, Scenario};
+use crate::analysis::calibrate::Role;
+use crate::analysis::replay::{Replay, StageFacts};
+use crate::analysis::steady::WORTHWHILE;
+
+/// A cheaper plan may take so many times as long as the best.
+const CLOSE: f64 = 1.03;
+/// Seconds. A smaller saving is lost in the start and end of a process.
+const LEAST_SAVING: f64 = 0.005;
+/// So many times the workers that would fill the cores make up for their uneven timing.
+const HEADROOM: f64 = 1.5;
+/// A burst that is larger than this is better avoided than buffered.
+const LARGEST_CAPACITY: usize = 4_096;
+/// What a channel shrinks to if making it is what takes the time.
+const MODEST_CAPACITY: usize = 1_024;
+/// Each stage and channel that may change costs several replays, so only the busiest do.
+const MAX_KNOBS: usize = 6;
+/// A replay takes some tens of milliseconds at most, and so many keep advice within two seconds.
+const MAX_REPLAYS: usize = 40;
+/// Workers are searched for down to one part in so many.
+const PRECISION: usize = 8;
+/// The floor is found with up to so many workers, which take only milliseconds to start.
+const PLENTY: usize = 256;
+
+pub(crate) struct WallPlan {
+    /// On top of the goal's cores.
+    pub changes: Scenario,
+    /// With the seconds that would be lost without each; largest first.
+    pub steps: Vec<(Step, f64)>,
+    /// The shortest run that any number of workers gives.
+    pub floor: f64,
+    /// It is the plan for the best steady throughput.
+    pub is_steady_plan: bool,
+}
+
+struct Search<'a> {
+    replay: &'a Replay<'a>,
+    base: Scenario,
+    known: RefCell<Vec<(Scenario, f64)>>,
+}
+
+struct Knob<'a> {
+    name: &'a str,
+    facts: &'a StageFacts,
+    most: usize,
+}
+
+/// `steady` is the plan for the best throughput, which is kept if it does as well.
+pub(crate) fn plan(
+    replay: &Replay<'_>,
+    goal: &Goal,
+    steady: Option<&Scenario>,
+) -> Option<WallPlan> {
+    let cores = goal.cores.unwrap_or(replay.calibration.process.host.cores);
+    let search = Search {
+        replay,
+        base: Scenario { cores: goal.cores, ..Scenario::new() },
+        known: RefCell::default(),
+    };
+    replay.as_recorded?;
+    let now = search.seconds(&Scenario::new())?;
+    let present: usize = stages_alive(replay);
+    let budget = goal.threads.unwrap_or(present + THREADS_PER_CORE * cores);
+    let knobs = knobs(replay, goal, cores);
+    let fixed = present.saturating_sub(knobs.iter().map(|knob| knob.facts.workers).sum());
+    let is_over_budget = present > budget;
+    let mut best = share_out(
+        &knobs,
+        budget.checked_sub(fixed).filter(|&free| free >= knobs.len())?,
+        is_over_budget,
+    );
+    let unlimited = knobs.iter().fold(Scenario::new(), |all, knob| {
+        all.workers(knob.name, knob.facts.jobs.clamp(1, PLENTY).max(knob.facts.workers))
+    });
+    let roomy = capacities(replay);
+    best.capacities = roomy.iter().map(|(name, _, to)| (name.clone(), Some(*to))).collect();
+
+    let shortest = search.seconds(&best)?;
+    let floor = search
+        .seconds(&Scenario { capacities: best.capacities.clone(), ..unlimited })
+        .map_or(shortest, |s| s.min(shortest));
+    let gains = |seconds: f64| seconds * WORTHWHILE <= now && now - seconds >= LEAST_SAVING;
+    let allowed = (shortest * CLOSE).max(shortest + LEAST_SAVING / 2.0);
+    if gains(shortest) || is_over_budget {
+        search.trim(&mut best, &knobs, &roomy, allowed);
+    }
+    let own = search.exactly(&best).filter(|&seconds| gains(seconds) || is_over_budget);
+    let best = if own.is_some() { best } else { Scenario::new() };
+    let added = |plan: &Scenario| -> usize {
+        let workers = |(&s, facts): (&usize, &StageFacts)| {
+            plan.workers_of(&replay.calibration.layout.stages[s].name).unwrap_or(facts.workers)
+        };
+        replay.facts.iter().map(workers).sum()
+    };
+    let does_as_well = |plan: &&Scenario| {
+        let (Some(seconds), own) = (search.exactly(plan), own.unwrap_or(now)) else { return false };
+        let is_as_cheap =
+            added(plan) <= added(&best) + added(&best) / PRECISION && seconds <= own * CLOSE;
+        let is_needed = gains(seconds) || added(plan) < present || **plan == Scenario::new();
+        (is_as_cheap || seconds * WORTHWHILE <= own)
+            && (is_needed || is_over_budget)
+            && (!is_over_budget || added(plan) <= budget)
+    };
+    let steady = steady.filter(does_as_well);
+    let changes = steady.cloned().unwrap_or(best);
+    let floor = floor.min(search.exactly(&changes)?);
+    Some(WallPlan {
+        steps: search.steps(&changes),
+        floor,
+        changes,
+        is_steady_plan: steady.is_some(),
+    })
+}
+
+fn stages_alive(replay: &Replay<'_>) -> usize {
+    replay.facts.values().map(|facts| facts.workers).sum()
+}
+
+/// The stages that may get more workers, busiest first.
+fn knobs<'a>(replay: &'a Replay<'_>, goal: &Goal, cores: usize) -> Vec<Knob<'a>> {
+    let calibration = replay.calibration;
+    let knob = |(&s, facts): (&usize, &'a StageFacts)| {
+        let group = &calibration.layout.stages[s];
+        let modelled = calibration
+            .workload
+            .iter()
+            .flat_map(|workload| &workload.stages)
+            .find(|stage| stage.name == group.name);
+        let is_helped = replay.helpers().iter().any(|helpers| helpers.stage == s);
+        let may_grow = match group.declared.as_ref().and_then(|declared| declared.replicable) {
+            Some(known) => known,
+            None if facts.leads || !facts.has_input => false,
+            None => is_helped || modelled.is_none_or(|stage| Freedom::needed_by(stage).is_some()),
+        };
+        let filling = cores as f64 * (facts.on_core + facts.off_core)
+            / facts.on_core.max(crate::model::INSTANT);
+        let most = ((HEADROOM * filling).min(MAX_WORKERS as f64) as usize)
+            .min(facts.jobs)
+            .max(facts.workers);
+        (may_grow && !goal.serial.contains(&group.name)).then_some(Knob {
+            name: &group.name,
+            facts,
+            most,
+        })
+    };
+    let mut knobs: Vec<Knob<'_>> = replay.facts.iter().filter_map(knob).collect();
+    knobs.sort_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
+    knobs.truncate(MAX_KNOBS);
+    knobs
+}
+
+fn load(knob: &Knob<'_>, workers: usize) -> f64 {
+    (knob.facts.on_core + knob.facts.off_core) / workers as f64
+}
+
+/// Gives one worker after another to the stage with the most work for each.
+fn share_out(knobs: &[Knob<'_>], threads: usize, from_one: bool) -> Scenario {
+    let mut workers: Vec<usize> =
+        knobs.iter().map(|knob| if from_one { 1 } else { knob.facts.workers }).collect();
+    for _ in workers.iter().sum()..threads {
+        let loads = (0..knobs.len()).map(|k| (k, load(&knobs[k], workers[k])));
+        let open =
+            loads.filter(|&(k, _)| workers[k] < knobs[k].most).max_by(|a, b| a.1.total_cmp(&b.1));
+        // A stage with less work than this adds nothing to the run.
+        let Some((k, _)) = open.filter(|&(_, load)| load > LEAST_SAVING / PRECISION as f64) else {
+            break;
+        };
+        workers[k] += 1;
+    }
+    let changed =
+        knobs.iter().zip(workers).filter(|(knob, workers)| knob.facts.workers != *workers);
+    changed.fold(Scenario::new(), |plan, (knob, workers)| plan.workers(knob.name, workers))
+}
+
+/// The channels that may change, with their capacity and the one to try.
+fn capacities(replay: &Replay<'_>) -> Vec<(String, usize, usize)> {
+    let (layout, shape) = (&replay.calibration.layout, &replay.calibration.shape);
+    let making: BTreeMap<usize, f64> = replay.making_times().collect();
+    let change = |(l, link): (usize, &crate::analysis::calibrate::Link)| {
+        let channel = &link.channel;
+        let from = channel
+            .capacity
+            .filter(|_| !channel.folded && matches!(shape.roles[l], Role::Route | Role::Drain))?;
+        let needed = (2 * channel.peak_length as usize).next_power_of_two().max(MODEST_CAPACITY);
+        let is_costly = making.get(&l).is_some_and(|&took| took > LEAST_SAVING) && needed < from;
+        let roomy = (channel.ends.send.items as usize).min(LARGEST_CAPACITY).next_power_of_two();
+        let to = if is_costly { needed } else { roomy.max(from) };
+        (to != from).then(|| (channel.name.clone(), from, to))
+    };
+    layout.links.iter().enumerate().filter_map(change).take(MAX_KNOBS).collect()
+}
+
+impl Search<'_> {
+    /// `None` once the replays are used up.
+    fn seconds(&self, plan: &Scenario) -> Option<f64> {
+        let played = self.known.borrow().len();
+        (played < MAX_REPLAYS).then(|| self.exactly(plan))?
+    }
+
+    fn exactly(&self, plan: &Scenario) -> Option<f64> {
+        if let Some(known) = self.known.borrow().iter().find(|known| known.0 == *plan) {
+            return Some(known.1);
+        }
+        let seconds = self.replay.seconds(&Scenario { cores: self.base.cores, ..plan.clone() })?;
+        self.known.borrow_mut().push((plan.clone(), seconds));
+        Some(seconds)
+    }
+
+    fn trim(
+        &self,
+        best: &mut Scenario,
+        knobs: &[Knob<'_>],
+        roomy: &[(String, usize, usize)],
+        allowed: f64,
+    ) {
+        let accept = |best: &mut Scenario, change: &dyn Fn(&mut Scenario)| {
+            let mut trial = best.clone();
+            change(&mut trial);
+            let holds = self.seconds(&trial).is_some_and(|seconds| seconds <= allowed);
+            *best = if holds { trial } else { std::mem::take(best) };
+            holds
+        };
+        // Whole changes first, the least likely to matter first, and then by degrees.
+        for knob in knobs
+            .iter()
+            .rev()
+            .filter(|knob| best.workers_of(knob.name) > Some(knob.facts.workers))
+            .collect::<Vec<_>>()
+        {
+            accept(best, &|plan| _ = plan.workers.remove(knob.name));
+        }
+        if !accept(best, &|plan| plan.capacities.clear()) && roomy.len() > 1 {
+            roomy
+                .iter()
+                .for_each(|(name, ..)| _ = accept(best, &|plan| _ = plan.capacities.remove(name)));
+        }
+        for knob in knobs {
+            let Some(mut enough) = best.workers_of(knob.name) else { continue };
+            let mut too_few = knob.facts.workers;
+            while enough > too_few + (enough / PRECISION).max(1) {
+                let middle = (enough * too_few).isqrt().max(too_few + 1);
+                let holds =
+                    accept(best, &|plan| _ = plan.workers.insert(knob.name.to_owned(), middle));
+                *(if holds { &mut enough } else { &mut too_few }) = middle;
+            }
+        }
+        for (name, from, to) in roomy
+            .iter()
+            .filter(|(name, from, to)| to > from && best.capacities.contains_key(name))
+            .collect::<Vec<_>>()
+        {
+            let (mut too_few, mut enough) = ((*from).max(1).ilog2(), to.ilog2());
+            while enough > too_few + 1 {
+                let middle = enough.midpoint(too_few);
+                let holds = accept(best, &|plan| {
+                    _ = plan.capacities.insert(name.clone(), Some(1 << middle))
+                });
+                *(if holds { &mut enough } else { &mut too_few }) = middle;
+            }
+        }
+    }
+
+    fn steps(&self, plan: &Scenario) -> Vec<(Step, f64)> {
+        let layout = &self.replay.calibration.layout;
+        let saves = |undo: &dyn Fn(&mut Scenario)| {
+            let mut without = plan.clone();
+            undo(&mut without);
+            self.exactly(&without)
+                .zip(self.exactly(plan))
+                .map_or(0.0, |(without, with)| (without - with).max(0.0))
+        };
+        let mut steps = Vec::new();
+        for (&s, facts) in &self.replay.facts {
+            let group = &layout.stages[s];
+            let Some(to) = plan.workers_of(&group.name).filter(|&to| to != facts.workers) else {
+                continue;
+            };
+            let is_known = facts.workers > 1
+                || group.declared.as_ref().is_some_and(|declared| declared.replicable.is_some());
+            let step = Step::Workers {
+                stage: group.name.clone(),
+                from: facts.workers,
+                to,
+                are_clients: false,
+                may_be_serial: !is_known,
+            };
+            steps.push((step, saves(&|plan| _ = plan.workers.remove(&group.name))));
+        }
+        for channel in layout.links.iter().map(|link| &link.channel) {
+            let Some((from, to)) =
+                channel.capacity.zip(plan.capacities.get(&channel.name).copied().flatten())
+            else {
+                continue;
+            };
+            let step = Step::Capacity { channel: channel.name.clone(), from, to };
+            steps.push((step, saves(&|plan| _ = plan.capacities.remove(&channel.name))));
+        }
+        steps.sort_by(|a, b| b.1.total_cmp(&a.1));
+        steps
+    }
+}

@@ -1,0 +1,84 @@
+//! Findings about a run that has ended.
+
+use super::{Finding, NoReplay};
+use crate::analysis::replay::Limit;
+use crate::analysis::whole_run::WholeRun;
+
+/// Seconds. A pipeline that ran for less than this was mostly starting and ending.
+const BRIEF: f64 = 0.03;
+/// A replay of the recorded run that is off by more than this factor has missed something.
+const AGREEMENT: f64 = 1.15;
+/// Seconds. Items that take less than this cost about as much as handing them over.
+const TINY: f64 = 3e-6;
+
+pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
+    let replay = run.replay;
+    let recorded = replay.recorded.wall;
+    let is_brief =
+        recorded.observed - recorded.outside < BRIEF && replay.calibration.workload.is_err();
+    let last = run.advised.as_ref().map_or(&run.asked, |advised| &advised.1);
+    let is_changed = last.wall.predicted != recorded.observed;
+    let mut found = Vec::from_iter(is_brief.then_some(Finding::Brief));
+    match &last.estimate {
+        Some(estimate) => {
+            found.extend(estimate.deadlock.map(|link| Finding::MayDeadlock { link }));
+            if let (Limit::Item { stage, seconds }, false) = (estimate.limit, is_brief) {
+                let items = replay.facts.get(&stage).map_or(0, |facts| facts.jobs);
+                found.push(Finding::LongItem { stage, seconds, items });
+            }
+            found.extend(
+                estimate
+                    .doubted
+                    .iter()
+                    .map(|&stage| Finding::Doubted { stage, high: estimate.wall.high }),
+            );
+            let is_off =
+                |replayed: &f64| (replayed / recorded.observed).ln().abs() > AGREEMENT.ln();
+            let replayed = replay.as_recorded.filter(is_off).filter(|_| is_changed && !is_brief);
+            found.extend(
+                replayed.map(|replayed| Finding::ReplayMismatch {
+                    replayed,
+                    observed: recorded.observed,
+                }),
+            );
+            let busiest =
+                replay.facts.iter().max_by(|a, b| a.1.per_item().total_cmp(&b.1.per_item()));
+            let tiny = busiest
+                .filter(|(_, facts)| facts.per_item() < TINY && replay.is_thinned() && is_changed);
+            found.extend(
+                tiny.map(|(&stage, facts)| Finding::TinyItems { stage, seconds: facts.per_item() }),
+            );
+        }
+        None => found.push(Finding::NotReplayed(match () {
+            () if !replay.has_log() => NoReplay::TooManyThreads,
+            () if !replay.calibration.process.decisions.is_empty() => NoReplay::Resized,
+            () => NoReplay::OtherProgram,
+        })),
+    }
+    let pools = replay.helpers().iter().filter(|helpers| helpers.threads.is_some());
+    found.extend(pools.map(|helpers| Finding::Helped {
+        helpers: helpers.clone(),
+        cores: helpers.cpu / recorded.observed,
+    }));
+    found
+}
+
+/// Whether a finding about the steady part is put right by the log of the whole run.
+pub(super) fn explains(run: &WholeRun<'_>, finding: &Finding) -> bool {
+    let replay = run.replay;
+    let is_helped = |stage: usize| replay.helpers().iter().any(|helpers| helpers.stage == stage);
+    let is_replayed = replay.as_recorded.is_some();
+    match *finding {
+        Finding::GrowingQueue { still_growing, link, .. } => {
+            let ends = &replay.calibration.layout.links[link].channel.ends;
+            !still_growing && ends.receive.items >= ends.send.items
+        }
+        Finding::UnmeasuredWait { stage, .. } | Finding::HiddenLock { stage, .. } => {
+            is_helped(stage)
+                || replay.facts.get(&stage).is_some_and(|facts| facts.leads && is_replayed)
+        }
+        Finding::UnseenThreads { .. } => !replay.helpers().is_empty(),
+        Finding::Mismatch { .. } => is_replayed && replay.has_batches(),
+        _ => false,
+    }
+}

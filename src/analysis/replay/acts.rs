@@ -1,0 +1,130 @@
+//! One recorded operation as the acts of a replay.
+
+use std::collections::BTreeMap;
+
+use super::gates::{Gates, Place};
+use super::run::{Op, Run};
+use crate::model::sim::replay::{Act, Jobs, Timer};
+use crate::recording::Side;
+use crate::recording::log::Event;
+
+/// How a stage's work differs from the recorded, and where it goes.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Style {
+    /// Factors on the recorded time on the core and off it.
+    pub on: f64,
+    pub off: f64,
+    /// Per item: a lock's queue, and the seconds that it is held on the core and off it.
+    pub holds: Vec<(usize, f64, f64)>,
+    pub helpers: Option<HelperQueues>,
+    /// Only a thread with nothing else to wait for is paced by a tick that it selects.
+    pub is_source: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct HelperQueues {
+    pub number: usize,
+    pub requests: usize,
+    pub replies: usize,
+    pub width: usize,
+    pub speed: f64,
+}
+
+pub(super) struct Writer<'a> {
+    pub run: &'a Run,
+    pub gates: &'a Gates,
+    pub timers: Vec<Timer>,
+    timer_numbers: BTreeMap<u64, usize>,
+    /// Per set of helpers: what they are asked to do.
+    pub helper_jobs: Vec<Jobs>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(run: &'a Run, gates: &'a Gates) -> Self {
+        let helper_jobs = vec![Jobs::default(); run.helpers.len()];
+        Self { run, gates, timers: Vec::new(), timer_numbers: BTreeMap::new(), helper_jobs }
+    }
+
+    fn op(&self, (t, i): Place) -> &'a Op {
+        &self.run.threads[t].ops[i]
+    }
+
+    /// The work before an operation. `start` is when the thread's crew started.
+    pub fn work(&mut self, place: Place, style: &Style, start: f64, acts: &mut Vec<Act>) {
+        let (op, scale) = (self.op(place), self.run.scale);
+        let (mut on, mut off) = (op.on, op.off);
+        if let Some(&(gate, after)) = self.gates.joins.get(&place) {
+            spend(acts, (on - after).max(0.0) * style.on / scale, 0.0);
+            acts.push(Act::Await(gate));
+            (on, off) = (on.min(after), (after - on).max(0.0));
+        }
+        if let Some(helpers) = style.helpers.filter(|_| op.delegated > 0.0) {
+            let jobs = &mut self.helper_jobs[helpers.number];
+            let share = op.delegated * helpers.speed / scale / helpers.width as f64;
+            for _ in 0..helpers.width {
+                acts.push(Act::PutNumber(helpers.requests, jobs.starts.len() as u32));
+                jobs.push([Act::Run(share), Act::Put(helpers.replies)]);
+            }
+            acts.extend((0..helpers.width).map(|_| Act::Take(helpers.replies)));
+        }
+        acts.extend(op.due.map(|due| Act::Until((due - start) / scale)));
+        spend(acts, on * style.on / scale, off * style.off / scale);
+    }
+
+    /// The operation itself, and what follows from it.
+    pub fn operation(&mut self, place: Place, style: &Style, acts: &mut Vec<Act>) {
+        let op = self.op(place);
+        match op.event {
+            Event::Sent | Event::SentOptionally if op.lossy => acts.push(Act::Force(op.channel)),
+            Event::Sent | Event::SentOptionally => acts.push(Act::Put(op.channel)),
+            Event::Received | Event::ReceivedOptionally => acts.push(Act::Take(op.channel)),
+            Event::Closed => {
+                acts.extend(self.gates.closes.get(&place).map(|&gate| Act::Await(gate)))
+            }
+            Event::Tick => acts.push(self.tick(place)),
+            Event::OptionalTick if style.is_source => acts.push(self.tick(place)),
+            _ => {}
+        }
+        self.consequences(place, style, acts);
+    }
+
+    /// The gates that an operation signals, and the locks that its item needs.
+    pub fn consequences(&self, place: Place, style: &Style, acts: &mut Vec<Act>) {
+        let op = self.op(place);
+        acts.extend(
+            self.gates.after_ops.get(&place).into_iter().flatten().map(|&gate| Act::Signal(gate)),
+        );
+        if op.passes(if style.is_source { Side::Send } else { Side::Receive }) {
+            for &(lock, on, off) in &style.holds {
+                let items = op.items / self.run.scale;
+                acts.push(Act::Take(lock));
+                spend(acts, on * items, off * items);
+                acts.push(Act::Put(lock));
+            }
+        }
+    }
+
+    fn tick(&mut self, place: Place) -> Act {
+        let op = self.op(place);
+        let timer = self.run.threads[place.0].timers[op.channel];
+        let period = super::run::seconds(timer.period) / self.run.scale;
+        // The workers' own ticks are one timer, of which each worker has a copy.
+        let key = if timer.own { !timer.period } else { timer.id };
+        Act::Tick(*self.timer_numbers.entry(key).or_insert_with(|| {
+            self.timers.push(Timer {
+                period,
+                first: (op.at - op.began) / self.run.scale,
+                private: timer.own,
+            });
+            self.timers.len() - 1
+        }))
+    }
+}
+
+fn spend(acts: &mut Vec<Act>, on: f64, off: f64) {
+    acts.extend((off > 0.0).then_some(Act::Sleep(off)));
+    match acts.last_mut() {
+        Some(Act::Run(before)) => *before += on,
+        _ => acts.extend((on > 0.0).then_some(Act::Run(on))),
+    }
+}

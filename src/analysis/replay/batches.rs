@@ -1,0 +1,188 @@
+//! Batches that size themselves: a receive, then all that is there or comes in time.
+//!
+//! Their sizes follow from the speed of everything else, so a cost per batch and a cost per item
+//! are fitted, and the replay chooses the sizes.
+
+use std::ops::Range;
+
+use super::crews::Generation;
+use super::run::{Op, Run, Thread, median};
+use crate::model::INSTANT;
+use crate::model::sim::replay::Batches;
+use crate::recording::log::Event;
+use crate::recording::{ChannelId, Side};
+
+/// Fewer batches than this show no rule.
+const LEAST_BATCHES: usize = 3;
+/// The work after a batch is at least so many times that between two of its items.
+const NOTABLE: f64 = 4.0;
+/// Seconds. And it is more than the fixed cost of a few operations.
+const LEAST_COST: f64 = 20e-6;
+/// Batches are lost in entries that only count, so at most this share of the work may lie there.
+const MOST_COUNTED: f64 = 0.3;
+
+pub(super) struct Batching {
+    pub input: ChannelId,
+    /// All but the items' own acts and the output.
+    pub rule: Batches,
+    /// Per thread: the operations whose work is the cost of a batch.
+    pub flushes: Vec<Vec<Range<usize>>>,
+    pub sizes: Vec<usize>,
+    /// The channel that gets one message for each batch.
+    pub output: Option<ChannelId>,
+}
+
+struct Batch {
+    size: usize,
+    began: f64,
+    /// The miss that ended it; `None` if it was full.
+    miss: Option<Op>,
+    flush: Range<usize>,
+    cost: (f64, f64),
+}
+
+pub(super) fn find(run: &Run, generation: &Generation) -> Option<Batching> {
+    let [input] = Vec::from_iter(generation.inputs.iter().copied())[..] else { return None };
+    let members = generation.members(run);
+    if run.thinning[input] > 1.0 || members.iter().any(|thread| thread.poll.is_some()) {
+        return None;
+    }
+    let each: Vec<Vec<Batch>> = members.iter().map(|thread| split(thread, input)).collect();
+    let all = || each.iter().flatten();
+    let sizes: Vec<usize> = all().map(|batch| batch.size).collect();
+    let ops = || members.iter().flat_map(|thread| &thread.ops);
+    let output = members[0].channels(Side::Send).first().map(|output| output.0).filter(|&output| {
+        let sent = ops().filter(|op| op.passes(Side::Send) && op.channel == output).count();
+        sent.abs_diff(sizes.len()) <= members.len() && sizes.iter().any(|&size| size > 1)
+    });
+    let within = members
+        .iter()
+        .flat_map(|thread| thread.ops.windows(2))
+        .filter(|pair| pair.iter().all(|op| op.passes(Side::Receive)));
+    let between_items = median(within.map(|pair| pair[1].work())).unwrap_or(0.0);
+    let cost = median(all().map(|batch| batch.cost.0 + batch.cost.1))?;
+    let is_costly = cost > LEAST_COST.max(NOTABLE * between_items);
+    let counted: f64 = ops().filter(|op| !op.exact).map(Op::work).sum();
+    let is_seen = counted <= MOST_COUNTED * ops().map(Op::work).sum::<f64>();
+    if sizes.len() < LEAST_BATCHES || !is_seen || !(is_costly || output.is_some()) {
+        return None;
+    }
+
+    let ((batch_on, item_on), (batch_off, item_off)) =
+        fit(&Vec::from_iter(all().map(|batch| (batch.size, batch.cost))));
+    let timed = || {
+        all().filter_map(|batch| {
+            Some((batch, batch.miss.filter(|miss| miss.event == Event::TimedOut)?))
+        })
+    };
+    let usual = |time: fn(&Batch, &Op) -> f64| {
+        let middle = median(timed().map(|(batch, miss)| time(batch, &miss)))?;
+        Some((
+            median(timed().map(|(batch, miss)| (time(batch, &miss) - middle).abs()))?
+                / middle.max(INSTANT),
+            middle,
+        ))
+    };
+    // The time-out is whichever of the two is the same from batch to batch.
+    let (silence, deadline) = match usual(|_, miss| miss.at - miss.began)
+        .zip(usual(|batch, miss| miss.at - batch.began))
+    {
+        Some((silence, deadline)) if silence.0 < deadline.0 => (silence.1, f64::INFINITY),
+        Some((_, deadline)) => (f64::INFINITY, deadline.1),
+        None => (0.0, f64::INFINITY),
+    };
+    let full = all().filter(|batch| batch.miss.is_none()).map(|batch| batch.size);
+    let largest = sizes.iter().copied().max()?;
+    let most = if full.filter(|&size| size == largest).count() > 1 { largest } else { usize::MAX };
+    let rule = Batches {
+        per_batch: (batch_on, batch_off),
+        per_item: (item_on, item_off),
+        most,
+        silence,
+        deadline,
+        ..Batches::default()
+    };
+    let flushes = each
+        .iter()
+        .map(|batches| batches.iter().map(|batch| batch.flush.clone()).collect())
+        .collect();
+    Some(Batching { input, rule, flushes, sizes, output })
+}
+
+/// Empty if the thread never drains its input and never times out on it.
+fn split(thread: &Thread, input: ChannelId) -> Vec<Batch> {
+    let ops = &thread.ops;
+    let at_input: Vec<usize> = (0..ops.len())
+        .filter(|&i| ops[i].channel == input && ops[i].event.side() == Some(Side::Receive))
+        .collect();
+    let after =
+        |k: usize| at_input[k] + 1..at_input.get(k + 1).map_or(at_input[k] + 1, |next| next + 1);
+    let work = |k: usize| ops[after(k)].iter().map(Op::work).sum::<f64>();
+    let sends = |k: usize| ops[after(k)].iter().any(|op| op.passes(Side::Send));
+    let ends_one = |k: &usize| {
+        ops[at_input[*k]].event == Event::TimedOut
+            && *k > 0
+            && ops[at_input[k - 1]].event.passed_item()
+    };
+    let after_timeout = median((0..at_input.len()).filter(ends_one).map(work));
+    let sends_after_timeout = (0..at_input.len()).filter(ends_one).any(sends);
+    let drains =
+        at_input.iter().any(|&i| matches!(ops[i].event, Event::Empty | Event::ReceivedOptionally));
+    if after_timeout.is_none() && !drains {
+        return Vec::new();
+    }
+    let (mut batches, mut size, mut began) = (Vec::new(), 0, 0.0);
+    for (k, &i) in at_input.iter().enumerate() {
+        let op = ops[i];
+        if op.event.passed_item() {
+            began = if size == 0 { op.at } else { began };
+            size += 1;
+        }
+        let next = at_input.get(k + 1).map(|&next| ops[next]);
+        let is_full = match after_timeout {
+            Some(usual) if !drains => {
+                (sends_after_timeout && sends(k)) || work(k) > LEAST_COST.max(usual / 2.0)
+            }
+            _ => {
+                op.event == Event::ReceivedOptionally
+                    && next.is_some_and(|next| next.exact && next.event == Event::Received)
+            }
+        };
+        let missed = matches!(op.event, Event::Empty | Event::TimedOut)
+            || (op.event == Event::Closed && next.is_some());
+        if size > 0 && (missed || (op.event.passed_item() && is_full)) {
+            let cost = ops[after(k)]
+                .iter()
+                .fold((0.0, 0.0), |sum, op| (sum.0 + op.on + op.delegated, sum.1 + op.off));
+            batches.push(Batch {
+                size: std::mem::take(&mut size),
+                began,
+                miss: missed.then_some(op),
+                flush: after(k),
+                cost,
+            });
+        }
+    }
+    batches
+}
+
+/// From sizes and costs: the cost per batch and per item, on the core and then off it.
+///
+/// Sizes that hardly vary cannot tell the two apart. Computing is then taken to be per item and
+/// waiting per batch, which is why programs batch.
+pub(super) fn fit(batches: &[(usize, (f64, f64))]) -> ((f64, f64), (f64, f64)) {
+    let count = batches.len().max(1) as f64;
+    let size = batches.iter().map(|batch| batch.0 as f64).sum::<f64>() / count;
+    let line = |cost: fn(&(f64, f64)) -> f64, guess: f64| {
+        let mean = batches.iter().map(|batch| cost(&batch.1)).sum::<f64>() / count;
+        let centred = || batches.iter().map(|batch| (batch.0 as f64 - size, cost(&batch.1) - mean));
+        let (xx, xy, yy) = centred()
+            .fold((0.0, 0.0, 0.0), |sum, (x, y)| (sum.0 + x * x, sum.1 + x * y, sum.2 + y * y));
+        let steepest = mean / size.max(1.0);
+        let noise = (yy - xy * xy / xx.max(INSTANT)).max(0.0) / count;
+        let weight = (noise / (steepest / 2.0).max(INSTANT).powi(2)).max(INSTANT);
+        let slope = ((xy + weight * guess * steepest) / (xx + weight)).clamp(0.0, steepest);
+        (mean - slope * size, slope)
+    };
+    (line(|cost| cost.0, 1.0), line(|cost| cost.1, 0.0))
+}

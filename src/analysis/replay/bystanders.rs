@@ -1,0 +1,223 @@
+//! Gives the work of child processes and of threads without channels its place in the run.
+//!
+//! What falls outside the pipeline is in the gates' delays already. The rest is done for a stage
+//! that waits meanwhile, or is a task of its own that has to end, or only takes cores.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::run::{Helpers, Op, Run, Thread, seconds};
+use crate::analysis::calibrate::Calibration;
+use crate::recording::log::{Bystander, BystanderKind, Log, Work};
+use crate::recording::stem;
+
+/// Cores. Less is the error of the clocks, and the start and end of threads.
+const NOISE: f64 = 0.08;
+/// A thread that runs or wants to for this share of its time is at one long task.
+const SOLID: f64 = 0.8;
+/// Seconds. A shorter task beside the pipeline cannot be what the program waits for.
+const LEAST_TASK: f64 = 0.05;
+/// Above this use of the cores, a helper's time off them is a wait for one.
+const FULL_CORES: f64 = 0.85;
+/// Helpers that use less than so many cores for each waiting worker work one at a time.
+const ONE_AT_A_TIME: f64 = 1.1;
+/// An item is shared among at most so many helpers, which bounds the events.
+const MAX_WIDTH: usize = 16;
+/// Seconds. A shorter time off the core is too short to have had anything done.
+const LEAST_WAIT: f64 = 20e-6;
+
+pub(super) fn place(run: &mut Run, calibration: &Calibration<'_>, log: &Log) {
+    let active = Active::of(run);
+    let mut groups: BTreeMap<(BystanderKind, &str), Vec<&Bystander>> = BTreeMap::new();
+    for bystander in &log.bystanders {
+        groups.entry((bystander.kind, stem(&bystander.name))).or_default().push(bystander);
+    }
+    let mut load = 0.0;
+    for ((kind, name), group) in groups {
+        let work = || group.iter().flat_map(|bystander| &bystander.work);
+        let cpu: f64 = work().map(|work| active.cpu_within(work, kind)).sum();
+        if cpu < NOISE * active.seconds().min(LEAST_TASK / NOISE) {
+            continue;
+        }
+        if let Some(stage) = waiting_stage(run, calibration, kind, &Vec::from_iter(work())) {
+            let threads = (kind == BystanderKind::Thread).then_some(group.len());
+            let names = Vec::from_iter((kind != BystanderKind::Children).then(|| name.to_owned()));
+            delegate(run, calibration, Helpers { stage, names, threads, width: 1, cpu });
+            continue;
+        }
+        load += cpu;
+        for bystander in group.iter().filter(|_| kind <= BystanderKind::Thread) {
+            for (task, within) in tasks(bystander, &active) {
+                run.threads.push(task);
+                load -= within;
+            }
+        }
+    }
+    let machine = calibration.layout.by_thread.machine;
+    let host = &calibration.process.host;
+    let foreign = machine.host_busy_seconds
+        - machine.cpu_seconds
+        - machine.children_seconds
+        - machine.stolen_seconds;
+    let others =
+        foreign / machine.elapsed_seconds.max(LEAST_TASK) - (host.cpus - host.cores) as f64;
+    let cores = [load / active.seconds().max(LEAST_TASK), others];
+    run.background =
+        cores.into_iter().filter(|&cores| cores > NOISE).sum::<f64>().min(host.cores as f64);
+}
+
+/// The times at which some thread is between its first operation and its last.
+struct Active(Vec<(f64, f64)>);
+
+impl Active {
+    fn of(run: &Run) -> Self {
+        let span = |thread: &Thread| {
+            let mut used = thread.ops.iter().filter(|op| op.event.side().is_some());
+            let first = used.next()?;
+            Some((first.began, used.next_back().unwrap_or(first).at))
+        };
+        let mut spans: Vec<(f64, f64)> = run.threads.iter().filter_map(span).collect();
+        spans.sort_by(|a, b| a.0.total_cmp(&b.0));
+        spans.dedup_by(|later, kept| {
+            let overlaps = later.0 <= kept.1;
+            kept.1 = if overlaps { kept.1.max(later.1) } else { kept.1 };
+            overlaps
+        });
+        Self(spans)
+    }
+
+    fn seconds(&self) -> f64 {
+        self.within(0.0, f64::INFINITY)
+    }
+
+    fn within(&self, from: f64, to: f64) -> f64 {
+        self.0.iter().map(|span| (span.1.min(to) - span.0.max(from)).max(0.0)).sum()
+    }
+
+    /// A thread's work is put outside the pipeline as far as it fits there.
+    fn cpu_within(&self, work: &Work, kind: BystanderKind) -> f64 {
+        let (from, to, cpu) = (seconds(work.from), seconds(work.to), seconds(work.cpu));
+        let within = self.within(from, to);
+        match kind {
+            _ if within == 0.0 => 0.0,
+            BystanderKind::Children => cpu,
+            _ => (cpu - (to - from - within)).max(0.0),
+        }
+    }
+}
+
+/// The stage that was off the core longest while `work` was done, by a means that fits `kind`.
+fn waiting_stage(
+    run: &Run,
+    calibration: &Calibration<'_>,
+    kind: BystanderKind,
+    work: &[&Work],
+) -> Option<usize> {
+    let layout = &calibration.layout;
+    let from = seconds(work.iter().map(|work| work.from).min()?);
+    let to = seconds(work.iter().map(|work| work.to).max()?);
+    let fits = |stage: usize| {
+        let seen = layout.usage(layout.all(), stage).time;
+        match kind {
+            BystanderKind::MainThread => false,
+            BystanderKind::Children => seen.seen_on_timer <= seen.seen_asleep / 2.0,
+            _ => seen.seen_on_futex > seen.seen_asleep / 2.0,
+        }
+    };
+    let mut waits: BTreeMap<usize, f64> = BTreeMap::new();
+    for thread in &run.threads {
+        let during = in_service(&thread.ops).filter(|op| op.began >= from && op.from <= to);
+        let off: f64 = during.map(|op| op.off).sum();
+        thread.stage.inspect(|&stage| *waits.entry(stage).or_default() += off);
+    }
+    let cpu: f64 = work.iter().map(|work| seconds(work.cpu)).sum();
+    // Even on every core, the helpers need about this long, and the stage must have waited for it.
+    let least = cpu / calibration.process.host.cores as f64 / 2.0;
+    let waits = waits.into_iter().filter(|&(stage, off)| off > least && fits(stage));
+    Some(waits.max_by(|a, b| a.1.total_cmp(&b.1))?.0)
+}
+
+/// The operations whose work lies between the thread's first and its last.
+fn service(ops: &[Op]) -> std::ops::Range<usize> {
+    let uses = |op: &Op| op.event.side().is_some();
+    let first = ops.iter().position(uses).map_or(0, |first| first + 1);
+    first..ops.iter().rposition(uses).map_or(0, |last| last + 1)
+}
+
+fn in_service(ops: &[Op]) -> impl Iterator<Item = &Op> {
+    ops[service(ops)].iter().filter(|op| op.off > LEAST_WAIT)
+}
+
+/// Turns the stage's time off the core into work for `helpers`, in proportion.
+fn delegate(run: &mut Run, calibration: &Calibration<'_>, mut helpers: Helpers) {
+    let cores = calibration.process.host.cores;
+    let own = |thread: &Thread| thread.stage == Some(helpers.stage);
+    let ops = || {
+        run.threads.iter().filter(|thread| own(thread)).flat_map(|thread| in_service(&thread.ops))
+    };
+    let off: f64 = ops().map(|op| op.off).sum();
+    let (from, to) = ops()
+        .fold((f64::INFINITY, 0.0_f64), |span, op| (span.0.min(op.from), span.1.max(op.began)));
+    let others: f64 = (run.threads.iter().flat_map(|thread| &thread.ops))
+        .filter(|op| (from..to).contains(&op.from))
+        .map(|op| op.on)
+        .sum();
+    let usable = helpers.threads.map_or(cores, |threads| threads.min(cores)) as f64;
+    let crowded = (helpers.cpu + others) / (to - from) > FULL_CORES * usable;
+    let per_wait = helpers.cpu / off;
+    helpers.width = match helpers.threads {
+        Some(threads) if crowded || per_wait > ONE_AT_A_TIME => threads,
+        _ => (per_wait / ONE_AT_A_TIME).ceil() as usize,
+    }
+    .clamp(1, MAX_WIDTH);
+    let left =
+        if crowded { 0.0 } else { (1.0 - per_wait / helpers.width.min(cores) as f64).max(0.0) };
+    for thread in run.threads.iter_mut().filter(|thread| own(thread)) {
+        let range = service(&thread.ops);
+        for op in thread.ops[range].iter_mut().filter(|op| op.off > LEAST_WAIT) {
+            (op.delegated, op.off) = (op.delegated + op.off * per_wait, op.off * left);
+        }
+    }
+    match run.helpers.iter_mut().find(|known| known.stage == helpers.stage) {
+        Some(known) => {
+            known.names = BTreeSet::from_iter(known.names.drain(..).chain(helpers.names))
+                .into_iter()
+                .collect();
+            known.threads = known.threads.zip(helpers.threads).map(|(a, b)| a + b);
+            (known.width, known.cpu) = (known.width.max(helpers.width), known.cpu + helpers.cpu);
+        }
+        None => run.helpers.push(helpers),
+    }
+}
+
+/// Long stretches of computing beside the pipeline that end in their own time, and how much of
+/// each lies within the pipeline. One that ends with the pipeline was told to stop.
+fn tasks(bystander: &Bystander, active: &Active) -> Vec<(Thread, f64)> {
+    let is_solid =
+        |work: &Work| seconds(work.cpu + work.runnable) >= SOLID * seconds(work.to - work.from);
+    let task = |stretch: &[Work]| {
+        let within: f64 = stretch.iter().map(|work| active.cpu_within(work, bystander.kind)).sum();
+        let (first, last) = (stretch.first()?, stretch.last()?);
+        let start =
+            active.0.iter().find(|span| span.1 > seconds(first.from))?.0.max(seconds(first.from));
+        let end = seconds((last.from + last.cpu + last.runnable).min(last.to));
+        let look = seconds(last.to - last.from);
+        let was_stopped = active.0.iter().any(|span| (span.1 - end).abs() <= look);
+        let on = stretch.iter().map(|work| seconds(work.cpu)).sum::<f64>()
+            - (start - seconds(first.from));
+        let op = Op {
+            on: on.max(within),
+            from: start,
+            began: end,
+            at: end,
+            exact: true,
+            ..Op::default()
+        };
+        let name =
+            if bystander.kind == BystanderKind::MainThread { "main" } else { &bystander.name }
+                .to_owned();
+        let thread = Thread { name, start, end, ended: true, ops: vec![op], ..Thread::default() };
+        (within >= LEAST_TASK && is_solid(first) && !was_stopped && end > start)
+            .then_some((thread, within))
+    };
+    bystander.work.chunk_by(|a, b| a.to == b.from && is_solid(a)).filter_map(task).collect()
+}

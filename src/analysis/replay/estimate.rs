@@ -1,0 +1,326 @@
+//! The wall time of a changed configuration, and how far to trust it.
+
+use std::collections::BTreeMap;
+
+use super::build::{self, Changes, Study};
+use super::path::{self, Limit, Path};
+use super::run::{Helpers, StageFacts, seconds};
+use super::trace::{self, Trace};
+use super::{batches, bystanders, crews, gates, habits, order, read};
+use crate::advice::Scenario;
+use crate::analysis::calibrate::{Calibration, Lack, Role};
+use crate::error::{InputError, Result};
+use crate::model::INSTANT;
+use crate::model::sim::replay;
+use crate::recording::log::Log;
+use crate::report::Wall;
+
+/// Fitted: two runs of a program that only waits differ by about this share.
+const DRIFT: f64 = 0.04;
+/// Fitted: and by this much more for each core that is kept busy, up to one.
+const CPU_DRIFT: f64 = 0.09;
+/// Fitted: added where the scheduler decides who runs.
+const CROWDING: f64 = 0.07;
+/// Fitted: the share of a change, as a ratio's logarithm, by which it may be off.
+const CHANGE_WEIGHT: f64 = 0.04;
+/// Fitted: added where items were thinned, and so are dominated by their hand-offs.
+const THINNED: f64 = 0.15;
+/// Seconds. Starting and ending a process varies by this much.
+const START_NOISE: f64 = 0.004;
+/// The replay of the recorded run is scaled to what was observed by at most this factor.
+const MOST_CORRECTION: f64 = 4.0;
+/// Cores that are in use for this share of the pipeline's time are its limit.
+const FULL_CORES: f64 = 0.85;
+
+pub(crate) struct Replay<'a> {
+    pub calibration: &'a Calibration<'a>,
+    log: &'a Log,
+    study: Study,
+    /// By the layout's stages.
+    pub facts: BTreeMap<usize, StageFacts>,
+    pub recorded: Estimate,
+    /// What the replay gives for the recorded configuration; `None` if there can be no replay.
+    pub as_recorded: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Estimate {
+    pub wall: Wall,
+    pub limit: Limit,
+
+    pub trace: Trace,
+    pub cores_are_full: bool,
+    /// A link that was made smaller, and filled while nothing could empty it.
+    pub deadlock: Option<usize>,
+    /// Stages with more workers whose waits may not get shorter for it.
+    pub doubted: Vec<usize>,
+}
+
+impl<'a> Replay<'a> {
+    /// `None` unless the run has ended, is looked at whole, and passed an item.
+    pub fn of(calibration: &'a Calibration<'a>) -> Option<Self> {
+        let process = calibration.process;
+        let has_stages = !matches!(
+            calibration.workload,
+            Err(Lack::NotMeasuring | Lack::NoChannels | Lack::Idle | Lack::TooLarge)
+        );
+        let log = process.log.as_ref().filter(|_| process.focus == 0 && has_stages)?;
+        let mut run = read::run(calibration, log);
+        habits::find(&mut run);
+        bystanders::place(&mut run, calibration, log);
+        let alone = Vec::from_iter((0..run.threads.len()).map(|t| t..t + 1));
+        let trace = trace::recorded(&run, &gates::find(&run, &alone));
+        order::find(&mut run);
+        let generations = crews::generations(&run, calibration);
+        let batching =
+            generations.iter().map(|generation| batches::find(&run, generation)).collect();
+
+        let path = path::find(&trace);
+        let busy: f64 =
+            run.threads.iter().flat_map(|thread| &thread.ops).map(|op| op.on + op.delegated).sum();
+        let observed = run.wall;
+        let outside =
+            if log.overflowed { seconds(log.measured_from) } else { path.outside.min(observed) };
+        let recorded = Estimate {
+            wall: Wall { observed, predicted: observed, low: observed, high: observed, outside },
+            limit: path.limit(observed),
+            cores_are_full: are_full(busy, observed, &path, process.host.cores),
+            trace,
+            deadlock: None,
+            doubted: Vec::new(),
+        };
+        let facts = crews::facts(&run, &generations);
+        let mut replay = Self {
+            calibration,
+            log,
+            facts,
+            study: Study { run, generations, batching },
+            recorded,
+            as_recorded: None,
+        };
+        // A farm that was resized as it ran has no one size to change.
+        if !log.overflowed && process.decisions.is_empty() {
+            replay.as_recorded = replay.raw(&Changes::default());
+        }
+        let width = replay.width(observed, busy, false);
+        (replay.recorded.wall.low, replay.recorded.wall.high) =
+            (observed / width, observed * width);
+        Some(replay)
+    }
+
+    pub fn helpers(&self) -> &[Helpers] {
+        &self.study.run.helpers
+    }
+
+    pub fn is_thinned(&self) -> bool {
+        self.study.run.scale > 1.0
+    }
+
+    pub fn has_batches(&self) -> bool {
+        self.study.batching.iter().any(Option::is_some)
+    }
+
+    pub fn has_log(&self) -> bool {
+        !self.log.overflowed
+    }
+
+    /// `None` for a scenario that changes the program itself, which its log cannot show.
+    fn changes(&self, scenario: &Scenario) -> Result<Option<Changes>> {
+        let Calibration { layout, shape, .. } = self.calibration;
+        let Scenario { workers, capacities, cores, clients, arrival, faster, fused, batches } =
+            scenario;
+        if clients.is_some() || arrival.is_some() || !fused.is_empty() || !batches.is_empty() {
+            return Ok(None);
+        }
+        let stage = |name: &String| {
+            let names = || layout.stages.iter().map(|stage| stage.name.as_str());
+            names()
+                .position(|known| known == name)
+                .ok_or_else(|| InputError::unknown("stage", name, names()))
+        };
+        let mut changes = Changes {
+            cores: cores.filter(|&cores| cores != self.calibration.process.host.cores),
+            ..Changes::default()
+        };
+        for (name, &count) in workers {
+            let stage = stage(name)?;
+            changes.workers.extend(
+                self.facts
+                    .get(&stage)
+                    .is_none_or(|facts| facts.workers != count)
+                    .then_some((stage, count)),
+            );
+        }
+        for (name, percent) in faster {
+            changes
+                .times
+                .insert(stage(name)?, (100.0 / (100.0 + percent), 100.0 / (100.0 + percent)));
+        }
+        let (every, named): (Vec<_>, Vec<_>) =
+            capacities.iter().partition(|(name, _)| *name == "*");
+        for (name, &capacity) in every.into_iter().chain(named) {
+            let is_route = |&l: &usize| matches!(shape.roles[l], Role::Route | Role::Drain);
+            let links = if name == "*" {
+                (0..layout.links.len()).filter(is_route).collect()
+            } else {
+                vec![layout.find_link(name)?]
+            };
+            for link in links {
+                // There the capacity stands for the number of buffers.
+                if shape.loops.iter().any(|l| l.reply == link && l.primed) {
+                    return Ok(None);
+                }
+                changes.capacities.insert(link, capacity);
+            }
+        }
+        changes
+            .capacities
+            .retain(|&link, capacity| *capacity != layout.links[link].channel.capacity);
+        Ok(Some(changes))
+    }
+
+    fn raw(&self, changes: &Changes) -> Option<f64> {
+        let (program, _) = build::program(&self.study, self.calibration, changes);
+        Some(replay::play(&program, false)?.wall * self.study.run.scale)
+    }
+
+    /// What the replay misses of the recorded run, it is taken to miss of any, in proportion. The
+    /// time outside the pipeline is as it was, but for making channels of another size.
+    fn corrected(&self, raw: f64, changes: &Changes) -> Option<f64> {
+        let Wall { observed, outside, .. } = self.recorded.wall;
+        let base = self.as_recorded?;
+        let outside = outside.min(raw).min(base);
+        let ratio = (observed - outside) / (base - outside).max(INSTANT);
+        let changed =
+            observed + (raw - base) * ratio.clamp(MOST_CORRECTION.recip(), MOST_CORRECTION);
+        let changed = changed.max(raw / MOST_CORRECTION);
+        Some(
+            (changed + self.making(changes)).max(changed - self.recorded.wall.outside).max(INSTANT),
+        )
+    }
+
+    /// The seconds that are added by making channels of other sizes.
+    fn making(&self, changes: &Changes) -> f64 {
+        let Calibration { process, layout, .. } = self.calibration;
+        let added = |&(channel, took): &(usize, u64)| {
+            let to = changes.capacities.get(&layout.link_of[channel])?.unwrap_or(0);
+            Some(
+                seconds(took)
+                    * (to as f64 / process.channels[channel].capacity?.max(1) as f64 - 1.0),
+            )
+        };
+        self.log.making.iter().filter_map(added).sum()
+    }
+
+    /// The links that took longest to make, with those seconds.
+    pub fn making_times(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.log
+            .making
+            .iter()
+            .map(|&(channel, took)| (self.calibration.layout.link_of[channel], seconds(took)))
+    }
+
+    /// Only the seconds, for a search. `None` also where the scenario does not fit.
+    pub fn seconds(&self, scenario: &Scenario) -> Option<f64> {
+        let changes = self.changes(scenario).ok()??;
+        if changes == Changes::default() {
+            return Some(self.recorded.wall.observed);
+        }
+        self.as_recorded?;
+        self.corrected(self.raw(&changes)?, &changes)
+    }
+
+    /// `None` if the replay cannot tell.
+    pub fn estimate(&self, scenario: &Scenario) -> Result<Option<Estimate>> {
+        Ok(self.changes(scenario)?.and_then(|changes| {
+            if changes == Changes::default() {
+                Some(self.recorded.clone())
+            } else {
+                self.play(&changes)
+            }
+        }))
+    }
+
+    fn play(&self, changes: &Changes) -> Option<Estimate> {
+        let Calibration { process, layout, .. } = self.calibration;
+        let run = &self.study.run;
+        self.as_recorded?;
+        let (program, origins) = build::program(&self.study, self.calibration, changes);
+        let played = replay::play(&program, true)?;
+        let predicted = self.corrected(played.wall * run.scale, changes)?;
+        let busy = played.busy_seconds * run.scale;
+        let is_smaller = |link: &usize| {
+            let (to, from) = (
+                changes.capacities.get(link).copied().flatten(),
+                layout.links[*link].channel.capacity,
+            );
+            to.is_some_and(|to| from.is_none_or(|from| to < from))
+        };
+        let full = played.deadlocks.iter().filter_map(|&queue| layout.link_of.get(queue).copied());
+        let deadlock = full.into_iter().find(is_smaller);
+        let cores = changes.cores.unwrap_or(process.host.cores);
+        let crowded = played.tracks.len() > cores;
+        let names = Vec::from_iter(layout.stages.iter().map(|stage| stage.name.as_str()));
+        let trace = trace::played(run, played, &origins, &names, predicted);
+        let path = path::find(&trace);
+        let cores_are_full = are_full(busy, predicted, &path, cores);
+
+        let mut worse = changes.clone();
+        let mut doubted = Vec::new();
+        for (&stage, &workers) in &changes.workers {
+            let growth = workers as f64
+                / self.facts.get(&stage).map_or(workers, |facts| facts.workers) as f64;
+            if let Some(slowdown) = self.slowdown(stage, growth) {
+                worse.times.entry(stage).or_insert((1.0, 1.0)).1 *= slowdown;
+                doubted.push(stage);
+            }
+        }
+        let contended =
+            (worse != *changes).then(|| self.corrected(self.raw(&worse)?, changes)).flatten();
+        let width = self.width(predicted, busy, crowded && cores_are_full);
+        let high = contended.map_or(predicted, |contended| contended.max(predicted)) * width;
+        doubted.retain(|_| contended.is_some_and(|contended| contended > predicted * width));
+        let wall = Wall { predicted, low: predicted / width, high, ..self.recorded.wall };
+        Some(Estimate {
+            wall,
+            limit: path.limit(predicted),
+            trace,
+            cores_are_full,
+            deadlock,
+            doubted,
+        })
+    }
+
+    /// How much longer a stage's waits may get with `growth` times its workers. Sleeps do not get in
+    /// each other's way. What else it waits for may serve one at a time.
+    fn slowdown(&self, stage: usize, growth: f64) -> Option<f64> {
+        let layout = &self.calibration.layout;
+        let seen = layout.usage(layout.all(), stage).time;
+        let is_helped = self.helpers().iter().any(|helpers| helpers.stage == stage);
+        (growth > 1.0 && !is_helped && seen.seen_asleep > 2.0 * seen.seen_on_timer + 1.0)
+            .then_some(growth)
+    }
+
+    /// The range is this factor either way. Its parts are taken to be independent.
+    fn width(&self, predicted: f64, busy: f64, crowded: bool) -> f64 {
+        let observed = self.recorded.wall.observed;
+        let parts = [
+            DRIFT,
+            START_NOISE / predicted.max(START_NOISE),
+            CPU_DRIFT * (busy / predicted).min(1.0),
+            CROWDING * f64::from(crowded),
+            CHANGE_WEIGHT * (predicted / observed).ln(),
+            THINNED * f64::from(self.is_thinned() && predicted != observed),
+            self.as_recorded
+                .filter(|_| predicted != observed)
+                .map_or(0.0, |base| (base.max(INSTANT) / observed).ln().abs().min(1.0)),
+        ];
+        parts.iter().map(|part| part * part).sum::<f64>().sqrt().exp()
+    }
+}
+
+/// The time outside the pipeline keeps one core busy at most.
+fn are_full(busy: f64, wall: f64, path: &Path, cores: usize) -> bool {
+    wall > path.outside
+        && busy - path.outside.min(busy) >= FULL_CORES * cores as f64 * (wall - path.outside)
+}

@@ -1,0 +1,68 @@
+//! From the log to a [`Run`].
+
+use std::collections::BTreeMap;
+
+use super::run::{Run, Thread, seconds};
+use super::{expand, sleeps};
+use crate::analysis::calibrate::Calibration;
+use crate::recording::log::{Event, Log};
+
+/// A replay of so many operations takes some tens of milliseconds, which a search can afford.
+const MAX_OPERATIONS: f64 = 90_000.0;
+/// A channel is not thinned to fewer items than this: few items are few for a reason.
+const LEAST_ITEMS: f64 = 256.0;
+/// The name that Rust gives a program's first thread.
+const MAIN_THREAD: &str = "main";
+
+pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
+    let Calibration { process, layout, .. } = calibration;
+    let mut operations = vec![0.0; process.channels.len()];
+    for entry in log.threads.iter().flat_map(|thread| &thread.entries) {
+        entry.counted.iter().for_each(|c| operations[c.channel as usize] += c.items as f64);
+        if entry.event.passed_item() {
+            operations[entry.channel as usize] += 1.0;
+        }
+    }
+    let is_lock = |channel: usize| process.channels[channel].is_lock;
+    let used = || {
+        operations.iter().enumerate().filter(|&(channel, &count)| count > 0.0 && !is_lock(channel))
+    };
+    let scale = (used().map(|(_, count)| count).sum::<f64>() / MAX_OPERATIONS).max(1.0);
+    let least = (2.0 * LEAST_ITEMS).min(MAX_OPERATIONS / used().count().max(1) as f64);
+    // Locks come from the calibration, so none of their operations are kept.
+    let thin = |(channel, count): (usize, &f64)| {
+        if is_lock(channel) { f64::INFINITY } else { (count / least).clamp(1.0, scale) }
+    };
+    let thinning: Vec<f64> = operations.iter().enumerate().map(thin).collect();
+
+    let stages = layout.stages.iter().enumerate();
+    let stage_of: BTreeMap<u64, usize> =
+        stages.flat_map(|(s, stage)| stage.threads.iter().map(move |&t| (t, s))).collect();
+    let mut threads = Vec::new();
+    for (logged, work) in log.threads.iter().zip(sleeps::work(calibration, log)) {
+        let Some(&stage) = stage_of.get(&logged.thread) else { continue };
+        let row = &process.threads[&logged.thread];
+        let mut ops = expand::operations(logged, &work, &thinning);
+        for op in ops.iter_mut().filter(|op| op.event.side().is_some() && is_lock(op.channel)) {
+            op.event = Event::Nothing;
+        }
+        let sets_up = logged.made_channels && layout.stages[stage].threads.len() == 1;
+        threads.push(Thread {
+            stage: Some(stage),
+            name: row
+                .name
+                .clone()
+                .filter(|_| row.count == 1)
+                .unwrap_or_else(|| layout.stages[stage].name.clone()),
+            start: seconds(logged.start),
+            end: ops.last().map_or(0.0, |op| op.at),
+            ended: logged.ended,
+            leads: row.name.as_deref() == Some(MAIN_THREAD) || sets_up,
+            ops,
+            timers: logged.timers.clone(),
+            poll: None,
+        });
+    }
+    threads.sort_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
+    Run { wall: seconds(log.wall), threads, scale, thinning, ..Run::default() }
+}

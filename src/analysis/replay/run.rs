@@ -1,0 +1,143 @@
+//! A run that has ended, as each thread's operations in order. Times are seconds.
+
+use std::collections::BTreeSet;
+
+use crate::model::sim::replay::Act;
+use crate::recording::log::{Event, Timer};
+use crate::recording::{ChannelId, Side};
+
+/// Nanoseconds are what the log counts in.
+const NANOS: f64 = 1e9;
+
+pub(super) fn seconds(nanos: u64) -> f64 {
+    nanos as f64 / NANOS
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Run {
+    pub wall: f64,
+    pub threads: Vec<Thread>,
+    /// A run with too many items is played with one in so many, and all times so many times shorter.
+    pub scale: f64,
+    /// Per channel: how many items each one that is played stands for.
+    pub thinning: Vec<f64>,
+    /// Channels whose receiver puts the items back in order.
+    pub ordered: BTreeSet<ChannelId>,
+    pub helpers: Vec<Helpers>,
+    /// Cores that other work took while the pipeline ran.
+    pub background: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Thread {
+    /// `None` for one that uses no channel.
+    pub stage: Option<usize>,
+    pub name: String,
+    pub start: f64,
+    pub end: f64,
+    pub ended: bool,
+    /// It is the main thread or made channels, so it may be the one that starts and joins them.
+    pub leads: bool,
+    pub ops: Vec<Op>,
+    pub timers: Vec<Timer>,
+    /// The channel that it polls, and what it does on finding that empty.
+    pub poll: Option<(ChannelId, Act)>,
+}
+
+/// Some work, and the operation that follows it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Op {
+    pub on: f64,
+    pub off: f64,
+    /// CPU time that helpers spend meanwhile.
+    pub delegated: f64,
+    /// The work sleeps until this time, however long that is.
+    pub due: Option<f64>,
+    pub event: Event,
+    pub channel: ChannelId,
+    /// A send that is dropped if there is no room, and so never waits.
+    pub lossy: bool,
+    /// The items that it stands for.
+    pub items: f64,
+    /// When the work began, when the operation did, and when any wait ended.
+    pub from: f64,
+    pub began: f64,
+    pub at: f64,
+    /// Its times were measured, not shared out.
+    pub exact: bool,
+}
+
+/// Threads or child processes that work for a stage while it waits.
+#[derive(Clone, Debug)]
+pub(crate) struct Helpers {
+    pub stage: usize,
+    /// Empty for child processes.
+    pub names: Vec<String>,
+    /// The size of a pool; `None` if every worker has helpers of its own.
+    pub threads: Option<usize>,
+    /// How many work on one item together.
+    pub width: usize,
+    pub cpu: f64,
+}
+
+/// What the search for advice needs to know about a stage.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StageFacts {
+    /// The most that were alive together.
+    pub workers: usize,
+    pub jobs: usize,
+    /// In the recorded run, where each job may stand for many.
+    pub items: f64,
+    pub on_core: f64,
+    pub off_core: f64,
+    pub has_input: bool,
+    /// It is the main thread, or set the pipeline up.
+    pub leads: bool,
+}
+
+impl StageFacts {
+    pub fn per_item(&self) -> f64 {
+        (self.on_core + self.off_core) / self.items.max(1.0)
+    }
+}
+
+impl Op {
+    pub fn work(&self) -> f64 {
+        self.on + self.off
+    }
+
+    pub fn passes(&self, side: Side) -> bool {
+        self.event.passed_item() && self.event.side() == Some(side)
+    }
+
+    pub fn waited(&self) -> bool {
+        self.at > self.began
+    }
+}
+
+impl Thread {
+    /// The channels that it passes items at on `side`, with how many; busiest first.
+    pub fn channels(&self, side: Side) -> Vec<(ChannelId, usize)> {
+        let mut counts = std::collections::BTreeMap::new();
+        for op in self.ops.iter().filter(|op| op.passes(side)) {
+            *counts.entry(op.channel).or_insert(0) += 1;
+        }
+        let mut counts = Vec::from_iter(counts);
+        counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        counts
+    }
+}
+
+pub(super) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values = Vec::from_iter(values);
+    let middle = values.len().checked_sub(1)? / 2;
+    Some(*values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
+/// The commonest value, and its share of all.
+pub(super) fn commonest(values: impl IntoIterator<Item = i64>) -> Option<(i64, f64)> {
+    let mut values = Vec::from_iter(values);
+    values.sort_unstable();
+    let longest = values.chunk_by(|a, b| a == b).max_by_key(|same| same.len())?;
+    Some((longest[0], longest.len() as f64 / values.len() as f64))
+}

@@ -1,0 +1,121 @@
+//! Tells a thread's own work and sleep from its waits for a core and its hand-offs, which the
+//! replay finds anew for each configuration.
+//!
+//! The kernel gives the waits for a core only as a total for each interval. Gaps that never slept
+//! account for their part of it, and the rest is shared among the times that the thread woke.
+
+use std::collections::BTreeMap;
+
+use super::run::seconds;
+use crate::analysis::calibrate::Calibration;
+use crate::recording::log::{Entry, Log, ThreadLog};
+use crate::recording::{ThreadId, ThreadTally};
+
+/// Without the kernel's total, time away is put down to the cores if they are used this much.
+const FULL_CORES: f64 = 0.85;
+/// Seconds. The kernel's totals lag by a time slice or two, so less time away proves no sleep.
+const LEAST_PROOF: f64 = 0.01;
+
+/// Per thread of the log, per entry: seconds on the core and asleep.
+pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f64)>> {
+    let process = calibration.process;
+    let mut end = seconds(log.measured_from);
+    let ends = process.intervals.iter().map(|interval| {
+        end += interval.seconds();
+        end
+    });
+    let clock = Intervals { calibration, ends: ends.collect() };
+    let gaps: Vec<Vec<Gap>> = log.threads.iter().map(|thread| clock.gaps(thread)).collect();
+
+    // Per row and interval: the wait for a core that is known, and the wakes that share the rest.
+    let mut shares: BTreeMap<(ThreadId, usize), (f64, f64)> = BTreeMap::new();
+    for (thread, gaps) in log.threads.iter().zip(&gaps) {
+        for same in gaps.chunk_by(|a, b| a.interval == b.interval) {
+            let share = shares.entry((thread.thread, same[0].interval)).or_default();
+            share.0 += same.iter().filter(|gap| gap.wakes == 0.0).map(|gap| gap.away).sum::<f64>();
+            share.1 += same.iter().map(|gap| gap.wakes + gap.waits).sum::<f64>();
+        }
+    }
+    let split = |row: ThreadId, gap: &Gap| {
+        if gap.wakes == 0.0 {
+            return (gap.on, 0.0);
+        }
+        let (known, wakes) = shares[&(row, gap.interval)];
+        let unknown = (clock.time(row, gap.interval).runnable_seconds - known).max(0.0);
+        (gap.on, (gap.away - unknown * gap.wakes / wakes).max(0.0))
+    };
+    let threads = log.threads.iter().zip(&gaps);
+    threads
+        .map(|(thread, gaps)| gaps.iter().map(|gap| split(thread.thread, gap)).collect())
+        .collect()
+}
+
+struct Gap {
+    interval: usize,
+    on: f64,
+    away: f64,
+    /// How often it had to queue for a core after its own sleep or work, and after a wait.
+    wakes: f64,
+    waits: f64,
+}
+
+struct Intervals<'a> {
+    calibration: &'a Calibration<'a>,
+    ends: Vec<f64>,
+}
+
+impl Intervals<'_> {
+    fn at(&self, time: f64) -> usize {
+        self.ends.partition_point(|&end| end < time).min(self.ends.len().saturating_sub(1))
+    }
+
+    fn time(&self, row: ThreadId, interval: usize) -> ThreadTally {
+        let usage =
+            self.calibration.process.intervals.get(interval).and_then(|i| i.threads.get(&row));
+        usage.map(|usage| usage.time).unwrap_or_default()
+    }
+
+    fn gaps(&self, thread: &ThreadLog) -> Vec<Gap> {
+        let Calibration { process, layout, .. } = self.calibration;
+        let whole = layout
+            .by_thread
+            .threads
+            .get(&thread.thread)
+            .map(|usage| usage.time)
+            .unwrap_or_default();
+        let per_wait = whole.wait_cpu_seconds / whole.sampled_waits.max(1.0);
+        let per_item = whole.wake_cpu_seconds / whole.sampled_operations.max(1.0);
+        let mut time = thread.start;
+        let gap = |entry: &Entry| {
+            let during = self.at(seconds(time))..=self.at(seconds(time + entry.gap));
+            time += entry.length();
+            let (items, waits) = entry.counted.iter().fold((0.0, 0.0), |sum, counted| {
+                (sum.0 + counted.items as f64, sum.1 + counted.waits as f64)
+            });
+            let serving = seconds(entry.serving());
+            let used = (seconds(entry.cpu) - waits * per_wait).clamp(0.0, serving);
+            let on = (used - (items - waits).max(0.0) * per_item).max(used / 2.0);
+            let away = serving - used;
+            let machines =
+                || during.clone().filter_map(|i| Some(process.intervals.get(i)?.machine));
+            let slept = if process.host.has_runnable_times {
+                let runnable = during.clone().map(|i| self.time(thread.thread, i).runnable_seconds);
+                let lost = || runnable.chain(machines().map(|m| m.stolen_seconds)).sum::<f64>();
+                entry.slept || (items > 0.0 && away > LEAST_PROOF && away > LEAST_PROOF + lost())
+            } else {
+                let cores = process.host.cores as f64;
+                away > on
+                    || machines().any(|m| m.cpu_seconds < FULL_CORES * m.elapsed_seconds * cores)
+            };
+            let slices = on / process.host.tick_seconds.max(crate::model::INSTANT);
+            Gap {
+                interval: *during.end(),
+                on,
+                away,
+                wakes: if slept { (items / 2.0).max(1.0) + slices } else { 0.0 },
+                waits: waits + f64::from(entry.waited),
+            }
+        };
+        thread.entries.iter().map(gap).collect()
+    }
+}

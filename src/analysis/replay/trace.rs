@@ -1,0 +1,132 @@
+//! What each thread waited for and when, in the recorded run or in a replay. Times are seconds.
+
+use super::build::Origin;
+use super::gates::Gates;
+use super::run::{Op, Run};
+use crate::model::sim::replay::{Played, Wait, WaitFor};
+use crate::recording::Side;
+use crate::recording::log::Event;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trace {
+    pub wall: f64,
+    pub(super) lines: Vec<Line>,
+}
+
+/// One thread.
+#[derive(Clone, Debug)]
+pub(super) struct Line {
+    pub name: String,
+    pub stage: Option<usize>,
+    /// It stands for a buffer, and is no thread.
+    pub is_hidden: bool,
+    pub start: f64,
+    pub end: f64,
+    pub waits: Vec<Wait>,
+}
+
+/// `gates` were found with each thread as a crew of its own.
+pub(super) fn recorded(run: &Run, gates: &Gates) -> Trace {
+    let mut lines = Vec::new();
+    for (t, thread) in run.threads.iter().enumerate() {
+        let mut waits = Vec::new();
+        for (i, op) in thread.ops.iter().enumerate() {
+            let pause =
+                |from: f64, to: f64, what| Wait { from, to: to.max(from), what, items: 0.0 };
+            if let Some(&(_, after)) = gates.joins.get(&(t, i)) {
+                let to = op.began - after;
+                waits.push(pause(
+                    (op.from + (op.on - after).max(0.0)).min(to),
+                    to,
+                    WaitFor::Threads,
+                ));
+            } else if let Some(due) = op.due.filter(|&due| due <= op.began) {
+                waits.push(pause(op.from, due, WaitFor::Timer));
+            }
+            // A poll's work was set to nothing, since it is waiting.
+            let polled = i > 0 && thread.ops[i - 1].event == Event::Empty && op.work() == 0.0;
+            let from = if polled { op.from } else { op.began };
+            waits.extend(
+                awaited(op).map(|what| Wait { items: op.items as f32, ..pause(from, op.at, what) }),
+            );
+        }
+        lines.push(Line {
+            name: thread.name.clone(),
+            stage: thread.stage,
+            is_hidden: false,
+            start: thread.start,
+            end: thread.end,
+            waits,
+        });
+    }
+    Trace { wall: run.wall, lines }
+}
+
+fn awaited(op: &Op) -> Option<WaitFor> {
+    match op.event.side() {
+        Some(Side::Send) => Some(WaitFor::Room(op.channel)),
+        _ if op.event == Event::Empty => Some(WaitFor::Emptied(op.channel)),
+        Some(Side::Receive) => Some(WaitFor::Item(op.channel)),
+        None => op.waited().then_some(WaitFor::Timer),
+    }
+}
+
+/// `stage_names` are the layout's. All times are stretched so that the run takes `wall`.
+pub(super) fn played(
+    run: &Run,
+    played: Played,
+    origins: &[Origin],
+    stage_names: &[&str],
+    wall: f64,
+) -> Trace {
+    let stretch = wall / played.wall.max(crate::model::INSTANT);
+    let mut lines = Vec::new();
+    for crew in played.tracks.chunk_by(|a, b| a.crew == b.crew) {
+        let origin = &origins[crew[0].crew];
+        let (name, stage) = match origin {
+            Origin::Threads(threads) => {
+                let first = &run.threads[threads.start];
+                let is_kept = crew.len() == 1 && threads.len() == 1;
+                (
+                    first
+                        .stage
+                        .filter(|_| !is_kept)
+                        .map_or(first.name.clone(), |s| stage_names[s].to_owned()),
+                    first.stage,
+                )
+            }
+            Origin::Helpers(number) => {
+                let helpers = &run.helpers[*number];
+                let name = helpers.names.iter().find(|name| !name.is_empty()).cloned();
+                (
+                    name.unwrap_or_else(|| format!("helper of {}", stage_names[helpers.stage])),
+                    Some(helpers.stage),
+                )
+            }
+            Origin::Reorder(stage) => (String::new(), Some(*stage)),
+        };
+        for (i, track) in crew.iter().enumerate() {
+            let scaled = |wait: &Wait| {
+                let thinning = match wait.what {
+                    WaitFor::Item(queue) | WaitFor::Room(queue) => run.thinning.get(queue).copied(),
+                    _ => None,
+                };
+                Wait {
+                    from: wait.from * stretch,
+                    to: wait.to * stretch,
+                    items: wait.items * thinning.unwrap_or(1.0) as f32,
+                    ..*wait
+                }
+            };
+            lines.push(Line {
+                name: if crew.len() > 1 { format!("{name}-{i}") } else { name.clone() },
+                stage,
+                is_hidden: matches!(origin, Origin::Reorder(_)),
+                start: track.start * stretch,
+                end: track.end * stretch,
+                waits: track.waits.iter().map(scaled).collect(),
+            });
+        }
+    }
+    Trace { wall, lines }
+}

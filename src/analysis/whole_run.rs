@@ -1,0 +1,141 @@
+//! The answer for a run that has ended: its wall time as asked about, and as advised.
+
+use super::advise::wall::{self, WallPlan};
+use super::replay::{Estimate, Limit, Replay};
+use super::steady::{Forecast, Solution};
+use super::{Question, Tier};
+use crate::advice::{Goal, Scenario};
+use crate::error::Result;
+use crate::report::{Bottleneck, BottleneckKind, Wall};
+
+/// A run whose steady part is this share of it is as well described by the steady tiers.
+const MOSTLY_STEADY: f64 = 0.7;
+/// Without a replay the order of events is unknown, and the range is wider by this factor.
+const WITHOUT_REPLAY: f64 = 1.25;
+
+pub(super) struct WholeRun<'a> {
+    pub replay: &'a Replay<'a>,
+    pub asked: Outlook,
+    pub advised: Option<(WallPlan, Outlook)>,
+    /// The steady tiers describe it, so its throughput is worth leading with.
+    pub is_steady: bool,
+}
+
+/// One configuration.
+pub(super) struct Outlook {
+    pub wall: Wall,
+    /// `None` if the time was scaled from the steady throughput.
+    pub estimate: Option<Estimate>,
+    pub bottleneck: Bottleneck,
+    /// How many times as fast the pipeline goes, where batches or timers mislead the steady tiers.
+    pub speed_up: Option<f64>,
+}
+
+impl Outlook {
+    /// The throughput and its range, from the `observed` one, if the replay knows it better.
+    pub fn throughput(&self, observed: f64) -> Option<(f64, f64, f64)> {
+        let (rate, Wall { predicted, low, high, .. }) = (observed * self.speed_up?, self.wall);
+        Some((rate, rate * predicted / high, rate * predicted / low))
+    }
+}
+
+/// `steady_plan` is what the steady tiers advise. `None` if neither they nor the replay can tell.
+pub(super) fn answer<'a>(
+    replay: &'a Replay<'a>,
+    question: Question<'_>,
+    solution: Option<&Solution>,
+    steady_plan: Option<&Scenario>,
+    tier: Tier,
+) -> Result<Option<WholeRun<'a>>> {
+    let window = &replay.calibration.window;
+    let is_steady = solution.is_some_and(|solution| solution.agrees())
+        && window.seconds >= MOSTLY_STEADY * replay.recorded.wall.observed
+        && !replay.has_batches()
+        && replay.helpers().is_empty();
+    let outlook =
+        |scenario: &Scenario| outlook(replay, scenario, solution, is_steady || !replay.has_log());
+    let (asked, goal) = match question {
+        Question::Predict(scenario) => (scenario.clone(), None),
+        Question::Advise(goal) => {
+            let stages =
+                || replay.calibration.layout.stages.iter().map(|stage| stage.name.as_str());
+            if let Some(name) =
+                goal.serial.iter().find(|name| !stages().any(|known| known == *name))
+            {
+                return Err(crate::InputError::unknown("stage", name, stages()));
+            }
+            (Scenario { cores: goal.cores, ..Scenario::new() }, Some(goal))
+        }
+    };
+    let Some(now) = outlook(&asked)? else { return Ok(None) };
+    let searches = |goal: &&Goal| goal.target.is_none() && tier != Tier::Analytic;
+    let kept = || {
+        let changes = steady_plan?.clone();
+        Some(WallPlan { changes, steps: Vec::new(), floor: 0.0, is_steady_plan: true })
+    };
+    let advised = match goal
+        .filter(searches)
+        .and_then(|goal| wall::plan(replay, goal, steady_plan))
+        .or_else(kept)
+    {
+        Some(plan) => outlook(&Scenario { cores: asked.cores, ..plan.changes.clone() })?
+            .map(|then| (plan, then)),
+        None => None,
+    };
+    Ok(Some(WholeRun { replay, asked: now, advised, is_steady }))
+}
+
+fn outlook(
+    replay: &Replay<'_>,
+    scenario: &Scenario,
+    solution: Option<&Solution>,
+    is_steady: bool,
+) -> Result<Option<Outlook>> {
+    let steady = || match solution? {
+        solution if solution.scenario == *scenario => {
+            Some((solution.forecast.throughput, solution.bottleneck.clone()))
+        }
+        _ => {
+            let workload = replay.calibration.workload.as_ref().ok()?.with(scenario).ok()?;
+            let forecast = Forecast::of(&workload, Tier::Search)?;
+            Some((forecast.throughput, forecast.bottleneck(&workload)))
+        }
+    };
+    if let Some(estimate) = replay.estimate(scenario)? {
+        let name = |stage: usize| replay.calibration.layout.stages[stage].name.as_str();
+        let is_kept = |limit: &Bottleneck| is_steady || limit.kind == BottleneckKind::Lock;
+        let bottleneck = match estimate.limit {
+            Limit::Outside if replay.has_log() => Bottleneck::new(BottleneckKind::Serial, ""),
+            Limit::Outside => steady().map(|steady| steady.1).unwrap_or_default(),
+            Limit::Timer { stage } => {
+                Bottleneck::new(BottleneckKind::Timer, stage.map_or("", name))
+            }
+            Limit::Item { stage, .. } => Bottleneck::new(BottleneckKind::Item, name(stage)),
+            _ if let Some(limit) = steady().map(|steady| steady.1).filter(is_kept) => limit,
+            _ if estimate.cores_are_full => Bottleneck::new(BottleneckKind::Cores, "cores"),
+            Limit::Stage(stage) => Bottleneck::new(BottleneckKind::Stage, name(stage)),
+        };
+        let Wall { observed, predicted, outside, .. } = estimate.wall;
+        let misleads = replay.has_batches() || bottleneck.kind == BottleneckKind::Timer;
+        let speed_up = (misleads && predicted != observed && predicted > outside)
+            .then(|| (observed - outside) / (predicted - outside));
+        return Ok(Some(Outlook {
+            speed_up,
+            wall: estimate.wall,
+            estimate: Some(estimate),
+            bottleneck,
+        }));
+    }
+    Ok(solution.zip(steady()).map(|(solution, (rate, bottleneck))| {
+        let recorded = replay.recorded.wall;
+        let predicted =
+            recorded.outside + (recorded.observed - recorded.outside) * solution.as_recorded / rate;
+        let (low, high) = (predicted / WITHOUT_REPLAY, predicted * WITHOUT_REPLAY);
+        Outlook {
+            wall: Wall { predicted, low, high, ..recorded },
+            estimate: None,
+            speed_up: None,
+            bottleneck,
+        }
+    }))
+}

@@ -1,0 +1,137 @@
+//! The verdict on a run that has ended.
+
+use super::advice::{given, summary};
+use super::verdict::{capitalised, is_the_limit, subject};
+use crate::advice::Scenario;
+use crate::analysis::Question;
+use crate::analysis::advise::Step;
+use crate::analysis::advise::wall::WallPlan;
+use crate::analysis::replay::{Helpers, Limit};
+use crate::analysis::steady::WORTHWHILE;
+use crate::analysis::whole_run::{Outlook, WholeRun};
+use crate::report::{BottleneckKind, Change, Report};
+use crate::text::{duration, number, plural};
+
+/// Less of a run than this share outside the pipeline is not worth a mention.
+const NOTABLE_OUTSIDE: f64 = 0.1;
+
+/// `report.verdict` is that on the steady part.
+pub(crate) fn verdict(report: &Report, run: &WholeRun<'_>, question: Question<'_>) -> String {
+    let wall = run.asked.wall;
+    let took = match duration(wall.observed) {
+        took if wall.outside >= NOTABLE_OUTSIDE * wall.observed => {
+            format!("This run took {took}, {} of it outside the pipeline.", duration(wall.outside))
+        }
+        took => format!("This run took {took}."),
+    };
+    let now =
+        if report.scenario == Scenario::new() { limit(report, run) } else { changed(report, run) };
+    match (question, &run.advised) {
+        (Question::Predict(_), _) => format!("{took} {now}"),
+        (Question::Advise(goal), Some((plan, then)))
+            if goal.target.is_none() && plan.floor > 0.0 =>
+        {
+            format!("{took} {now} {}", advice(report, plan, &run.asked, then))
+        }
+        (_, Some((plan, then))) if plan.changes != Scenario::new() => {
+            format!(
+                "{took} {} The run would then take about {}.",
+                report.verdict,
+                duration(then.wall.predicted)
+            )
+        }
+        (Question::Advise(goal), _) if report.throughput.predicted == 0.0 => match goal.target {
+            Some(_) => {
+                format!("{took} {now} It has no steady throughput to hold against a target.")
+            }
+            None => format!("{took} {now}"),
+        },
+        _ => format!("{took} {}", report.verdict),
+    }
+}
+
+fn limit(report: &Report, run: &WholeRun<'_>) -> String {
+    let (limit, many) = subject(&report.bottleneck, Some(report.run.cores));
+    let verb = if many { "limit" } else { "limits" };
+    let estimate = run.asked.estimate.as_ref();
+    let sentence = match estimate.map(|estimate| estimate.limit) {
+        Some(Limit::Item { seconds, .. }) => {
+            format!("One item took {} in `{}`.", duration(seconds), report.bottleneck.name)
+        }
+        _ if run.is_steady && report.bottleneck.kind != BottleneckKind::Serial => {
+            let [observed, predicted] =
+                [report.throughput.observed, report.throughput.predicted].map(number);
+            format!("{limit} {verb} this pipeline to {observed} items/s (predicted {predicted}).")
+        }
+        _ => format!("{limit} {verb} it."),
+    };
+    let is_the_limit = |helpers: &&Helpers| {
+        report.bottleneck.kind == BottleneckKind::Cores
+            || estimate.is_some_and(|e| e.limit == Limit::Stage(helpers.stage))
+    };
+    let helped = run.replay.helpers().iter().find(is_the_limit).map(|helpers| {
+        let stage = &run.replay.calibration.layout.stages[helpers.stage].name;
+        format!(" The work of `{stage}` is done by {}.", describe(helpers))
+    });
+    capitalised(&sentence) + &helped.unwrap_or_default()
+}
+
+pub(super) fn describe(helpers: &Helpers) -> String {
+    let named: Vec<&str> =
+        helpers.names.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
+    match helpers.threads {
+        _ if helpers.names.is_empty() => "its child processes".into(),
+        Some(count) if named.is_empty() => format!("{} with no name", plural(count, "thread")),
+        Some(count) => format!("{} called `{}`", plural(count, "thread"), named.join("` and `")),
+        None => "threads that it starts".into(),
+    }
+}
+
+fn changed(report: &Report, run: &WholeRun<'_>) -> String {
+    let [time, low, high] =
+        [run.asked.wall.predicted, run.asked.wall.low, run.asked.wall.high].map(duration);
+    let rate =
+        run.is_steady.then(|| format!(", at {} items/s", number(report.throughput.predicted)));
+    let limit = is_the_limit(&report.bottleneck);
+    format!(
+        "With {}: about {time} ({low} to {high}){}; then {limit}.",
+        report.scenario,
+        rate.unwrap_or_default()
+    )
+}
+
+fn advice(report: &Report, plan: &WallPlan, now: &Outlook, then: &Outlook) -> String {
+    let is_subject =
+        report.scenario == Scenario::new() && report.bottleneck.kind == BottleneckKind::Stage;
+    let steps = summary(&plan.steps, is_subject.then_some(&report.bottleneck.name));
+    let time = duration(then.wall.predicted);
+    match then.bottleneck.kind {
+        BottleneckKind::Item if steps.is_empty() => {
+            "More workers cannot share one item: split it.".into()
+        }
+        _ if steps.is_empty() => "No change of workers or capacities is worth making.".into(),
+        _ if (1.0 / WORTHWHILE..WORTHWHILE)
+            .contains(&(then.wall.predicted / now.wall.predicted)) =>
+        {
+            format!("More workers would not help, and fewer will do. {steps}: still about {time}.")
+        }
+        BottleneckKind::Serial | BottleneckKind::Item | BottleneckKind::Timer
+            if !plan.changes.workers.is_empty() =>
+        {
+            format!(
+                "{steps}: about {time}; no number of workers gets below {}.",
+                duration(plan.floor)
+            )
+        }
+        _ => format!("{steps}: about {time}; then {}.", is_the_limit(&then.bottleneck)),
+    }
+}
+
+pub(crate) fn changes(steps: &[(Step, f64)]) -> Vec<Change> {
+    let change = |(step, saves): &(Step, f64)| Change {
+        action: format!("Give {}", given(step, None)),
+        gain: 0.0,
+        saves: Some(*saves),
+    };
+    steps.iter().map(change).collect()
+}

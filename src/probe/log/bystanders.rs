@@ -1,0 +1,125 @@
+//! Follows the CPU time of the threads that use no measured channel, and of child processes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::probe::os::{self, ThreadHandle};
+use crate::recording::log::{Bystander, BystanderKind, Work};
+
+/// More busy threads than this are counted together with the brief ones.
+const MAX_THREADS: usize = 128;
+/// Stretches of work in all. Beyond it, neighbours are joined.
+const MAX_WORK: usize = 2_048;
+/// Nanoseconds. Less CPU time than this is saved up, and not worth a stretch of its own.
+const LEAST_WORK: u64 = 500_000;
+/// What our own threads' names begin with.
+const OWN_NAME: &str = "stagewise";
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Seen {
+    cpu: u64,
+    /// CPU time that is no bystander's: it is in a stretch already, or in the thread's own log.
+    settled: u64,
+    runnable: u64,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Bystanders {
+    seen: BTreeMap<u64, Seen>,
+    /// By kind, and for threads by the system's number.
+    found: BTreeMap<(BystanderKind, u64), Bystander>,
+    last_look: u64,
+    /// CPU time that was seen on some thread, or put down to brief ones.
+    accounted: u64,
+    children: u64,
+}
+
+impl Bystanders {
+    /// The thread's own log covers it from `start` on.
+    pub fn hand_over(&mut self, id: u64, start: u64) {
+        for kind in [BystanderKind::MainThread, BystanderKind::Thread] {
+            if let Some(bystander) = self.found.get_mut(&(kind, id)) {
+                bystander.work.retain(|work| work.to <= start);
+            }
+        }
+        self.found.retain(|_, bystander| !bystander.work.is_empty());
+    }
+
+    /// The thread's own log has ended, with its CPU clock at `cpu`.
+    pub fn take_back(&mut self, id: u64, cpu: u64, runnable: u64) {
+        let seen = self.seen.entry(id).or_default();
+        self.accounted += cpu.saturating_sub(seen.cpu);
+        *seen = Seen { cpu: cpu.max(seen.cpu), settled: cpu, runnable };
+    }
+
+    /// Reads every thread's clock. Those in `measured` keep a log of their own.
+    pub fn look(&mut self, measured: &BTreeSet<u64>, time: u64) {
+        let from = std::mem::replace(&mut self.last_look, time).min(time - 1);
+        let work = |cpu, runnable| Work { from, to: time, cpu, runnable };
+        // Before the threads, so that what they do meanwhile is not taken for a brief thread.
+        let process = os::process_cpu_time().unwrap_or(0);
+        let before = std::mem::take(&mut self.seen);
+        for thread in ThreadHandle::all() {
+            let (id, Some(cpu)) = (thread.id(), thread.cpu_time()) else { continue };
+            let mut seen =
+                before.get(&id).copied().filter(|seen| seen.cpu <= cpu).unwrap_or_default();
+            self.accounted += cpu - std::mem::replace(&mut seen.cpu, cpu);
+            let unsettled = cpu.saturating_sub(seen.settled);
+            if unsettled >= LEAST_WORK && !measured.contains(&id) {
+                let runnable = thread.runnable_time().unwrap_or(0);
+                self.add_thread(&thread, work(unsettled, runnable.saturating_sub(seen.runnable)));
+                seen = Seen { cpu, settled: cpu, runnable };
+            }
+            self.seen.insert(id, seen);
+        }
+        let brief = process.saturating_sub(self.accounted);
+        if brief >= LEAST_WORK && !self.seen.is_empty() {
+            self.accounted = process;
+            self.add((BystanderKind::BriefThreads, 0), String::new(), work(brief, 0));
+        }
+        let children = os::children_cpu_time().saturating_sub(self.children);
+        if children >= LEAST_WORK {
+            self.children += children;
+            self.add((BystanderKind::Children, 0), String::new(), work(children, 0));
+        }
+        if self.found.values().map(|bystander| bystander.work.len()).sum::<usize>() > MAX_WORK {
+            self.found.values_mut().for_each(|bystander| halve(&mut bystander.work));
+        }
+    }
+
+    fn add_thread(&mut self, thread: &ThreadHandle, work: Work) {
+        let kind = if thread.is_main() { BystanderKind::MainThread } else { BystanderKind::Thread };
+        let key = (kind, thread.id());
+        if let Some(known) = self.found.get_mut(&key) {
+            return known.work.push(work);
+        }
+        match thread.own_name().unwrap_or_default() {
+            name if name.starts_with(OWN_NAME) => {}
+            name if self.found.len() < MAX_THREADS => self.add(key, name, work),
+            _ => self.accounted = self.accounted.saturating_sub(work.cpu),
+        }
+    }
+
+    fn add(&mut self, key: (BystanderKind, u64), name: String, work: Work) {
+        let new = Bystander { kind: key.0, name, work: Vec::new() };
+        self.found.entry(key).or_insert(new).work.push(work);
+    }
+
+    pub fn found(&self) -> Vec<Bystander> {
+        self.found.values().cloned().collect()
+    }
+}
+
+/// Joins the shorter half of all pairs of neighbours.
+fn halve(work: &mut Vec<Work>) {
+    let mut spans: Vec<u64> = work.windows(2).map(|pair| pair[1].to - pair[0].from).collect();
+    spans.sort_unstable();
+    let longest = spans.get(spans.len() / 2).copied().unwrap_or(0);
+    work.dedup_by(|later, kept| {
+        let joins = later.to - kept.from <= longest;
+        if joins {
+            (kept.to, kept.cpu, kept.runnable) =
+                (later.to, kept.cpu + later.cpu, kept.runnable + later.runnable);
+        }
+        joins
+    });
+}

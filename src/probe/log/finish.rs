@@ -1,0 +1,45 @@
+//! Puts the log of a run together as it ends.
+
+use crate::recording::log::{Bystander, Log, ThreadLog};
+
+/// `log` with its times counted from `origin`, and without what lies before that or after its end.
+pub(crate) fn from_origin(mut log: Log, origin: u64) -> Log {
+    log.threads.iter_mut().for_each(|thread| trim(thread, origin, log.wall));
+    log.bystanders.iter_mut().for_each(|bystander| trim_work(bystander, origin, log.wall));
+    log.bystanders.retain(|bystander| !bystander.work.is_empty());
+    log.wall = log.wall.saturating_sub(origin).max(1);
+    log.measured_from = log.measured_from.saturating_sub(origin);
+    log.making.iter_mut().for_each(|(_, took)| *took = log.wall.min(*took));
+    log
+}
+
+fn trim(thread: &mut ThreadLog, origin: u64, end: u64) {
+    let mut at = thread.start;
+    thread.entries.retain(|entry| {
+        at += entry.length();
+        at <= end
+    });
+    let early = origin.saturating_sub(thread.start);
+    if let Some(first) = thread.entries.first_mut().filter(|_| early > 0) {
+        let left = first.gap.saturating_sub(early);
+        first.cpu = share(first.cpu, left, first.gap);
+        first.counted.iter_mut().for_each(|c| c.waited = share(c.waited, left, first.gap));
+        first.gap = left;
+    }
+    thread.start = thread.start.clamp(origin, end.max(origin)) - origin;
+}
+
+fn trim_work(bystander: &mut Bystander, origin: u64, end: u64) {
+    bystander.work.retain_mut(|work| {
+        let (from, to) = (work.from.max(origin), work.to.min(end));
+        let (left, whole) = (to.saturating_sub(from), work.to - work.from);
+        (work.cpu, work.runnable) =
+            (share(work.cpu, left, whole), share(work.runnable, left, whole));
+        (work.from, work.to) = (from - origin, to.saturating_sub(origin));
+        left > 0
+    });
+}
+
+fn share(amount: u64, part: u64, whole: u64) -> u64 {
+    (u128::from(amount) * u128::from(part) / u128::from(whole.max(1))) as u64
+}

@@ -1,0 +1,91 @@
+//! The entries that a thread has written and the sampler has not yet taken.
+
+use crate::probe::clock::now;
+use crate::probe::os;
+use crate::recording::Side;
+use crate::recording::log::{Counted, Entry, Timer};
+
+/// More than a thread writes between two of the sampler's usual ticks. Beyond it, operations are
+/// only counted.
+const ROOM: usize = 4_096;
+/// A thread that makes ticks without end has no timetable worth keeping.
+const MAX_TIMERS: usize = 64;
+
+/// A thread's clocks at one moment.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Mark {
+    pub wall: u64,
+    pub cpu: u64,
+    pub sleeps: u64,
+}
+
+impl Mark {
+    /// When this thread began.
+    pub fn thread_start() -> Self {
+        let ran = os::cpu_time().unwrap_or(0) + os::runnable_time().unwrap_or(0);
+        // The system's own record is coarse, so it is asked only if the thread has slept.
+        let age = if os::sleeps() > 0 { os::thread_age().unwrap_or(0).max(ran) } else { ran };
+        let wall = if os::is_main_thread() { 0 } else { now().saturating_sub(age) };
+        Self { wall, cpu: 0, sleeps: 0 }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Journal {
+    pub start: u64,
+    pub made_channels: bool,
+    /// Where the last entry ends.
+    pub mark: Mark,
+    pub entries: Vec<Entry>,
+    pub timers: Vec<Timer>,
+    /// Per port of the thread: its totals at the mark.
+    logged: Vec<Counted>,
+}
+
+impl Journal {
+    pub fn new(mark: Mark) -> Self {
+        Self { start: mark.wall, mark, ..Self::default() }
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.entries.len() < ROOM
+    }
+
+    pub fn number_of(&mut self, timer: Timer) -> Option<u32> {
+        let known = self.timers.iter().position(|known| known.id == timer.id);
+        if known.is_none() && self.timers.len() < MAX_TIMERS {
+            self.timers.push(timer);
+            return Some(self.timers.len() as u32 - 1);
+        }
+        known.map(|number| number as u32)
+    }
+
+    /// Adds `entry`, with all that the ports' `totals` show beyond its own operation.
+    pub fn push(&mut self, mut entry: Entry, totals: impl Iterator<Item = Counted>) {
+        let mut counted = Vec::new();
+        let mut room = entry.gap;
+        for (port, total) in totals.enumerate() {
+            if port == self.logged.len() {
+                self.logged.push(Counted { items: 0, waits: 0, waited: 0, ..total });
+            }
+            let before = std::mem::replace(&mut self.logged[port], total);
+            let own = is_at(&entry, total.channel, total.side);
+            let own_wait = own && entry.waited;
+            let passed = u64::from(own && entry.event.passed_item());
+            let items = total.items.saturating_sub(before.items + passed);
+            let waits = total.waits.saturating_sub(before.waits + u64::from(own_wait));
+            let waited =
+                total.waited.saturating_sub(before.waited + u64::from(own_wait) * entry.took);
+            if items > 0 {
+                counted.push(Counted { items, waits, waited: waited.min(room), ..total });
+                room -= waited.min(room);
+            }
+        }
+        entry.counted = counted.into();
+        self.entries.push(entry);
+    }
+}
+
+fn is_at(entry: &Entry, channel: u32, side: Side) -> bool {
+    entry.channel == channel && entry.event.side() == Some(side)
+}

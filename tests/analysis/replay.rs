@@ -1,0 +1,322 @@
+//! Wall times of runs that have ended. Each expected time is worked out by hand, in milliseconds.
+
+use stagewise::advice::{Goal, Scenario};
+use stagewise::report::{BottleneckKind, WarningKind};
+use stagewise::{Recording, Report};
+
+use super::logged::{Run, Thread, thread};
+
+fn with_workers(run: &Run, workers: usize) -> Report {
+    run.recording().predict(&Scenario::new().workers("work", workers)).unwrap()
+}
+
+/// Hand-offs and the starts of threads add a little.
+#[track_caller]
+fn assert_takes(report: &Report, millis: f64) {
+    let wall = report.wall.unwrap();
+    assert!((wall.predicted * 1e3 / millis - 1.0).abs() < 0.03, "expected {millis} ms\n{report}");
+    assert!(wall.low < millis / 1e3 && millis / 1e3 < wall.high, "{report}");
+}
+
+/// Takes `count` jobs of `millis` from `jobs` and sends each result on.
+fn relay(worker: &mut Thread, count: usize, millis: f64) -> &mut Thread {
+    worker
+        .each(0..count, |t, _| t.takes("jobs", 0.0).sleeps(millis).sends("results"))
+        .finds_closed("jobs", 0.0)
+}
+
+#[test]
+fn time_outside_the_pipeline_stays_and_the_verdict_leads_with_it() {
+    let run = Run::farm(500.0, &[2.0; 500], 300.0);
+    assert_takes(&with_workers(&run, 8), 800.0 + 126.0);
+    let report = run.recording().report();
+    let opening = "This run took 1.80 s, 800 ms of it outside the pipeline.";
+    assert!(report.verdict.starts_with(opening), "{report}");
+    assert!(report.verdict.contains("no number of workers gets below 8"), "{report}");
+    assert_eq!(report.advice.bottleneck.kind, BottleneckKind::Serial);
+    assert!(report.advice.wall.unwrap() < 0.85 && report.advice.workers["work"] < 40, "{report}");
+}
+
+#[test]
+fn an_unchanged_run_takes_what_it_took() {
+    let wall = with_workers(&Run::farm(100.0, &[2.0; 100], 0.0), 1).wall.unwrap();
+    assert_eq!(wall.predicted, wall.observed);
+}
+
+#[test]
+fn a_long_item_counts_from_where_it_stands() {
+    let jobs =
+        |place: usize| Vec::from_iter((0..801).map(|i| if i == place { 800.0 } else { 2.0 }));
+    assert_takes(&with_workers(&Run::farm(0.0, &jobs(0), 0.0), 4), 800.0);
+    let late = with_workers(&Run::farm(0.0, &jobs(800), 0.0), 4);
+    assert_takes(&late, 400.0 + 800.0);
+    assert_eq!(late.bottleneck.kind, BottleneckKind::Item);
+}
+
+#[test]
+fn few_items_get_an_answer_and_no_more_workers_than_there_are_items() {
+    let run = Run::farm(0.0, &[250.0; 6], 0.0);
+    assert_takes(&with_workers(&run, 4), 500.0);
+    assert_takes(&with_workers(&run, 32), 250.0);
+    let report = run.recording().report();
+    assert_eq!(report.advice.workers["work"], 6);
+    assert!(report.warning(WarningKind::TooShort).is_none(), "{report}");
+    let within_budget = run.recording().advise(&Goal::new().threads(4)).unwrap();
+    assert_eq!(within_budget.advice.workers["work"], 3);
+}
+
+#[test]
+fn one_big_file_for_two_workers_is_to_be_split() {
+    let report = Run::farm(0.0, &[900.0], 0.0)
+        .with(thread("work-1", 0.0).finds_closed("jobs", 0.1))
+        .recording()
+        .report();
+    assert!(report.warning(WarningKind::FewItems).unwrap().message.contains("Split"));
+    assert!(report.advice.workers.is_empty() && report.verdict.contains("split it"), "{report}");
+}
+
+#[test]
+fn every_new_worker_pays_the_start_up() {
+    let run =
+        Run::lasting(1101.0).with(thread("feed", 0.0).each(0..500, |t, _| t.sends("jobs"))).with(
+            thread("work-0", 0.0)
+                .computes(100.0)
+                .each(0..500, |t, _| t.takes("jobs", 0.0).sleeps(2.0)),
+        );
+    // Eight start-ups on two cores.
+    assert_takes(&with_workers(&run, 8), 400.0 + 125.0);
+}
+
+fn prefilled() -> Run {
+    let mut main = thread("main", 0.0);
+    main.each(0..500, |t, _| t.computes(0.6).sends("jobs")).sleeps_until(1301.0);
+    main.each(0..500, |t, _| t.takes("results", 0.0).computes(0.4));
+    Run::lasting(1502.0).with(&mut main).with(relay(&mut thread("work-0", 300.5), 500, 2.0))
+}
+
+#[test]
+fn a_queue_that_is_filled_first_and_drained_later_is_no_leak() {
+    assert_takes(&with_workers(&prefilled(), 4), 300.0 + 250.0 + 200.0);
+    assert!(prefilled().recording().report().warning(WarningKind::GrowingQueue).is_none());
+}
+
+#[test]
+fn bounding_such_a_queue_is_said_to_deadlock() {
+    let report = prefilled().recording().predict(&Scenario::new().capacity("jobs", 8)).unwrap();
+    assert!(report.warning(WarningKind::MayDeadlock).unwrap().message.contains("`jobs`"));
+}
+
+#[test]
+fn a_second_pipeline_starts_when_the_first_has_ended() {
+    let run = Run::farm(0.0, &[2.0; 400], 550.0)
+        .with(thread("list", 850.0).each(0..100, |t, _| t.sends("names")))
+        .with(thread("index", 850.0).each(0..100, |t, _| t.takes("names", 0.0).computes(5.0)));
+    assert_takes(&with_workers(&run, 8), 100.0 + 50.0 + 500.0);
+}
+
+#[test]
+fn a_round_waits_for_its_slowest_job() {
+    let (mut main, mut work) = (thread("main", 0.0), thread("work-0", 0.0));
+    for _ in 0..20 {
+        let began = main.each(0..4, |t, _| t.sends("jobs")).now;
+        for job in [20.0, 5.0, 5.0, 5.0] {
+            main.takes("results", work.takes("jobs", began).sleeps(job).sends("results").now);
+        }
+        main.computes(5.0);
+    }
+    let run = Run::lasting(801.0).with(work.finds_closed("jobs", main.now)).with(&mut main);
+    assert_takes(&with_workers(&run, 16), 20.0 * 25.0);
+}
+
+#[test]
+fn a_window_that_reorders_waits_for_its_oldest_item() {
+    // Two workers and a window of four. Every fourth item is slow, and the other three overtake it.
+    let (mut main, mut slow, mut fast) =
+        (thread("main", 0.0), thread("work-0", 0.0), thread("work-1", 0.0));
+    for _ in 0..20 {
+        let began = main.each(0..4, |t, _| t.computes(0.001).sends("jobs")).now;
+        let done = slow.takes("jobs", began).sleeps(40.0).sends("results").now;
+        for _ in 0..3 {
+            main.takes(
+                "results",
+                fast.takes("jobs", began + 0.001).sleeps(5.0).sends("results").now,
+            );
+        }
+        main.takes("results", done);
+    }
+    let run = Run::lasting(802.0)
+        .with(slow.finds_closed("jobs", 801.0))
+        .with(fast.finds_closed("jobs", 801.0))
+        .with(&mut main);
+    assert_takes(&with_workers(&run, 8), 20.0 * 40.0);
+    assert_takes(&with_workers(&run, 1), 20.0 * 55.0);
+}
+
+#[test]
+fn batches_grow_when_items_come_faster() {
+    let mut save = thread("save", 0.0);
+    for batch in 0..100 {
+        save.takes("results", 1.0 + 10.0 * f64::from(batch));
+        save.each(0..if batch == 0 { 0 } else { 9 }, |t, _| t.does("R", "results", 0.0));
+        save.does("e", "results", 0.0).sleeps(10.0);
+    }
+    let run = Run::lasting(1002.0)
+        .with(thread("feed", 0.0).each(0..991, |t, _| t.sends("jobs")))
+        .with(relay(&mut thread("work-0", 0.0), 991, 1.0))
+        .with(save.finds_closed("results", 0.0));
+    // The items are done after 142 ms, during the 15th batch, and one more takes the rest.
+    assert_takes(&with_workers(&run, 7), 161.0);
+    assert_eq!(run.recording().report().bottleneck.name, "work");
+}
+
+#[test]
+fn a_tick_that_workers_share_sets_their_pace() {
+    let mut work = thread("work-0", 0.0);
+    work.each(1..=200, |t, i| t.takes("jobs", 0.0).ticks(4.0, 4.0 * f64::from(i)).sleeps(1.0));
+    let run = Run::lasting(802.0)
+        .with(thread("feed", 0.0).each(0..200, |t, _| t.sends("jobs")))
+        .with(&mut work);
+    let report = with_workers(&run, 8);
+    assert_takes(&report, 801.0);
+    assert_eq!(report.bottleneck.kind, BottleneckKind::Timer);
+    assert!(run.recording().report().advice.workers.is_empty());
+}
+
+#[test]
+fn a_timetable_catches_up_after_a_delay_and_plain_sleeps_do_not() {
+    let with_one_place = |wake: fn(f64, f64) -> f64| {
+        let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
+        for i in 0..100 {
+            let sent = feed.sleeps_until(wake(f64::from(i), feed.now)).sends("jobs").now;
+            work.takes("jobs", sent).sleeps(if i == 10 { 300.0 } else { 1.0 });
+        }
+        let run = Run::lasting(work.now + 0.1).capacity("jobs", 64).with(&mut feed).with(&mut work);
+        (run.recording().predict(&Scenario::new().capacity("jobs", 1)).unwrap(), work.now)
+    };
+    let (report, took) = with_one_place(|i, _| 10.0 * (i + 1.0) + 0.05 * (i * 7.0 % 3.0));
+    assert_takes(&report, took);
+    // The source is held for all of the long item but the two periods that fill the channel.
+    let (report, took) = with_one_place(|i, now| now + 10.0 + 0.002 * i);
+    assert_takes(&report, took + 280.0);
+}
+
+#[test]
+fn a_buffer_lets_two_stages_pause_apart() {
+    let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
+    for round in 0..10 {
+        let sent = feed
+            .sleeps(50.0 + 0.1 * f64::from(round * round % 7))
+            .each(0..100, |t, _| t.sends("jobs"))
+            .now;
+        work.each(0..100, |t, i| t.takes("jobs", sent).sleeps(if i == 50 { 49.0 } else { 0.0 }));
+    }
+    let run = Run::lasting(work.now + 0.1).capacity("jobs", 128).with(&mut feed).with(&mut work);
+    assert_takes(
+        &run.recording().predict(&Scenario::new().capacity("jobs", 16)).unwrap(),
+        10.0 * 99.3,
+    );
+}
+
+fn waiting_for(what: &'static str) -> Run {
+    let mut work = thread("work-0", 0.0);
+    work.asleep_on(what)
+        .each(0..100, |t, _| t.takes("jobs", 0.0).sleeps(10.0))
+        .finds_closed("jobs", 0.0);
+    Run::lasting(1000.1)
+        .with(thread("feed", 0.0).each(0..100, |t, _| t.sends("jobs")))
+        .with(&mut work)
+}
+
+#[test]
+fn child_processes_compete_for_the_cores() {
+    let report =
+        with_workers(&waiting_for("a pipe").beside("children", "", 0.0, 1000.0, 1000.0), 8);
+    assert_takes(&report, 500.0);
+    assert_eq!(report.bottleneck.kind, BottleneckKind::Cores);
+}
+
+#[test]
+fn a_pool_that_is_the_limit_is_named() {
+    let pool = |run: Run, name| run.beside("thread", name, 0.0, 1000.0, 990.0);
+    let run = ["encode-0", "encode-1"].into_iter().fold(waiting_for("seen_on_futex"), pool);
+    assert_takes(&with_workers(&run, 8), 1000.0);
+    let report = run.recording().report();
+    assert!(report.verdict.contains("2 threads called `encode`"), "{report}");
+    assert!(report.advice.workers.is_empty(), "{report}");
+}
+
+#[test]
+fn a_wait_for_something_unseen_widens_the_range_and_says_so() {
+    let report = with_workers(&waiting_for("a socket"), 4);
+    assert_takes(&report, 250.0);
+    assert!(report.wall.unwrap().high >= 1.0);
+    assert!(report.warning(WarningKind::UnseenWork).unwrap().message.contains("a server"));
+}
+
+#[test]
+fn work_beside_the_pipeline_has_to_end_too() {
+    let run = Run::farm(0.0, &[2.0; 500], 0.0).beside("main_thread", "", 0.0, 600.0, 600.0);
+    assert_takes(&with_workers(&run, 10), 600.0);
+}
+
+#[test]
+fn a_long_item_among_a_million_that_were_only_counted_stays_whole() {
+    let mut work = thread("work-0", 0.0);
+    work.each(0..1000, |t, i| {
+        t.computes(5.0)
+            .sleeps(if i == 999 { 2000.0 } else { 0.0 })
+            .counts(&[("receive", "jobs", 1000)])
+    });
+    let run = Run::lasting(7000.1)
+        .with(thread("feed", 0.0).computes(10.0).counts(&[("send", "jobs", 1_000_000)]))
+        .with(work.finds_closed("jobs", 0.0));
+    assert_takes(&with_workers(&run, 2), 2500.0 + 2000.0);
+}
+
+#[test]
+fn two_short_runs_are_compared_by_their_wall_times() {
+    let [before, after] = [100.0, 200.0].map(|job| Run::farm(0.0, &[job; 3], 0.0).recording());
+    let diff = before.diff(&after).unwrap();
+    assert!(diff.significant && (diff.wall.unwrap().change - 1.0).abs() < 1e-3, "{diff}");
+    assert!(diff.verdict.starts_with("The run got slower, from 300 ms to 600 ms."), "{diff}");
+    assert!(!before.diff(&before).unwrap().significant);
+}
+
+#[test]
+fn a_recording_without_a_log_has_no_wall_time_and_no_trace() {
+    let recording = Recording::parse(include_str!("../data/recording-v1.json")).unwrap();
+    let report = recording.report();
+    assert!(report.wall.is_none() && report.advice.wall.is_none());
+    assert!(recording.to_trace().unwrap_err().to_string().contains("has ended"));
+}
+
+#[test]
+fn a_question_that_the_log_cannot_answer_is_scaled_and_says_so() {
+    let run = Run::lasting(1000.1)
+        .with(thread("feed", 0.0).each(0..500, |t, _| t.sleeps(2.0).sends("jobs")))
+        .with(thread("work-0", 0.0).each(1..=500, |t, i| t.takes("jobs", 2.0 * f64::from(i))));
+    let report = run.recording().predict(&Scenario::new().arrival(1000.0)).unwrap();
+    assert_takes(&report, 500.0);
+    assert!(report.warning(WarningKind::Mismatch).unwrap().message.contains("scaled"));
+}
+
+#[test]
+fn the_trace_has_each_thread_the_queues_and_a_critical_path_that_covers_the_run() {
+    let trace: serde_json::Value =
+        serde_json::from_str(&prefilled().recording().to_trace().unwrap()).unwrap();
+    let events = trace["traceEvents"].as_array().unwrap();
+    let total = |name: &str| {
+        let slices = events.iter().filter(|event| event["pid"] == 1 && event["name"] == name);
+        (slices.filter_map(|event| event["dur"].as_f64()).sum::<f64>() / 1e4).round() * 10.0
+    };
+    assert_eq!(
+        ["main", "work-0", "joining", "working"].map(total),
+        [500.0, 1000.0, 1000.0, 1500.0]
+    );
+    let lengths = events.iter().filter(|event| event["pid"] == 1 && event["name"] == "jobs");
+    assert_eq!(
+        lengths.filter_map(|event| event["args"]["items"].as_f64()).reduce(f64::max),
+        Some(500.0)
+    );
+    assert!(events.iter().any(|event| event["args"]["name"] == "scripted (host:1): advised"));
+}
