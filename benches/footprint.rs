@@ -17,12 +17,14 @@ use support::work::compute;
 struct Counting;
 
 static HELD: AtomicIsize = AtomicIsize::new(0);
+static PEAK: AtomicIsize = AtomicIsize::new(0);
 
 #[allow(unsafe_code)]
 // SAFETY: every call goes to the system's allocator unchanged.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        HELD.fetch_add(layout.size() as isize, Relaxed);
+        let size = layout.size() as isize;
+        PEAK.fetch_max(HELD.fetch_add(size, Relaxed) + size, Relaxed);
         // SAFETY: the caller's promises are passed on.
         unsafe { System.alloc(layout) }
     }
@@ -41,7 +43,7 @@ fn kib() -> f64 {
     HELD.load(Relaxed) as f64 / 1024.0
 }
 
-/// Prints the heap in use after a half and after all of `count` steps.
+/// Prints the most heap in use during each half of `count` steps, once the log has filled.
 fn growth(
     what: &str,
     count: u64,
@@ -50,14 +52,18 @@ fn growth(
     let before = kib();
     let advisor = Advisor::new();
     let (sender, receiver) = advisor.bounded("items", 16);
+    let began = Instant::now();
+    while began.elapsed().as_secs() < 8 {
+        (0..count / 1_000).for_each(|_| step(&advisor, &sender, &receiver));
+    }
     let [half, all] = [(); 2].map(|()| {
+        PEAK.store(0, Relaxed);
         (0..count / 2).for_each(|_| step(&advisor, &sender, &receiver));
-        // Lets the history fill, so that what is left to grow is a leak.
-        thread::sleep(Duration::from_secs(3));
-        kib() - before
+        thread::sleep(Duration::from_secs(1));
+        PEAK.load(Relaxed) as f64 / 1024.0 - before
     });
     println!(
-        "| {what} | {half:.0} KiB after half, {all:.0} KiB after all | flat: {} |",
+        "| {what} | {half:.0} KiB in the first half, {all:.0} KiB in the second | flat: {} |",
         verdict(all <= 1.1 * half + 32.0)
     );
 }

@@ -40,7 +40,7 @@ pub fn mixed(cpu: f64, sleep: f64) -> Work {
     Work::Made { cpu, sleep, spread: Spread::Steady }
 }
 
-fn churn(rounds: u64) {
+pub fn churn(rounds: u64) {
     black_box(
         (0..rounds)
             .fold(black_box(1u64), |x, _| (x ^ (x >> 29)).wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1),

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use stagewise::{Receiver, Sender, bounded, tick, unbounded};
 
 use crate::cases::Knob;
-use crate::cases::kit::{burn, many, nap, nap_until, one};
+use crate::cases::kit::{many, nap, nap_until, one};
 use crate::cases::shapes::{in_order, timed_batches};
 
 #[derive(Debug)]
@@ -65,6 +65,12 @@ enum Sink {
     Pausing(u64),
     Draining(u64),
     Timed(u64),
+}
+
+/// About so long on a processor of today. A chain of multiplications depends less on what shares
+/// the core than the cases' loop does, so that two runs differ less.
+fn burn(micros: u64) {
+    crate::support::work::churn(micros * 600);
 }
 
 impl Cost {
@@ -186,7 +192,7 @@ impl Pipeline {
     fn run(&self, workers: usize, capacity: usize) {
         // Each channel has a line of its own, as it would in a program that was written out.
         let is_bounded = matches!(self.flow, Flow::Stream(..));
-        let (jobs, inbox) = match (is_bounded, self.is_asked) {
+        let (jobs, inbox): (Sender<u64>, _) = match (is_bounded, self.is_asked) {
             (true, true) => bounded(capacity),
             (true, false) => bounded(capacity),
             (false, true) => unbounded(),
@@ -201,19 +207,22 @@ impl Pipeline {
         let count = self.items.len() as u64;
         let work = move || {
             self.start_up.pay();
-            inbox
-                .iter()
-                .inspect(|&i| self.items[i as usize].pay())
-                .for_each(|i: u64| results.send(i).unwrap());
+            for i in &inbox {
+                self.items[i as usize].pay();
+                results.send(i).unwrap();
+            }
         };
         let (names, workers) = if self.is_asked {
             (["feed", "work", "save"], workers)
         } else {
             (["list", "index", "store"], 2)
         };
-        let send = |i| jobs.send(i).unwrap();
+
         if let Flow::Prefilled = self.flow {
-            (0..count).inspect(|_| burn(50_000 / count)).for_each(send);
+            for i in 0..count {
+                burn(50_000 / count);
+                jobs.send(i).unwrap();
+            }
             drop(jobs);
             thread::scope(|s| many(s, names[1], workers, work));
             return outbox.iter().for_each(|_| burn(30_000 / count));

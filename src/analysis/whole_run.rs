@@ -19,6 +19,8 @@ pub(super) struct WholeRun<'a> {
     pub advised: Option<(WallPlan, Outlook)>,
     /// The steady tiers describe it, so its throughput is worth leading with.
     pub is_steady: bool,
+    /// Most of it goes at one rate, whether the steady tiers explain that or not.
+    pub has_steady_part: bool,
 }
 
 /// One configuration.
@@ -48,8 +50,10 @@ pub(super) fn answer<'a>(
     tier: Tier,
 ) -> Result<Option<WholeRun<'a>>> {
     let window = &replay.calibration.window;
+    let has_steady_part =
+        window.seconds >= MOSTLY_STEADY * replay.recorded.wall.observed && window.is_steady();
     let is_steady = solution.is_some_and(|solution| solution.agrees())
-        && window.seconds >= MOSTLY_STEADY * replay.recorded.wall.observed
+        && has_steady_part
         && !replay.has_batches()
         && replay.helpers().is_empty();
     let outlook =
@@ -82,7 +86,7 @@ pub(super) fn answer<'a>(
             .map(|then| (plan, then)),
         None => None,
     };
-    Ok(Some(WholeRun { replay, asked: now, advised, is_steady }))
+    Ok(Some(WholeRun { replay, asked: now, advised, is_steady, has_steady_part }))
 }
 
 fn outlook(

@@ -95,9 +95,13 @@ impl Members {
 
     fn join(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) -> usize {
         self.all.retain(|member| member.session.strong_count() > 0);
+        let is_first = self.left_at.is_none();
         let since = self.left_at.take().unwrap_or_else(Mark::thread_start);
         let worker = Arc::new(Worker::for_this_thread(stage, since));
-        worker.journal.lock().made_channels = CACHE.with(|cache| cache.has_made_channel.get());
+        let mut journal = worker.journal.lock();
+        journal.made_channels = CACHE.with(|cache| cache.has_made_channel.get());
+        journal.queued = if is_first { worker.born.runnable } else { 0 };
+        drop(journal);
         session.admit(worker.clone());
         self.all.push(Member {
             session: Arc::downgrade(session),

@@ -26,6 +26,8 @@ pub(crate) struct ThreadLog {
     pub ended: bool,
     /// It made a channel before it used one, as a thread does that sets up the others.
     pub made_channels: bool,
+    /// How long it had waited for a core before its first operation.
+    pub queued: u64,
     pub timers: Vec<Timer>,
     /// Consecutive.
     pub entries: Vec<Entry>,

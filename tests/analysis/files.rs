@@ -10,6 +10,7 @@ use super::scripted::Script;
 mod mutation;
 
 const SAMPLE: &str = include_str!("../data/recording-v1.json");
+const WITH_LOG: &str = include_str!("../data/recording-v1-log.json");
 
 #[test]
 fn the_sample_of_format_version_1_opens_whole() {
@@ -26,6 +27,72 @@ fn the_sample_of_format_version_1_opens_whole() {
         (report.channels[0].sent, report.locks[0].acquisitions, report.decisions.len()),
         (240, 240, 1)
     );
+}
+
+#[test]
+fn the_sample_with_a_log_opens_whole() {
+    let recording = Recording::parse(WITH_LOG).unwrap();
+    let [saved, read] =
+        [WITH_LOG, &recording.to_json()].map(|json| serde_json::from_str::<Value>(json).unwrap());
+    assert_eq!(read["processes"], saved["processes"]);
+    let report = recording.predict(&Scenario::new().workers("work", 4)).unwrap();
+    let wall = report.wall.unwrap();
+    assert!(wall.outside < wall.predicted && wall.predicted < wall.observed, "{report}");
+}
+
+#[test]
+fn a_log_that_is_at_odds_with_its_recording_is_refused() {
+    for (pointer, value, expected) in [
+        ("wall", json!(1_000), "outlives the run"),
+        ("threads/0/thread", json!(99), "thread 99 is not listed"),
+        ("threads/0/entries/0/4", json!(99), "not listed"),
+        ("threads/0/entries/0/1", json!(u64::MAX), "shorter than its parts"),
+    ] {
+        let mut json: Value = serde_json::from_str(WITH_LOG).unwrap();
+        *json.pointer_mut(&format!("/processes/0/log/{pointer}")).unwrap() = value;
+        let error = Recording::parse(json.to_string()).unwrap_err().to_string();
+        assert!(error.contains("log") && error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn damaged_logs_never_panic() {
+    let sample: Value = serde_json::from_str(WITH_LOG).unwrap();
+    let mut answered = 0;
+    for seed in mutation::rounds(200) {
+        let mut damaged = sample.clone();
+        let log = &mut damaged["processes"][0]["log"];
+        // Room for gaps to grow, or nearly all damage would be refused at the door.
+        log["wall"] = (log["wall"].as_u64().unwrap() << (seed % 4 * 8)).into();
+        let mut rng = fastrand::Rng::with_seed(seed);
+        for _ in 0..rng.u32(1..8) {
+            let entries = log["threads"][rng.usize(..2)]["entries"].as_array_mut().unwrap();
+            let (at, large) = (rng.usize(..entries.len()), rng.u64(..) >> rng.u32(28..64));
+            match rng.u32(..6) {
+                0 => entries.truncate(at + 1),
+                1 => entries[at][rng.usize(..3)] = large.into(),
+                2 => entries[at][5] = rng.u8(..4).into(),
+                3 => {
+                    let side = ["send", "receive"][rng.usize(..2)];
+                    entries[at][6] =
+                        json!([{ "c": 0, "s": side, "n": large, "w": rng.u8(..), "t": 0 }]);
+                }
+                _ => {
+                    entries[at][3] =
+                        rng.choice("srSRfeoctTaibn".chars()).unwrap().to_string().into()
+                }
+            }
+        }
+        let Ok(recording) = Recording::parse(damaged.to_string()) else { continue };
+        let asked = Scenario::new().workers("work", 3).capacity("*", seed as usize % 3);
+        let report =
+            if seed % 16 == 0 { Ok(recording.report()) } else { recording.predict(&asked) };
+        let page = (seed % 32 == 0)
+            .then(|| recording.to_html() + &recording.to_trace().unwrap_or_default());
+        assert!(!format!("{report:?}{page:?}").contains("NaN"), "seed {seed}");
+        answered += 1;
+    }
+    assert!(answered > 30, "the damage is too heavy to reach the analysis");
 }
 
 #[test]

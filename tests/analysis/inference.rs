@@ -231,3 +231,20 @@ fn work_that_is_handed_to_an_unseen_pool_still_fills_the_cores() {
     assert_explained(&report, 100.0, Kind::Cores, "cores");
     assert!(report.advice.workers.is_empty(), "{report}");
 }
+
+#[test]
+fn an_item_that_is_copied_to_three_last_stages_counts_once_and_one_that_is_dealt_out_does_too() {
+    for each in [900.0, 300.0] {
+        let fan_out = ["a", "b", "c"]
+            .iter()
+            .fold(thread("work").takes("in", 900.0, 0.0), |t, to| t.sends(to, each, 0.0));
+        let script = Script::on(4).with(thread("feed").sends("in", 900.0, 0.9)).with(fan_out);
+        let sinks = [("save", "a"), ("index", "b"), ("count", "c")];
+        let script = sinks
+            .iter()
+            .fold(script, |script, (name, from)| script.with(thread(name).takes(from, each, 0.8)));
+        let rates = script.report().throughput;
+        assert_close(rates.observed, 900.0, 0.01);
+        assert_close(rates.predicted, 900.0, 0.05);
+    }
+}

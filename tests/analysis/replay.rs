@@ -320,3 +320,35 @@ fn the_trace_has_each_thread_the_queues_and_a_critical_path_that_covers_the_run(
     );
     assert!(events.iter().any(|event| event["args"]["name"] == "scripted (host:1): advised"));
 }
+
+#[test]
+fn workers_that_sleep_until_their_turn_under_one_limit_gain_nothing() {
+    let worker = |w: u32| {
+        let turn = |i: u32| f64::from(2 * i + w + 1) + 0.02 * f64::from(i * 7 % 3);
+        thread(format!("work-{w}"), 0.0)
+            .each(0..200, |t, i| t.takes("jobs", 0.0).sleeps_until(turn(i)))
+            .takes("jobs", 0.0)
+            .clone()
+    };
+    let run = Run::lasting(400.1).with(thread("feed", 0.0).each(0..402, |t, _| t.sends("jobs")));
+    assert_takes(&with_workers(&run.with(&mut worker(0)).with(&mut worker(1)), 8), 400.0);
+}
+
+#[test]
+fn a_channel_that_closed_long_ago_keeps_nobody_waiting() {
+    let mut work = thread("work-0", 0.0);
+    work.each(0..4, |t, _| t.takes("jobs", 0.0).sleeps(100.0)).finds_closed("jobs", 400.01);
+    let run = Run::lasting(400.1)
+        .with(thread("feed", 0.0).each(0..4, |t, _| t.sends("jobs")))
+        .with(&mut work);
+    assert_takes(&with_workers(&run, 4), 100.0);
+}
+
+#[test]
+fn a_smaller_channel_is_quicker_to_make() {
+    let mut json = Run::farm(900.0, &[1.0; 100], 0.0).capacity("jobs", 9_000_000).json();
+    json["processes"][0]["log"]["making"] = serde_json::json!([[0, 890_000_000]]);
+    let report =
+        Recording::parse(json.to_string()).unwrap().predict(&Scenario::new().capacity("jobs", 128));
+    assert_takes(&report.unwrap(), 110.0);
+}

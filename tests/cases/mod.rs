@@ -1,5 +1,6 @@
 //! Small programs that each have one habit of real ones. A sleep stands for a disk or a network.
-#![allow(dead_code)]
+// `inspect` reads as "do this for each item, then pass it on", which is what a stage does.
+#![allow(dead_code, clippy::inspect_for_each)]
 
 #[cfg(unix)]
 mod hidden;

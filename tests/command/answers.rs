@@ -145,3 +145,24 @@ fn the_worked_examples_in_the_docs_are_true() {
     }
     assert!(checked >= 8, "only {checked} examples were found");
 }
+
+#[test]
+fn a_run_that_has_ended_has_a_wall_time_in_every_answer() {
+    let run = |job: f64| super::logged::Run::farm(100.0, &[job; 4], 0.0).json();
+    let desk = Desk::new()
+        .with("run.json", run(100.0))
+        .with("slower.json", run(200.0))
+        .with("old.json", include_str!("../data/recording-v1.json"));
+    assert_close(&desk.json("report run.json --trace run.trace")["wall"]["observed"], 0.5, 0.001);
+    assert!(desk.read("run.trace").contains("traceEvents"));
+    assert_close(&desk.json("predict run.json --workers work=2")["wall"]["predicted"], 0.3, 0.01);
+    assert_close(&desk.json("advise run.json")["advice"]["wall"], 0.2, 0.01);
+    assert_close(&desk.json("report run.json slower.json")["wall"]["observed"], 0.9, 0.001);
+    assert_close(&desk.json("diff run.json slower.json")["wall"]["after"], 0.9, 0.001);
+    desk.run("diff run.json slower.json --threshold 10").expect(1);
+    desk.run("diff slower.json run.json --threshold 10").expect(0);
+    assert!(desk.json("report run.json --last 0.2s")["wall"].is_null());
+    desk.run("predict run.json --workers wrok=2").refused("Did you mean `work`?");
+    desk.run("report run.json --trace run.json").refused("is the input");
+    desk.run("report old.json --trace old.trace").refused("has ended");
+}

@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use super::logged::{self, Run};
 use super::scripted::{HOSTILE, Script, chain, thread};
 use super::{Desk, Ran};
 
@@ -27,6 +28,9 @@ onload = () => {
     spills: all('.graph text').filter(spills).length, limits: all('.graph .limit').length,
     foreign: all('script, img, link, iframe, h1 b').length, readout: [hidden, shown(), probe.textContent],
     background: style(page.body).backgroundColor,
+    timelines: all('.timeline').map((run) => run.querySelectorAll('svg g').length),
+    critical: all('.timeline').map((run) => run.querySelectorAll('path.critical').length > 0),
+    tallest: Math.max(0, ...all('.timeline').map((run) => run.offsetHeight)),
   });
 };</script>"#;
 
@@ -51,9 +55,9 @@ fn chromium(desk: &Desk, dark: bool, args: &[&str]) -> String {
     Ran::of(browser.args(args)).expect(0).stdout
 }
 
-fn inspect(name: &str, script: &Script, width: usize, dark: bool) -> Value {
+fn inspect(name: &str, recording: Value, width: usize, dark: bool) -> Value {
     let desk = Desk::new()
-        .with("run.json", script.json())
+        .with("run.json", recording)
         .with("inspect.html", INSPECTOR.replace("WIDTH", &width.to_string()));
     desk.run("report run.json --html page.html").expect(0);
     if let Ok(folder) = std::env::var("STAGEWISE_SCREENSHOTS") {
@@ -83,7 +87,7 @@ fn the_page_is_readable_small_and_large_narrow_and_wide_light_and_dark() {
         for (width, dark, background) in
             [(360, true, "rgb(20, 23, 27)"), (1200, false, "rgb(255, 255, 255)")]
         {
-            let page = inspect(name, &script, width, dark);
+            let page = inspect(name, script.json(), width, dark);
             let expected = serde_json::json!({
                 "first": "H1", "sideways": false, "boxes": boxes, "overlaps": 0, "spills": 0, "limits": 1, "foreign": 0, "background": background,
             });
@@ -98,6 +102,37 @@ fn the_page_is_readable_small_and_large_narrow_and_wide_light_and_dark() {
             assert!(
                 name != "two" || page["verdict"].as_str().unwrap().starts_with("=</script><b>")
             );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_timeline_shows_three_threads_and_two_hundred() {
+    for (workers, advised) in [(1_usize, true), (198, false)] {
+        let (each, end) = (if advised { 200 } else { 10 }, if advised { 1100.0 } else { 150.0 });
+        let mut run = Run::lasting(end + 50.0)
+            .with(logged::thread(HOSTILE, 100.0).each(0..workers * each, |t, _| t.sends("jobs")));
+        for w in 0..workers {
+            let mut worker = logged::thread(format!("work-{w}"), 100.0);
+            run = run.with(
+                worker.each(0..each, |t, _| t.takes("jobs", 0.0).sleeps(5.0).sends("results")),
+            );
+        }
+        let arrival = |i: usize| 105.0 + 5.0 * (i / workers) as f64;
+        let run = run.with(
+            logged::thread("save", 100.0)
+                .each(0..workers * each, |t, i| t.takes("results", arrival(i))),
+        );
+        for width in [360, 1200] {
+            let page = inspect(&format!("timeline-{workers}"), run.json(), width, width == 360);
+            assert_eq!(
+                (&page["timelines"][0], &page["critical"][0]),
+                (&(workers + 2).into(), &true.into())
+            );
+            assert_eq!((&page["sideways"], &page["foreign"]), (&false.into(), &0.into()));
+            assert!(page["tallest"].as_u64().unwrap() < 700, "{page}");
+            assert!(!advised || page["critical"][1] == true, "{page}");
         }
     }
 }

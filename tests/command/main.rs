@@ -3,6 +3,8 @@
 
 mod answers;
 mod browser;
+#[path = "../support/logged.rs"]
+mod logged;
 mod processes;
 mod prometheus;
 mod released;

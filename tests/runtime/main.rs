@@ -4,6 +4,7 @@
 mod channels;
 mod farms;
 mod host;
+mod log;
 mod random_graphs;
 
 use std::time::{Duration, Instant};

@@ -227,7 +227,7 @@ impl Run {
             let timers =
                 thread.tick.map(|period| json!({ "id": 1, "period": nanos(period), "own": false }));
             json!({
-                "thread": id, "start": nanos(thread.start), "ended": true, "made_channels": false,
+                "thread": id, "start": nanos(thread.start), "ended": true, "made_channels": false, "queued": 0,
                 "timers": Vec::from_iter(timers),
                 "entries": thread.entries.iter().map(entry).collect::<Value>(),
             })

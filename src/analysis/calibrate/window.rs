@@ -23,6 +23,8 @@ const ODD_RATE: f64 = 0.12;
 const ODD_SCATTER: f64 = 5.0;
 /// At most one block in so many is dropped at each end, so that half always stay.
 const MOST_DROPPED: usize = 4;
+/// Fitted: the blocks of steady runs on a noisy machine spread by less than this.
+const UNSTEADY: f64 = 0.25;
 
 #[derive(Debug, Default)]
 pub(crate) struct Window {
@@ -93,6 +95,10 @@ impl Window {
             blocks,
             exits,
         }
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.spread <= UNSTEADY
     }
 
     /// The observed throughput.

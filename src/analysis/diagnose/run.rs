@@ -8,8 +8,6 @@ use crate::analysis::steady::Solution;
 const CLEARLY_BUSY: f64 = 0.85;
 /// The next busiest must be below this, so that noise cannot swap the two.
 const CLEARLY_IDLE: f64 = 0.65;
-/// Fitted: the blocks of steady runs on a noisy machine spread by less than this.
-const UNSTEADY: f64 = 0.25;
 /// Other processes that take less than this share of the cores stay within the range.
 const NOTABLE_OTHERS: f64 = 0.12;
 /// Cores. Less is what a runtime's own threads and start-up take.
@@ -55,7 +53,7 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
     if moves {
         vec![Finding::MovingBottleneck { phases }, unsteady]
     } else {
-        Vec::from_iter((window.spread > UNSTEADY).then_some(unsteady))
+        Vec::from_iter((!window.is_steady()).then_some(unsteady))
     }
 }
 

@@ -8,8 +8,6 @@ use crate::analysis::whole_run::WholeRun;
 const BRIEF: f64 = 0.03;
 /// A replay of the recorded run that is off by more than this factor has missed something.
 const AGREEMENT: f64 = 1.15;
-/// Seconds. Items that take less than this cost about as much as handing them over.
-const TINY: f64 = 3e-6;
 
 pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
     let replay = run.replay;
@@ -41,12 +39,8 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
                     observed: recorded.observed,
                 }),
             );
-            let busiest =
-                replay.facts.iter().max_by(|a, b| a.1.per_item().total_cmp(&b.1.per_item()));
-            let tiny = busiest
-                .filter(|(_, facts)| facts.per_item() < TINY && replay.is_thinned() && is_changed);
             found.extend(
-                tiny.map(|(&stage, facts)| Finding::TinyItems { stage, seconds: facts.per_item() }),
+                replay.tiny_items().map(|(stage, seconds)| Finding::TinyItems { stage, seconds }),
             );
         }
         None => found.push(Finding::NotReplayed(match () {
@@ -78,7 +72,8 @@ pub(super) fn explains(run: &WholeRun<'_>, finding: &Finding) -> bool {
                 || replay.facts.get(&stage).is_some_and(|facts| facts.leads && is_replayed)
         }
         Finding::UnseenThreads { .. } => !replay.helpers().is_empty(),
-        Finding::Mismatch { .. } => is_replayed && replay.has_batches(),
+        // Averages are not expected to fit such a run, and the answer does not rest on them.
+        Finding::Mismatch { .. } => is_replayed && (replay.has_batches() || !run.has_steady_part),
         _ => false,
     }
 }

@@ -35,6 +35,7 @@ pub(super) fn place(run: &mut Run, calibration: &Calibration<'_>, log: &Log) {
     for ((kind, name), group) in groups {
         let work = || group.iter().flat_map(|bystander| &bystander.work);
         let cpu: f64 = work().map(|work| active.cpu_within(work, kind)).sum();
+        run.cpu_outside += work().map(|work| seconds(work.cpu)).sum::<f64>() - cpu;
         if cpu < NOISE * active.seconds().min(LEAST_TASK / NOISE) {
             continue;
         }

@@ -125,7 +125,7 @@ impl Generation {
         };
         let starts: Vec<usize> = (0..ops.len()).filter(|&i| begins_job(&ops[i])).collect();
         let after = starts.last().map_or(0, |last| last + 1);
-        let closed = (after..ops.len()).find(|&i| is_input(&ops[i]));
+        let closed = (after..ops.len()).rfind(|&i| is_input(&ops[i]));
         let last_use = ops.iter().rposition(|op| op.event.passed_item()).map_or(0, |last| last + 1);
         let closing =
             closed.unwrap_or(if output.is_some() { last_use } else { ops.len() - 1 }).max(after);

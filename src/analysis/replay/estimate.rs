@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::build::{self, Changes, Study};
 use super::path::{self, Limit, Path};
-use super::run::{Helpers, StageFacts, seconds};
+use super::run::{Helpers, StageFacts, Thread, seconds};
 use super::trace::{self, Trace};
 use super::{batches, bystanders, crews, gates, habits, order, read};
 use crate::advice::Scenario;
@@ -31,6 +31,14 @@ const START_NOISE: f64 = 0.004;
 const MOST_CORRECTION: f64 = 4.0;
 /// Cores that are in use for this share of the pipeline's time are its limit.
 const FULL_CORES: f64 = 0.85;
+/// A stage that was seen waiting for something other than a timer so often does so as a rule.
+const LEAST_SPOT_CHECKS: f64 = 2.0;
+/// If that is also this share of the times that it was seen asleep.
+const NOTABLE_SHARE: f64 = 0.15;
+/// Seconds. Items that take less than this cost about as much as handing them over.
+const TINY: f64 = 3e-6;
+/// Fitted: added for such items, whose runs differ by a factor of two with where threads are put.
+const CONTENTION: f64 = 0.8;
 
 pub(crate) struct Replay<'a> {
     pub calibration: &'a Calibration<'a>,
@@ -112,7 +120,15 @@ impl<'a> Replay<'a> {
         &self.study.run.helpers
     }
 
-    pub fn is_thinned(&self) -> bool {
+    /// The slowest stage and its seconds per item, if even those are less than a hand-off's.
+    pub fn tiny_items(&self) -> Option<(usize, f64)> {
+        let stages = self.facts.iter().map(|(&stage, facts)| (stage, facts.per_item()));
+        stages
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .filter(|slowest| slowest.1 < TINY && self.is_thinned())
+    }
+
+    fn is_thinned(&self) -> bool {
         self.study.run.scale > 1.0
     }
 
@@ -184,28 +200,45 @@ impl<'a> Replay<'a> {
         Some(replay::play(&program, false)?.wall * self.study.run.scale)
     }
 
-    /// What the replay misses of the recorded run, it is taken to miss of any, in proportion. The
-    /// time outside the pipeline is as it was, but for making channels of another size.
+    /// What the replay misses of the recorded run, it is taken to miss of a like one, in proportion.
+    /// The less alike they are, the likelier it is that the cause is gone. The time outside the
+    /// pipeline is as it was, but for making channels of another size.
     fn corrected(&self, raw: f64, changes: &Changes) -> Option<f64> {
         let Wall { observed, outside, .. } = self.recorded.wall;
         let base = self.as_recorded?;
         let outside = outside.min(raw).min(base);
-        let ratio = (observed - outside) / (base - outside).max(INSTANT);
+        let [inside, base] = [raw, base].map(|wall| (wall - outside).max(INSTANT));
+        let ratio = ((observed - outside) / base).clamp(MOST_CORRECTION.recip(), MOST_CORRECTION);
+        let likeness = (inside.min(base) / inside.max(base)).powi(2);
         let changed =
-            observed + (raw - base) * ratio.clamp(MOST_CORRECTION.recip(), MOST_CORRECTION);
-        let changed = changed.max(raw / MOST_CORRECTION);
+            if likeness == 1.0 { observed } else { outside + inside * ratio.powf(likeness) };
         Some(
             (changed + self.making(changes)).max(changed - self.recorded.wall.outside).max(INSTANT),
         )
     }
 
-    /// The seconds that are added by making channels of other sizes.
+    /// The seconds that are added by making and freeing channels of other sizes.
     fn making(&self, changes: &Changes) -> f64 {
         let Calibration { process, layout, .. } = self.calibration;
         let added = |&(channel, took): &(usize, u64)| {
             let to = changes.capacities.get(&layout.link_of[channel])?.unwrap_or(0);
+            // Giving its memory back falls to the last thread that uses it, as that ends.
+            let users = self.study.run.threads.iter().filter(|thread| {
+                thread.ops.iter().any(|op| op.event.passed_item() && op.channel == channel)
+            });
+            let ending = |thread: &Thread| {
+                thread
+                    .ops
+                    .iter()
+                    .rev()
+                    .take_while(|op| op.event.side().is_none())
+                    .map(|op| op.on)
+                    .sum::<f64>()
+            };
+            let freeing =
+                users.max_by(|a, b| a.end.total_cmp(&b.end)).map_or(0.0, ending).min(seconds(took));
             Some(
-                seconds(took)
+                (seconds(took) + freeing)
                     * (to as f64 / process.channels[channel].capacity?.max(1) as f64 - 1.0),
             )
         };
@@ -248,6 +281,7 @@ impl<'a> Replay<'a> {
         let (program, origins) = build::program(&self.study, self.calibration, changes);
         let played = replay::play(&program, true)?;
         let predicted = self.corrected(played.wall * run.scale, changes)?;
+
         let busy = played.busy_seconds * run.scale;
         let is_smaller = |link: &usize| {
             let (to, from) = (
@@ -296,9 +330,12 @@ impl<'a> Replay<'a> {
     fn slowdown(&self, stage: usize, growth: f64) -> Option<f64> {
         let layout = &self.calibration.layout;
         let seen = layout.usage(layout.all(), stage).time;
+        let other = seen.seen_asleep - seen.seen_on_timer;
         let is_helped = self.helpers().iter().any(|helpers| helpers.stage == stage);
-        (growth > 1.0 && !is_helped && seen.seen_asleep > 2.0 * seen.seen_on_timer + 1.0)
-            .then_some(growth)
+        (growth > 1.0
+            && !is_helped
+            && other >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep))
+        .then_some(growth)
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.
@@ -307,10 +344,11 @@ impl<'a> Replay<'a> {
         let parts = [
             DRIFT,
             START_NOISE / predicted.max(START_NOISE),
-            CPU_DRIFT * (busy / predicted).min(1.0),
+            CPU_DRIFT * ((busy + self.study.run.cpu_outside) / predicted).min(1.0),
             CROWDING * f64::from(crowded),
             CHANGE_WEIGHT * (predicted / observed).ln(),
             THINNED * f64::from(self.is_thinned() && predicted != observed),
+            CONTENTION * f64::from(self.tiny_items().is_some()),
             self.as_recorded
                 .filter(|_| predicted != observed)
                 .map_or(0.0, |base| (base.max(INSTANT) / observed).ln().abs().min(1.0)),

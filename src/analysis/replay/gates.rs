@@ -14,8 +14,8 @@ use crate::recording::{ChannelId, Side};
 
 /// Seconds. The start of a thread that slept before its first operation is known no better.
 pub(super) const START_ERROR: f64 = 0.01;
-/// Seconds. A thread drops its senders, and so closes its channels, at most this long before its
-/// end is noted.
+/// Seconds. A thread drops its senders and lets its scope end at most this long before its own end
+/// is noted.
 const END_LAG: f64 = 2e-3;
 /// A gate waits for at most so many crews, the latest. The earlier ones have long ended by then.
 const MAX_CAUSES: usize = 32;
@@ -25,6 +25,8 @@ const LEAST_JOIN: f64 = 300e-6;
 const UNUSUAL: f64 = 4.0;
 /// With fewer such operations than this, nothing is usual.
 const LEAST_ALIKE: usize = 3;
+/// Seconds. Finding a channel closed may take this long for want of a core, however long ago it closed.
+const LEAST_CLOSE_WAIT: f64 = 0.02;
 
 /// A thread, and one of its operations.
 pub(super) type Place = (usize, usize);
@@ -77,7 +79,8 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
         }
     }
     for crew in 0..crews.len() {
-        let latest = members(crew).map(first_use).fold(start(crew) + START_ERROR, f64::min);
+        let latest =
+            members(crew).map(first_use).fold(start(crew) + START_ERROR, f64::min) + END_LAG;
         let causes = finder.before(Some(crew), start(crew), latest);
         let gate = finder.gate(causes, Some(start(crew)));
         finder.found.starts.push(gate);
@@ -97,6 +100,11 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
     finder.found
 }
 
+/// Whether it was the close that it waited for.
+fn has_waited(closed: &Op) -> bool {
+    closed.at - closed.began > LEAST_CLOSE_WAIT
+}
+
 fn is_left_waiting(thread: &Thread) -> bool {
     thread.ops.iter().rev().take(2).any(|op| op.event == Event::Starved)
 }
@@ -107,7 +115,7 @@ impl Finder<'_> {
         let number = self.found.gates.len();
         let last = causes.iter().map(|cause| cause.0).fold(0.0, f64::max);
         let delay = time.map_or(0.0, |time| (time - last).max(0.0) / self.run.scale);
-        self.found.gates.push(Gate { signals: causes.len(), delay });
+        self.found.gates.push(Gate { signals: causes.len(), delay, is_guess: false });
         for (_, cause) in causes {
             match cause {
                 Cause::End(crew) => self.found.at_ends[crew].push(number),
@@ -149,9 +157,9 @@ impl Finder<'_> {
             let mut usual: BTreeMap<(Event, ChannelId), f64> = BTreeMap::new();
             for (i, op) in thread.ops.iter().enumerate().filter(|(_, op)| op.off > LEAST_JOIN) {
                 let within = |time: f64| self.ended.partition_point(|crew| crew.2 <= time);
-                let others = self.ended[within(op.from).min(within(op.began))..within(op.began)]
-                    .iter()
-                    .rev();
+                let until =
+                    within(op.began + f64::from(thread.leads) * END_LAG.min(op.off / UNUSUAL));
+                let others = self.ended[within(op.from).min(until)..until].iter().rev();
                 let others =
                     Vec::from_iter(others.filter(|other| other.0 != crew).take(MAX_CAUSES));
                 let Some(&&(_, _, last)) = others.first() else { continue };
@@ -172,7 +180,8 @@ impl Finder<'_> {
                     let causes =
                         others.iter().map(|&&(other, _, end)| (end, Cause::End(other))).collect();
                     let gate = self.gate(causes, None);
-                    self.found.joins.insert((t, i), (gate, op.began - last));
+                    self.found.gates[gate].is_guess = !thread.leads;
+                    self.found.joins.insert((t, i), (gate, (op.began - last).max(0.0)));
                 }
             }
         }
@@ -201,11 +210,11 @@ impl Finder<'_> {
                     Vec::from_iter(others.filter_map(|&other| self.letting_go(other, op)));
                 causes.sort_by(|a, b| b.0.total_cmp(&a.0));
                 causes.truncate(MAX_CAUSES);
-                let time = (op.waited() && !causes.is_empty()).then_some(op.at);
-                if causes.is_empty() && op.waited() {
+                if causes.is_empty() && has_waited(op) {
                     causes = self.before(Some(crew), op.at, op.at + END_LAG);
-                    return self.gate(causes, Some(op.at));
                 }
+                let is_prompt = causes.iter().any(|cause| cause.0 >= op.began - END_LAG);
+                let time = (has_waited(op) || is_prompt).then_some(op.at);
                 self.gate(causes, time)
             });
             known.insert(op.channel, gate);
@@ -219,8 +228,9 @@ impl Finder<'_> {
         if let Some(end) = end.filter(|&end| end <= closed.at + END_LAG) {
             return Some((end, Cause::End(crew)));
         }
-        let wanted =
-            |op: &Op| op.event.passed_item() && (closed.waited() || op.channel == closed.channel);
+        let wanted = |op: &Op| {
+            op.event.passed_item() && (has_waited(closed) || op.channel == closed.channel)
+        };
         let last = self.crews[crew].clone().filter_map(|t| self.last_op(t, closed.at, wanted));
         last.max_by(|a, b| a.0.total_cmp(&b.0))
     }

@@ -116,11 +116,18 @@ fn is_timetable(beats: &[(f64, f64)], must_be_round: bool) -> Option<bool> {
     let scatter = median(late.windows(2).map(|pair| (pair[1] - pair[0]).abs()))?;
     let period = per_item * median(beats.windows(2).map(|pair| pair[1].0 - pair[0].0))?;
     let is_round = |value: f64| {
-        let steps = value / ROUND_STEPS.powf(value.log10().floor() - 1.0);
-        (steps - steps.round()).abs() < ROUND_ERROR * steps.min(2.0 * ROUND_STEPS)
+        let leading = value / ROUND_STEPS.powf(value.log10().floor());
+        let is_whole =
+            |steps: f64| (steps - steps.round()).abs() < ROUND_ERROR * steps.min(2.0 * ROUND_STEPS);
+        is_whole(leading) || is_whole(leading * ROUND_STEPS)
     };
     let is_chosen = !must_be_round || is_round(period) || is_round(period.recip());
-    Some(is_chosen && off_the_line <= NO_DRIFT * scatter.max(JITTER))
+    // Where no wake is ever late, nothing shows whether the next would make up for it.
+    Some(
+        is_chosen
+            && scatter > crate::model::INSTANT
+            && off_the_line <= NO_DRIFT * scatter.max(JITTER),
+    )
 }
 
 /// What a thread does between an empty try and its next try is waiting, however it looks.

@@ -2,7 +2,7 @@
 //!
 //! `read` turns the log into each thread's operations, with the help of `sleeps` and `expand`.
 //! `habits`, `order` and `bystanders` find the rules behind them. For each question, `crews`,
-//! `gates`, `batches` and `build` make a program of that, and `estimate` plays it. `trace` and
+//! `gates`, `batches`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
 //! `path` say what a run, recorded or played, was waiting for.
 
 mod acts;
@@ -16,6 +16,7 @@ mod gates;
 mod habits;
 mod order;
 mod path;
+mod pool;
 mod read;
 mod run;
 mod sleeps;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::run::{Run, Thread, seconds};
+use super::run::{Op, Run, Thread, seconds};
 use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
 use crate::recording::log::{Event, Log};
@@ -47,6 +47,21 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
             op.event = Event::Nothing;
         }
         let sets_up = logged.made_channels && layout.stages[stage].threads.len() == 1;
+        // After its last operation, a thread may wait for a core long after others have joined it.
+        let used = ops.iter().rposition(|op| op.event.side().is_some() || op.waited());
+        let rest = &ops[used.map_or(0, |last| last + 1)..];
+        let end = used.map_or(seconds(logged.start), |last| ops[last].at)
+            + rest.iter().map(Op::work).sum::<f64>();
+        let leads = row.name.as_deref() == Some(MAIN_THREAD) || sets_up;
+        let logged_end = ops.last().map_or(0.0, |op| op.at);
+        // The run may end while a thread that it has joined is still being taken down.
+        let has_let_go = |op: &Op| {
+            op.event == Event::Closed
+                || op
+                    .event
+                    .side()
+                    .is_some_and(|side| process.channels[op.channel].ends[side].handles == 0)
+        };
         threads.push(Thread {
             stage: Some(stage),
             name: row
@@ -55,9 +70,9 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
                 .filter(|_| row.count == 1)
                 .unwrap_or_else(|| layout.stages[stage].name.clone()),
             start: seconds(logged.start),
-            end: ops.last().map_or(0.0, |op| op.at),
-            ended: logged.ended,
-            leads: row.name.as_deref() == Some(MAIN_THREAD) || sets_up,
+            end: if leads { logged_end } else { end.min(logged_end) },
+            ended: logged.ended || (!leads && used.is_some_and(|last| has_let_go(&ops[last]))),
+            leads,
             ops,
             timers: logged.timers.clone(),
             poll: None,

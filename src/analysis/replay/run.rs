@@ -26,6 +26,8 @@ pub(super) struct Run {
     pub helpers: Vec<Helpers>,
     /// Cores that other work took while the pipeline ran.
     pub background: f64,
+    /// CPU time of threads without channels while no pipeline ran.
+    pub cpu_outside: f64,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -85,7 +85,7 @@ impl Intervals<'_> {
             .unwrap_or_default();
         let per_wait = whole.wait_cpu_seconds / whole.sampled_waits.max(1.0);
         let per_item = whole.wake_cpu_seconds / whole.sampled_operations.max(1.0);
-        let mut time = thread.start;
+        let (mut time, mut queued) = (thread.start, seconds(thread.queued));
         let gap = |entry: &Entry| {
             let during = self.at(seconds(time))..=self.at(seconds(time + entry.gap));
             time += entry.length();
@@ -95,7 +95,7 @@ impl Intervals<'_> {
             let serving = seconds(entry.serving());
             let used = (seconds(entry.cpu) - waits * per_wait).clamp(0.0, serving);
             let on = (used - (items - waits).max(0.0) * per_item).max(used / 2.0);
-            let away = serving - used;
+            let away = (serving - used - std::mem::take(&mut queued)).max(0.0);
             let machines =
                 || during.clone().filter_map(|i| Some(process.intervals.get(i)?.machine));
             let slept = if process.host.has_runnable_times {

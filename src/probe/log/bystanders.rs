@@ -71,8 +71,12 @@ impl Bystanders {
             }
             self.seen.insert(id, seen);
         }
+        // A measured thread that has only just ended is about to account for its time itself.
+        let gone: Vec<u64> =
+            measured.iter().copied().filter(|id| !self.seen.contains_key(id)).collect();
+        self.seen.extend(gone.iter().filter_map(|id| Some((*id, *before.get(id)?))));
         let brief = process.saturating_sub(self.accounted);
-        if brief >= LEAST_WORK && !self.seen.is_empty() {
+        if brief >= LEAST_WORK && gone.is_empty() && !self.seen.is_empty() {
             self.accounted = process;
             self.add((BystanderKind::BriefThreads, 0), String::new(), work(brief, 0));
         }

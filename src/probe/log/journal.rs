@@ -34,6 +34,7 @@ impl Mark {
 pub(crate) struct Journal {
     pub start: u64,
     pub made_channels: bool,
+    pub queued: u64,
     /// Where the last entry ends.
     pub mark: Mark,
     pub entries: Vec<Entry>,

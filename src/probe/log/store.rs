@@ -42,6 +42,7 @@ impl Store {
             thread,
             start: journal.start,
             made_channels: journal.made_channels,
+            queued: journal.queued,
             ..ThreadLog::default()
         };
         let log = self.threads.entry(thread).or_insert_with(new);

@@ -117,6 +117,8 @@ impl Default for Queue {
 pub(crate) struct Gate {
     pub signals: usize,
     pub delay: f64,
+    /// The recorded order may well have been chance, so it opens sooner than cause a deadlock.
+    pub is_guess: bool,
 }
 
 /// Fires as crossbeam's `tick` does: a period after it was last due or taken, whichever is later.

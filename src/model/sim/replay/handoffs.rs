@@ -1,0 +1,111 @@
+//! Items passing through queues, and threads that wait for them.
+
+use super::player::Player;
+use super::{Act, WaitFor};
+
+impl Player<'_> {
+    pub(super) fn take(&mut self, me: usize, number: usize) -> Option<u32> {
+        let queue = &mut self.queues[number];
+        self.scheduler.set_friction(me, queue.friction);
+        // With no places, a sender that waits hands its item over.
+        let handing =
+            queue.senders.front().copied().filter(|_| queue.capacity == 0 && queue.len() == 0);
+        if let Some(sender) = handing {
+            queue.push(match self.workers[sender].act() {
+                Some(Act::PutNumber(_, number)) => number,
+                _ => self.workers[sender].item.unwrap_or(queue.numbered),
+            });
+            queue.numbered += 1;
+            self.note(sender, WaitFor::Room(number), self.scheduler.now, 1.0);
+            self.finish_act(sender);
+        }
+        let queue = &mut self.queues[number];
+        let item = queue.pop()?;
+        let sender = handing.or(queue.senders.front().copied().filter(|_| queue.has_room()));
+        self.scheduler.note_success(me);
+        self.note(me, WaitFor::Item(number), self.scheduler.now, 1.0);
+        sender.inspect(|&sender| self.wake(sender, Some(me)));
+        Some(item)
+    }
+
+    pub(super) fn put(
+        &mut self,
+        me: usize,
+        number: usize,
+        item: Option<u32>,
+        forced: bool,
+    ) -> bool {
+        let queue = &mut self.queues[number];
+        self.scheduler.set_friction(me, queue.friction);
+        if !(queue.has_room() || forced || self.workers[me].is_released) {
+            self.workers[me].since.get_or_insert(self.scheduler.now);
+            if queue.capacity > 0 && self.scheduler.backs_off(me) {
+                return false;
+            }
+            queue.senders.push_back(me);
+            return self.park(me, WaitFor::Room(number));
+        }
+        let before = queue.len();
+        queue.push(item.unwrap_or(queue.numbered));
+        queue.numbered += u32::from(item.is_none());
+        let arrived = queue.len() - before;
+        self.scheduler.note_success(me);
+        self.note(me, WaitFor::Room(number), self.scheduler.now, 1.0);
+        self.finish_act(me);
+        for _ in 0..arrived {
+            self.queues[number]
+                .receivers
+                .front()
+                .copied()
+                .inspect(|&other| self.wake(other, Some(me)));
+        }
+        true
+    }
+
+    pub(super) fn wait_for_item(&mut self, me: usize, queues: &[usize]) -> bool {
+        self.workers[me].since.get_or_insert(self.scheduler.now);
+        // `select!` and channels without places park at once.
+        if matches!(queues, &[only] if self.queues[only].capacity > 0)
+            && self.scheduler.backs_off(me)
+        {
+            return false;
+        }
+        queues.iter().for_each(|&queue| self.queues[queue].receivers.push_back(me));
+        self.park(me, WaitFor::Item(queues[0]))
+    }
+
+    pub(super) fn park(&mut self, me: usize, what: WaitFor) -> bool {
+        self.workers[me].since.get_or_insert(self.scheduler.now);
+        self.workers[me].parked_on = Some(what);
+        self.active -= 1;
+        self.scheduler.park(me);
+        false
+    }
+
+    pub(super) fn wake(&mut self, thread: usize, waker: Option<usize>) {
+        let leave = |waiting: &mut std::collections::VecDeque<usize>| {
+            waiting.iter().position(|&other| other == thread).map(|at| waiting.remove(at));
+        };
+        let worker = &mut self.workers[thread];
+        match worker.parked_on.take() {
+            None => return,
+            Some(WaitFor::Room(queue)) => leave(&mut self.queues[queue].senders),
+            Some(WaitFor::Item(queue)) if worker.act().is_some() => {
+                leave(&mut self.queues[queue].receivers)
+            }
+            Some(WaitFor::Item(_)) => {
+                let lists = self.program.crews[worker.track.crew].intake.lists();
+                lists
+                    .iter()
+                    .filter_map(|jobs| jobs.queue)
+                    .for_each(|q| leave(&mut self.queues[q].receivers));
+            }
+            Some(_) => {}
+        }
+        self.active += 1;
+        match waker {
+            Some(waker) => self.scheduler.unpark(thread, waker),
+            None => self.scheduler.schedule(thread, self.scheduler.now),
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! How a thread gets its next job, or forms its next batch.
+
+use super::player::Player;
+use super::worker::{Batch, Phase};
+use super::{Act, Batches, Intake, Jobs, WaitFor};
+
+/// A thread that waits for the rest of a batch looks so often in the time that it allows.
+const LOOKS_PER_TIMEOUT: f64 = 8.0;
+
+impl Player<'_> {
+    /// Whether any job of the list is still to come.
+    fn has_more(&self, crew: usize, list: usize) -> bool {
+        match &self.program.crews[crew].intake {
+            Intake::Batches(Batches {
+                ready_made: true,
+                items: Jobs { queue: Some(queue), .. },
+                ..
+            }) => self.queues[*queue].open_batchers + self.queues[*queue].len() > 0,
+            intake => self.crews[crew].taken[list] < intake.lists()[list].starts.len(),
+        }
+    }
+
+    pub(super) fn next_job(&mut self, me: usize) -> bool {
+        let (crew, now) = (self.workers[me].track.crew, self.scheduler.now);
+        let intake = &self.program.crews[crew].intake;
+        let batches = if let Intake::Batches(batches) = intake { Some(batches) } else { None };
+        let lists = intake.lists();
+        let due = |batch: Batch, batches: &Batches| {
+            (batch.began + batches.deadline).min(batch.last_item + batches.silence)
+        };
+        let has_more = (0..lists.len()).any(|list| self.has_more(crew, list));
+        let worker = &mut self.workers[me];
+        if let (Some(batch), Some(batches)) = (worker.batch, batches)
+            && (!has_more || batch.size >= batches.most || now >= batch.began + batches.deadline)
+        {
+            return worker.flush(batches);
+        }
+        if !has_more || std::mem::take(&mut worker.is_released) {
+            (worker.phase, worker.acts, worker.item) =
+                (Phase::Closing, &worker.member.closing, None);
+            if let Some(queue) = lists.first().and_then(|jobs| jobs.queue) {
+                self.note(me, WaitFor::Item(queue), now, 0.0);
+            }
+            return true;
+        }
+        if let Some(act) =
+            lists[0].before.filter(|_| !std::mem::replace(&mut worker.is_prepared, true))
+        {
+            worker.inserted.push_back(act);
+            return true;
+        }
+        let first = if lists.len() > 1 { self.scheduler.rng.usize(..lists.len()) } else { 0 };
+        for list in (first..lists.len()).chain(0..first) {
+            let next = self.crews[crew].taken[list];
+            let take = |queue| self.has_more(crew, list).then_some(queue);
+            let item = match lists[list].queue.map(take) {
+                Some(queue) => queue.and_then(|queue| self.take(me, queue)),
+                None => Some(next as u32),
+            };
+            let Some(item) = item else { continue };
+            self.crews[crew].taken[list] += 1;
+            let worker = &mut self.workers[me];
+            let number = if matches!(intake, Intake::Numbered(_)) { item as usize } else { next };
+            (worker.acts, worker.item, worker.is_prepared) =
+                (lists[list].job(number), Some(item), false);
+            if let Some(batches) = batches {
+                let batch =
+                    worker.batch.get_or_insert(Batch { size: 0, began: now, last_item: now });
+                batch.size += if batches.ready_made { item as usize } else { 1 };
+                batch.last_item = now;
+            }
+            if !(0..lists.len()).any(|list| self.has_more(crew, list)) {
+                self.wake_idle(crew);
+            }
+            return true;
+        }
+        let worker = &mut self.workers[me];
+        if let (Some(batch), Some(batches)) = (worker.batch, batches) {
+            let left = due(batch, batches) - now;
+            if left <= 0.0 {
+                worker.flush(batches);
+                lists[0].queue.inspect(|&queue| self.note(me, WaitFor::Emptied(queue), now, 0.0));
+                return true;
+            }
+            worker.since.get_or_insert(now);
+            self.scheduler.block(me);
+            let look = batches.silence.min(batches.deadline) / LOOKS_PER_TIMEOUT;
+            self.scheduler.schedule(me, if left < look { due(batch, batches) } else { now + look });
+            return false;
+        }
+        // One that polls goes on doing so only while another thread could still send.
+        if let Some(pause) = lists[0].pause.filter(|_| self.has_other_work(crew)) {
+            let since = *self.workers[me].since.get_or_insert(now);
+            let goes_on = match pause {
+                Act::Run(seconds) => {
+                    self.scheduler.add_work(me, seconds);
+                    true
+                }
+                _ => {
+                    self.workers[me].inserted.push_back(pause);
+                    self.perform(me, pause)
+                }
+            };
+            self.workers[me].since = Some(since);
+            return goes_on;
+        }
+        let open = (0..lists.len()).filter(|&list| self.has_more(crew, list));
+        let queues: Vec<usize> = open.filter_map(|list| lists[list].queue).collect();
+        self.wait_for_item(me, &queues)
+    }
+
+    fn has_other_work(&self, crew: usize) -> bool {
+        self.active > self.crews[crew].running
+    }
+
+    /// The crew's last job has been taken, so those who wait for one can end.
+    fn wake_idle(&mut self, crew: usize) {
+        let first = self.crews[crew].first_worker;
+        for other in first..first + self.program.crews[crew].members.len() {
+            let worker = &self.workers[other];
+            if worker.parked_on.is_some() && worker.act().is_none() {
+                self.wake(other, None);
+            }
+        }
+    }
+}
