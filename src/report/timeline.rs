@@ -3,6 +3,8 @@
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Timeline {
     pub wall: f64,
+    /// From and to, wherever the critical path is outside the pipeline.
+    pub outside: Vec<(f64, f64)>,
     /// Upstream stages first.
     pub threads: Vec<ThreadLine>,
     /// Each channel's name, and its length from each time on; the longest first.

@@ -79,7 +79,7 @@ fn damaged_logs_never_panic() {
                 }
                 _ => {
                     entries[at][3] =
-                        rng.choice("srSRfeoctTaibn".chars()).unwrap().to_string().into()
+                        char::from(*rng.choice(b"srSRfeoctTaibn").unwrap()).to_string().into()
                 }
             }
         }

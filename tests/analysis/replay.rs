@@ -324,7 +324,7 @@ fn the_trace_has_each_thread_the_queues_and_a_critical_path_that_covers_the_run(
 #[test]
 fn workers_that_sleep_until_their_turn_under_one_limit_gain_nothing() {
     let worker = |w: u32| {
-        let turn = |i: u32| f64::from(2 * i + w + 1) + 0.02 * f64::from(i * 7 % 3);
+        let turn = |i: u32| f64::from(2 * i + w + 1) + 0.01 * f64::from((2 * i + w) * 7 % 5);
         thread(format!("work-{w}"), 0.0)
             .each(0..200, |t, i| t.takes("jobs", 0.0).sleeps_until(turn(i)))
             .takes("jobs", 0.0)

@@ -16,6 +16,8 @@ pub(crate) struct Path {
     pub(super) steps: Vec<(usize, f64, f64)>,
     /// Seconds before a thread's first operation, after its last, or on no measured thread.
     pub outside: f64,
+    /// From and to, for each stretch of that.
+    pub(super) outside_spans: Vec<(f64, f64)>,
     pub timers: f64,
     pub stages: BTreeMap<usize, f64>,
     /// The stage of the longest item on the path, and its seconds.
@@ -51,6 +53,13 @@ impl Path {
         limits.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(Limit::Outside, |limit| limit.1)
     }
 
+    fn add_outside(&mut self, from: f64, to: f64) {
+        if to > from {
+            self.outside += to - from;
+            self.outside_spans.push((from, to));
+        }
+    }
+
     /// Adds the work of a line that comes before its wait number `next`.
     fn add(&mut self, number: usize, line: &Line, next: usize, from: f64, to: f64) {
         let seconds = (to - from).max(0.0);
@@ -66,8 +75,7 @@ impl Path {
             && after.iter().any(at_channel)
             && before.last().is_some_and(|wait| wait.what != WaitFor::Threads);
         let Some(stage) = line.stage.filter(|_| inside) else {
-            self.outside += seconds;
-            return;
+            return self.add_outside(from, to);
         };
         *self.stages.entry(stage).or_default() += seconds;
         let took_item = before
@@ -114,7 +122,7 @@ pub(super) fn find(trace: &Trace) -> Path {
     let mut next = latest(&ends, 0.0, time + SAME_MOMENT, usize::MAX, &left);
     while let Some((at, l)) = next {
         let line = &lines[l];
-        path.outside += (time - at - SAME_MOMENT).max(0.0);
+        path.add_outside(at + SAME_MOMENT, time);
         time = time.min(at);
         let ahead = line.waits[..left[l].unwrap_or(0)].partition_point(|wait| wait.to <= time);
         left[l] = ahead.checked_sub(1);
@@ -171,6 +179,6 @@ pub(super) fn find(trace: &Trace) -> Path {
             (time, next) = (wait.from, Some((wait.from, l)));
         }
     }
-    path.outside += time;
+    path.add_outside(0.0, time);
     path
 }

@@ -11,12 +11,14 @@ use crate::report::timeline::{Activity, Span, ThreadLine, Timeline};
 pub(crate) fn timeline(trace: &Trace, layout: &Layout) -> Timeline {
     let mut threads: Vec<ThreadLine> =
         trace.lines.iter().map(|line| thread(line, layout)).collect();
-    for (line, from, to) in path::find(trace).steps.into_iter().rev() {
+    let path = path::find(trace);
+    for (line, from, to) in path.steps.into_iter().rev() {
         threads[line].critical.push((from, to));
     }
     let shown = threads.into_iter().zip(&trace.lines).filter(|(_, line)| !line.is_hidden);
     Timeline {
         wall: trace.wall,
+        outside: path.outside_spans,
         threads: shown.map(|(thread, _)| thread).collect(),
         queues: queues(trace, layout),
     }

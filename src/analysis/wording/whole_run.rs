@@ -58,6 +58,11 @@ fn limit(report: &Report, run: &WholeRun<'_>) -> String {
         Some(Limit::Item { seconds, .. }) => {
             format!("One item took {} in `{}`.", duration(seconds), report.bottleneck.name)
         }
+        _ if report.bottleneck.kind == BottleneckKind::Serial
+            && run.asked.wall.outside >= NOTABLE_OUTSIDE * run.asked.wall.observed =>
+        {
+            "That is its largest part.".into()
+        }
         _ if run.is_steady && report.bottleneck.kind != BottleneckKind::Serial => {
             let [observed, predicted] =
                 [report.throughput.observed, report.throughput.predicted].map(number);

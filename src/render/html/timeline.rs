@@ -29,7 +29,8 @@ pub(super) fn timelines(runs: &[Timeline]) -> String {
         )
     };
     format!(
-        "<div class=\"key\">{key}<span><i class=\"critical\"></i>critical path</span></div><div class=\"columns\">{}</div>\n",
+        "<div class=\"key\">{key}<span><i class=\"critical\"></i>critical path</span>\
+         <span><i class=\"outside\"></i>outside the pipeline</span></div><div class=\"columns\">{}</div>\n",
         runs.iter().zip(["As recorded:", "As advised: about"]).map(figure).collect::<String>()
     )
 }
@@ -43,11 +44,12 @@ fn rows(run: &Timeline, longest: f64) -> String {
              viewBox=\"0 0 {COLUMNS} {units}\" preserveAspectRatio=\"none\">{shapes}</svg>\n"
         );
     };
+    row("whole run", 16.0, 4, whole(run, longest));
     for stage in run.threads.chunk_by(|a, b| a.stage == b.stage) {
         if stage.len() <= LABELLED {
-            stage.iter().for_each(|thread| row(&thread.name, 16.0, 4, bars(thread, 0, longest)));
+            stage.iter().for_each(|thread| row(&thread.name, 16.0, 4, bars(thread, None, longest)));
         } else {
-            let shapes = stage.iter().enumerate().map(|(i, thread)| bars(thread, 4 * i, longest));
+            let shapes = stage.iter().enumerate().map(|(i, thread)| bars(thread, Some(i), longest));
             let label = format!("{}, {}", stage[0].stage, plural(stage.len(), "thread"));
             row(
                 &label,
@@ -83,7 +85,25 @@ fn coverage(stretches: impl Iterator<Item = (f64, f64)>, longest: f64) -> [f64; 
     covered
 }
 
-fn bars(thread: &ThreadLine, top: usize, longest: f64) -> String {
+/// A bar over the columns that are set.
+fn path(class: &str, top: usize, height: usize, is_set: &dyn Fn(usize) -> bool) -> String {
+    let columns = Vec::from_iter((0..COLUMNS).filter(|&column| is_set(column)));
+    let bar = |run: &[usize]| format!("M{} {top}h{}v{height}h-{}z", run[0], run.len(), run.len());
+    let outline: String = columns.chunk_by(|a, b| a + 1 == *b).map(bar).collect();
+    if outline.is_empty() { outline } else { format!("<path class=\"{class}\" d=\"{outline}\"/>") }
+}
+
+/// The critical path from start to exit, and where it is outside the pipeline.
+fn whole(run: &Timeline, longest: f64) -> String {
+    let lasts = coverage([(0.0, run.wall)].into_iter(), longest);
+    let outside = coverage(run.outside.iter().copied(), longest);
+    path("outside", 0, 3, &|column| outside[column] > 0.5)
+        + &path("critical", 3, 1, &|column| lasts[column] > 0.0)
+}
+
+/// `place` is its number among the thin rows of a large stage.
+fn bars(thread: &ThreadLine, place: Option<usize>, longest: f64) -> String {
+    let (top, is_thin) = (4 * place.unwrap_or(0), place.is_some());
     let shares = Activity::ALL.map(|activity| {
         let spans = thread.spans.iter().filter(|span| span.activity == activity);
         coverage(spans.map(|span| (span.from, span.to)), longest)
@@ -94,17 +114,6 @@ fn bars(thread: &ThreadLine, top: usize, longest: f64) -> String {
     let shown: Vec<Option<usize>> =
         (0..COLUMNS).map(|c| most(c).filter(|&a| shares[a][c] > 0.0)).collect();
     let critical = coverage(thread.critical.iter().copied(), longest);
-    let path = |class: &str, top: usize, height: usize, is_set: &dyn Fn(usize) -> bool| {
-        let columns = Vec::from_iter((0..COLUMNS).filter(|&column| is_set(column)));
-        let bar =
-            |run: &[usize]| format!("M{} {top}h{}v{height}h-{}z", run[0], run.len(), run.len());
-        let outline: String = columns.chunk_by(|a, b| a + 1 == *b).map(bar).collect();
-        if outline.is_empty() {
-            outline
-        } else {
-            format!("<path class=\"{class}\" d=\"{outline}\"/>")
-        }
-    };
     // Working is the tallest, so that no state depends on its colour alone.
     let activities = Activity::ALL.iter().enumerate().map(|(a, &activity)| {
         let height = match activity {
@@ -114,8 +123,10 @@ fn bars(thread: &ThreadLine, top: usize, longest: f64) -> String {
         };
         path(activity.name(), top + 3 - height, height, &|column| shown[column] == Some(a))
     });
+    // A thin row has no room for a line of its own, so there the mark covers the work.
+    let (below, height) = if is_thin { (0, 4) } else { (3, 1) };
     let shapes = activities.collect::<String>()
-        + &path("critical", top + 3, 1, &|column| critical[column] > 0.3);
+        + &path("critical", top + below, height, &|column| critical[column] > 0.3);
     format!("<g><title>{}</title>{shapes}</g>", escape(&thread.name))
 }
 
