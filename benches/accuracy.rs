@@ -183,7 +183,7 @@ fn measure(case: &Case, file: &str) -> Errors {
         ours: promised.predicted / rate - 1.0,
         classic: classic_rule(&unchanged, to) / rate - 1.0,
         noise: again / rate - 1.0,
-        unchanged: unchanged.throughput.predicted / unchanged.throughput.observed - 1.0,
+        unchanged: unchanged.throughput.modelled / unchanged.throughput.observed - 1.0,
         half_width: (promised.high - promised.low) / 2.0 / promised.predicted,
         in_range: (promised.low..=promised.high).contains(&rate),
         bottleneck: unchanged.bottleneck.kind,

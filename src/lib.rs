@@ -37,7 +37,7 @@
 //! | name your own channels and threads | [`Advisor`] |
 //! | build farms and servers, or let them size themselves | [`pipeline`] |
 //! | read the answer | [`Report`] |
-//! | ask "what if?" | [`Recording`], [`advice`] |
+//! | ask "what if?" | [`Recording`], [`advice`]; from several runs, [`Runs`] |
 //! | check predictions by running them | [`trial`] |
 //! | find out whether a lock is the limit | [`lock`] |
 //! | size a system that is not built yet | [`model`] |
@@ -85,6 +85,7 @@ pub mod lock {
 }
 
 pub use advisor::Advisor;
+pub use answers::Runs;
 #[doc(inline)]
 pub use channel::{
     IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,

@@ -29,6 +29,7 @@ struct Row {
     error: f64,
     held: usize,
     warned: bool,
+    assumes: bool,
     predict_seconds: f64,
     advise_seconds: f64,
     bytes: u64,
@@ -62,6 +63,7 @@ fn check(folder: &Path, name: &str, about: &str, knob: Knob, from: usize, to: us
         report.channels.iter().filter(|channel| channel.capacity.unwrap_or(usize::MAX) == from);
     let scenario = match knob {
         Knob::Workers => Scenario::new().workers("work", to),
+        Knob::Both => Scenario::new().workers("work", to).capacity("*", 2 * to),
         Knob::Capacity => set.fold(Scenario::new(), |all, channel| all.capacity(&channel.name, to)),
     };
     let (answer, predict_seconds) = timed(|| recording.predict(&scenario).unwrap());
@@ -83,6 +85,7 @@ fn check(folder: &Path, name: &str, about: &str, knob: Knob, from: usize, to: us
         error: error.abs(),
         held: runs.iter().filter(|run| (wall.low..=wall.high).contains(run)).count(),
         warned: !warnings.is_empty(),
+        assumes: !answer.assumptions.is_empty(),
         predict_seconds,
         advise_seconds,
         bytes: file.metadata().unwrap().len(),
@@ -106,8 +109,9 @@ fn summarise(what: &str, rows: &[Row]) {
     println!("- {close} within 15%; nine in ten: {}", verdict(10 * close >= 9 * rows.len()));
     println!("- the range holds {:.0}% of re-runs; 90%: {}", 100.0 * held, verdict(held >= 0.9));
     println!(
-        "- {} off by over 25%, {silent} of them with no warning; none: {}",
+        "- {} off by over 25%, {silent} of them with no warning, of which {} state an assumption; none: {}",
         misses().count(),
+        misses().filter(|row| !row.warned && row.assumes).count(),
         verdict(silent == 0)
     );
     println!("- slowest prediction {:.0} ms; 200 ms: {}", 1e3 * predict, verdict(predict <= 0.2));

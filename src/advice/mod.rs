@@ -11,6 +11,8 @@
 //! # Ok::<(), stagewise::InputError>(())
 //! ```
 
+#[cfg(feature = "cli")]
+pub(crate) mod knob;
 mod scenario;
 
 pub(crate) use scenario::MAX_WORKERS;

@@ -108,13 +108,14 @@ fn curve(
     others.workers.remove(name);
     let point = |workers: usize| {
         let (forecast, workload) = with(planned, workers)?;
-        let (low, high) = trust.range(&workload, &forecast);
+        let (rate, low, high) = trust.rates(&workload, &forecast);
         let alone = if others == Default::default() {
             None
         } else {
-            Some(with(recorded, workers)?.0.throughput)
+            with(recorded, workers)
+                .map(|(alone, _)| alone.throughput * trust.correction(alone.throughput))
         };
-        Some(CurvePoint { workers, rate: forecast.throughput, low, high, alone })
+        Some(CurvePoint { workers, rate, low, high, alone })
     };
     Some(Curve { now, advised, points: counts.into_iter().map(point).collect::<Option<_>>()? })
 }

@@ -3,7 +3,7 @@
 use super::calibrate::{Calibration, Lack};
 use super::steady::export;
 use super::wording::verdict;
-use super::{Question, Tier, charts, fleet, steps};
+use super::{Learned, Question, Tier, charts, fleet, steps};
 use crate::error::{InputError, Result, bail};
 use crate::model::ModelFile;
 use crate::recording::{Process, Recording};
@@ -12,9 +12,18 @@ use crate::report::timeline::Timeline;
 
 pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) -> Result<Report> {
     match &recording.processes[..] {
-        [process] => steps::analyse(process, question, tier),
+        [process] => steps::analyse(process, &Learned::new(), question, tier),
         processes => fleet::answer(processes, question, tier),
     }
+}
+
+/// The same for a process, with what other runs of it show.
+pub(crate) fn answer_from_runs(
+    process: &Process,
+    learned: &Learned,
+    question: Question<'_>,
+) -> Result<Report> {
+    steps::analyse(process, learned, question, Tier::Full)
 }
 
 /// The program as a model file.

@@ -19,7 +19,8 @@ const LEAST_TARGET: f64 = 1e-6;
 pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
     let each = |question: Question<'_>| -> Result<Vec<Report>> {
         let one = |process: &Process| {
-            analyse(process, question, tier).map_err(|error| error.at(&process.instance))
+            analyse(process, &BTreeMap::new(), question, tier)
+                .map_err(|error| error.at(&process.instance))
         };
         processes.iter().map(one).collect()
     };
@@ -116,6 +117,7 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
         throughput: Throughput {
             observed: total(&|r| r.throughput.observed),
             predicted,
+            modelled: total(&|r| r.throughput.modelled),
             low: total(&|r| r.throughput.low),
             high: total(&|r| r.throughput.high),
             analytic: total(&|r| r.throughput.analytic),
@@ -131,6 +133,7 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
             .map(|c| channel(c))
             .collect(),
         advice,
+        assumptions: typical.assumptions,
         warnings: instances.iter().flat_map(labelled).collect(),
         scenario: scenario.cloned().unwrap_or(typical.scenario),
         run: Run {

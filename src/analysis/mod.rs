@@ -4,7 +4,9 @@
 //! `diagnose`, and then `wording`. Each tuned number is a constant in the one file that uses it.
 
 mod advise;
+mod assumptions;
 mod calibrate;
+mod causes;
 mod charts;
 mod counters;
 mod diagnose;
@@ -14,15 +16,21 @@ mod fleet;
 mod question;
 mod replay;
 mod resize;
+mod runs;
 mod steady;
 mod steps;
 mod tables;
+#[cfg(feature = "cli")]
+mod tuning;
 mod whole_run;
 mod wording;
 
 pub(crate) use charts::charts;
 pub(crate) use counters::counters;
 pub(crate) use diff::diff;
-pub(crate) use entry::{answer, model, observed_rate, timelines};
+pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;
+pub(crate) use runs::{Evidence, Learned, learn};
+#[cfg(feature = "cli")]
+pub(crate) use tuning::{Measured, Tuner};

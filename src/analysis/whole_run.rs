@@ -1,12 +1,13 @@
 //! The answer for a run that has ended: its wall time as asked about, and as advised.
 
 use super::advise::wall::{self, WallPlan};
+use super::causes::{self, Cause};
 use super::replay::{Estimate, Limit, Replay};
-use super::steady::{Forecast, Solution};
+use super::steady::{Forecast, Solution, stage_as_limit};
 use super::{Question, Tier};
 use crate::advice::{Goal, Scenario};
 use crate::error::Result;
-use crate::report::{Bottleneck, BottleneckKind, Wall};
+use crate::report::{Bottleneck, BottleneckKind, Detail, Wall};
 
 /// A run whose steady part is this share of it is as well described by the steady tiers.
 const MOSTLY_STEADY: f64 = 0.7;
@@ -29,7 +30,9 @@ pub(super) struct Outlook {
     /// `None` if the time was scaled from the steady throughput.
     pub estimate: Option<Estimate>,
     pub bottleneck: Bottleneck,
-    /// How many times as fast the pipeline goes, where batches or timers mislead the steady tiers.
+    /// With the seconds that the run would take without it.
+    pub cause: Option<(Cause, f64)>,
+    /// How many times as fast the pipeline goes, where the steady tiers are misled.
     pub speed_up: Option<f64>,
 }
 
@@ -107,8 +110,14 @@ fn outlook(
     };
     if let Some(estimate) = replay.estimate(scenario)? {
         let name = |stage: usize| replay.calibration.layout.stages[stage].name.as_str();
-        let is_kept = |limit: &Bottleneck| is_steady || limit.kind == BottleneckKind::Lock;
+        // The replay has tried whether more items under way would help.
+        let is_kept = |limit: &Bottleneck| {
+            (is_steady || limit.kind == BottleneckKind::Lock)
+                && (replay.keepers().is_empty() || !matches!(limit.detail, Detail::InFlight(_)))
+        };
+        let cause = causes::proven(replay, scenario, estimate.wall.predicted);
         let bottleneck = match estimate.limit {
+            _ if let Some((cause, _)) = &cause => cause.bottleneck(replay.calibration),
             Limit::Outside if replay.has_log() => Bottleneck::new(BottleneckKind::Serial, ""),
             Limit::Outside => steady().map(|steady| steady.1).unwrap_or_default(),
             Limit::Timer { stage } => {
@@ -117,14 +126,25 @@ fn outlook(
             Limit::Item { stage, .. } => Bottleneck::new(BottleneckKind::Item, name(stage)),
             _ if let Some(limit) = steady().map(|steady| steady.1).filter(is_kept) => limit,
             _ if estimate.cores_are_full => Bottleneck::new(BottleneckKind::Cores, "cores"),
-            Limit::Stage(stage) => Bottleneck::new(BottleneckKind::Stage, name(stage)),
+            Limit::Stage(stage) => {
+                let scaling = &replay.calibration.scalings[stage];
+                stage_as_limit(
+                    name(stage),
+                    scaling,
+                    scenario.workers_of(name(stage)).unwrap_or(scaling.own.workers),
+                )
+            }
         };
         let Wall { observed, predicted, outside, .. } = estimate.wall;
-        let misleads = replay.has_batches() || bottleneck.kind == BottleneckKind::Timer;
+        let misleads = replay.has_batches()
+            || bottleneck.kind == BottleneckKind::Timer
+            || !replay.keepers().is_empty()
+            || solution.is_some_and(|solution| !solution.agrees());
         let speed_up = (misleads && predicted != observed && predicted > outside)
             .then(|| (observed - outside) / (predicted - outside));
         return Ok(Some(Outlook {
             speed_up,
+            cause,
             wall: estimate.wall,
             estimate: Some(estimate),
             bottleneck,
@@ -132,13 +152,14 @@ fn outlook(
     }
     Ok(solution.zip(steady()).map(|(solution, (rate, bottleneck))| {
         let recorded = replay.recorded.wall;
-        let predicted =
-            recorded.outside + (recorded.observed - recorded.outside) * solution.as_recorded / rate;
+        let predicted = recorded.outside
+            + (recorded.observed - recorded.outside) * solution.trust.as_recorded / rate;
         let (low, high) = (predicted / WITHOUT_REPLAY, predicted * WITHOUT_REPLAY);
         Outlook {
             wall: Wall { predicted, low, high, ..recorded },
             estimate: None,
             speed_up: None,
+            cause: None,
             bottleneck,
         }
     }))

@@ -3,4 +3,7 @@
 
 mod model;
 mod recording;
+mod runs;
 mod sweep;
+
+pub use runs::Runs;

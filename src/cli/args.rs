@@ -2,11 +2,14 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::time::SystemTime;
 
 use clap::{ArgGroup, Args, Parser};
 
-use crate::model::file::Quantity;
+use super::values::{
+    capacity, knob, moment, named, pair, percentage, rate, share, signed_percentage, span, values,
+    variable, whole,
+};
+use crate::advice::knob::Knob;
 
 /// Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
 ///
@@ -27,6 +30,9 @@ pub(super) enum Command {
         input: Input,
         #[command(flatten)]
         changes: Changes,
+        /// Another run of the same program on the same input, at other settings
+        #[arg(long, value_name = "RECORDING")]
+        also: Vec<PathBuf>,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -47,6 +53,9 @@ pub(super) enum Command {
         /// A stage that cannot be given more workers
         #[arg(long, value_name = "STAGE")]
         serial: Vec<String>,
+        /// Another run of the same program on the same input, at other settings
+        #[arg(long, value_name = "RECORDING")]
+        also: Vec<PathBuf>,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -62,6 +71,8 @@ pub(super) enum Command {
         #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
         command: Vec<OsString>,
     },
+    /// Find the best thread counts and sizes for a command, in a few runs of it
+    Tune(Tune),
     /// Show the live view of a program that runs with STAGEWISE_OUT=FILE
     Watch {
         /// The recording
@@ -214,95 +225,30 @@ pub(super) struct Solve {
     pub html: Option<PathBuf>,
 }
 
-type Parsed<T> = Result<T, String>;
-
-fn require(holds: bool, otherwise: &str) -> Parsed<()> {
-    if holds { Ok(()) } else { Err(otherwise.into()) }
-}
-
-/// A name may have `=` in it; a value never does.
-fn named<T>(value: fn(&str) -> Parsed<T>) -> impl Fn(&str) -> Parsed<(String, T)> + Clone {
-    move |typed| {
-        let (name, rest) = typed.rsplit_once('=').ok_or("write a name, `=` and a value")?;
-        Ok((name.to_owned(), value(rest.trim())?))
-    }
-}
-
-fn pair(typed: &str) -> Parsed<(String, String)> {
-    let (first, second) = typed
-        .rsplit_once('+')
-        .or(typed.rsplit_once(','))
-        .ok_or("write two stages with `+` between them")?;
-    Ok((first.to_owned(), second.to_owned()))
-}
-
-fn whole(typed: &str) -> Parsed<usize> {
-    typed.parse().map_err(|_| "write a whole number after `=`".into())
-}
-
-fn capacity(typed: &str) -> Parsed<Option<usize>> {
-    if typed.eq_ignore_ascii_case("unbounded") { Ok(None) } else { whole(typed).map(Some) }
-}
-
-fn quantity(kind: Quantity, typed: &str) -> Parsed<f64> {
-    kind.parse(typed).map_err(|error| error.to_string())
-}
-
-fn rate(typed: &str) -> Parsed<f64> {
-    quantity(Quantity::Rate, typed)
-}
-
-fn share(typed: &str) -> Parsed<f64> {
-    let share = quantity(Quantity::Share, typed)?;
-    require((0.0..=1.0).contains(&share), "a share is between 0 and 1, or 0% and 100%")
-        .map(|()| share)
-}
-
-fn signed_percentage(typed: &str) -> Parsed<f64> {
-    quantity(Quantity::Plain, typed.trim_end_matches('%'))
-}
-
-fn percentage(typed: &str) -> Parsed<f64> {
-    let percent = signed_percentage(typed)?;
-    require((0.0..=100.0).contains(&percent), "write a percentage from 0 to 100").map(|()| percent)
-}
-
-fn span(typed: &str) -> Parsed<f64> {
-    // Prometheus users write minutes as `m`.
-    let minutes = typed.ends_with('m').then(|| format!("{typed}in"));
-    let seconds = quantity(Quantity::Time, minutes.as_deref().unwrap_or(typed))?;
-    require((1e-9..=1e9).contains(&seconds), "the time must be between 1 ns and 30 years")
-        .map(|()| seconds)
-}
-
-fn moment(typed: &str) -> Parsed<f64> {
-    let calendar =
-        || humantime::parse_rfc3339_weak(typed).ok()?.duration_since(SystemTime::UNIX_EPOCH).ok();
-    let seconds = typed
-        .parse()
-        .ok()
-        .filter(|seconds| (0.0..1e11).contains(seconds))
-        .or(calendar().map(|d| d.as_secs_f64()));
-    seconds
-        .ok_or_else(|| "write a time in UTC such as 2026-03-01T12:00:00Z, or Unix seconds".into())
-}
-
-fn values(typed: &str) -> Parsed<Vec<f64>> {
-    let value = |typed: &str| {
-        quantity(Quantity::Time, typed)
-            .or_else(|_| rate(typed))
-            .or_else(|_| quantity(Quantity::Share, typed))
-    };
-    let Some((from, rest)) = typed.split_once("..") else {
-        return typed.split(',').map(value).collect();
-    };
-    let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
-    let (from, to, step) = (value(from)?, value(to.trim_start_matches('='))?, value(step)?);
-    require(step > 0.0 && to >= from, "write FROM..TO or FROM..TO:STEP, rising")?;
-    let steps = ((to - from) / step + 1e-9) as usize;
-    require(steps < 10_000, "a sweep takes at most 10000 values; use a larger step")?;
-    // Rounded, so that 0.1 + 0.2 is shown as 0.3.
-    Ok((0..=steps)
-        .filter_map(|i| format!("{:.12e}", from + i as f64 * step).parse().ok())
-        .collect())
+#[derive(Debug, Args)]
+pub(super) struct Tune {
+    /// A value to choose, which takes the place of {NAME}: n=1..64, size=0..4096:64 or n=1,2,4,8
+    #[arg(long, value_name = "NAME=VALUES", value_parser = knob, required = true)]
+    pub knob: Vec<Knob>,
+    /// Set an environment variable for the command, such as THREADS={n}
+    #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
+    pub env: Vec<(String, String)>,
+    /// Run the command at most this often [default: 8, and 4 more for each further knob]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    pub runs: Option<u16>,
+    /// Run this in a shell before each run, untimed
+    #[arg(long, value_name = "SHELL COMMAND")]
+    pub prepare: Option<String>,
+    /// Stop a run after this time [default: 10 times the longest run so far, and at least 10s]
+    #[arg(long, value_name = "TIME", value_parser = span)]
+    pub timeout: Option<f64>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Also write the runs as one HTML page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// The program and its arguments, passed without a shell
+    #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+    pub command: Vec<OsString>,
 }

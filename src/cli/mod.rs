@@ -5,8 +5,11 @@ mod output;
 mod prometheus;
 mod run;
 mod solve;
+mod tune;
+mod values;
 mod watch;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -17,7 +20,7 @@ use output::{complain, print, show, status, write, write_apart_from};
 use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;
 use crate::error::Result;
-use crate::{Recording, render};
+use crate::{Recording, Runs, render};
 
 const BAD_INPUT: u8 = 2;
 
@@ -33,19 +36,28 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<ExitCode> {
     match command {
         Command::Report { input, output } => report(&input, &output),
-        Command::Predict { input, changes, json } => {
-            let report = load(&input)?.predict(&scenario(changes))?;
+        Command::Predict { input, changes, also, json } => {
+            let (recording, scenario) = (load(&input)?, scenario(changes));
+            let report = match runs(&recording, &also)? {
+                Some(runs) => runs.predict(&scenario)?,
+                None => recording.predict(&scenario)?,
+            };
             show(&report, json)?;
             Ok(status(report.throughput.predicted > 0.0 || report.wall.is_some()))
         }
-        Command::Advise { input, cores, threads, target, serial, json } => {
-            let report =
-                load(&input)?.advise(&Goal { cores, threads, target, serial, ..Goal::new() })?;
+        Command::Advise { input, cores, threads, target, serial, also, json } => {
+            let (recording, goal) =
+                (load(&input)?, Goal { cores, threads, target, serial, ..Goal::new() });
+            let report = match runs(&recording, &also)? {
+                Some(runs) => runs.advise(&goal)?,
+                None => recording.advise(&goal)?,
+            };
             show(&report, json)?;
             Ok(status(report.advice.feasible))
         }
         Command::Solve(request) => solve::solve(&request),
         Command::Run { out, command } => run::run(&command, out.as_deref()),
+        Command::Tune(request) => tune::tune(&request),
         Command::Watch { file, once } => watch::watch(&file, once),
         Command::Diff { before, after, threshold, json } => {
             let diff = Recording::open(before)?.diff(&Recording::open(after)?)?;
@@ -93,6 +105,19 @@ fn load(input: &Input) -> Result<Recording> {
         Some(seconds) => recording.recent(Duration::from_secs_f64(seconds)),
         None => recording,
     })
+}
+
+/// `None` without other runs.
+fn runs<'a>(recording: &'a Recording, also: &[PathBuf]) -> Result<Option<Runs<'a>>> {
+    if also.is_empty() {
+        return Ok(None);
+    }
+    let first =
+        recording.runs().map_err(|error| error.at("--also cannot add to this recording"))?;
+    let add = |runs: Runs<'a>, path: &PathBuf| {
+        runs.also(&Recording::open(path)?).map_err(|error| error.at(path.display()))
+    };
+    also.iter().try_fold(first, add).map(Some)
 }
 
 fn scenario(changes: Changes) -> Scenario {

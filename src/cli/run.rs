@@ -46,11 +46,17 @@ pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> 
     Ok(end_like(ended))
 }
 
-fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
+/// Those that the processes of a command left, the earliest first.
+pub(super) fn recordings_in(folder: &Path) -> Result<Vec<Recording>> {
     let files = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     let files = files.filter(|path| path.extension().is_some_and(|extension| extension == "json"));
     let mut recordings: Vec<Recording> = files.map(Recording::open).collect::<Result<_>>()?;
     recordings.sort_by(|a, b| a.processes[0].started.total_cmp(&b.processes[0].started));
+    Ok(recordings)
+}
+
+fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
+    let mut recordings = recordings_in(folder)?;
     let Some(first) = recordings.first().cloned() else {
         write_stderr(NOT_MEASURED);
         return Ok(());
@@ -73,15 +79,6 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     use signal_hook::iterator::SignalsInfo;
     use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
-    // A signal that we inherit as ignored, as under nohup, must stay so for the command.
-    let is_ignored = |signal| {
-        // SAFETY: with no new action this only reads the old one, and all zeroes is a valid one.
-        unsafe {
-            let mut action: libc::sigaction = std::mem::zeroed();
-            libc::sigaction(signal, std::ptr::null(), &mut action) == 0
-                && action.sa_sigaction == libc::SIG_IGN
-        }
-    };
     let passed_on = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]
         .into_iter()
         .filter(|&signal| !is_ignored(signal));
@@ -97,6 +94,18 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
             // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.
             unsafe { libc::kill(child.id() as libc::pid_t, info.si_signo) };
         }
+    }
+}
+
+/// A signal that we inherit as ignored, as under nohup, must stay so for the command.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+pub(super) fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: with no new action this only reads the old one, and all zeroes is a valid one.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }
 

@@ -119,6 +119,7 @@ impl Ledger {
             instance: format!("{}:{}", host.name, std::process::id()),
             started: self.started,
             measuring: true,
+            debug_build: cfg!(debug_assertions),
             host,
             channels: self.gauges.iter().map(Gauge::channel).collect(),
             threads: self.history.threads(),

@@ -20,6 +20,8 @@ pub(crate) struct Process {
     pub started: f64,
     /// False when measuring was switched off or compiled out.
     pub measuring: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub debug_build: bool,
     pub host: Host,
     pub channels: Vec<Channel>,
     pub threads: BTreeMap<ThreadId, Thread>,

@@ -7,6 +7,8 @@ pub(crate) mod metrics;
 pub(crate) mod terminal;
 mod trace;
 mod trial;
+#[cfg(feature = "cli")]
+pub(crate) mod tuning;
 
 pub(crate) use json::json;
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::advice::Scenario;
-use crate::report::{BottleneckKind, Diff, Report, Stage};
+use crate::report::{BottleneckKind, Diff, Report, Stage, WarningKind};
 use crate::text::{count, duration, number, percent, plural, row, table, wrap};
 
 /// Whether to use colour on a stream that is, or is not, a terminal.
@@ -34,6 +34,7 @@ impl Report {
     pub(crate) fn text(&self, colour: bool) -> String {
         let what_if = self.scenario != Scenario::new();
         let sections = [
+            paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
             paint(wrap("", &self.verdict), "1", colour),
             self.stage_table(),
             self.instance_table(),
@@ -53,6 +54,11 @@ impl Report {
         let title =
             format!("-- stagewise at {}, from the last {recent} ", duration(self.run.seconds));
         paint(format!("{title:-<80}\n"), "2", colour)
+            + &paint(
+                self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(),
+                "33",
+                colour,
+            )
             + &paint(wrap("", &self.verdict), "1", colour)
             + &self.stage_table()
             + &paint(self.warning_lines(), "33", colour)
@@ -165,6 +171,9 @@ impl Report {
         {
             sentences.push(format!("`{name}` would do as well with {}.", plural(needed, "worker")));
         }
+        // The verdict states the first.
+        let assumed = self.assumptions.iter().skip(1);
+        sentences.extend(assumed.map(|assumption| format!("Also assumed: {}", assumption.message)));
         sentences.extend(advice.next_steps.iter().cloned());
         sentences
     }
@@ -199,8 +208,18 @@ impl Report {
     }
 
     fn warning_lines(&self) -> String {
-        let not_in_verdict = self.warnings.iter().filter(|warning| !warning.is_in_verdict);
-        not_in_verdict.map(|warning| wrap("! ", &warning.message)).collect()
+        self.other_warnings().map(|message| wrap("! ", message)).collect()
+    }
+
+    /// The warning that comes before anything else.
+    pub(super) fn notice(&self) -> Option<&str> {
+        self.warning(WarningKind::DebugBuild).map(|warning| warning.message.as_str())
+    }
+
+    pub(super) fn other_warnings(&self) -> impl Iterator<Item = &String> {
+        let others =
+            self.warnings.iter().filter(|w| !w.is_in_verdict && w.kind != WarningKind::DebugBuild);
+        others.map(|warning| &warning.message)
     }
 
     pub(super) fn method(&self) -> String {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Channel, Decision, Lock, Stage, Warning, WarningKind};
+use super::{Assumption, Channel, Decision, Lock, Stage, Warning, WarningKind};
 use crate::advice::Scenario;
 
 /// What limits a program, what to change, and how fast it will then run.
@@ -37,6 +37,10 @@ pub struct Report {
     pub locks: Vec<Lock>,
     /// What to change. Empty in the answer to a what-if.
     pub advice: Advice,
+    /// What the prediction or the advice rests on; the one that matters most comes first.
+    pub assumptions: Vec<Assumption>,
+    /// For a program that keeps up with sources that set their own pace.
+    pub headroom: Option<Headroom>,
     /// Failures found, and reasons to distrust the answer.
     pub warnings: Vec<Warning>,
     /// The last 200 changes in the size of farms.
@@ -71,9 +75,11 @@ pub struct Wall {
 pub struct Throughput {
     /// Counted in the steady part of the recording.
     pub observed: f64,
-    /// Computed from service times, routes and capacities. Only where batches size themselves or a
-    /// timer sets the pace is a change scaled from `observed`, by the replay.
+    /// For a change, `modelled` as corrected by what the model misses of the recorded run. With no
+    /// change it is `modelled`, as a check on the model, unless that is far from `observed`.
     pub predicted: f64,
+    /// Computed from service times, routes and capacities alone.
+    pub modelled: f64,
     /// The low end of the range that a run is likely to fall in.
     pub low: f64,
     /// The high end.
@@ -90,9 +96,39 @@ pub struct Bottleneck {
     pub kind: BottleneckKind,
     /// The stage, channel or lock; `cores` for the cores; empty when unknown or serial.
     pub name: String,
-    /// A lock that is not measured, and is known only by its effect.
     #[serde(skip)]
-    pub(crate) inferred: bool,
+    pub(crate) detail: Detail,
+}
+
+/// What is known about a bottleneck beyond its kind.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Detail {
+    #[default]
+    None,
+    /// A lock that is not measured, and is known only by its effect.
+    Inferred,
+    /// The stage waits for threads that are not measured.
+    Unseen,
+    /// Several runs show that what the stage waits for serves no more.
+    Outside,
+    PollSleep,
+    Burst,
+    /// The stage that keeps only so many items under way.
+    InFlight(String),
+    /// The channel that takes long to make.
+    Making(String),
+}
+
+/// How much more load a program takes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Headroom {
+    /// The most that it takes, over its present load.
+    pub factor: f64,
+    /// The throughput then.
+    pub throughput: f64,
+    /// What gives way first.
+    pub bottleneck: Bottleneck,
 }
 
 /// The kinds of [`Bottleneck`].
@@ -229,6 +265,10 @@ impl Advice {
 
 impl Bottleneck {
     pub(crate) fn new(kind: BottleneckKind, name: &str) -> Self {
-        Self { kind, name: name.to_owned(), inferred: false }
+        Self { kind, name: name.to_owned(), detail: Detail::None }
+    }
+
+    pub(crate) fn with(self, detail: Detail) -> Self {
+        Self { detail, ..self }
     }
 }

@@ -3,15 +3,22 @@
 //! A [`Report`] displays as text, and serialises to the JSON that the command prints.
 
 mod answer;
+mod assumption;
 pub(crate) mod charts;
 mod diff;
 pub(crate) mod metric;
 mod parts;
 pub(crate) mod timeline;
 pub(crate) mod trial;
+#[cfg(feature = "cli")]
+pub(crate) mod tuning;
 mod warning;
 
-pub use answer::{Advice, Bottleneck, BottleneckKind, Change, Report, Run, Throughput, Wall};
+pub(crate) use answer::Detail;
+pub use answer::{
+    Advice, Bottleneck, BottleneckKind, Change, Headroom, Report, Run, Throughput, Wall,
+};
+pub use assumption::{Assumption, AssumptionKind};
 pub use diff::{Diff, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
 pub use warning::{Warning, WarningKind};

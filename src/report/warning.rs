@@ -56,6 +56,12 @@ pub enum WarningKind {
     FewItems,
     /// With the capacity that was asked about, threads could wait for each other for ever.
     MayDeadlock,
+    /// The program was built with debug assertions, and so most likely without optimisation.
+    DebugBuild,
+    /// More threads slow each other down, or wait for something that serves no more.
+    Contention,
+    /// Items come in bursts that a channel cannot hold.
+    Burst,
 }
 
 impl Warning {

@@ -23,7 +23,20 @@ const PARTS: &[(&str, &[&str])] = &[
     ("advisor", &["advice", "farm", "global", "measured", "probe", "recording", "report"]),
     ("pipeline", &["advice", "advisor", "farm", "measured", "probe", "recording"]),
     ("trial", &["advice", "advisor", "analysis", "model", "probe", "recording", "report"]),
-    ("cli", &["advice", "analysis", "global", "model", "probe", "recording", "render", "report"]),
+    (
+        "cli",
+        &[
+            "advice",
+            "analysis",
+            "answers",
+            "global",
+            "model",
+            "probe",
+            "recording",
+            "render",
+            "report",
+        ],
+    ),
 ];
 const HELPERS: &[&str] = &["error", "files", "text"];
 

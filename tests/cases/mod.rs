@@ -17,6 +17,8 @@ pub enum Knob {
     Workers,
     /// Of the first channel. `usize::MAX` is unbounded.
     Capacity,
+    /// The workers of `work`, with two places for each in every channel.
+    Both,
 }
 
 /// A name, the program, and the setting at which it is recorded and that which is asked about.
@@ -58,6 +60,7 @@ pub const CASES: &[Case] = &[
     ("pollpool", queues::pollpool, Knob::Workers, 4, 1),
     ("startup", shapes::startup, Knob::Workers, 2, 16),
     ("window", shapes::window, Knob::Workers, 3, 12),
+    ("sized", shapes::sized, Knob::Both, 3, 12),
     ("ordered", shapes::ordered, Knob::Workers, 2, 12),
     ("pool", shapes::pool, Knob::Workers, 1, 4),
     ("sinks", shapes::sinks, Knob::Workers, 1, 4),

@@ -40,6 +40,19 @@ pub fn window(workers: usize) {
     });
 }
 
+/// The same with two places for each worker, in both channels and under way.
+pub fn sized(workers: usize) {
+    let (jobs, inbox) = bounded(2 * workers);
+    let (results, outbox) = bounded(2 * workers);
+    thread::scope(|s| {
+        many(s, "work", workers, move || {
+            inbox.iter().inspect(|i| nap(2000 + i % 7 * 300)).for_each(|i| results.send(i).unwrap())
+        });
+        in_order(1200, 2 * workers as u64, |i| jobs.send(i).unwrap(), || outbox.recv().unwrap());
+        drop(jobs);
+    });
+}
+
 pub fn in_order(items: u64, window: u64, send: impl Fn(u64), receive: impl Fn() -> u64) {
     let (mut sent, mut written, mut early) = (0, 0, BTreeSet::new());
     while written < items {

@@ -4,7 +4,7 @@ use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::steady::{Forecast, WORTHWHILE};
-use crate::report::{Bottleneck, BottleneckKind};
+use crate::report::{Bottleneck, BottleneckKind, Detail};
 
 /// Enough to make the cost of a hand-off negligible.
 const BATCH: usize = 32;
@@ -62,7 +62,11 @@ pub(crate) fn next_steps(
                 steps.push((hint, rate_with(Scenario::new().faster(name, 100.0))));
             }
         }
-        BottleneckKind::Stage => {
+        // Neither a source's pace nor what a stage waits for is the stage's to speed up.
+        BottleneckKind::Stage
+            if limit.detail == Detail::None
+                && !stages.iter().any(|stage| stage.name == limit.name && stage.is_paced()) =>
+        {
             steps.push((
                 Hint::Faster { stage: limit.name.clone() },
                 rate_with(Scenario::new().faster(&limit.name, 100.0)),

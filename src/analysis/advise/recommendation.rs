@@ -21,6 +21,8 @@ pub(crate) struct Recommendation {
     pub if_serial: Option<(Vec<String>, IfSerial)>,
     /// With the throughput that each would give; best first.
     pub hints: Vec<(Hint, f64)>,
+    /// Sources that keep their own pace, and are taken to offer enough for the target.
+    pub hurried: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -49,16 +51,25 @@ pub(crate) enum IfSerial {
 
 /// `None` if no configuration has a steady state.
 pub(crate) fn advise(now: &Solution, goal: &Goal, tier: Tier) -> Option<Recommendation> {
-    let start = &now.workload;
+    let mut start = now.workload.clone();
+    let correction = now.trust.correction(goal.target.unwrap_or(now.forecast.throughput));
+    let target = goal.target;
+    let goal = &Goal { target: target.map(|target| target / correction), ..goal.clone() };
+    let hurried =
+        goal.target.map(|target| hurry(&mut start, &now.forecast, target)).unwrap_or_default();
+    let start = &start;
     let plan = search::best_plan(start, goal, tier)?;
-    let (low, high) = now.trust.range(&plan.workload, &plan.forecast);
+    let (throughput, low, high) = now.trust.rates(&plan.workload, &plan.forecast);
+    let correction = throughput / plan.forecast.throughput;
+    let corrected = |(hint, rate): (Hint, f64)| (hint, rate * now.trust.correction(rate));
     let mut figures = Advice {
-        throughput: plan.forecast.throughput,
+        throughput,
         low,
         high,
         bottleneck: plan.forecast.bottleneck(&plan.workload),
         feasible: plan.reached,
-        replicas: goal.target.map(|target| (target / plan.forecast.throughput).ceil() as usize),
+        replicas: target
+            .map(|target| if plan.reached { 1 } else { (target / throughput).ceil() as usize }),
         ..Advice::default()
     };
     for (stage, &needed) in start.stages.iter().zip(&plan.needed) {
@@ -75,12 +86,41 @@ pub(crate) fn advise(now: &Solution, goal: &Goal, tier: Tier) -> Option<Recommen
             Step::Capacity { channel, to, .. } => figures.capacities.insert(channel.clone(), *to),
         };
     }
+    let hints = hints::next_steps(&plan.workload, &plan.forecast, &figures.bottleneck, tier);
+    let if_serial = |stages| match if_serial(now, goal, tier) {
+        IfSerial::Only(changes, rate) => {
+            (stages, IfSerial::Only(changes, rate * now.trust.correction(rate)))
+        }
+        IfSerial::Rework(hint) => (stages, IfSerial::Rework(hint.map(corrected))),
+    };
     Some(Recommendation {
-        steps: ranked(steps, &plan, tier),
-        if_serial: (!assumed.is_empty()).then(|| (assumed, if_serial(now, goal, tier))),
-        hints: hints::next_steps(&plan.workload, &plan.forecast, &figures.bottleneck, tier),
+        steps: ranked(steps, &plan, tier)
+            .into_iter()
+            .map(|(step, gain)| (step, gain * correction))
+            .collect(),
+        if_serial: (!assumed.is_empty()).then(|| if_serial(assumed)),
+        hints: hints.into_iter().map(corrected).collect(),
+        hurried,
         figures,
     })
+}
+
+/// Shortens the pauses of the sources that keep their own pace until they offer enough for
+/// `target`, which is then the load to plan for. Gives their names.
+fn hurry(workload: &mut Workload, now: &Forecast, target: f64) -> Vec<String> {
+    let mut hurried = Vec::new();
+    for (s, stage) in workload.stages.iter_mut().enumerate() {
+        let period = stage.workers as f64 * now.throughput / (now.rate(s) * target * WORTHWHILE);
+        if stage.is_paced()
+            && stage.replicable != Some(false)
+            && period * WORTHWHILE < stage.service()
+        {
+            stage.off_core.mean = (stage.off_core.mean + period - stage.service()).max(0.0);
+            stage.replicable = Some(false);
+            hurried.push(stage.name.clone());
+        }
+    }
+    hurried
 }
 
 fn steps(start: &Workload, planned: &Workload) -> Vec<Step> {

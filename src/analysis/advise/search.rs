@@ -6,8 +6,8 @@
 
 use crate::advice::{Goal, MAX_WORKERS};
 use crate::analysis::Tier;
-use crate::analysis::calibrate::Workload;
-use crate::analysis::calibrate::workload::{Away, Stage};
+use crate::analysis::calibrate::workload::Stage;
+use crate::analysis::calibrate::{Sample, Scaling, Workload};
 use crate::analysis::steady::{Analytic, Forecast, WORTHWHILE, enlarge_buffers};
 use crate::report::BottleneckKind;
 
@@ -23,6 +23,13 @@ const MAX_TRIMS: usize = 14;
 pub(super) const THREADS_PER_CORE: usize = 32;
 /// A stage with this share of its time on a core waits for nothing else.
 const ONLY_COMPUTES: f64 = 0.95;
+/// With more than this share, a worker for each core is about all that it can use.
+const MOSTLY_COMPUTES: f64 = 0.7;
+/// A few more workers than would fill a lock make up for their uneven timing.
+const AT_LOCK: f64 = 1.15;
+/// Fitted: on full cores a worker that wakes waits for one, and so many times the workers that the
+/// bound asks for make up for it. A budget is there to be spent on that.
+const CROWDED_HEADROOM: f64 = 1.8;
 /// The first two headrooms add less than this, and so add no threads beyond the cores.
 const ORDINARY_HEADROOM: f64 = 0.35;
 /// Of the scale that fits a budget: far finer than one worker.
@@ -58,8 +65,7 @@ impl Freedom {
     pub fn needed_by(stage: &Stage) -> Option<Self> {
         match stage.replicable {
             Some(false) => None,
-            // It mostly waits for threads that we cannot see, and more of it would wait as well.
-            None if stage.away == Away::Threads && stage.off_core.mean > stage.cpu() => None,
+            _ if stage.is_paced() => None,
             _ if stage.is_client() => Some(Self::Any),
             Some(true) => Some(Self::Known),
             None if stage.is_source() || stage.name == MAIN_THREAD => Some(Self::Any),
@@ -103,7 +109,7 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
     let bounds = |stage: &Stage| match (goal.bounds.get(&stage.name), Freedom::needed_by(stage)) {
         (Some(&bounds), _) => bounds,
         (None, Some(needs)) if needs <= freedom && goal.bounds.is_empty() => {
-            (1, MAX_WORKERS.min(budget))
+            (1, most_workers(stage, start, goal).min(budget))
         }
         _ => (stage.workers, stage.workers),
     };
@@ -111,6 +117,7 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
         start,
         bounds: start.stages.iter().map(bounds).collect(),
         budget,
+        may_enlarge: !goal.workers_only && tier != Tier::Analytic,
         tier: tier.for_search(),
     };
     let finish = |workload: Workload, needed: Vec<usize>, fits: bool| {
@@ -166,6 +173,38 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
     finish(chosen, needed, true)
 }
 
+/// The most workers that a stage may be advised.
+fn most_workers(stage: &Stage, workload: &Workload, goal: &Goal) -> usize {
+    let demand =
+        Sample { on_core: stage.cpu(), off_core: stage.off_core.mean, ..stage.scaling.own };
+    let most = if stage.is_client() {
+        MAX_WORKERS
+    } else {
+        most_for(&stage.scaling, demand, workload.cores, goal)
+    };
+    most.min(at_locks(stage).max(stage.workers))
+}
+
+/// The same for a stage with this `demand`, whichever tier plans.
+pub(super) fn most_for(scaling: &Scaling, demand: Sample, cores: usize, goal: &Goal) -> usize {
+    if let Some(useful) = scaling.useful_workers(cores) {
+        return useful;
+    }
+    if goal.threads.is_some() || goal.target.is_some() {
+        return MAX_WORKERS;
+    }
+    let share = demand.on_core / demand.service();
+    let filling =
+        if share > MOSTLY_COMPUTES { (cores as f64 / share).round() as usize } else { MAX_WORKERS };
+    scaling.step(demand).min(filling.max(demand.workers)).min(MAX_WORKERS)
+}
+
+/// The workers that keep a stage's busiest lock taken. Any more only queue for it.
+pub(super) fn at_locks(stage: &Stage) -> usize {
+    let held = stage.holds.iter().map(|hold| hold.per_item * (hold.on_core + hold.off_core));
+    (stage.service() / held.fold(0.0, f64::max) * AT_LOCK).ceil().min(MAX_WORKERS as f64) as usize
+}
+
 /// Smaller cuts are mentioned but not advised: noise would undo them next time.
 fn is_large_cut(from: usize, to: usize) -> bool {
     from > 2 * to
@@ -176,6 +215,7 @@ struct Search<'a> {
     /// Per stage: the least and most workers.
     bounds: Vec<(usize, usize)>,
     budget: usize,
+    may_enlarge: bool,
     tier: Tier,
 }
 
@@ -192,6 +232,11 @@ impl Search<'_> {
             .iter_mut()
             .zip(&self.bounds)
             .for_each(|(stage, bounds)| stage.workers = bounds.1);
+        let sizing = self.start.links.iter().flat_map(|link| &link.in_flight);
+        for &(link, places) in sizing.flat_map(|limit| &limit.sized_by).filter(|_| self.may_enlarge)
+        {
+            largest.links[link].capacity = Some(places.max(largest.threads()));
+        }
         Analytic::of(&largest, self.tier == Tier::Analytic)
     }
 
@@ -244,8 +289,7 @@ impl Search<'_> {
                 continue;
             }
             let mut roomy = sized.clone();
-            let may_enlarge = !goal.workers_only && self.tier != Tier::Analytic;
-            let enlarged = may_enlarge && !enlarge_buffers(&mut roomy, ceiling).is_empty();
+            let enlarged = self.may_enlarge && !enlarge_buffers(&mut roomy, ceiling).is_empty();
             for candidate in [Some(sized), enlarged.then_some(roomy)].into_iter().flatten() {
                 let rate = self.rate(&candidate);
                 tried.push((candidate, rate));
@@ -258,12 +302,28 @@ impl Search<'_> {
             }
         }
         let top = tried.iter().map(|candidate| candidate.1).fold(0.0, f64::max);
+        if let Some(generous) = self.generous(ceiling, goal).filter(|plan| plan.1 >= NO_LOSS * top)
+        {
+            return Some(generous);
+        }
         let floor = goal
             .target
             .filter(|&target| top >= target)
             .map_or(CLOSE * top, |target| (target * MARGIN).min(top));
         let (workload, rate) = tried.into_iter().find(|candidate| candidate.1 >= floor)?;
         Some(self.trim(workload, rate, floor, ceiling))
+    }
+
+    /// For a budget and no target, a plan with a margin for what the simulation misses.
+    fn generous(&self, ceiling: &Analytic, goal: &Goal) -> Option<(Workload, f64)> {
+        goal.threads
+            .filter(|_| goal.target.is_none() && self.may_enlarge && goal.bounds.is_empty())?;
+        let is_crowded = ceiling.limits[0].0.kind == BottleneckKind::Cores;
+        let mut plan =
+            self.sized(ceiling, if is_crowded { CROWDED_HEADROOM } else { HEADROOMS[1] });
+        enlarge_buffers(&mut plan, ceiling);
+        let rate = self.rate(&plan);
+        Some((plan, rate))
     }
 
     /// Takes back one change after another for as long as the throughput stays above `floor`.

@@ -7,14 +7,16 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::Step;
-use super::search::{Freedom, THREADS_PER_CORE};
+use super::search::{self, Freedom, THREADS_PER_CORE};
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
-use crate::analysis::calibrate::Role;
+use crate::analysis::assumptions::demand;
 use crate::analysis::replay::{Replay, StageFacts};
 use crate::analysis::steady::WORTHWHILE;
 
 /// A cheaper plan may take so many times as long as the best.
 const CLOSE: f64 = 1.03;
+/// With a budget the threads are there to be used.
+const CLOSE_WITH_BUDGET: f64 = 1.01;
 /// Seconds. A smaller saving is lost in the start and end of a process.
 const LEAST_SAVING: f64 = 0.005;
 /// So many times the workers that would fill the cores make up for their uneven timing.
@@ -90,7 +92,8 @@ pub(crate) fn plan(
         .seconds(&Scenario { capacities: best.capacities.clone(), ..unlimited })
         .map_or(shortest, |s| s.min(shortest));
     let gains = |seconds: f64| seconds * WORTHWHILE <= now && now - seconds >= LEAST_SAVING;
-    let allowed = (shortest * CLOSE).max(shortest + LEAST_SAVING / 2.0);
+    let close = if goal.threads.is_some() { CLOSE_WITH_BUDGET } else { CLOSE };
+    let allowed = (shortest * close).max(shortest + LEAST_SAVING / 2.0);
     if gains(shortest) || is_over_budget {
         search.trim(&mut best, &knobs, &roomy, allowed);
     }
@@ -104,15 +107,20 @@ pub(crate) fn plan(
     };
     let does_as_well = |plan: &&Scenario| {
         let (Some(seconds), own) = (search.exactly(plan), own.unwrap_or(now)) else { return false };
-        let is_as_cheap =
-            added(plan) <= added(&best) + added(&best) / PRECISION && seconds <= own * CLOSE;
+        let is_cheap =
+            goal.threads.is_some() || added(plan) <= added(&best) + added(&best) / PRECISION;
+        // The steady tiers take a batch's cost for that of its items.
+        let is_misled = replay.has_batches() && **plan != Scenario::new();
+        let is_as_cheap = is_cheap && seconds <= own * CLOSE;
         let is_needed = gains(seconds) || added(plan) < present || **plan == Scenario::new();
         (is_as_cheap || seconds * WORTHWHILE <= own)
+            && !is_misled
             && (is_needed || is_over_budget)
             && (!is_over_budget || added(plan) <= budget)
     };
     let steady = steady.filter(does_as_well);
-    let changes = steady.cloned().unwrap_or(best);
+    let steady = steady.filter(|plan| grown_together(replay, (*plan).clone()) == **plan);
+    let changes = steady.cloned().unwrap_or_else(|| grown_together(replay, best));
     let floor = floor.min(search.exactly(&changes)?);
     Some(WallPlan {
         steps: search.steps(&changes),
@@ -120,6 +128,18 @@ pub(crate) fn plan(
         changes,
         is_steady_plan: steady.is_some(),
     })
+}
+
+/// Channels that both come from the number of items under way change together.
+fn grown_together(replay: &Replay<'_>, mut plan: Scenario) -> Scenario {
+    for keeper in replay.keepers() {
+        let most = replay.in_flight(&plan, keeper);
+        for &(link, places) in keeper.limit.sized_by.iter().filter(|_| most != keeper.limit.most) {
+            let name = replay.calibration.layout.links[link].channel.name.clone();
+            plan.capacities.insert(name, Some((places * most).div_ceil(keeper.limit.most)));
+        }
+    }
+    plan
 }
 
 fn stages_alive(replay: &Replay<'_>) -> usize {
@@ -144,9 +164,16 @@ fn knobs<'a>(replay: &'a Replay<'_>, goal: &Goal, cores: usize) -> Vec<Knob<'a>>
         };
         let filling = cores as f64 * (facts.on_core + facts.off_core)
             / facts.on_core.max(crate::model::INSTANT);
+        let scaling = &calibration.scalings[s];
+        let allowed = match is_helped && scaling.is_held {
+            true => MAX_WORKERS,
+            false => search::most_for(scaling, demand(calibration, Some(replay), s), cores, goal),
+        };
         let most = ((HEADROOM * filling).min(MAX_WORKERS as f64) as usize)
             .min(facts.jobs)
-            .max(facts.workers);
+            .min(modelled.map_or(MAX_WORKERS, search::at_locks))
+            .max(facts.workers)
+            .min(allowed);
         (may_grow && !goal.serial.contains(&group.name)).then_some(Knob {
             name: &group.name,
             facts,
@@ -165,8 +192,10 @@ fn load(knob: &Knob<'_>, workers: usize) -> f64 {
 
 /// Gives one worker after another to the stage with the most work for each.
 fn share_out(knobs: &[Knob<'_>], threads: usize, from_one: bool) -> Scenario {
-    let mut workers: Vec<usize> =
-        knobs.iter().map(|knob| if from_one { 1 } else { knob.facts.workers }).collect();
+    let mut workers: Vec<usize> = knobs
+        .iter()
+        .map(|knob| if from_one { 1 } else { knob.facts.workers.min(knob.most) })
+        .collect();
     for _ in workers.iter().sum()..threads {
         let loads = (0..knobs.len()).map(|k| (k, load(&knobs[k], workers[k])));
         let open =
@@ -184,13 +213,11 @@ fn share_out(knobs: &[Knob<'_>], threads: usize, from_one: bool) -> Scenario {
 
 /// The channels that may change, with their capacity and the one to try.
 fn capacities(replay: &Replay<'_>) -> Vec<(String, usize, usize)> {
-    let (layout, shape) = (&replay.calibration.layout, &replay.calibration.shape);
-    let making: BTreeMap<usize, f64> = replay.making_times().collect();
+    let layout = &replay.calibration.layout;
+    let making: BTreeMap<usize, f64> = replay.making_times(&Scenario::new()).collect();
     let change = |(l, link): (usize, &crate::analysis::calibrate::Link)| {
         let channel = &link.channel;
-        let from = channel
-            .capacity
-            .filter(|_| !channel.folded && matches!(shape.roles[l], Role::Route | Role::Drain))?;
+        let from = channel.capacity.filter(|_| !channel.folded && replay.carries_items(l))?;
         let needed = (2 * channel.peak_length as usize).next_power_of_two().max(MODEST_CAPACITY);
         let is_costly = making.get(&l).is_some_and(|&took| took > LEAST_SAVING) && needed < from;
         let roomy = (channel.ends.send.items as usize).min(LARGEST_CAPACITY).next_power_of_two();
@@ -296,14 +323,22 @@ impl Search<'_> {
             };
             steps.push((step, saves(&|plan| _ = plan.workers.remove(&group.name))));
         }
-        for channel in layout.links.iter().map(|link| &link.channel) {
+        for (l, channel) in layout.links.iter().map(|link| &link.channel).enumerate() {
             let Some((from, to)) =
                 channel.capacity.zip(plan.capacities.get(&channel.name).copied().flatten())
             else {
                 continue;
             };
             let step = Step::Capacity { channel: channel.name.clone(), from, to };
-            steps.push((step, saves(&|plan| _ = plan.capacities.remove(&channel.name))));
+            let together = self.replay.keepers().iter().find(|keeper| keeper.limit.is_sized_by(l));
+            let together = together.iter().flat_map(|keeper| &keeper.limit.sized_by);
+            let names = Vec::from_iter(
+                together.map(|sized| &layout.links[sized.0].channel.name).chain([&channel.name]),
+            );
+            steps.push((
+                step,
+                saves(&|plan| plan.capacities.retain(|name, _| !names.contains(&name))),
+            ));
         }
         steps.sort_by(|a, b| b.1.total_cmp(&a.1));
         steps

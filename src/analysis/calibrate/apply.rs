@@ -1,5 +1,8 @@
 //! Applies a [`Scenario`] to a workload.
 
+use std::borrow::Cow;
+
+use super::Stretch;
 use super::layout::find_link;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::Workload;
@@ -20,7 +23,31 @@ impl Workload {
     /// `*` is every route.
     fn find_links(&self, name: &str) -> Result<Vec<usize>> {
         let names = Vec::from_iter(self.links.iter().map(|link| link.name.as_str()));
-        if name == "*" { Ok(self.routes()) } else { Ok(vec![find_link(&names, name)?]) }
+        if name != "*" {
+            return Ok(vec![find_link(&names, name)?]);
+        }
+        let sizing = self.links.iter().flat_map(|link| &link.in_flight).flat_map(|f| &f.sized_by);
+        Ok(self.routes().into_iter().chain(sizing.map(|sized| sized.0)).collect())
+    }
+
+    /// The workload with all that follows from its workers and capacities: longer times where
+    /// workers hold each other up, and the items under way in loops.
+    pub fn settled(&self) -> Cow<'_, Self> {
+        let mut settled = Cow::Borrowed(self);
+        for (s, stage) in self.stages.iter().enumerate() {
+            let [likely, _] = stage.scaling.stretches(stage.workers, self.cores);
+            if likely != Stretch::default() {
+                settled.to_mut().stages[s].stretch(likely);
+            }
+            for (c, call) in stage.calls.iter().enumerate() {
+                let Some(in_flight) = &self.links[call.reply].in_flight else { continue };
+                let tokens = Tokens::Fixed(in_flight.with(|link| self.links[link].capacity));
+                if !in_flight.sized_by.is_empty() && tokens != call.tokens {
+                    settled.to_mut().stages[s].calls[c].tokens = tokens;
+                }
+            }
+        }
+        settled
     }
 
     pub fn with(&self, scenario: &Scenario) -> Result<Self> {
@@ -180,7 +207,6 @@ impl Workload {
         stage.handoff_cpu = (stage.handoff_cpu + later.handoff_cpu * ratio) / 2.0;
         stage.name = format!("{}+{}", stage.name, later.name);
         stage.workers = stage.workers.max(later.workers);
-        stage.recorded_workers = stage.recorded_workers.max(later.recorded_workers);
         stage.replicable = match (stage.replicable, later.replicable) {
             (Some(false), _) | (_, Some(false)) => Some(false),
             (a, b) => a.and(b),
@@ -194,5 +220,17 @@ impl Workload {
         stage.holds.append(&mut later.holds);
         self.stages.remove(second);
         Ok(())
+    }
+}
+
+impl Stage {
+    /// Applies a stretch once and for all.
+    pub fn stretch(&mut self, stretch: Stretch) {
+        self.on_core.mean *= stretch.on;
+        if stretch.added > self.off_core.mean {
+            self.off_core.shape = Default::default();
+        }
+        self.off_core.mean = self.off_core.mean * stretch.off + stretch.added;
+        self.scaling = Default::default();
     }
 }

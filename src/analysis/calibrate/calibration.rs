@@ -1,6 +1,6 @@
 //! What a recording shows, in terms of stages and links.
 
-use super::{Layout, Observed, Shape, Window, Workload};
+use super::{Layout, Observed, Scaling, Shape, Window, Workload};
 use crate::recording::{Interval, Process};
 
 /// Why a recording supports no prediction.
@@ -21,6 +21,7 @@ pub(crate) struct Calibration<'a> {
     pub window: Window,
     /// One for each stage of the layout.
     pub observed: Vec<Observed>,
+    pub scalings: Vec<Scaling>,
     pub workload: Result<Workload, Lack>,
 }
 
@@ -48,6 +49,8 @@ impl Calibration<'_> {
     pub fn rivals(&self) -> Rivals {
         /// Less than this many cores is within the error of the kernel's counters.
         const NOISE: f64 = 0.08;
+        /// Seconds for which a core that is being woken is neither idle nor at work for any process.
+        const INTERRUPT: f64 = 2e-6;
         let steady = self.window.intervals.clone();
         let machine = Interval::sum_machine(&self.layout.intervals[steady.clone()]);
         let host = &self.process.host;
@@ -69,12 +72,17 @@ impl Calibration<'_> {
             self.observed[s].split.share(self.observed[s].split.poll_cpu)
                 * self.observed[s].workers as f64
         };
+        let waits = |s: usize| -> f64 {
+            self.layout.usage(steady.clone(), s).each_port().map(|(.., port)| port.waits).sum()
+        };
+        let interrupts = INTERRUPT * modelled().map(waits).sum::<f64>();
         Rivals {
             other_processes: cores(
                 machine.host_busy_seconds
                     - machine.cpu_seconds
                     - children
                     - machine.stolen_seconds
+                    - interrupts
                     - beyond_quota,
             )
             .min(host.cores as f64),

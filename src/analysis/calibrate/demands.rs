@@ -1,9 +1,11 @@
 //! Turns what the stages did into a [`Workload`].
 
+use std::sync::Arc;
+
 use super::split::{LEAST_SPOT_CHECKS, offered};
 use super::times::time;
 use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
-use super::{Calibration, Observed, Role, handoffs, locks};
+use super::{Calibration, InFlight, Observed, Role, handoffs, locks};
 use crate::recording::Side;
 
 /// No stage is taken to be faster than a channel operation.
@@ -24,6 +26,8 @@ const COUNT_ERROR: f64 = 0.002;
 const NEARLY_ALL: f64 = 0.9;
 /// A last stage with less than this of the others' share in the steady part ran before it.
 const MOSTLY_EARLY: f64 = 0.7;
+/// A stage that waits for other threads for this share of its service is held up by them.
+const HELD_UP: f64 = 0.25;
 
 pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     let Calibration { process, shape, observed, .. } = calibration;
@@ -49,13 +53,17 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     }
     for (i, &s) in modelled.iter().enumerate() {
         locks::add_measured(calibration, s, i, &mut workload);
-        locks::add_hidden(calibration, s, i, &mut workload);
+        // Several runs show the same waits better.
+        if !calibration.scalings[s].waits_grow() {
+            locks::add_hidden(calibration, s, i, &mut workload);
+        }
     }
     order_reply_farms(&mut workload);
     handoffs::separate_sleeps(calibration, &mut workload);
     discount_early_work(calibration, &modelled, &mut workload);
     discount_early_exits(calibration, &modelled, &mut workload);
     workload.delegated = delegated(calibration, &workload);
+    mark_held(calibration, &modelled, &mut workload);
     workload.stages.iter().any(|stage| stage.exits > 0.0).then_some(workload)
 }
 
@@ -76,7 +84,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     let call = |l: &super::shape::Loop| Call {
         request: flow(l.request),
         reply: l.reply,
-        tokens: if !l.primed && l.tokens < ONE_REQUEST_EACH * *workers as f64 {
+        tokens: if !l.primed && is_one_each(calibration, l) {
             Tokens::OnePerWorker
         } else {
             Tokens::Fixed(l.tokens as usize)
@@ -118,7 +126,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     Stage {
         name: group.name.clone(),
         workers: *workers,
-        recorded_workers: *workers,
+        scaling: Arc::new(calibration.scalings[s].clone()),
         replicable: group
             .declared
             .as_ref()
@@ -158,6 +166,10 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     }
 }
 
+fn is_one_each(calibration: &Calibration<'_>, round: &super::shape::Loop) -> bool {
+    round.tokens < ONE_REQUEST_EACH * calibration.observed[round.head].workers as f64
+}
+
 fn has_private_lanes(calibration: &Calibration<'_>, stage: usize, link: usize) -> bool {
     let link = &calibration.layout.links[link];
     let workers = calibration.observed[stage].workers;
@@ -183,6 +195,11 @@ fn link(calibration: &Calibration<'_>, l: usize) -> Link {
         folded: channel.folded,
         backlog: shape.roles[l] == Role::Route && shape.users(l, Side::Send).all(finished_early),
         batch: 1,
+        in_flight: shape
+            .loops
+            .iter()
+            .find(|round| round.reply == l && !round.primed && !is_one_each(calibration, round))
+            .map(|round| InFlight::new(round.tokens as usize, [round.request, l], layout)),
     }
 }
 
@@ -269,4 +286,21 @@ fn delegated(calibration: &Calibration<'_>, workload: &Workload) -> Option<Deleg
         + f64::from(waits(|away| away != Away::Timers)) * rivals.children;
     let per_item = cores * calibration.window.seconds / calibration.window.items;
     (cores > 0.0).then_some(Delegated { cores, per_item })
+}
+
+/// Marks the stages that wait for threads which are neither measured nor seen at work for them,
+/// unless another run shows how those cope with more.
+fn mark_held(calibration: &Calibration<'_>, modelled: &[usize], workload: &mut Workload) {
+    let layout = &calibration.layout;
+    for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
+        let seen = layout.usage(layout.all(), s).time;
+        let waiting = stage.off_core.mean * seen.seen_on_futex / seen.seen_asleep.max(1.0);
+        let is_explained = workload.delegated.is_some()
+            || workload.locks.iter().any(|lock| lock.inside.as_ref() == Some(&stage.name));
+        Arc::make_mut(&mut stage.scaling).is_held = seen.seen_on_futex >= LEAST_SPOT_CHECKS
+            && waiting > HELD_UP * stage.service()
+            && !stage.is_source()
+            && !is_explained
+            && !stage.scaling.has_several_runs();
+    }
 }

@@ -78,11 +78,16 @@ pub(crate) fn costs(calibration: &Calibration<'_>) -> Handoff {
         spin,
         switch: USUAL_SWITCH.min(wake),
         park: measured(&handoffs.park, MEDIAN)
-            .map_or(USUAL_PARK, |whole| (whole - spin).max(whole / LEAST_PARK_PART)),
+            .map_or(USUAL_PARK, |whole| without_spin(whole, spin)),
         wake: wake * stalled,
         latency: measured(&handoffs.latency, IDLE_LATENCY_QUANTILE)
             .map_or(Time::fixed(USUAL_LATENCY), |usual| latency(calibration, usual)),
     }
+}
+
+/// A park that cost less than spinning had none: `select!` and channels without places park at once.
+fn without_spin(park: f64, spin: f64) -> f64 {
+    if park < spin { park } else { (park - spin).max(park / LEAST_PARK_PART) }
 }
 
 /// The long latencies are waits for the host, and a few of them can sway the mean. They are cut

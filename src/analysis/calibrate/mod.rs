@@ -10,8 +10,10 @@ mod copies;
 mod demands;
 mod grouping;
 mod handoffs;
+mod in_flight;
 mod layout;
 mod locks;
+mod scaling;
 mod shape;
 mod split;
 mod times;
@@ -20,11 +22,15 @@ pub(crate) mod workload;
 
 pub(crate) use calibration::{Calibration, Lack};
 pub(crate) use handoffs::costs as handoff_costs;
+pub(crate) use in_flight::InFlight;
 pub(crate) use layout::{Layout, Link};
+pub(crate) use scaling::{STEP, Sample, Scaling, Stretch};
 pub(crate) use shape::{Role, Shape};
 pub(crate) use split::{Observed, Split};
 pub(crate) use window::Window;
 pub(crate) use workload::Workload;
+
+use std::collections::BTreeMap;
 
 use crate::recording::Process;
 
@@ -37,6 +43,11 @@ pub(crate) const MAX_STAGES: usize = 1_000;
 
 impl<'a> Calibration<'a> {
     pub fn of(process: &'a Process) -> Self {
+        Self::knowing(process, &BTreeMap::new())
+    }
+
+    /// `learned` is what several runs show, by the stages' names.
+    pub fn knowing(process: &'a Process, learned: &BTreeMap<String, Scaling>) -> Self {
         let mut layout = Layout::of(process);
         let too_large = layout.stages.len() > MAX_STAGES;
         if too_large {
@@ -45,7 +56,7 @@ impl<'a> Calibration<'a> {
         let mut shape = Shape::of(process, &layout);
         copies::count_once(process, &layout, &mut shape);
         let window = Window::of(process, &layout, &shape);
-        let observed = (0..layout.stages.len())
+        let observed: Vec<Observed> = (0..layout.stages.len())
             .map(|s| Observed::of(process, &layout, &shape, &window, s))
             .collect();
         let passed = |usage: &crate::recording::Usage| {
@@ -66,10 +77,21 @@ impl<'a> Calibration<'a> {
         } else {
             (window.items < LEAST_ITEMS || window.seconds < LEAST_SECONDS).then_some(Lack::TooShort)
         };
-        let mut calibration =
-            Self { process, layout, shape, window, observed, workload: Err(Lack::TooShort) };
+        let scaling = |(s, observed): (usize, &Observed)| {
+            let own = || Scaling::new(observed.sample(process.host.cores), []);
+            learned.get(&layout.stages[s].name).cloned().unwrap_or_else(own)
+        };
+        let scalings = observed.iter().enumerate().map(scaling).collect();
+        let workload = Err(Lack::TooShort);
+        let mut calibration = Self { process, layout, shape, window, observed, scalings, workload };
         calibration.workload =
             lack.map_or_else(|| demands::workload(&calibration).ok_or(Lack::TooShort), Err);
+        if let Ok(workload) = &calibration.workload {
+            for stage in &workload.stages {
+                let s = calibration.layout.stages.iter().position(|group| group.name == stage.name);
+                s.inspect(|&s| calibration.scalings[s].is_held = stage.scaling.is_held);
+            }
+        }
         calibration
     }
 }

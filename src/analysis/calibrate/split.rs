@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Layout, Role, Shape, Window};
+use super::{Layout, Role, Sample, Shape, Window};
 use crate::recording::{Histogram, Interval, PortTally, Process, Side, Thread, Usage};
 
 /// Above this use of the cores, time off them is more likely a wait for one than a sleep.
@@ -211,6 +211,17 @@ impl Observed {
             intervals,
             usage,
             broadcasts,
+        }
+    }
+
+    pub fn sample(&self, cores: usize) -> Sample {
+        let split = &self.split;
+        Sample {
+            workers: self.workers,
+            busy: split.share(split.serving()) * self.workers as f64,
+            cores,
+            on_core: self.per_item(split.on_core - split.waking - split.sampling).max(0.0),
+            off_core: self.per_item(split.off_core - split.at_locks).max(0.0),
         }
     }
 

@@ -1,5 +1,8 @@
 //! A program as the models see it: demands, routes and capacities. It holds no throughput.
 
+use std::sync::Arc;
+
+use super::{InFlight, Scaling};
 use crate::model::INSTANT;
 use crate::model::sim::{Handoff, Time};
 
@@ -37,6 +40,8 @@ pub(crate) struct Link {
     pub backlog: bool,
     /// Items per message.
     pub batch: usize,
+    /// For one on which results come back to a thread that keeps several under way.
+    pub in_flight: Option<InFlight>,
 }
 
 #[derive(Clone, Debug)]
@@ -92,7 +97,8 @@ pub(crate) enum Away {
 pub(crate) struct Stage {
     pub name: String,
     pub workers: usize,
-    pub recorded_workers: usize,
+    /// How the times below change with `workers`; see `Workload::settled`.
+    pub scaling: Arc<Scaling>,
     /// `None` where the program does not say.
     pub replicable: Option<bool>,
     pub ordered: bool,
@@ -145,6 +151,11 @@ impl Stage {
     /// A source that waits for a reply to each request.
     pub fn is_client(&self) -> bool {
         self.is_source() && self.calls.iter().any(|call| call.tokens == Tokens::OnePerWorker)
+    }
+
+    /// A source that mostly waits, for a timer or for the world, keeps a pace that is not ours.
+    pub fn is_paced(&self) -> bool {
+        self.is_source() && self.calls.is_empty() && self.off_core.mean > self.cpu()
     }
 
     pub fn sends(&self) -> impl Iterator<Item = Flow> + '_ {

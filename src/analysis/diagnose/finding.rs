@@ -1,13 +1,35 @@
 //! What a diagnosis can find. Stages and links are given by their numbers in the layout.
 
 use super::stall::Stall;
+use crate::analysis::causes::Cause;
 use crate::analysis::replay::Helpers;
 use crate::recording::Side;
 use crate::report::WarningKind;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Finding {
+    DebugBuild,
     Stall(Stall),
+    /// With the seconds that the run would take without it, if a replay can tell.
+    Cause(Cause, Option<f64>),
+    /// Several runs show that what the stage waits for serves no more than `rate` items a second.
+    OutsideLimit {
+        stage: usize,
+        rate: f64,
+        enough: usize,
+    },
+    /// Several runs show that an item takes `factor` times the CPU time with so many workers.
+    SlowTogether {
+        stage: usize,
+        workers: usize,
+        factor: f64,
+    },
+    /// So many threads use one end of a link, with items that take no longer than their hand-off.
+    ContendedChannel {
+        stage: usize,
+        link: usize,
+        threads: usize,
+    },
     GrowingQueue {
         link: usize,
         /// Items per second.
@@ -37,6 +59,8 @@ pub(crate) enum Finding {
         link: usize,
         refused: f64,
         offered: f64,
+        /// Its receivers were idle for much of the time, so the items came in bursts.
+        in_bursts: bool,
     },
     UnevenLoad {
         stage: usize,
@@ -132,7 +156,15 @@ pub(crate) enum NoReplay {
 impl Finding {
     pub fn kind(&self) -> WarningKind {
         match self {
+            Self::DebugBuild => WarningKind::DebugBuild,
             Self::Stall(_) => WarningKind::Stalled,
+            Self::Cause(Cause::PollSleep { .. }, _) => WarningKind::Polling,
+            Self::Cause(Cause::Burst { .. }, _) => WarningKind::Burst,
+            Self::Cause(Cause::InFlight { .. }, _) => WarningKind::FewBuffers,
+            Self::Cause(Cause::Making { .. }, _) => WarningKind::UnusedCapacity,
+            Self::OutsideLimit { .. }
+            | Self::SlowTogether { .. }
+            | Self::ContendedChannel { .. } => WarningKind::Contention,
             Self::GrowingQueue { .. } => WarningKind::GrowingQueue,
             Self::UnusedCapacity { .. } => WarningKind::UnusedCapacity,
             Self::UnmeasuredEnd { .. }

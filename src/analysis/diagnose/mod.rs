@@ -11,21 +11,35 @@ pub(super) use finding::{Finding, NoReplay};
 pub(super) use stall::{Cause, Stall};
 
 use super::calibrate::Calibration;
+use super::causes;
 use super::steady::Solution;
 use super::whole_run::WholeRun;
+use crate::advice::Scenario;
 
 /// More warnings of one kind than this would bury the others.
 const MOST_OF_A_KIND: usize = 5;
 
-/// All findings, the gravest first.
+/// All findings, the gravest first. `scenario` is what is asked about.
 pub(super) fn diagnose(
     calibration: &Calibration<'_>,
     solution: Option<&Solution>,
     run: Option<&WholeRun<'_>>,
+    scenario: &Scenario,
 ) -> Vec<Finding> {
     let layout = &calibration.layout;
-    let mut found = Vec::from_iter(stall::find(calibration).map(Finding::Stall));
+    let mut found = Vec::from_iter(calibration.process.debug_build.then_some(Finding::DebugBuild));
+    found.extend(stall::find(calibration).map(Finding::Stall));
     found.extend(run.into_iter().flat_map(whole_run::find));
+    if run.is_none_or(|run| run.replay.as_recorded.is_none()) {
+        let is_slow =
+            solution.is_some_and(|solution| !solution.agrees() && solution.explained() < 1.0);
+        let cause = is_slow.then(|| causes::suspected(calibration)).flatten();
+        found.extend(cause.map(|cause| Finding::Cause(cause, None)));
+    }
+    for stage in 0..layout.stages.len() {
+        found.extend(stages::scaling(calibration, stage));
+        found.extend(stages::contended_channel(calibration, stage, scenario));
+    }
     for link in 0..layout.links.len() {
         found.extend(channels::growing_queue(calibration, link));
         found.extend(channels::unused_capacity(calibration, link));

@@ -77,7 +77,7 @@ pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Find
 
 pub(super) fn mismatch(solution: &Solution) -> Option<Finding> {
     (!solution.agrees()).then_some(Finding::Mismatch {
-        modelled: solution.as_recorded,
+        modelled: solution.trust.as_recorded,
         observed: solution.throughput.observed,
     })
 }

@@ -1,6 +1,7 @@
 //! Findings about one stage.
 
 use super::Finding;
+use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
 use crate::recording::Side;
@@ -19,6 +20,10 @@ const UNEVEN: f64 = 1.35;
 const BUSY_WORKER: f64 = 0.6;
 /// A shorter share of the time cannot hide the real limit.
 const NOTABLE_WAIT: f64 = 0.25;
+/// Seconds. Threads that come back to a channel sooner than this take its cache lines from each other.
+const CONTENDING: f64 = 1e-6;
+/// Fewer items than this are over before it matters.
+const MANY_ITEMS: f64 = 50_000.0;
 
 /// Polling, and items that a full channel refused.
 pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
@@ -42,6 +47,10 @@ pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
                 link,
                 refused,
                 offered: refused + port.items,
+                in_bursts: shape.users(link, Side::Receive).any(|receiver| {
+                    let split = &calibration.observed[receiver].split;
+                    split.share(split.starved) > NOTABLE_WAIT
+                }),
             });
         }
     }
@@ -71,7 +80,8 @@ pub(super) fn hidden_waits(
         return Some(Finding::HiddenLock { stage: s, away });
     }
     let stage = workload.stages.iter().find(|stage| stage.name == *name)?;
-    (stage.away == Away::Threads && away > NOTABLE_WAIT)
+    let is_unseen = stage.scaling.is_held || (stage.away == Away::Threads && away > NOTABLE_WAIT);
+    (is_unseen && !stage.scaling.has_several_runs())
         .then_some(Finding::UnmeasuredWait { stage: s, away })
 }
 
@@ -81,4 +91,38 @@ pub(super) fn mixed_roles(calibration: &Calibration<'_>, s: usize) -> Option<Fin
         shape.roles[*l] == Role::Internal && layout.links[*l].users.receive.contains_key(&s)
     };
     (0..layout.links.len()).find(talks_to_itself).map(|link| Finding::MixedRoles { stage: s, link })
+}
+
+/// What several runs show of more workers.
+pub(super) fn scaling(calibration: &Calibration<'_>, stage: usize) -> Vec<Finding> {
+    let scaling = &calibration.scalings[stage];
+    let last = scaling.last();
+    let outside = scaling.useful_workers(last.cores).filter(|_| scaling.waits_grow());
+    let outside = outside.map(|enough| Finding::OutsideLimit {
+        stage,
+        rate: last.workers as f64 / last.service(),
+        enough,
+    });
+    let together = scaling.cpu_growth().map(|factor| Finding::SlowTogether {
+        stage,
+        workers: last.workers,
+        factor,
+    });
+    outside.into_iter().chain(together).collect()
+}
+
+pub(super) fn contended_channel(
+    calibration: &Calibration<'_>,
+    stage: usize,
+    scenario: &Scenario,
+) -> Option<Finding> {
+    let Calibration { layout, shape, observed, .. } = calibration;
+    let observed = &observed[stage];
+    let threads = scenario.workers_of(&layout.stages[stage].name).unwrap_or(observed.workers);
+    let routes = &shape.routes[stage];
+    let is_shared = |&&link: &&usize| layout.links[link].lanes.len() == 1;
+    let &link = routes.send.iter().chain(&routes.receive).find(is_shared)?;
+    let is_tiny =
+        observed.items >= MANY_ITEMS && observed.service.quantile(1.0 / 2.0)? < CONTENDING;
+    (threads > 1 && is_tiny).then_some(Finding::ContendedChannel { stage, link, threads })
 }

@@ -1,6 +1,7 @@
 //! Findings about a run that has ended.
 
 use super::{Finding, NoReplay};
+use crate::analysis::causes::Cause;
 use crate::analysis::replay::Limit;
 use crate::analysis::whole_run::WholeRun;
 
@@ -17,6 +18,12 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
     let last = run.advised.as_ref().map_or(&run.asked, |advised| &advised.1);
     let is_changed = last.wall.predicted != recorded.observed;
     let mut found = Vec::from_iter(is_brief.then_some(Finding::Brief));
+    let mut causes =
+        Vec::from_iter([&run.asked, last].into_iter().flat_map(|outlook| &outlook.cause));
+    causes.dedup_by_key(|cause| std::mem::discriminant(&cause.0));
+    found.extend(
+        causes.into_iter().map(|(cause, seconds)| Finding::Cause(cause.clone(), Some(*seconds))),
+    );
     match &last.estimate {
         Some(estimate) => {
             found.extend(estimate.deadlock.map(|link| Finding::MayDeadlock { link }));
@@ -73,7 +80,16 @@ pub(super) fn explains(run: &WholeRun<'_>, finding: &Finding) -> bool {
         }
         Finding::UnseenThreads { .. } => !replay.helpers().is_empty(),
         // Averages are not expected to fit such a run, and the answer does not rest on them.
-        Finding::Mismatch { .. } => is_replayed && (replay.has_batches() || !run.has_steady_part),
+        Finding::Mismatch { .. } => {
+            is_replayed
+                && (replay.has_batches() || !run.has_steady_part || run.asked.cause.is_some())
+        }
+        Finding::FewBuffers { link, .. } => {
+            replay.keepers().iter().any(|keeper| keeper.reply == link)
+        }
+        Finding::UnusedCapacity { link, .. } => {
+            matches!(run.asked.cause, Some((Cause::Making { link: made, .. }, _)) if made == link)
+        }
         _ => false,
     }
 }

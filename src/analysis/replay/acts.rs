@@ -8,12 +8,18 @@ use crate::model::sim::replay::{Act, Jobs, Timer};
 use crate::recording::Side;
 use crate::recording::log::Event;
 
+/// Seconds. The log does not say whether a gap computes or sleeps first, which matters in one that
+/// computes for longer than this: it is played with half of that on either side of its sleep.
+const LONG_WORK: f64 = 0.02;
+
 /// How a stage's work differs from the recorded, and where it goes.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Style {
     /// Factors on the recorded time on the core and off it.
     pub on: f64,
     pub off: f64,
+    /// Seconds that each item waits besides.
+    pub added: f64,
     /// Per item: a lock's queue, and the seconds that it is held on the core and off it.
     pub holds: Vec<(usize, f64, f64)>,
     pub helpers: Option<HelperQueues>,
@@ -95,8 +101,9 @@ impl<'a> Writer<'a> {
             self.gates.after_ops.get(&place).into_iter().flatten().map(|&gate| Act::Signal(gate)),
         );
         if op.passes(if style.is_source { Side::Send } else { Side::Receive }) {
+            let items = op.items / self.run.scale;
+            spend(acts, 0.0, style.added * items);
             for &(lock, on, off) in &style.holds {
-                let items = op.items / self.run.scale;
                 acts.push(Act::Take(lock));
                 spend(acts, on * items, off * items);
                 acts.push(Act::Put(lock));
@@ -122,7 +129,10 @@ impl<'a> Writer<'a> {
 }
 
 fn spend(acts: &mut Vec<Act>, on: f64, off: f64) {
+    let before = if on > LONG_WORK && off > 0.0 { on / 2.0 } else { 0.0 };
+    acts.extend((before > 0.0).then_some(Act::Run(before)));
     acts.extend((off > 0.0).then_some(Act::Sleep(off)));
+    let on = on - before;
     match acts.last_mut() {
         Some(Act::Run(before)) => *before += on,
         _ => acts.extend((on > 0.0).then_some(Act::Run(on))),

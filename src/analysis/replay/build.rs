@@ -7,8 +7,9 @@ use super::acts::{HelperQueues, Style, Writer};
 use super::batches::Batching;
 use super::crews::Generation;
 use super::gates;
+use super::in_flight::{self, Keeper};
 use super::run::Run;
-use crate::analysis::calibrate::{Calibration, handoff_costs};
+use crate::analysis::calibrate::{Calibration, InFlight, Stretch, handoff_costs};
 use crate::model::sim::Machine;
 use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
 use crate::recording::Side;
@@ -21,9 +22,18 @@ const SMALL_CAPACITY: usize = 32;
 pub(crate) struct Changes {
     pub workers: BTreeMap<usize, usize>,
     pub capacities: BTreeMap<usize, Option<usize>>,
-    /// Factors on a stage's time on the core, and off it.
-    pub times: BTreeMap<usize, (f64, f64)>,
+    pub times: BTreeMap<usize, Stretch>,
     pub cores: Option<usize>,
+    /// Threads wait for an item in place of polling.
+    pub blocking: bool,
+    /// Threads keep twice as many items under way.
+    pub more_in_flight: bool,
+}
+
+impl Changes {
+    pub fn in_flight(&self, limit: &InFlight) -> usize {
+        limit.with(|link| *self.capacities.get(&link)?) * (1 + usize::from(self.more_in_flight))
+    }
 }
 
 /// What is found once for all questions.
@@ -31,6 +41,7 @@ pub(super) struct Study {
     pub run: Run,
     pub generations: Vec<Generation>,
     pub batching: Vec<Option<Batching>>,
+    pub keepers: Vec<Keeper>,
 }
 
 /// Whose work a crew does.
@@ -156,6 +167,12 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
     let queue = |(c, channel): (usize, &crate::recording::Channel)| {
         let capacity =
             changes.capacities.get(&layout.link_of[c]).copied().unwrap_or(channel.capacity);
+        // More items under way come with the places for them.
+        let link = layout.link_of[c];
+        let sized = study.keepers.iter().find(|keeper| keeper.limit.is_sized_by(link));
+        let needed = sized.map_or(0, |keeper| changes.in_flight(&keeper.limit));
+        let capacity =
+            capacity.map(|places| if changes.more_in_flight { places.max(needed) } else { places });
         let is_read = !channel.folded && channel.ends.receive.items > 0 && !channel.partial;
         let thinned = |places: usize| {
             let places = (places as f64 * growth[c]).ceil();
@@ -186,8 +203,9 @@ impl Builder<'_> {
         self.queues.extend(vec![Queue { initial: 1, ..Queue::default() }; locks]);
         let mut styles = Vec::new();
         for (s, group) in layout.stages.iter().enumerate() {
-            let (on, off) = self.changes.times.get(&s).copied().unwrap_or((1.0, 1.0));
-            let mut style = Style { on, off, ..Style::default() };
+            let Stretch { on, off, added } =
+                self.changes.times.get(&s).copied().unwrap_or_default();
+            let mut style = Style { on, off, added, ..Style::default() };
             let modelled = workload
                 .and_then(|workload| workload.stages.iter().find(|stage| stage.name == group.name));
             if let Some(number) = run.helpers.iter().position(|helpers| helpers.stage == s) {
@@ -267,7 +285,11 @@ impl Builder<'_> {
 
     fn script(&mut self, t: usize, style: &Style) -> Crew {
         let thread = &self.study.run.threads[t];
-        let opening = self.acts(t, 0..thread.ops.len(), style, thread.start);
+        let mut opening = self.acts(t, 0..thread.ops.len(), style, thread.start);
+        if let Some(Keeper { limit, .. }) = self.study.keepers.iter().find(|k| k.thread == t) {
+            let most = self.changes.in_flight(limit);
+            opening = in_flight::resize(opening, self.study.run.thinning.len(), limit.most, most);
+        }
         Crew { members: vec![Member { opening, closing: Vec::new() }], ..Crew::default() }
     }
 }

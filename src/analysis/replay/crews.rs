@@ -151,6 +151,7 @@ pub(super) fn facts(run: &Run, generations: &[Generation]) -> BTreeMap<usize, St
             for op in thread.ops.iter().take(parts.closing + 1).skip(first + 1) {
                 facts.on_core += op.on + op.delegated;
                 facts.off_core += op.off;
+                facts.timed += op.due.map_or(0.0, |due| (due.min(op.began) - op.from).max(0.0));
             }
         }
         facts.jobs = facts.jobs.max(jobs);

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 
 use super::build::{self, Changes, Study};
+use super::in_flight::{self, Keeper};
 use super::path::{self, Limit, Path};
-use super::run::{Helpers, StageFacts, Thread, seconds};
+use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
-use super::{batches, bystanders, crews, gates, habits, order, read};
+use super::{batches, bystanders, crews, gates, habits, making, order, read};
 use crate::advice::Scenario;
-use crate::analysis::calibrate::{Calibration, Lack, Role};
+use crate::analysis::calibrate::{Calibration, Lack, Role, Sample, Stretch};
 use crate::error::{InputError, Result};
 use crate::model::INSTANT;
-use crate::model::sim::replay;
+use crate::model::sim::replay::{self, Act};
 use crate::recording::log::Log;
 use crate::report::Wall;
 
@@ -64,6 +65,15 @@ pub(crate) struct Estimate {
     pub doubted: Vec<usize>,
 }
 
+/// A change to the program that would take a cause away.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Remedy {
+    Blocking,
+    MoreInFlight,
+    /// A link, and its capacity.
+    Room(usize, usize),
+}
+
 impl<'a> Replay<'a> {
     /// `None` unless the run has ended, is looked at whole, and passed an item.
     pub fn of(calibration: &'a Calibration<'a>) -> Option<Self> {
@@ -98,11 +108,12 @@ impl<'a> Replay<'a> {
             doubted: Vec::new(),
         };
         let facts = crews::facts(&run, &generations);
+        let keepers = in_flight::find(&run, calibration);
         let mut replay = Self {
             calibration,
             log,
             facts,
-            study: Study { run, generations, batching },
+            study: Study { run, generations, batching, keepers },
             recorded,
             as_recorded: None,
         };
@@ -118,6 +129,37 @@ impl<'a> Replay<'a> {
 
     pub fn helpers(&self) -> &[Helpers] {
         &self.study.run.helpers
+    }
+
+    pub fn keepers(&self) -> &[Keeper] {
+        &self.study.keepers
+    }
+
+    /// Each stage that sleeps after an empty poll, with that link and those seconds.
+    pub fn sleeping_polls(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.study.run.threads.iter().filter_map(|thread| match thread.poll? {
+            (channel, Act::Sleep(pause)) => {
+                Some((thread.stage?, self.calibration.layout.link_of[channel], pause))
+            }
+            _ => None,
+        })
+    }
+
+    /// A stage's times per item in the whole run. The work of its helpers counts as its own.
+    pub fn sample(&self, stage: usize) -> Option<Sample> {
+        let facts = self.facts.get(&stage).filter(|facts| facts.items > 0.0)?;
+        Some(Sample {
+            workers: facts.workers,
+            on_core: facts.on_core / facts.items,
+            off_core: facts.off_core / facts.items,
+            ..self.calibration.scalings[stage].own
+        })
+    }
+
+    pub fn forms_batches(&self, stage: usize) -> bool {
+        let mut generations = self.study.generations.iter().zip(&self.study.batching);
+        generations
+            .any(|(generation, batching)| generation.stage == Some(stage) && batching.is_some())
     }
 
     /// The slowest stage and its seconds per item, if even those are less than a hand-off's.
@@ -168,14 +210,13 @@ impl<'a> Replay<'a> {
             );
         }
         for (name, percent) in faster {
-            changes
-                .times
-                .insert(stage(name)?, (100.0 / (100.0 + percent), 100.0 / (100.0 + percent)));
+            let factor = 100.0 / (100.0 + percent);
+            changes.times.insert(stage(name)?, Stretch { on: factor, off: factor, added: 0.0 });
         }
         let (every, named): (Vec<_>, Vec<_>) =
             capacities.iter().partition(|(name, _)| *name == "*");
         for (name, &capacity) in every.into_iter().chain(named) {
-            let is_route = |&l: &usize| matches!(shape.roles[l], Role::Route | Role::Drain);
+            let is_route = |&l: &usize| self.carries_items(l);
             let links = if name == "*" {
                 (0..layout.links.len()).filter(is_route).collect()
             } else {
@@ -193,6 +234,40 @@ impl<'a> Replay<'a> {
             .capacities
             .retain(|&link, capacity| *capacity != layout.links[link].channel.capacity);
         Ok(Some(changes))
+    }
+
+    /// Whether a link's capacity is a buffer, or sets how many items are under way.
+    pub fn carries_items(&self, link: usize) -> bool {
+        matches!(self.calibration.shape.roles[link], Role::Route | Role::Drain)
+            || self.keepers().iter().any(|keeper| keeper.limit.is_sized_by(link))
+    }
+
+    /// `changes` with what they do to the stages' times: the likeliest, and the other that the
+    /// runs allow. Also gives the stages for which no run tells.
+    fn stretched(&self, changes: &Changes) -> ([Changes; 2], Vec<usize>) {
+        let cores = changes.cores.unwrap_or(self.calibration.process.host.cores);
+        let (mut both, mut doubted) = ([changes.clone(), changes.clone()], Vec::new());
+        for (&stage, facts) in &self.facts {
+            let scaling = &self.calibration.scalings[stage];
+            let asked = changes.workers.get(&stage).copied();
+            let is_helped = self.helpers().iter().any(|helpers| helpers.stage == stage);
+            if is_helped || (asked.is_none() && changes.cores.is_none()) {
+                continue;
+            }
+            let workers = asked.unwrap_or(scaling.own.workers);
+            let mut stretches = scaling.stretches(workers, cores);
+            let growth = workers as f64 / scaling.last().workers.max(facts.workers) as f64;
+            if growth > 1.0 && !scaling.is_held && !scaling.waits_grow() && self.may_queue(stage) {
+                stretches[1].off *= growth;
+                doubted.push(stage);
+            }
+            for (changes, stretch) in both.iter_mut().zip(stretches) {
+                let asked = changes.times.entry(stage).or_default();
+                *asked =
+                    Stretch { on: asked.on * stretch.on, off: asked.off * stretch.off, ..stretch };
+            }
+        }
+        (both, doubted)
     }
 
     fn raw(&self, changes: &Changes) -> Option<f64> {
@@ -219,38 +294,19 @@ impl<'a> Replay<'a> {
 
     /// The seconds that are added by making and freeing channels of other sizes.
     fn making(&self, changes: &Changes) -> f64 {
-        let Calibration { process, layout, .. } = self.calibration;
-        let added = |&(channel, took): &(usize, u64)| {
-            let to = changes.capacities.get(&layout.link_of[channel])?.unwrap_or(0);
-            // Giving its memory back falls to the last thread that uses it, as that ends.
-            let users = self.study.run.threads.iter().filter(|thread| {
-                thread.ops.iter().any(|op| op.event.passed_item() && op.channel == channel)
-            });
-            let ending = |thread: &Thread| {
-                thread
-                    .ops
-                    .iter()
-                    .rev()
-                    .take_while(|op| op.event.side().is_none())
-                    .map(|op| op.on)
-                    .sum::<f64>()
-            };
-            let freeing =
-                users.max_by(|a, b| a.end.total_cmp(&b.end)).map_or(0.0, ending).min(seconds(took));
-            Some(
-                (seconds(took) + freeing)
-                    * (to as f64 / process.channels[channel].capacity?.max(1) as f64 - 1.0),
-            )
+        let total = |changes: &Changes| {
+            making::times(self.calibration, self.log, &self.study.run, changes)
+                .map(|made| made.1)
+                .sum::<f64>()
         };
-        self.log.making.iter().filter_map(added).sum()
+        total(changes) - total(&Changes::default())
     }
 
-    /// The links that took longest to make, with those seconds.
-    pub fn making_times(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.log
-            .making
-            .iter()
-            .map(|&(channel, took)| (self.calibration.layout.link_of[channel], seconds(took)))
+    /// The links that take longest to make and free in `scenario`, with those seconds.
+    pub fn making_times(&self, scenario: &Scenario) -> impl Iterator<Item = (usize, f64)> {
+        let changes = self.changes(scenario).ok().flatten().unwrap_or_default();
+        Vec::from_iter(making::times(self.calibration, self.log, &self.study.run, &changes))
+            .into_iter()
     }
 
     /// Only the seconds, for a search. `None` also where the scenario does not fit.
@@ -259,8 +315,30 @@ impl<'a> Replay<'a> {
         if changes == Changes::default() {
             return Some(self.recorded.wall.observed);
         }
+        self.likely_seconds(&changes)
+    }
+
+    /// The same with a remedy applied as well.
+    pub fn seconds_with(&self, scenario: &Scenario, remedy: Remedy) -> Option<f64> {
+        let mut changes = self.changes(scenario).ok()??;
+        match remedy {
+            Remedy::Blocking => changes.blocking = true,
+            Remedy::MoreInFlight => changes.more_in_flight = true,
+            Remedy::Room(link, places) => _ = changes.capacities.insert(link, Some(places)),
+        }
+        self.likely_seconds(&changes)
+    }
+
+    fn likely_seconds(&self, changes: &Changes) -> Option<f64> {
         self.as_recorded?;
-        self.corrected(self.raw(&changes)?, &changes)
+        let ([likely, _], _) = self.stretched(changes);
+        self.corrected(self.raw(&likely)?, changes)
+    }
+
+    /// How many items `keeper` has under way in `scenario`.
+    pub fn in_flight(&self, scenario: &Scenario, keeper: &Keeper) -> usize {
+        let changes = self.changes(scenario).ok().flatten();
+        changes.map_or(keeper.limit.most, |changes| changes.in_flight(&keeper.limit))
     }
 
     /// `None` if the replay cannot tell.
@@ -278,7 +356,8 @@ impl<'a> Replay<'a> {
         let Calibration { process, layout, .. } = self.calibration;
         let run = &self.study.run;
         self.as_recorded?;
-        let (program, origins) = build::program(&self.study, self.calibration, changes);
+        let ([likely, other], mut doubted) = self.stretched(changes);
+        let (program, origins) = build::program(&self.study, self.calibration, &likely);
         let played = replay::play(&program, true)?;
         let predicted = self.corrected(played.wall * run.scale, changes)?;
 
@@ -299,22 +378,12 @@ impl<'a> Replay<'a> {
         let path = path::find(&trace);
         let cores_are_full = are_full(busy, predicted, &path, cores);
 
-        let mut worse = changes.clone();
-        let mut doubted = Vec::new();
-        for (&stage, &workers) in &changes.workers {
-            let growth = workers as f64
-                / self.facts.get(&stage).map_or(workers, |facts| facts.workers) as f64;
-            if let Some(slowdown) = self.slowdown(stage, growth) {
-                worse.times.entry(stage).or_insert((1.0, 1.0)).1 *= slowdown;
-                doubted.push(stage);
-            }
-        }
-        let contended =
-            (worse != *changes).then(|| self.corrected(self.raw(&worse)?, changes)).flatten();
+        let other = (other != likely).then(|| self.corrected(self.raw(&other)?, changes)).flatten();
+        let other = other.unwrap_or(predicted);
         let width = self.width(predicted, busy, crowded && cores_are_full);
-        let high = contended.map_or(predicted, |contended| contended.max(predicted)) * width;
-        doubted.retain(|_| contended.is_some_and(|contended| contended > predicted * width));
-        let wall = Wall { predicted, low: predicted / width, high, ..self.recorded.wall };
+        doubted.retain(|_| other > predicted * width);
+        let (low, high) = (predicted.min(other) / width, predicted.max(other) * width);
+        let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Some(Estimate {
             wall,
             limit: path.limit(predicted),
@@ -325,17 +394,12 @@ impl<'a> Replay<'a> {
         })
     }
 
-    /// How much longer a stage's waits may get with `growth` times its workers. Sleeps do not get in
-    /// each other's way. What else it waits for may serve one at a time.
-    fn slowdown(&self, stage: usize, growth: f64) -> Option<f64> {
+    /// Whether a stage waits for anything but timers, which may serve one at a time.
+    fn may_queue(&self, stage: usize) -> bool {
         let layout = &self.calibration.layout;
         let seen = layout.usage(layout.all(), stage).time;
-        let other = seen.seen_asleep - seen.seen_on_timer;
-        let is_helped = self.helpers().iter().any(|helpers| helpers.stage == stage);
-        (growth > 1.0
-            && !is_helped
-            && other >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep))
-        .then_some(growth)
+        seen.seen_asleep - seen.seen_on_timer
+            >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep)
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.

@@ -118,6 +118,8 @@ pub(super) fn find(trace: &Trace) -> Path {
             earlier.copied().find(|time| time.1 != not && left[time.1].is_some())
         };
     let mut path = Path::default();
+    // The line of the timer that was passed last, and the stages' seconds up to it.
+    let mut last_timer: Option<(usize, BTreeMap<usize, f64>)> = None;
     let mut time = trace.wall;
     let mut next = latest(&ends, 0.0, time + SAME_MOMENT, usize::MAX, &left);
     while let Some((at, l)) = next {
@@ -170,6 +172,14 @@ pub(super) fn find(trace: &Trace) -> Path {
             let seconds = wait.to - wait.from;
             if wait.what == WaitFor::Timer {
                 path.timers += seconds;
+                // Work between two times that were both waited for does not move the second.
+                if let Some((_, stages)) =
+                    last_timer.take().filter(|last| last.0 == l && seconds > 0.0)
+                {
+                    path.timers += path.stages.values().sum::<f64>() - stages.values().sum::<f64>();
+                    path.stages = stages;
+                }
+                last_timer = (seconds > 0.0).then(|| (l, path.stages.clone()));
                 path.timed_stage = line
                     .stage
                     .map(|stage| (stage, seconds))

@@ -16,7 +16,7 @@ const SPAWN: f64 = 40e-6;
 
 impl Builder<'_> {
     pub(super) fn pool(&mut self, g: usize, workers: usize, style: &Style) -> Crew {
-        let Study { run, generations, batching } = self.study;
+        let Study { run, generations, batching, .. } = self.study;
         let (generation, batching) = (&generations[g], batching[g].as_ref());
         let starts = || generation.members(run).iter().map(|thread| thread.start);
         let start = starts().fold(f64::INFINITY, f64::min);
@@ -61,14 +61,12 @@ impl Builder<'_> {
         }
         jobs.sort_by(|a, b| a.0.at.total_cmp(&b.0.at));
 
-        let pause =
-            generation.members(run).iter().find_map(|thread| thread.poll).map(|(_, pause)| {
-                match pause {
-                    Act::Sleep(seconds) => Act::Sleep(seconds / run.scale),
-                    Act::Run(seconds) => Act::Run(seconds / run.scale),
-                    other => other,
-                }
-            });
+        let poll = generation.members(run).iter().find_map(|thread| thread.poll);
+        let pause = poll.filter(|_| !self.changes.blocking).map(|(_, pause)| match pause {
+            Act::Sleep(seconds) => Act::Sleep(seconds / run.scale),
+            Act::Run(seconds) => Act::Run(seconds / run.scale),
+            other => other,
+        });
         let mut lists: BTreeMap<Option<usize>, Jobs> = BTreeMap::new();
         for (op, acts) in jobs {
             let queue = (!generation.inputs.is_empty()).then_some(op.channel);

@@ -92,6 +92,8 @@ pub(crate) struct StageFacts {
     pub items: f64,
     pub on_core: f64,
     pub off_core: f64,
+    /// Seconds slept until a set time.
+    pub timed: f64,
     pub has_input: bool,
     /// It is the main thread, or set the pipeline up.
     pub leads: bool,

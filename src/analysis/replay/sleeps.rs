@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use super::run::seconds;
-use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::{Calibration, Observed};
 use crate::recording::log::{Entry, Log, ThreadLog};
 use crate::recording::{ThreadId, ThreadTally};
 
@@ -27,22 +27,32 @@ pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f6
     let clock = Intervals { calibration, ends: ends.collect() };
     let gaps: Vec<Vec<Gap>> = log.threads.iter().map(|thread| clock.gaps(thread)).collect();
 
+    // A long gap may have waited for a core in any of its intervals.
+    let parts = |row: ThreadId, gap: &Gap| {
+        let runnable = |i: usize| clock.time(row, i).runnable_seconds + crate::model::INSTANT;
+        let all: f64 = gap.intervals.clone().map(runnable).sum();
+        Vec::from_iter(gap.intervals.clone().map(|i| (i, runnable(i) / all)))
+    };
     // Per row and interval: the wait for a core that is known, and the wakes that share the rest.
     let mut shares: BTreeMap<(ThreadId, usize), (f64, f64)> = BTreeMap::new();
     for (thread, gaps) in log.threads.iter().zip(&gaps) {
-        for same in gaps.chunk_by(|a, b| a.interval == b.interval) {
-            let share = shares.entry((thread.thread, same[0].interval)).or_default();
-            share.0 += same.iter().filter(|gap| gap.wakes == 0.0).map(|gap| gap.away).sum::<f64>();
-            share.1 += same.iter().map(|gap| gap.wakes + gap.waits).sum::<f64>();
+        for gap in gaps {
+            for (interval, part) in parts(thread.thread, gap) {
+                let share = shares.entry((thread.thread, interval)).or_default();
+                share.0 += if gap.wakes == 0.0 { part * gap.away } else { 0.0 };
+                share.1 += part * (gap.wakes + gap.waits);
+            }
         }
     }
     let split = |row: ThreadId, gap: &Gap| {
         if gap.wakes == 0.0 {
             return (gap.on, 0.0);
         }
-        let (known, wakes) = shares[&(row, gap.interval)];
-        let unknown = (clock.time(row, gap.interval).runnable_seconds - known).max(0.0);
-        (gap.on, (gap.away - unknown * gap.wakes / wakes).max(0.0))
+        let queued = |(interval, part): (usize, f64)| {
+            let (known, wakes) = shares[&(row, interval)];
+            (clock.time(row, interval).runnable_seconds - known).max(0.0) * part * gap.wakes / wakes
+        };
+        (gap.on, (gap.away - parts(row, gap).into_iter().map(queued).sum::<f64>()).max(0.0))
     };
     let threads = log.threads.iter().zip(&gaps);
     threads
@@ -51,7 +61,7 @@ pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f6
 }
 
 struct Gap {
-    interval: usize,
+    intervals: std::ops::RangeInclusive<usize>,
     on: f64,
     away: f64,
     /// How often it had to queue for a core after its own sleep or work, and after a wait.
@@ -84,7 +94,13 @@ impl Intervals<'_> {
             .map(|usage| usage.time)
             .unwrap_or_default();
         let per_wait = whole.wait_cpu_seconds / whole.sampled_waits.max(1.0);
-        let per_item = whole.wake_cpu_seconds / whole.sampled_operations.max(1.0);
+        // The samples' own figure holds their clock readings, which the calibration has taken out.
+        let stage = layout.stages.iter().position(|stage| stage.threads.contains(&thread.thread));
+        let per_item = stage.map_or(0.0, |stage| {
+            let Observed { split, usage, .. } = &self.calibration.observed[stage];
+            split.waking
+                / usage.each_port().map(|(.., port)| port.items - port.waits).sum::<f64>().max(1.0)
+        });
         let (mut time, mut queued) = (thread.start, seconds(thread.queued));
         let gap = |entry: &Entry| {
             let during = self.at(seconds(time))..=self.at(seconds(time + entry.gap));
@@ -109,7 +125,7 @@ impl Intervals<'_> {
             };
             let slices = on / process.host.tick_seconds.max(crate::model::INSTANT);
             Gap {
-                interval: *during.end(),
+                intervals: during.clone(),
                 on,
                 away,
                 wakes: if slept { (items / 2.0).max(1.0) + slices } else { 0.0 },

@@ -8,7 +8,7 @@ use crate::analysis::calibrate::workload::{Call, Lock, Stage, Tokens};
 use crate::model::INSTANT;
 use crate::model::flow::{self, Edge, Node, Resource, Traffic};
 use crate::model::{Class, Discipline, Network, Station};
-use crate::report::{Bottleneck, BottleneckKind};
+use crate::report::{Bottleneck, BottleneckKind, Detail};
 
 /// A loop is always full, so it is the limit only if nothing in it is this busy.
 const LOOP_WEIGHT: f64 = 0.85;
@@ -32,6 +32,7 @@ impl Analytic {
     /// `handoffs`: whether the recorded cost of spinning, parking and waking stays as it was.
     /// `None` for routes that have no steady state.
     pub fn of(workload: &Workload, handoffs: bool) -> Option<Self> {
+        let workload = &*workload.settled();
         let stages = &workload.stages;
         let traffic = traffic(workload)?;
         let batch = |stage: &Stage| {
@@ -72,10 +73,11 @@ impl Analytic {
                     .map(|h| h.per_item * (h.on_core + h.off_core))
                     .sum()
             };
-            names.push(Bottleneck {
-                inferred: inside.is_some(),
-                ..Bottleneck::new(BottleneckKind::Lock, name)
-            });
+            names.push(Bottleneck::new(BottleneckKind::Lock, name).with(if inside.is_some() {
+                Detail::Inferred
+            } else {
+                Detail::None
+            }));
             resources.push(Resource {
                 supply: 1.0,
                 demands: stages.iter().map(held).enumerate().collect(),
@@ -93,7 +95,10 @@ impl Analytic {
                 });
                 names.push(match call.tokens {
                     Tokens::Fixed(_) => {
-                        Bottleneck::new(BottleneckKind::Buffer, &workload.links[call.reply].name)
+                        let reply = &workload.links[call.reply];
+                        let limit = Bottleneck::new(BottleneckKind::Buffer, &reply.name);
+                        let keeper = reply.in_flight.as_ref().map(|_| stages[head].name.clone());
+                        limit.with(keeper.map_or(Detail::None, Detail::InFlight))
                     }
                     _ if stages[head].is_source() => {
                         Bottleneck::new(BottleneckKind::Clients, &stages[head].name)

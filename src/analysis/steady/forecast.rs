@@ -2,9 +2,9 @@
 
 use super::{Analytic, enlarge_buffers, simulated};
 use crate::analysis::Tier;
-use crate::analysis::calibrate::Workload;
+use crate::analysis::calibrate::{Scaling, Workload};
 use crate::model::sim::{self, Effort};
-use crate::report::{Bottleneck, BottleneckKind};
+use crate::report::{Bottleneck, BottleneckKind, Detail};
 
 /// A smaller gain is within the noise between two runs, and advice would flip back and forth.
 pub(crate) const WORTHWHILE: f64 = 1.05;
@@ -33,6 +33,7 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     pub fn of(workload: &Workload, tier: Tier) -> Option<Self> {
+        let workload = &*workload.settled();
         let effort = match tier {
             Tier::Analytic => None,
             Tier::Search => Some(SEARCH_EFFORT),
@@ -91,6 +92,16 @@ impl Forecast {
     }
 
     pub fn bottleneck(&self, workload: &Workload) -> Bottleneck {
+        let limit = self.limit(workload);
+        match workload.stages.iter().find(|stage| stage.name == limit.name) {
+            Some(stage) if limit.kind == BottleneckKind::Stage => {
+                stage_as_limit(&stage.name, &stage.scaling, stage.workers)
+            }
+            _ => limit,
+        }
+    }
+
+    fn limit(&self, workload: &Workload) -> Bottleneck {
         let (tightest, _) = &self.analytic.limits[0];
         let cores = Bottleneck::new(BottleneckKind::Cores, "cores");
         // Cores that rivals fill are no limit to stages that hardly need one.
@@ -124,4 +135,13 @@ impl Forecast {
             None => tightest.clone(),
         }
     }
+}
+
+/// A stage whose workers are all busy, which they may be with waiting for something else.
+pub(crate) fn stage_as_limit(name: &str, scaling: &Scaling, workers: usize) -> Bottleneck {
+    Bottleneck::new(BottleneckKind::Stage, name).with(match scaling.is_saturated(workers) {
+        true if scaling.is_held => Detail::Unseen,
+        true => Detail::Outside,
+        false => Detail::None,
+    })
 }

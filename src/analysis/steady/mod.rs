@@ -10,6 +10,6 @@ mod solution;
 
 pub(super) use analytic::Analytic;
 pub(super) use buffers::{enlarge_buffers, roomy_capacity};
-pub(super) use forecast::{Forecast, WORTHWHILE};
+pub(super) use forecast::{Forecast, WORTHWHILE, stage_as_limit};
 pub(super) use range::Trust;
 pub(super) use solution::{Solution, solve};

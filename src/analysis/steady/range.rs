@@ -13,6 +13,10 @@ const STOLEN_WEIGHT: f64 = 0.25;
 const FRICTION_WEIGHT: f64 = 0.5;
 /// A little more than the known miss, so that the range holds the recorded run.
 const MISS_WEIGHT: f64 = 1.2;
+/// Rates that differ by 5% have another limit as often as not, and so are half alike.
+const LIKENESS: i32 = 14;
+/// Observed over modelled rates outside this are twice as far off as identical runs ever are.
+const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
 
 /// What a recording says about how far its predictions can be trusted.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +25,8 @@ pub(crate) struct Trust {
     noise: f64,
     /// By how much the prediction for the recorded configuration missed, as a ratio's logarithm.
     miss: f64,
+    /// What the model gives for the recorded configuration.
+    pub as_recorded: f64,
 }
 
 impl Trust {
@@ -41,11 +47,27 @@ impl Trust {
                 .sum::<f64>()
                 .sqrt(),
             miss: (window.rate() / as_recorded.throughput).ln(),
+            as_recorded: as_recorded.throughput,
         }
     }
 
-    /// The lowest and highest throughput that a run of `workload` is likely to show.
-    pub fn range(&self, workload: &Workload, forecast: &Forecast) -> (f64, f64) {
+    pub fn agrees(&self) -> bool {
+        AGREEMENT.contains(&self.miss.exp())
+    }
+
+    /// 1 for the recorded rate, and less for others.
+    fn likeness(&self, modelled: f64) -> f64 {
+        (modelled.min(self.as_recorded) / modelled.max(self.as_recorded)).powi(LIKENESS)
+    }
+
+    /// The factor that turns a modelled rate into a promise. A small miss is the noise of that one
+    /// run, and carries over only to configurations like it.
+    pub fn correction(&self, modelled: f64) -> f64 {
+        (self.miss * if self.agrees() { self.likeness(modelled) } else { 1.0 }).exp()
+    }
+
+    /// The throughput to expect of `workload`, and the lowest and highest that a run is likely to show.
+    pub fn rates(&self, workload: &Workload, forecast: &Forecast) -> (f64, f64, f64) {
         /// Fitted: added where the scheduler decides who runs.
         const CROWDING: f64 = 0.06;
         /// Fitted: added where only the analytic tier has answered.
@@ -67,26 +89,39 @@ impl Trust {
                 .sqrt()
                 .exp()
         };
-        let low =
-            forecast.throughput / width(self.miss.min(0.0)) * if_contended(workload, forecast);
-        (low, forecast.throughput * width(self.miss.max(0.0)))
+        let correction = self.correction(forecast.throughput);
+        let expected = forecast.throughput * correction;
+        // The miss may carry over wholly, or be gone with its cause.
+        let gone = -correction.ln() * (1.0 - self.likeness(forecast.throughput) / 2.0);
+        let left = self.miss - correction.ln();
+        let other = if_otherwise(workload, forecast);
+        (
+            expected,
+            expected / width(left.min(gone).min(0.0)) * other.min(1.0),
+            expected * width(left.max(gone).max(0.0)) * other.max(1.0),
+        )
     }
 }
 
-/// The share of the throughput that is left if added workers slow each other down off the core:
-/// wholly when they wait for threads, and by the square root when they wait for a device.
-fn if_contended(workload: &Workload, forecast: &Forecast) -> f64 {
-    let mut worse = workload.clone();
-    for stage in &mut worse.stages {
-        let growth = (stage.workers as f64 / stage.recorded_workers as f64).max(1.0);
-        stage.off_core.mean *= match stage.away {
+/// The factor on the throughput if the stages' waits go the other way that the runs allow. Where
+/// they show nothing, added workers may slow each other down off the core: wholly when they wait
+/// for threads, and by the square root when they wait for a device.
+fn if_otherwise(workload: &Workload, forecast: &Forecast) -> f64 {
+    let mut other = workload.clone();
+    for stage in &mut other.stages {
+        let scaling = &stage.scaling;
+        let [_, mut stretch] = scaling.stretches(stage.workers, workload.cores);
+        let growth = (stage.workers as f64 / scaling.last().workers.max(1) as f64).max(1.0);
+        stretch.off *= match stage.away {
+            _ if scaling.is_held || scaling.waits_grow() => 1.0,
             Away::Timers => 1.0,
             Away::Devices => growth.sqrt(),
             Away::Threads => growth,
         };
+        stage.stretch(stretch);
     }
-    let bound = Analytic::of(&worse, forecast.error.is_none()).map(|analytic| analytic.throughput);
-    bound.map_or(1.0, |bound| (bound / forecast.analytic.throughput).min(1.0))
+    let bound = Analytic::of(&other, forecast.error.is_none()).map(|analytic| analytic.throughput);
+    bound.map_or(1.0, |bound| bound / forecast.analytic.throughput)
 }
 
 /// The mean of a few variable services is uncertain, in the recording and again in the next run.

@@ -50,6 +50,10 @@ pub(super) fn system(workload: &Workload, analytic: &Analytic) -> System {
             let tokens = stage.tokens(call);
             node.workers = node.workers.min(tokens);
             queues[call.reply].initial += tokens - node.workers;
+            // A channel without places parks its receiver at once, where another would let it spin.
+            if workload.links[call.reply].capacity == Some(0) && tokens == node.workers {
+                queues[call.reply].capacity = Some(0);
+            }
         }
         nodes.push(node);
     }

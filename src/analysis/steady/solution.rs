@@ -1,7 +1,10 @@
 //! The steady state of the configuration that a question is about.
 
+use std::sync::Arc;
+
 use super::{Analytic, Forecast, Trust};
 use crate::advice::{Goal, Scenario};
+use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::calibrate::{Calibration, Lack, Workload};
 use crate::analysis::{Question, Tier};
 use crate::error::Result;
@@ -11,8 +14,6 @@ use crate::report::{Bottleneck, Throughput};
 const UNEXPLAINED: f64 = 0.5;
 /// A stage that serves for less of its time than this cannot be what holds the others up.
 const BUSY: f64 = 0.6;
-/// Observed over modelled rates outside this are twice as far off as identical runs ever are.
-const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
 
 pub(crate) struct Solution {
     /// How `workload` differs from the recorded one.
@@ -22,20 +23,25 @@ pub(crate) struct Solution {
     pub throughput: Throughput,
     pub bottleneck: Bottleneck,
     pub trust: Trust,
-    /// What the model gives for the recorded configuration.
-    pub as_recorded: f64,
 }
 
-/// The outer error is a question that does not fit the recording.
+/// The outer error is a question that does not fit the recording. `timed` is a stage that the log
+/// shows to wait for a timer, which more workers do not hurry.
 pub(crate) fn solve(
     calibration: &Calibration<'_>,
+    timed: Option<&str>,
     question: Question<'_>,
     tier: Tier,
 ) -> Result<Result<Solution, Lack>> {
-    let recorded = match &calibration.workload {
-        Ok(recorded) => recorded,
+    let mut recorded = match &calibration.workload {
+        Ok(recorded) => recorded.clone(),
         Err(lack) => return Ok(Err(*lack)),
     };
+    let is_timed = |stage: &&mut Stage| Some(&*stage.name) == timed && !stage.is_source();
+    for stage in recorded.stages.iter_mut().filter(is_timed) {
+        Arc::make_mut(&mut stage.scaling).is_held = true;
+    }
+    let recorded = &recorded;
     let (workload, scenario) = match question {
         Question::Advise(goal) => {
             let cores = goal.cores.filter(|&cores| cores != recorded.cores);
@@ -49,17 +55,20 @@ pub(crate) fn solve(
         return Ok(Err(Lack::NoSteadyState));
     };
     let trust = Trust::of(calibration, &baseline);
-    let (low, high) = trust.range(&workload, &forecast);
+    let (expected, low, high) = trust.rates(&workload, &forecast);
+    let is_check = scenario == Scenario::new() && trust.agrees();
+    let predicted = if is_check { forecast.throughput } else { expected };
+    let (low, high) = (low.min(predicted), high.max(predicted));
     let throughput = Throughput {
         observed: calibration.window.rate(),
-        predicted: forecast.throughput,
+        predicted,
+        modelled: forecast.throughput,
         low,
         high,
         analytic: Analytic::of(&workload, true).map_or(0.0, |analytic| analytic.throughput),
     };
     Ok(Ok(Solution {
         bottleneck: forecast.bottleneck(&workload),
-        as_recorded: baseline.throughput,
         scenario,
         workload,
         forecast,
@@ -71,19 +80,22 @@ pub(crate) fn solve(
 impl Solution {
     /// The observed rate over the model's, both for the recorded configuration.
     pub fn explained(&self) -> f64 {
-        self.throughput.observed / self.as_recorded
+        self.throughput.observed / self.trust.as_recorded
     }
 
     /// The throughput with further `changes`, and the two ends of its range.
     pub fn with(&self, changes: &Scenario) -> Option<(f64, f64, f64)> {
         let workload = self.workload.with(changes).ok()?;
-        let forecast = Forecast::of(&workload, Tier::Search)?;
-        let (low, high) = self.trust.range(&workload, &forecast);
-        Some((forecast.throughput, low, high))
+        Some(self.trust.rates(&workload, &Forecast::of(&workload, Tier::Search)?))
+    }
+
+    /// The same with no further changes.
+    pub fn rates(&self) -> (f64, f64, f64) {
+        self.trust.rates(&self.workload, &self.forecast)
     }
 
     pub fn agrees(&self) -> bool {
-        AGREEMENT.contains(&self.explained())
+        self.trust.agrees()
     }
 
     /// Whether something unmeasured holds the program back, given each stage's utilization.

@@ -1,11 +1,13 @@
 //! A recommendation in words.
 
+use super::assumptions::condition;
 use crate::analysis::advise::{Hint, IfSerial, Recommendation, Step};
-use crate::report::{Advice, Change};
+use crate::analysis::assumptions::Assumed;
+use crate::report::{Advice, AssumptionKind, Change};
 use crate::text::{number, percent, plural};
 
 pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
-    let Recommendation { figures, steps, if_serial, hints } = recommendation;
+    let Recommendation { figures, steps, if_serial, hints, .. } = recommendation;
     let change = |(step, gain): &(Step, f64)| Change {
         action: format!("Give {}", given(step, None)),
         gain: *gain,
@@ -19,8 +21,30 @@ pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
     }
 }
 
+/// The steps as one clause, and the condition that follows the figure. Only one of the two says "if".
+pub(super) fn promise(
+    steps: &[(Step, f64)],
+    subject: Option<&str>,
+    assumed: &[Assumed],
+) -> (String, String) {
+    let is_said = |first: &Assumed| {
+        first.kind == AssumptionKind::RunsInParallel
+            && matches!(steps.first(), Some((Step::Workers { stage, may_be_serial: true, .. }, _)) if *stage == first.stage)
+    };
+    if assumed.first().is_none_or(is_said) {
+        return (summary(steps, subject), String::new());
+    }
+    let mut steps = steps.to_vec();
+    for (step, _) in &mut steps {
+        if let Step::Workers { may_be_serial, .. } = step {
+            *may_be_serial = false;
+        }
+    }
+    (summary(&steps, subject), condition(assumed))
+}
+
 /// The steps as one clause. `subject` is a stage that was just named, and can be called "it".
-pub(super) fn summary(steps: &[(Step, f64)], subject: Option<&str>) -> String {
+fn summary(steps: &[(Step, f64)], subject: Option<&str>) -> String {
     match steps {
         [] => String::new(),
         [(only, _)] => format!("Give {}", given(only, subject)),

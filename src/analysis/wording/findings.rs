@@ -1,6 +1,6 @@
 //! Findings as warnings.
 
-use super::{stall, whole_run};
+use super::{causes, stall, whole_run};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::diagnose::{Finding, NoReplay};
 use crate::recording::log::BystanderKind;
@@ -22,6 +22,30 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
     let described = |link: usize| layout.links[link].described();
     let all_cores = plural(process.host.cores, "core");
     match *finding {
+        Finding::DebugBuild => {
+            "This is a debug build, whose proportions are not those of a release: \
+            its limit and its advice may both be wrong. Build with `--release`, and measure again."
+                .into()
+        }
+        Finding::Cause(ref cause, without) => causes::describe(cause, without, layout),
+        Finding::OutsideLimit { stage, rate, enough } => format!(
+            "The waits of `{}` grow with its workers: what it waits for served {} items/s with the \
+             most of them. Workers beyond {enough} only queue for it.",
+            name(stage),
+            number(rate),
+        ),
+        Finding::SlowTogether { stage, workers, factor } => format!(
+            "The workers of `{}` slow each other on the cores: with {workers} of them an item takes \
+             {} times the CPU time. Look for a cache line or a spin lock that they share.",
+            name(stage),
+            number(factor),
+        ),
+        Finding::ContendedChannel { stage, link, threads } => format!(
+            "The {threads} threads of `{}` contend for one channel, {}: their items take no longer \
+             than a hand-off, and more threads make that slower. Send batches, or use fewer threads.",
+            name(stage),
+            described(link),
+        ),
         Finding::Stall(ref stall) => stall::describe(stall, layout),
         Finding::GrowingQueue { link, rate, peak, still_growing, has_reader, advised_capacity } => {
             let remedy = if has_reader {
@@ -59,14 +83,19 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             percent(cores),
             if side == Side::Send { "send" } else { "recv" },
         ),
-        Finding::Refusals { stage, link, refused, offered } => format!(
+        Finding::Refusals { stage, link, refused, offered, in_bursts } => format!(
             "{} was full and refused {} of the {} items that `{}` offered ({}). Unless they were \
-             sent again, they were dropped.",
+             sent again, they were dropped.{}",
             described(link),
             count(refused as u64),
             count(offered as u64),
             name(stage),
             percent(refused / offered),
+            if in_bursts {
+                " Its receivers have time to spare: the bursts are larger than the buffer."
+            } else {
+                ""
+            },
         ),
         Finding::UnevenLoad { stage, link, skew } => format!(
             "The workers of `{}` are unevenly loaded from {}: the busiest works {} times as long \
@@ -194,7 +223,7 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
         Finding::NoRunnableTimes => missing_clock("time spent waiting for a core"),
         Finding::Mismatch { modelled, observed } => format!(
             "As recorded, the model gives {} items/s and {} were observed. Something is missing \
-             from it, so the ranges are wide.",
+             from it, so a change is predicted relative to what was observed, and the ranges are wide.",
             number(modelled),
             number(observed),
         ),

@@ -1,12 +1,14 @@
 //! The sentences that open a report.
 
-use super::advice::summary;
+use super::advice::promise;
+use super::assumptions::{condition, next_run};
 use crate::advice::{Goal, Scenario};
-use crate::analysis::advise::Step;
+use crate::analysis::advise::{KeepingUp, Recommendation};
+use crate::analysis::assumptions::Assumed;
 use crate::analysis::calibrate::{Calibration, Lack, MAX_STAGES, Workload};
 use crate::analysis::diagnose::Stall;
 use crate::analysis::steady::WORTHWHILE;
-use crate::report::{Bottleneck, BottleneckKind, Report, WarningKind};
+use crate::report::{Bottleneck, BottleneckKind, Detail, Report, WarningKind};
 use crate::text::{duration, number, plural};
 
 pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
@@ -36,23 +38,55 @@ pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
 }
 
 pub(crate) fn unexplained(report: &Report) -> String {
-    format!(
-        "Something that is not measured holds this pipeline to {} items/s. No stage is busy; they could do {}.",
+    let (subject, many) = subject(&report.bottleneck, None);
+    capitalised(&format!(
+        "{subject} {} this pipeline to {} items/s. No stage is busy; they could do {}.",
+        if many { "hold" } else { "holds" },
         number(report.throughput.observed),
-        number(report.throughput.predicted),
+        number(report.throughput.modelled),
+    ))
+}
+
+pub(crate) fn keeps_up(report: &Report, keeping_up: &KeepingUp) -> String {
+    let KeepingUp { source, headroom, needed } = keeping_up;
+    let spare = needed.iter().filter_map(|(name, &needed)| {
+        let workers = report.stage(name)?.workers;
+        Some(format!(" At this load `{name}` needs only {needed} of its {workers} workers."))
+    });
+    format!(
+        "`{source}` sets the pace, at {} items/s, and the rest keeps up. There is headroom for about {} \
+         times this load, {} items/s; then {}.{}",
+        number(report.throughput.observed),
+        number(headroom.factor),
+        number(headroom.throughput),
+        is_the_limit(&headroom.bottleneck),
+        spare.take(2).collect::<String>(),
     )
 }
 
 /// The bottleneck as the subject of a sentence, and whether that is plural.
 pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
     let name = &bottleneck.name;
+    match &bottleneck.detail {
+        Detail::None => {}
+        Detail::Inferred => return (format!("a {name}"), false),
+        Detail::Unseen => return (format!("something unmeasured that `{name}` waits for"), false),
+        Detail::Outside => return (format!("what `{name}` waits for"), false),
+        Detail::PollSleep => return (format!("the sleep of `{name}` after an empty poll"), false),
+        Detail::Burst => return (format!("bursts larger than the buffer `{name}`"), true),
+        Detail::InFlight(stage) => {
+            return (format!("the number of items that `{stage}` keeps under way"), false);
+        }
+        Detail::Making(channel) => {
+            return (format!("the cost of making the channel `{channel}`"), false);
+        }
+    }
     match (bottleneck.kind, cores) {
         (BottleneckKind::Cores, Some(1)) => ("the one core".into(), false),
         (BottleneckKind::Cores, Some(cores)) => (format!("the {cores} cores"), true),
         (BottleneckKind::Cores, None) => ("the cores".into(), true),
         (BottleneckKind::Stage, _) => (format!("`{name}`"), false),
         (BottleneckKind::Buffer, _) => (format!("the size of `{name}`"), false),
-        (BottleneckKind::Lock, _) if bottleneck.inferred => (format!("a {name}"), false),
         (BottleneckKind::Lock, _) => (format!("the lock `{name}`"), false),
         (BottleneckKind::Clients, _) => (format!("the number of clients (`{name}`)"), false),
         (BottleneckKind::Timer, _) if name.is_empty() => ("a timetable".into(), false),
@@ -73,23 +107,33 @@ pub(super) fn capitalised(sentence: &str) -> String {
     letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
 }
 
-pub(crate) fn predicted(report: &Report, workload: &Workload) -> String {
+/// With the model's figure beside it, as a check. One that is far off is left to its warning.
+pub(super) fn observed_rate(report: &Report) -> String {
+    let rates = &report.throughput;
+    let check = (rates.predicted == rates.modelled)
+        .then(|| format!(" (predicted {})", number(rates.modelled)));
+    format!("{} items/s{}", number(rates.observed), check.unwrap_or_default())
+}
+
+pub(crate) fn predicted(report: &Report, workload: &Workload, assumed: &[Assumed]) -> String {
     let rates = &report.throughput;
     if report.scenario == Scenario::new() {
         let (subject, many) = subject(&report.bottleneck, Some(workload.cores));
-        let (observed, predicted) = (number(rates.observed), number(rates.predicted));
+
         let verb = if many { "limit" } else { "limits" };
         return capitalised(&format!(
-            "{subject} {verb} this pipeline to {observed} items/s (predicted {predicted})."
+            "{subject} {verb} this pipeline to {}.",
+            observed_rate(report)
         ));
     }
     format!(
-        "With {}: about {} items/s ({} to {}), against {} observed; then {}.",
+        "With {}: about {} items/s ({} to {}), against {} observed{}; then {}.",
         report.scenario,
         number(rates.predicted),
         number(rates.low),
         number(rates.high),
         number(rates.observed),
+        condition(assumed),
         is_the_limit(&report.bottleneck),
     )
 }
@@ -98,12 +142,23 @@ pub(crate) fn advised(
     report: &Report,
     workload: &Workload,
     goal: &Goal,
-    steps: &[(Step, f64)],
+    recommendation: &Recommendation,
+    assumed: &[Assumed],
 ) -> String {
     let advice = &report.advice;
     let (rate, limit) = (number(advice.throughput), is_the_limit(&advice.bottleneck));
     let subject = (report.scenario == Scenario::new()).then_some(report.bottleneck.name.as_str());
-    let steps = summary(steps, subject);
+    let subject = subject.filter(|_| report.bottleneck.detail == Detail::None);
+    let (steps, condition) = promise(&recommendation.steps, subject, assumed);
+    let before = if report.scenario == Scenario::new() {
+        report.throughput.observed
+    } else {
+        report.throughput.predicted
+    };
+    let offered = recommendation
+        .hurried
+        .first()
+        .map(|source| format!(" `{source}` keeps its own pace, and has to offer that much."));
     let advice_text = match (goal.target, goal.threads) {
         (_, Some(threads))
             if !advice.feasible && workload.threads() > threads && steps.is_empty() =>
@@ -119,26 +174,32 @@ pub(crate) fn advised(
             plural(advice.replicas.unwrap_or(1), "replica"),
         ),
         (Some(target), _) if steps.is_empty() => {
-            format!("It reaches {} items/s as it is.", number(target))
+            let verb = if offered.is_some() { "can take" } else { "reaches" };
+            format!("It {verb} {} items/s as it is.", number(target))
         }
         (Some(target), _) => format!(
-            "To reach {} items/s: {steps}. That gives about {rate}; then {limit}.",
+            "To reach {} items/s: {steps}. That gives about {rate}{condition}; then {limit}.",
             number(target)
         ),
         _ if steps.is_empty() && report.warning(WarningKind::FewBuffers).is_some() => {
             "Put more buffers into that loop; the warning says how many.".into()
         }
+        _ if steps.is_empty() && advice.bottleneck.detail == Detail::Unseen => String::new(),
         _ if steps.is_empty() => "No change of workers or capacities is worth making.".into(),
-        _ if (1.0 / WORTHWHILE..WORTHWHILE)
-            .contains(&(advice.throughput / report.throughput.predicted)) =>
-        {
+        _ if (1.0 / WORTHWHILE..WORTHWHILE).contains(&(advice.throughput / before)) => {
             format!(
                 "More workers would not help, and fewer will do. {steps}: still about {rate} items/s."
             )
         }
-        _ => format!("{steps}: about {rate} items/s; then {limit}."),
+        _ => format!("{steps}: about {rate} items/s{condition}; then {limit}."),
     };
-    format!("{} {advice_text}", predicted(report, workload))
+    let next = if goal.threads.is_none() && goal.target.is_none() {
+        next_run(report, assumed)
+    } else {
+        String::new()
+    };
+    let verdict = format!("{} {advice_text}", predicted(report, workload, &[]));
+    format!("{}{}{next}", verdict.trim_end(), offered.unwrap_or_default())
 }
 
 /// Adds a stall to `verdict`. From outside, a program that has nothing to do looks like one that

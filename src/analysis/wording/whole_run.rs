@@ -1,22 +1,29 @@
 //! The verdict on a run that has ended.
 
-use super::advice::{given, summary};
-use super::verdict::{capitalised, is_the_limit, subject};
+use super::advice::{given, promise};
+use super::assumptions::{condition, next_run};
+use super::verdict::{capitalised, is_the_limit, observed_rate, subject};
 use crate::advice::Scenario;
 use crate::analysis::Question;
 use crate::analysis::advise::Step;
 use crate::analysis::advise::wall::WallPlan;
-use crate::analysis::replay::{Helpers, Limit};
+use crate::analysis::assumptions::Assumed;
+use crate::analysis::replay::{Helpers, Keeper, Limit, Replay};
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::whole_run::{Outlook, WholeRun};
-use crate::report::{BottleneckKind, Change, Report};
+use crate::report::{BottleneckKind, Change, Detail, Report};
 use crate::text::{duration, number, plural};
 
 /// Less of a run than this share outside the pipeline is not worth a mention.
 const NOTABLE_OUTSIDE: f64 = 0.1;
 
 /// `report.verdict` is that on the steady part.
-pub(crate) fn verdict(report: &Report, run: &WholeRun<'_>, question: Question<'_>) -> String {
+pub(crate) fn verdict(
+    report: &Report,
+    run: &WholeRun<'_>,
+    question: Question<'_>,
+    assumed: &[Assumed],
+) -> String {
     let wall = run.asked.wall;
     let took = match duration(wall.observed) {
         took if wall.outside >= NOTABLE_OUTSIDE * wall.observed => {
@@ -24,14 +31,23 @@ pub(crate) fn verdict(report: &Report, run: &WholeRun<'_>, question: Question<'_
         }
         took => format!("This run took {took}."),
     };
-    let now =
-        if report.scenario == Scenario::new() { limit(report, run) } else { changed(report, run) };
+    let asked_only = if matches!(question, Question::Predict(_)) { assumed } else { &[] };
+    let now = if report.scenario == Scenario::new() {
+        limit(report, run)
+    } else {
+        changed(report, run, asked_only)
+    };
     match (question, &run.advised) {
+        _ if report.headroom.is_some() => format!("{took} {}", report.verdict),
         (Question::Predict(_), _) => format!("{took} {now}"),
         (Question::Advise(goal), Some((plan, then)))
             if goal.target.is_none() && plan.floor > 0.0 =>
         {
-            format!("{took} {now} {}", advice(report, plan, &run.asked, then))
+            let verdict =
+                format!("{took} {now} {}", advice(report, plan, &run.asked, then, assumed));
+            let has_more = then.wall.predicted > WORTHWHILE * plan.floor || plan.steps.is_empty();
+            let next = (goal.threads.is_none() && has_more).then(|| next_run(report, assumed));
+            verdict.trim_end().to_owned() + &next.unwrap_or_default()
         }
         (_, Some((plan, then))) if plan.changes != Scenario::new() => {
             format!(
@@ -55,18 +71,17 @@ fn limit(report: &Report, run: &WholeRun<'_>) -> String {
     let verb = if many { "limit" } else { "limits" };
     let estimate = run.asked.estimate.as_ref();
     let sentence = match estimate.map(|estimate| estimate.limit) {
-        Some(Limit::Item { seconds, .. }) => {
+        Some(Limit::Item { seconds, .. }) if run.asked.cause.is_none() => {
             format!("One item took {} in `{}`.", duration(seconds), report.bottleneck.name)
         }
         _ if report.bottleneck.kind == BottleneckKind::Serial
+            && run.asked.cause.is_none()
             && run.asked.wall.outside >= NOTABLE_OUTSIDE * run.asked.wall.observed =>
         {
             "That is its largest part.".into()
         }
         _ if run.is_steady && report.bottleneck.kind != BottleneckKind::Serial => {
-            let [observed, predicted] =
-                [report.throughput.observed, report.throughput.predicted].map(number);
-            format!("{limit} {verb} this pipeline to {observed} items/s (predicted {predicted}).")
+            format!("{limit} {verb} this pipeline to {}.", observed_rate(report))
         }
         _ => format!("{limit} {verb} it."),
     };
@@ -92,27 +107,40 @@ pub(super) fn describe(helpers: &Helpers) -> String {
     }
 }
 
-fn changed(report: &Report, run: &WholeRun<'_>) -> String {
+fn changed(report: &Report, run: &WholeRun<'_>, assumed: &[Assumed]) -> String {
     let [time, low, high] =
         [run.asked.wall.predicted, run.asked.wall.low, run.asked.wall.high].map(duration);
     let rate =
         run.is_steady.then(|| format!(", at {} items/s", number(report.throughput.predicted)));
     let limit = is_the_limit(&report.bottleneck);
     format!(
-        "With {}: about {time} ({low} to {high}){}; then {limit}.",
+        "With {}: about {time} ({low} to {high}){}{}; then {limit}.",
         report.scenario,
-        rate.unwrap_or_default()
+        rate.unwrap_or_default(),
+        condition(assumed)
     )
 }
 
-fn advice(report: &Report, plan: &WallPlan, now: &Outlook, then: &Outlook) -> String {
-    let is_subject =
-        report.scenario == Scenario::new() && report.bottleneck.kind == BottleneckKind::Stage;
-    let steps = summary(&plan.steps, is_subject.then_some(&report.bottleneck.name));
+fn advice(
+    report: &Report,
+    plan: &WallPlan,
+    now: &Outlook,
+    then: &Outlook,
+    assumed: &[Assumed],
+) -> String {
+    let is_subject = report.scenario == Scenario::new()
+        && report.bottleneck.kind == BottleneckKind::Stage
+        && report.bottleneck.detail == Detail::None;
+    let (steps, condition) =
+        promise(&plan.steps, is_subject.then_some(&report.bottleneck.name), assumed);
     let time = duration(then.wall.predicted);
     match then.bottleneck.kind {
         BottleneckKind::Item if steps.is_empty() => {
             "More workers cannot share one item: split it.".into()
+        }
+        _ if steps.is_empty() && then.bottleneck.detail == Detail::Unseen => String::new(),
+        _ if steps.is_empty() && then.cause.is_some() => {
+            "A warning below says what to change.".into()
         }
         _ if steps.is_empty() => "No change of workers or capacities is worth making.".into(),
         _ if (1.0 / WORTHWHILE..WORTHWHILE)
@@ -124,11 +152,11 @@ fn advice(report: &Report, plan: &WallPlan, now: &Outlook, then: &Outlook) -> St
             if !plan.changes.workers.is_empty() =>
         {
             format!(
-                "{steps}: about {time}; no number of workers gets below {}.",
+                "{steps}: about {time}{condition}; no number of workers gets below {}.",
                 duration(plan.floor)
             )
         }
-        _ => format!("{steps}: about {time}; then {}.", is_the_limit(&then.bottleneck)),
+        _ => format!("{steps}: about {time}{condition}; then {}.", is_the_limit(&then.bottleneck)),
     }
 }
 
@@ -139,4 +167,13 @@ pub(crate) fn changes(steps: &[(Step, f64)]) -> Vec<Change> {
         saves: Some(*saves),
     };
     steps.iter().map(change).collect()
+}
+
+pub(crate) fn grows_with_workers(keeper: &Keeper, replay: &Replay<'_>) -> String {
+    format!(
+        "The capacity has to grow with the workers: `{}` keeps at most {} under way, which is taken \
+         to come from it.",
+        replay.calibration.layout.stages[keeper.stage].name,
+        plural(keeper.limit.most, "item"),
+    )
 }

@@ -27,6 +27,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         described(instance, "channel_info", "channel"),
     );
     let mut process = Process {
+        debug_build: false,
         program: label(&about, "program").into(),
         instance: instance.name.clone(),
         started: figure("process_start_time_seconds"),

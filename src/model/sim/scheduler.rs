@@ -15,6 +15,8 @@ use super::{Handoff, Machine};
 /// crossbeam spins, then yields four times, then parks. The spinning is taken in two steps.
 const SPINS: u8 = 2;
 const YIELDS: u8 = 4;
+/// The measured spin holds the four yields with nobody to yield to, which take about half of it.
+const PAUSING: f64 = 0.5;
 
 /// Stands in an event for the scheduler's tick.
 const TICK: u32 = u32::MAX;
@@ -134,7 +136,10 @@ impl Scheduler {
         let attempt = self.threads[me].attempts;
         self.threads[me].attempts += 1;
         if attempt < SPINS {
-            self.charge(me, self.handoff.spin * f64::from(attempt + 1) / 3.0);
+            // Yields that another thread takes up are paid for below.
+            let is_shared = self.cores.as_ref().is_some_and(|cores| cores.shares_core(me));
+            let spin = self.handoff.spin * if is_shared { PAUSING } else { 1.0 };
+            self.charge(me, spin * f64::from(attempt + 1) / 3.0);
             self.resume(me, 0.0);
             return true;
         }
@@ -182,8 +187,10 @@ impl Scheduler {
                 // A core that has only just gone idle is quick to come back.
                 let asleep_after = 3.0 * self.handoff.park;
                 let depth = if rested < asleep_after { rested / asleep_after } else { 1.0 };
-                let latency = waker.map_or(0.0, |_| depth * self.latency.draw(&mut self.rng))
-                    * self.threads[thread].friction;
+                // But never quicker than the call that wakes it and the way back from a park.
+                let least = self.handoff.wake + self.handoff.park;
+                let drawn = waker.map_or(0.0, |_| self.latency.draw(&mut self.rng));
+                let latency = (depth * drawn).max(drawn.min(least)) * self.threads[thread].friction;
                 // The latency as measured includes the CPU time of coming back.
                 return self.resume(thread, (latency - self.threads[thread].cpu_due).max(0.0));
             }

@@ -6,6 +6,8 @@ mod diagram;
 mod report;
 mod timeline;
 mod trial;
+#[cfg(feature = "cli")]
+pub(crate) mod tuning;
 
 pub(crate) use chart::Chart;
 pub(crate) use report::report_page;
@@ -27,11 +29,17 @@ fn prose(sentence: &str) -> String {
 }
 
 pub(crate) fn page(title: &str, verdict: &str, body: &str) -> String {
+    page_after(None, title, verdict, body)
+}
+
+/// A page whose `notice` comes before anything else.
+fn page_after(notice: Option<&str>, title: &str, verdict: &str, body: &str) -> String {
+    let notice = list("warnings", &notice.map(str::to_owned));
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-         <title>stagewise: {}</title>\n<style>\n{}</style>\n<body>\n<h1>{}</h1>\n{body}</body>\n</html>\n",
+         <title>stagewise: {}</title>\n<style>\n{}</style>\n<body>\n{notice}<h1>{}</h1>\n{body}</body>\n</html>\n",
         escape(title),
         include_str!("page.css"),
         prose(verdict),

@@ -2,7 +2,7 @@
 
 use super::chart::{Chart, Point};
 use super::timeline::timelines;
-use super::{charts, diagram, escape, list, page, prose, section, table};
+use super::{charts, diagram, escape, list, page_after, prose, section, table};
 use crate::render::graph::Diagram;
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
 use crate::report::{Report, Stage, TimeSplit};
@@ -11,8 +11,7 @@ use crate::text::{count, duration, number, percent, plural, row};
 /// `plots` has one entry for the process, or one for each of the first instances of a fleet.
 pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
     let mut body = list("", &report.advice_sentences());
-    body +=
-        &list("warnings", report.warnings.iter().filter(|w| !w.is_in_verdict).map(|w| &w.message));
+    body += &list("warnings", report.other_warnings());
     if let ([plots], []) = (plots, &report.instances[..]) {
         body += &section("The run", "", &timelines(&plots.timelines));
     }
@@ -41,7 +40,7 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         escape(&report.method()),
         escape(&report.run.host)
     );
-    page(&report.run.program, &report.verdict, &body)
+    page_after(report.notice(), &report.run.program, &report.verdict, &body)
 }
 
 fn segment(part: usize, share: f64, title: &str) -> String {
@@ -89,7 +88,11 @@ fn rate_bars(report: &Report) -> String {
     }
     let mut rows = vec![
         ("observed", [rates.observed; 3]),
-        ("predicted", [rates.predicted, rates.low, rates.high]),
+        if (rates.low..=rates.high).contains(&rates.modelled) {
+            ("predicted", [rates.modelled, rates.low, rates.high])
+        } else {
+            ("predicted", [rates.modelled; 3])
+        },
     ];
     rows.extend(
         (advice.scenario() != Default::default())

@@ -6,6 +6,8 @@ use super::{Act, Batches, Intake, Jobs, WaitFor};
 
 /// A thread that waits for the rest of a batch looks so often in the time that it allows.
 const LOOKS_PER_TIMEOUT: f64 = 8.0;
+/// With fewer places than this it looks more often, or it would hold its senders up.
+const FEW_PLACES: usize = 16;
 
 impl Player<'_> {
     /// Whether any job of the list is still to come.
@@ -84,7 +86,9 @@ impl Player<'_> {
             }
             worker.since.get_or_insert(now);
             self.scheduler.block(me);
-            let look = batches.silence.min(batches.deadline) / LOOKS_PER_TIMEOUT;
+            let places = lists[0].queue.map_or(FEW_PLACES, |queue| self.queues[queue].capacity);
+            let share = places.clamp(1, FEW_PLACES) as f64 / FEW_PLACES as f64;
+            let look = share * batches.silence.min(batches.deadline) / LOOKS_PER_TIMEOUT;
             self.scheduler.schedule(me, if left < look { due(batch, batches) } else { now + look });
             return false;
         }

@@ -1,0 +1,140 @@
+//! Limits that lie in how a program uses its channels, and not in any stage's work.
+
+use super::calibrate::{Calibration, Role};
+use super::replay::{Remedy, Replay};
+use crate::advice::Scenario;
+use crate::recording::{PortTally, Side, Tally};
+use crate::report::{Bottleneck, BottleneckKind, Detail};
+
+/// A cause is named if the run would be this share shorter without it.
+const NOTABLE_SAVING: f64 = 0.15;
+/// Both ends of a channel wait for at least this share of their time where bursts overflow it.
+const BOTH_WAIT: f64 = 0.15;
+/// Seconds. The pauses of a burst are longer than this, and the waits of a hand-off shorter.
+const LEAST_PAUSE: f64 = 500e-6;
+/// So many places hold any burst that is worth buffering.
+const ROOMY: usize = 65_536;
+/// Polling with less than this share of its time on a core sleeps between its tries.
+const MOSTLY_ASLEEP: f64 = 0.25;
+/// Fewer tries in a row than this are a drain at the end.
+const LEAST_RETRIES: f64 = 10.0;
+/// Each suspect costs a replay.
+const MAX_SUSPECTS: usize = 3;
+
+/// Stages and links are given by their numbers in the layout.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Cause {
+    PollSleep {
+        stage: usize,
+        link: usize,
+        pause: f64,
+    },
+    Burst {
+        link: usize,
+    },
+    /// The stage keeps at `most` so many items under way, a number that may come from a link.
+    InFlight {
+        stage: usize,
+        most: usize,
+        sized_by: Option<usize>,
+        reply: usize,
+    },
+    Making {
+        link: usize,
+        seconds: f64,
+    },
+}
+
+impl Cause {
+    pub(super) fn bottleneck(&self, calibration: &Calibration<'_>) -> Bottleneck {
+        let stage_name = |stage: usize| calibration.layout.stages[stage].name.clone();
+        let link_name = |link: usize| calibration.layout.links[link].channel.name.clone();
+        let (kind, name, detail) = match *self {
+            Self::PollSleep { stage, .. } => {
+                (BottleneckKind::Stage, stage_name(stage), Detail::PollSleep)
+            }
+            Self::Burst { link } => (BottleneckKind::Buffer, link_name(link), Detail::Burst),
+            Self::InFlight { stage, sized_by, reply, .. } => (
+                BottleneckKind::Buffer,
+                link_name(sized_by.unwrap_or(reply)),
+                Detail::InFlight(stage_name(stage)),
+            ),
+            Self::Making { link, .. } => {
+                (BottleneckKind::Serial, String::new(), Detail::Making(link_name(link)))
+            }
+        };
+        Bottleneck::new(kind, &name).with(detail)
+    }
+}
+
+/// What the counters point to, where the stages' work does not explain the rate.
+pub(super) fn suspected(calibration: &Calibration<'_>) -> Option<Cause> {
+    let polls = calibration.observed.iter().enumerate().flat_map(|(stage, observed)| {
+        let sleeps = move |(&link, port): (&usize, &PortTally)| {
+            let is_asleep = port.poll_cpu_seconds < MOSTLY_ASLEEP * port.wait_seconds;
+            let matters = observed.split.share(port.wait_seconds) > BOTH_WAIT;
+            // A wait that times out is woken by an item, and so loses nothing.
+            let tries = port.misses - port.waits;
+            (tries >= LEAST_RETRIES && port.optional_items > 0.0 && is_asleep && matters)
+                .then_some(Cause::PollSleep { stage, link, pause: port.wait_seconds / port.misses })
+        };
+        observed.usage.ports.receive.iter().filter_map(sleeps)
+    });
+    polls.chain(bursting(calibration).map(|link| Cause::Burst { link })).next()
+}
+
+/// The bounded links at which both ends make long waits.
+fn bursting<'a>(calibration: &'a Calibration<'_>) -> impl Iterator<Item = usize> + 'a {
+    let Calibration { layout, shape, .. } = calibration;
+    let pauses = |link: usize, side: Side| {
+        let (mut port, mut alive) = (PortTally::default(), 0.0);
+        for usage in shape.users(link, side).map(|stage| layout.usage(layout.all(), stage)) {
+            port.add(usage.port(side, link));
+            alive += usage.time.alive_seconds;
+        }
+        port.wait_seconds > (BOTH_WAIT * alive).max(LEAST_PAUSE * port.waits) && port.waits > 0.0
+    };
+    (0..layout.links.len()).filter(move |&link| {
+        let places = layout.links[link].channel.capacity.filter(|&places| places > 1);
+        shape.roles[link] == Role::Route
+            && places.is_some()
+            && Side::BOTH.iter().all(|&side| pauses(link, side))
+    })
+}
+
+/// The cause that costs a run of `scenario` most of its `seconds`, and its time without it.
+pub(super) fn proven(
+    replay: &Replay<'_>,
+    scenario: &Scenario,
+    seconds: f64,
+) -> Option<(Cause, f64)> {
+    let mut polls = Vec::from_iter(replay.sleeping_polls());
+    polls.dedup_by_key(|poll| poll.0);
+    let polls = polls
+        .into_iter()
+        .map(|(stage, link, pause)| (Cause::PollSleep { stage, link, pause }, Remedy::Blocking));
+    let keepers = replay.keepers().iter().map(|keeper| {
+        let (most, sized_by) = (replay.in_flight(scenario, keeper), keeper.limit.sized_by.first());
+        let cause = Cause::InFlight {
+            stage: keeper.stage,
+            most,
+            sized_by: sized_by.map(|sized| sized.0),
+            reply: keeper.reply,
+        };
+        (cause, Remedy::MoreInFlight)
+    });
+    let bursts =
+        bursting(replay.calibration).map(|link| (Cause::Burst { link }, Remedy::Room(link, ROOMY)));
+    let tried = polls.chain(keepers).chain(bursts).take(MAX_SUSPECTS);
+    let tried =
+        tried.filter_map(|(cause, remedy)| Some((cause, replay.seconds_with(scenario, remedy)?)));
+    let making = replay
+        .making_times(scenario)
+        .map(|(link, took)| (Cause::Making { link, seconds: took }, seconds - took));
+    // The first of several that save about as much: room only hides the cost of a poll.
+    let found = Vec::from_iter(
+        tried.chain(making).filter(|found| found.1 <= (1.0 - NOTABLE_SAVING) * seconds),
+    );
+    let least = found.iter().map(|found| found.1).fold(seconds, f64::min);
+    found.into_iter().find(|found| found.1 <= least + NOTABLE_SAVING * seconds)
+}

@@ -1,0 +1,83 @@
+//! Finds threads that keep a limited number of items under way, and changes that number.
+
+use super::run::{Run, commonest};
+use crate::analysis::calibrate::{Calibration, InFlight};
+use crate::model::sim::replay::Act;
+use crate::recording::Side;
+
+/// With fewer turns from sending to receiving than this, a match may be chance.
+const LEAST_TURNS: usize = 8;
+/// The start and the end of a run, and stop messages, break the rule now and then.
+const MOSTLY: f64 = 0.7;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Keeper {
+    pub(super) thread: usize,
+    pub stage: usize,
+    /// The link on which the results come back.
+    pub reply: usize,
+    pub limit: InFlight,
+}
+
+/// Such a thread turns to receiving with the same number under way each time. Unlike one that
+/// works in rounds, it sends again before all are back.
+pub(super) fn find(run: &Run, calibration: &Calibration<'_>) -> Vec<Keeper> {
+    let layout = &calibration.layout;
+    let keeper = |t: usize| {
+        let thread = &run.threads[t];
+        let (mut under_way, mut last) = (0_i64, Side::Receive);
+        let (mut peaks, mut lows) = (Vec::new(), Vec::new());
+        for side in
+            thread.ops.iter().filter(|op| op.event.passed_item()).flat_map(|op| op.event.side())
+        {
+            match (last, side) {
+                (Side::Send, Side::Receive) => peaks.push(under_way),
+                (Side::Receive, Side::Send) => lows.push(under_way),
+                _ => {}
+            }
+            (under_way, last) = (under_way + if side == Side::Send { 1 } else { -1 }, side);
+        }
+        let (most, share) = commonest(peaks.iter().copied())?;
+        let overlaps = 2 * lows.iter().filter(|&&low| low > 0).count() > lows.len();
+        let link = |side: Side| thread.channels(side).first().map(|used| layout.link_of[used.0]);
+        let links = Side::BOTH.into_iter().filter_map(link);
+        let is_recycling = calibration
+            .shape
+            .loops
+            .iter()
+            .any(|round| round.primed && Some(round.head) == thread.stage);
+        (peaks.len() >= LEAST_TURNS && share >= MOSTLY && most > 1 && overlaps && !is_recycling)
+            .then_some(Keeper {
+                thread: t,
+                stage: thread.stage?,
+                reply: link(Side::Receive)?,
+                limit: InFlight::new(most as usize, links, layout),
+            })
+    };
+    // Thinned items are no longer as many as were under way.
+    (0..run.threads.len()).filter(|_| run.scale <= 1.0).filter_map(keeper).collect()
+}
+
+/// The thread's `acts` with each send as much earlier or later as the new limit asks for.
+/// `channels` is the number of the run's own queues.
+pub(super) fn resize(acts: Vec<Act>, channels: usize, from: usize, to: usize) -> Vec<Act> {
+    let is_send = |act: &Act| matches!(act, Act::Put(queue) if *queue < channels);
+    let is_take = |act: &Act| matches!(act, Act::Take(queue) if *queue < channels);
+    let sends = Vec::from_iter(acts.iter().copied().filter(is_send));
+    let takes = acts.iter().filter(|act| is_take(act)).count();
+    let (mut resized, mut due, mut sent, mut taken) = (Vec::new(), 0, 0, 0);
+    for act in acts {
+        due += usize::from(is_send(&act));
+        taken += usize::from(is_take(&act));
+        resized.extend((!is_send(&act)).then_some(act));
+        if is_send(&act) || is_take(&act) {
+            // Sends that get no answer, such as stop messages, stay where they were.
+            let early = if due >= from { (due + to.saturating_sub(from)).min(takes) } else { 0 };
+            let room = if taken < takes { taken + to } else { usize::MAX };
+            let until = due.max(early).min(room).min(sends.len()).max(sent);
+            resized.extend(&sends[sent..until]);
+            sent = until;
+        }
+    }
+    resized
+}

@@ -1,0 +1,182 @@
+//! What several runs of one program show together: how each stage's times depend on its workers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::calibrate::{Calibration, Lack, Role, Sample, Scaling};
+use super::replay::Replay;
+use crate::error::{Result, bail, ensure};
+use crate::recording::{Process, Side};
+use crate::text::{count, duration};
+
+/// Runs on one input may differ by this share of their items, besides a stop message each.
+const SAME_COUNT: f64 = 0.02;
+/// Items that are so many times cheaper with no fewer workers are other items.
+const OTHER_ITEMS: f64 = 1.7;
+/// Seconds. Shorter times depend more on hand-offs than on the items.
+const TELLING_TIME: f64 = 100e-6;
+/// A stage that is found on a timer in this share of its waits sleeps as long on any day.
+const MOSTLY: f64 = 0.8;
+
+/// By the stages' names.
+pub(crate) type Learned = BTreeMap<String, Scaling>;
+
+/// All that is needed of one run.
+#[derive(Clone, Debug)]
+pub(crate) struct Evidence {
+    program: String,
+    debug_build: bool,
+    stages: BTreeMap<String, StageEvidence>,
+    /// The source files that made its channels.
+    files: BTreeSet<String>,
+    /// For a run that has ended: the items on each route, by the link's name.
+    items: Option<BTreeMap<String, u64>>,
+    threads: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct StageEvidence {
+    steady: Sample,
+    /// Without the workers' start-up, and with all items. `None` if there is no log.
+    whole: Option<Sample>,
+    /// Its time per item depends on the size of its batches, or it has no items to go by.
+    is_mute: bool,
+    sleeps: bool,
+    is_source: bool,
+}
+
+impl Evidence {
+    pub fn of(process: &Process) -> Result<Self> {
+        let calibration = Calibration::of(process);
+        let Calibration { layout, shape, scalings, .. } = &calibration;
+        ensure!(
+            matches!(calibration.workload, Ok(_) | Err(Lack::TooShort | Lack::NoSteadyState)),
+            "no item was measured in it, so there is nothing to learn from"
+        );
+        let replay = Replay::of(&calibration).filter(Replay::has_log);
+        let stage = |s: usize| {
+            let seen = layout.usage(layout.all(), s).time;
+            let whole = replay.as_ref().and_then(|replay| {
+                let (sample, facts) = (replay.sample(s)?, &replay.facts[&s]);
+                Some(Sample { off_core: sample.off_core + facts.timed / facts.items, ..sample })
+            });
+            let evidence = StageEvidence {
+                steady: scalings[s].own,
+                whole,
+                is_mute: replay.as_ref().is_some_and(|replay| replay.forms_batches(s))
+                    || (whole.is_none() && !calibration.is_modelled(s)),
+                sleeps: seen.seen_on_timer > MOSTLY * seen.seen_asleep,
+                is_source: shape.routes[s].receive.is_empty(),
+            };
+            (layout.stages[s].name.clone(), evidence)
+        };
+        let is_first = |&l: &usize| {
+            let from_source = |s: usize| shape.routes[s].receive.is_empty();
+            shape.roles[l] == Role::Route && shape.users(l, Side::Send).all(from_source)
+        };
+        let sent = |l: usize| {
+            let channel = &layout.links[l].channel;
+            // A refused offer was made all the same.
+            let refused = |&s: &usize| {
+                let port = layout.usage(layout.all(), s).port(Side::Send, l);
+                (port.misses - port.retries).max(0.0) as u64
+            };
+            let refused: u64 =
+                layout.links[l].users.send.keys().map(refused).fold(0, u64::saturating_add);
+            (channel.name.clone(), channel.ends.send.items.saturating_add(refused))
+        };
+        let file = |location: &str| location.split(':').next().unwrap_or_default().to_owned();
+        Ok(Self {
+            program: process.program.clone(),
+            debug_build: process.debug_build,
+            stages: (0..layout.stages.len()).map(stage).collect(),
+            files: process.channels.iter().map(|channel| file(&channel.location)).collect(),
+            items: process
+                .log
+                .as_ref()
+                .map(|_| (0..layout.links.len()).filter(is_first).map(sent).collect()),
+            threads: scalings.iter().map(|scaling| scaling.own.workers).sum(),
+        })
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn workers(&self) -> impl Iterator<Item = (&String, usize)> {
+        self.stages.iter().map(|(name, stage)| (name, stage.whole.unwrap_or(stage.steady).workers))
+    }
+
+    /// Fails with the reason if `other` is not of the same program on the same input.
+    pub fn check_same(&self, other: &Self) -> Result<()> {
+        const PROGRAM: &str = "it is a run of a different program";
+        const INPUT: &str = "it is a run on a different input";
+        ensure!(
+            self.program == other.program,
+            "{PROGRAM}: `{}`, and not `{}`",
+            other.program,
+            self.program
+        );
+        ensure!(
+            self.debug_build == other.debug_build,
+            "{PROGRAM}: only one of the two is a debug build"
+        );
+        if let Some(file) = self.files.symmetric_difference(&other.files).next() {
+            bail!("{PROGRAM}: only one of the two makes channels in {file}");
+        }
+        for (ours, theirs) in [(self, other), (other, self)] {
+            let mut working = ours.stages.iter().filter(|(_, stage)| !stage.is_mute);
+            if let Some((name, _)) = working.find(|(name, _)| !theirs.stages.contains_key(*name)) {
+                bail!("{PROGRAM}: only one of the two has a stage `{name}`");
+            }
+        }
+        for (name, &ours) in self.items.iter().flatten() {
+            let Some(&theirs) = other.items.as_ref().and_then(|items| items.get(name)) else {
+                continue;
+            };
+            let slack = self.threads.abs_diff(other.threads) as f64 + SAME_COUNT * ours as f64;
+            ensure!(
+                ours.abs_diff(theirs) as f64 <= slack,
+                "{INPUT}: {} items were offered to `{name}`, and not {}",
+                count(theirs),
+                count(ours)
+            );
+        }
+        for (name, ours) in self.stages.iter().filter(|(_, stage)| !stage.is_source) {
+            let Some((a, b)) = other.stages.get(name).and_then(|theirs| ours.beside(theirs)) else {
+                continue;
+            };
+            let sleeps = ours.sleeps && other.stages[name].sleeps;
+            let time = |sample: Sample| if sleeps { sample.service() } else { sample.on_core };
+            let is_cheaper = |more: Sample, fewer: Sample| {
+                more.workers > fewer.workers
+                    && time(fewer) > (OTHER_ITEMS * time(more)).max(TELLING_TIME)
+            };
+            ensure!(
+                !is_cheaper(a, b) && !is_cheaper(b, a),
+                "{INPUT}: an item takes {} in `{name}`, and not {}",
+                duration(time(b)),
+                duration(time(a))
+            );
+        }
+        Ok(())
+    }
+}
+
+impl StageEvidence {
+    /// The samples of both, taken in the same way.
+    fn beside(&self, other: &Self) -> Option<(Sample, Sample)> {
+        (!self.is_mute && !other.is_mute)
+            .then(|| self.whole.zip(other.whole).unwrap_or((self.steady, other.steady)))
+    }
+}
+
+/// For the stages of `own` that another run shows with other workers.
+pub(crate) fn learn(own: &Evidence, others: &[&Evidence]) -> Learned {
+    let scaling = |(name, ours): (&String, &StageEvidence)| {
+        let theirs = others.iter().filter_map(|other| other.stages.get(name));
+        let theirs = Vec::from_iter(theirs.filter(|theirs| ours.beside(theirs).is_some()));
+        let all_whole = theirs.iter().copied().chain([ours]).all(|stage| stage.whole.is_some());
+        let sample =
+            |stage: &StageEvidence| stage.whole.filter(|_| all_whole).unwrap_or(stage.steady);
+        let scaling = Scaling::new(sample(ours), theirs.into_iter().map(sample));
+        scaling.has_several_runs().then(|| (name.clone(), scaling))
+    };
+    own.stages.iter().filter_map(scaling).collect()
+}

@@ -1,0 +1,165 @@
+//! The runs so far, and which differences between them are more than noise.
+
+use crate::advice::knob::{Knob, Setting};
+use crate::analysis::Evidence;
+use crate::recording::Process;
+
+/// Settings whose times differ by less than this share are equally good.
+pub(super) const EQUAL: f64 = 0.025;
+/// Until a setting is repeated: two runs of a program that only waits differ by about this share.
+const WAITING_NOISE: f64 = 0.01;
+/// And by this share if it keeps a core busy.
+const COMPUTING_NOISE: f64 = 0.03;
+/// Seconds by which the start and the end of a process vary.
+const START_NOISE: f64 = 0.001;
+/// A knob that goes beyond this is a size and no number of threads.
+const MOST_THREADS: u64 = 1_024;
+/// A step multiplies a knob by at least this: as far as one run is evidence.
+const LEAST_STEP: f64 = crate::analysis::calibrate::STEP as f64;
+/// And any range is crossed in so many steps.
+const STEPS: f64 = 4.0;
+/// Cores that are this busy over a whole run leave nothing to gain.
+const FULL_CORES: f64 = 0.96;
+
+/// A run that succeeded. Times are seconds.
+#[derive(Debug)]
+pub(crate) struct Measured {
+    pub wall: f64,
+    pub cpu: Option<f64>,
+    pub process: Option<Process>,
+}
+
+pub(super) struct Run {
+    pub setting: Setting,
+    pub predicted: Option<f64>,
+    pub outcome: Result<Measured, String>,
+    pub evidence: Option<Evidence>,
+}
+
+/// The runs at one setting.
+#[derive(Clone, Debug)]
+pub(super) struct Point {
+    pub setting: Setting,
+    pub walls: Vec<f64>,
+    pub cpu: Option<f64>,
+}
+
+pub(super) struct History {
+    pub knobs: Vec<Knob>,
+    pub cores: usize,
+    pub runs: Vec<Run>,
+    /// In the order in which they were first run.
+    pub points: Vec<Point>,
+}
+
+impl Point {
+    pub fn wall(&self) -> f64 {
+        self.walls.iter().sum::<f64>() / self.walls.len() as f64
+    }
+}
+
+impl Run {
+    /// Its recording, if that is of a whole run and can be learned from.
+    pub fn recorded(&self) -> Option<(&Process, &Evidence)> {
+        let process = self.outcome.as_ref().ok()?.process.as_ref();
+        process.filter(|process| process.log.is_some()).zip(self.evidence.as_ref())
+    }
+}
+
+/// Whether `a` is at least `b` in every knob.
+pub(super) fn covers(a: &[u64], b: &[u64]) -> bool {
+    a.iter().zip(b).all(|(a, b)| a >= b)
+}
+
+/// The largest factor by which a knob differs between the two.
+pub(super) fn distance(a: &[u64], b: &[u64]) -> f64 {
+    let factor = |(&a, &b): (&u64, &u64)| a.max(b) as f64 / (a.min(b) as f64).max(1.0 / 2.0);
+    a.iter().zip(b).map(factor).fold(1.0, f64::max)
+}
+
+pub(super) fn with(setting: &[u64], knob: usize, value: u64) -> Setting {
+    let mut setting = setting.to_vec();
+    setting[knob] = value;
+    setting
+}
+
+impl History {
+    pub fn add(&mut self, run: Run) {
+        if let Ok(Measured { wall, cpu, .. }) = run.outcome {
+            match self.points.iter_mut().find(|point| point.setting == run.setting) {
+                Some(point) => point.walls.push(wall),
+                None => {
+                    self.points.push(Point { setting: run.setting.clone(), walls: vec![wall], cpu })
+                }
+            }
+        }
+        self.runs.push(run);
+    }
+
+    pub fn has_tried(&self, setting: &[u64]) -> bool {
+        self.runs.iter().any(|run| run.setting == setting)
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = &Setting> + Clone {
+        self.runs.iter().filter(|run| run.outcome.is_err()).map(|run| &run.setting)
+    }
+
+    /// The threads of a setting. Sizes only break ties.
+    pub fn cost(&self, setting: &[u64]) -> f64 {
+        let cost = |(knob, &value): (&Knob, &u64)| match knob.most() {
+            most if most > MOST_THREADS => value as f64 / most as f64,
+            _ => value as f64,
+        };
+        self.knobs.iter().zip(setting).map(cost).sum()
+    }
+
+    /// The value that is `steps` steps from `value`, up or down.
+    pub fn stepped(&self, knob: usize, value: u64, steps: i32) -> u64 {
+        let knob = &self.knobs[knob];
+        let span = knob.most() as f64 / knob.least().max(1) as f64;
+        let factor = span.powf(STEPS.recip()).max(LEAST_STEP).powi(steps);
+        let stepped = knob.nearest(value.max(1) as f64 * factor);
+        let next = if steps > 0 { knob.above(value) } else { knob.below(value) };
+        if stepped == value { next.unwrap_or(value) } else { stepped }
+    }
+
+    pub fn has_full_cores(&self, point: &Point) -> bool {
+        point.cpu.is_some_and(|cpu| cpu >= FULL_CORES * self.cores as f64 * point.walls[0])
+    }
+
+    pub fn repeats(&self) -> usize {
+        self.points.iter().map(|point| point.walls.len() - 1).sum()
+    }
+
+    /// The relative deviation of one run near `point`: what is usual, corrected by the repeats.
+    pub fn noise(&self, point: &Point) -> f64 {
+        let busy = point.cpu.map_or(1.0, |cpu| (cpu / point.wall()).min(1.0));
+        let usual = WAITING_NOISE.hypot(COMPUTING_NOISE * busy).hypot(START_NOISE / point.wall());
+        let squares = |point: &Point| -> f64 {
+            point.walls.iter().map(|wall| (wall / point.wall()).ln().powi(2)).sum()
+        };
+        let (squares, repeats) =
+            (self.points.iter().map(squares).sum::<f64>(), self.repeats() as f64);
+        ((usual * usual + squares) / (1.0 + repeats)).max(squares / repeats.max(1.0)).sqrt()
+    }
+
+    /// The standard error of the relative difference between two points.
+    pub fn error(&self, a: &Point, b: &Point) -> f64 {
+        self.noise(a) * (1.0 / a.walls.len() as f64 + 1.0 / b.walls.len() as f64).sqrt()
+    }
+
+    pub fn is_slower(&self, a: &Point, than: &Point) -> bool {
+        (a.wall() / than.wall()).ln() > EQUAL.max(self.error(a, than))
+    }
+
+    pub fn fastest(&self) -> Option<&Point> {
+        self.points.iter().min_by(|a, b| a.wall().total_cmp(&b.wall()))
+    }
+
+    /// The cheapest setting that is not slower than the fastest.
+    pub fn best(&self) -> Option<&Point> {
+        let fastest = self.fastest()?;
+        let equals = self.points.iter().filter(|point| !self.is_slower(point, fastest));
+        equals.min_by(|a, b| self.cost(&a.setting).total_cmp(&self.cost(&b.setting)))
+    }
+}

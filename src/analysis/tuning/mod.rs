@@ -1,0 +1,18 @@
+//! Chooses the runs of `stagewise tune`, one after another.
+//!
+//! `history` knows what was measured and how noisy that is. `roles` finds what each knob sets, and
+//! `model` asks the replay for the best setting. Where there is no recording, or the model has been
+//! wrong, `lines` goes by the times alone. `failures` steers round settings that did not work.
+
+mod failures;
+mod history;
+mod lines;
+mod model;
+mod roles;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod tuner;
+
+pub(crate) use history::Measured;
+pub(crate) use tuner::Tuner;

@@ -1,0 +1,96 @@
+//! The runs and their outcome, as a report.
+
+use std::collections::BTreeMap;
+
+use super::history::{History, Run};
+use super::roles::Target;
+use super::{model, roles};
+use crate::advice::Scenario;
+use crate::analysis::wording::tuning::{self as words, Outcome};
+use crate::analysis::{Question, answer_from_runs};
+use crate::report::tuning::{Best, Stopped, Tuning, TuningRun};
+use crate::report::{Bottleneck, BottleneckKind, WarningKind};
+
+/// With this share of the cores in use, they are what limits a program.
+const BUSY_CORES: f64 = 0.85;
+
+fn named(history: &History, setting: &[u64]) -> BTreeMap<String, u64> {
+    history.knobs.iter().map(|knob| knob.name.clone()).zip(setting.iter().copied()).collect()
+}
+
+pub(super) fn run(history: &History, run: &Run) -> TuningRun {
+    TuningRun {
+        knobs: named(history, &run.setting),
+        wall: run.outcome.as_ref().ok().map(|measured| measured.wall),
+        cpu: run.outcome.as_ref().ok().and_then(|measured| measured.cpu),
+        predicted: run.predicted,
+        failure: run.outcome.as_ref().err().cloned(),
+    }
+}
+
+pub(super) fn tuning(
+    history: &History,
+    stopped: Stopped,
+    command: impl Fn(&[u64]) -> String,
+) -> Tuning {
+    let runs = history.runs.iter().map(|each| run(history, each)).collect();
+    let mut tuning = Tuning { runs, stopped, ..Tuning::default() };
+    let Some(best) = history.best() else {
+        tuning.verdict = words::nothing_worked(&tuning);
+        return tuning;
+    };
+    let (first, roles) = (&history.points[0], roles::find(history));
+    let report = model::recording_at(history, &roles, best).and_then(|(process, learned)| {
+        answer_from_runs(process, &learned, Question::Predict(&Scenario::new())).ok()
+    });
+    let busy_cores = best.cpu.map(|cpu| cpu / best.walls[0]);
+    let cores = busy_cores.filter(|&busy| busy > BUSY_CORES * history.cores as f64);
+    let cores = cores.map(|_| Bottleneck::new(BottleneckKind::Cores, "cores"));
+    let chosen = Best {
+        knobs: named(history, &best.setting),
+        wall: best.wall(),
+        gain: first.wall() / best.wall(),
+        command: command(&best.setting),
+        bottleneck: report
+            .as_ref()
+            .map(|report| report.bottleneck.clone())
+            .or(cores)
+            .unwrap_or_default(),
+    };
+    tuning.noise = history.noise(best);
+    let outcome = Outcome {
+        first: (named(history, &first.setting), first.wall()),
+        is_gain: history.is_slower(first, best),
+        cores: history.cores,
+        busy_cores,
+        is_at_its_end: history
+            .knobs
+            .iter()
+            .zip(&best.setting)
+            .find(|&(knob, &value)| value == knob.most() && value > knob.least())
+            .map(|found| found.0.name.clone()),
+    };
+    tuning.verdict = words::verdict(&tuning, &chosen, &outcome);
+    tuning.best = Some(chosen);
+
+    let is_telling = |kind: WarningKind| {
+        matches!(kind, WarningKind::DebugBuild | WarningKind::Contention | WarningKind::FewItems)
+    };
+    let warnings = report
+        .iter()
+        .flat_map(|report| &report.warnings)
+        .filter(|warning| is_telling(warning.kind));
+    tuning.notes.extend(warnings.map(|warning| warning.message.clone()));
+    if history.runs.iter().all(|run| run.recorded().is_none()) {
+        tuning.notes.push(words::NOT_RECORDED.into());
+        return tuning;
+    }
+    for (k, knob) in history.knobs.iter().enumerate() {
+        let targets = roles.iter().filter(|role| role.knob == k).map(|role| match &role.target {
+            Target::Workers(stage) => words::workers_of(stage),
+            Target::Capacity(channel) => words::capacity_of(channel),
+        });
+        tuning.notes.push(words::sets(&knob.name, targets.collect()));
+    }
+    tuning
+}

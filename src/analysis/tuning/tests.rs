@@ -1,0 +1,109 @@
+//! The search on programs that are formulas, and so leave no recording.
+
+use super::{Measured, Tuner};
+use crate::advice::knob::{Knob, Values};
+use crate::report::tuning::Tuning;
+
+/// `seconds` is `None` where the program fails.
+fn tune(knobs: usize, mut seconds: impl FnMut(&[f64]) -> Option<f64>) -> (Vec<u64>, Tuning) {
+    let knob =
+        |k| Knob { name: format!("k{k}"), values: Values::Range { from: 1, to: 64, step: 1 } };
+    let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, None);
+    let stopped = loop {
+        let guess = match tuner.next() {
+            Ok(guess) => guess,
+            Err(stopped) => break stopped,
+        };
+        let wall = seconds(&Vec::from_iter(guess.0.iter().map(|&value| value as f64)));
+        tuner.add(
+            guess,
+            wall.map(|wall| Measured { wall, cpu: Some(0.0), process: None })
+                .ok_or("failed".into()),
+        );
+    };
+    let tuning = tuner.finish(stopped, |_| String::new());
+    (tuning.best.iter().flat_map(|best| best.knobs.values().copied()).collect(), tuning)
+}
+
+#[track_caller]
+fn assert_near_the_best(seconds: impl Fn(f64) -> Option<f64>) -> u64 {
+    let (best, tuning) = tune(1, |knobs| seconds(knobs[0]));
+    let shortest = (1..=64).filter_map(|n| seconds(n.into())).fold(f64::INFINITY, f64::min);
+    let runs = Vec::from_iter(tuning.runs.iter().map(|run| run.knobs["k0"]));
+    assert!(seconds(best[0] as f64).unwrap() <= 1.05 * shortest, "{best:?} after {runs:?}");
+    assert!(runs.len() <= 8);
+    best[0]
+}
+
+#[test]
+fn it_finds_every_hard_limit_and_takes_hardly_more_threads() {
+    for limit in 1..=64 {
+        let best = assert_near_the_best(|n| Some(0.05 + 10.0 / n.min(limit as f64)));
+        assert!(best <= limit + limit / 7, "{best} for {limit}");
+    }
+}
+
+#[test]
+fn it_finds_the_bottom_where_more_threads_are_slower() {
+    for bottom in 1..=50 {
+        for power in [1.5, 2.0, 3.0] {
+            assert_near_the_best(|n| {
+                Some(0.1 + 10.0 / n * (1.0 + (n / f64::from(bottom)).powf(power)))
+            });
+        }
+    }
+}
+
+#[test]
+fn it_allows_for_any_serial_part() {
+    for serial in [0.0, 0.01, 0.1, 0.5, 1.0, 3.0, 10.0, 100.0] {
+        assert_near_the_best(|n| Some(serial + 10.0 / n));
+    }
+}
+
+#[test]
+fn a_setting_that_fails_is_run_once_and_never_chosen() {
+    for broken in 1..=64 {
+        let seconds = |n: f64| (n != f64::from(broken)).then_some(1.0 + 10.0 / n.min(20.0));
+        assert_near_the_best(seconds);
+        let failures = tune(1, |knobs| seconds(knobs[0]))
+            .1
+            .runs
+            .iter()
+            .filter(|run| run.failure.is_some())
+            .count();
+        assert!(failures <= 1, "{broken}");
+    }
+    for most in [3.0, 6.0, 12.0, 20.0, 40.0] {
+        let (best, _) = tune(1, |knobs| (knobs[0] <= most).then_some(10.0 / knobs[0]));
+        assert!((0.85 * most..=most).contains(&(best[0] as f64)), "{best:?} for {most}");
+    }
+    let (best, tuning) = tune(1, |_| None);
+    assert!(
+        best.is_empty()
+            && tuning.runs.len() == 4
+            && tuning.verdict.contains("none of the settings")
+    );
+}
+
+#[test]
+fn two_stages_that_are_both_the_limit_grow_together() {
+    for (first, second, floor) in
+        [(8.0, 8.0, 1.0), (20.0, 3.0, 1.0), (2.0, 30.0, 1.0), (5.0, 9.0, 0.25)]
+    {
+        let seconds = |knobs: &[f64]| f64::max(first / knobs[0], second / knobs[1]).max(floor);
+        let (best, tuning) = tune(2, |knobs| Some(seconds(knobs)));
+        let best = Vec::from_iter(best.iter().map(|&value| value as f64));
+        assert!(seconds(&best) <= 1.05 * floor && tuning.runs.len() <= 12, "{best:?}");
+        assert!(best[0] + best[1] <= 1.2 * (first + second) / floor, "{best:?}");
+    }
+}
+
+#[test]
+fn noise_is_seldom_taken_for_a_gain() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let promised = (0..200)
+        .filter(|_| tune(1, |_| Some(0.95 + 0.1 * rng.f64())).1.verdict.contains("times as fast"));
+    let promised = promised.count();
+    assert!(promised <= 20, "{promised} of 200");
+}

@@ -1,0 +1,145 @@
+//! Decides what to run next, and when another run would not pay.
+
+use std::cmp::Ordering;
+
+use super::history::{EQUAL, History, Measured, Point, Run};
+use super::lines::{self, Guess, Line};
+use super::model::{self, Model};
+use super::{failures, roles, summary};
+use crate::advice::knob::{Knob, Setting};
+use crate::analysis::Evidence;
+use crate::report::tuning::{Stopped, Tuning, TuningRun};
+
+/// A model whose last prediction was off by less than this share needs no second opinion.
+const CAME_TRUE: f64 = 0.06;
+/// A command that fails at so many settings before it ever works is taken to be broken.
+const MAX_FIRST_FAILURES: usize = 4;
+/// More runs of one setting would hardly shrink the doubt about it.
+const MAX_REPEATS: usize = 3;
+/// Runs for the first knob, and for each further one: twice what is usually needed.
+const RUNS: (usize, usize) = (8, 4);
+
+pub(crate) struct Tuner {
+    history: History,
+    most_runs: usize,
+    /// The model's figure for the run that is under way, and whether its last one came true.
+    modelled: Option<f64>,
+    is_trusted: bool,
+}
+
+impl Tuner {
+    pub fn new(knobs: Vec<Knob>, cores: usize, most_runs: Option<usize>) -> Self {
+        Self {
+            most_runs: most_runs.unwrap_or(RUNS.0 + RUNS.1 * knobs.len().saturating_sub(1)),
+            history: History { knobs, cores, runs: Vec::new(), points: Vec::new() },
+            modelled: None,
+            is_trusted: false,
+        }
+    }
+
+    /// The setting to run and the seconds that it should take, or why to stop.
+    pub fn next(&mut self) -> Result<Guess, Stopped> {
+        let history = &self.history;
+        let left = self.most_runs.saturating_sub(history.runs.len());
+        let next = match history.best() {
+            None => self.first().map(|setting| ((setting, None), None)),
+            Some(best) => model::consult(history, &roles::find(history), best, |model| {
+                let explored = self.explore(best, model).map(|(setting, guessed)| {
+                    let modelled = model.and_then(|model| model.seconds(&setting));
+                    ((setting, modelled.or(guessed)), modelled)
+                });
+                explored.or_else(|| {
+                    self.repeat(best)
+                        .map(|point| ((point.setting.clone(), Some(point.wall())), None))
+                })
+            }),
+        };
+        let (guess, modelled) = next.ok_or(Stopped::Done)?;
+        self.modelled = modelled;
+        if left > 0 { Ok(guess) } else { Err(Stopped::OutOfRuns) }
+    }
+
+    /// `outcome` is what was measured, or why nothing was.
+    pub fn add(
+        &mut self,
+        (setting, predicted): Guess,
+        outcome: Result<Measured, String>,
+    ) -> TuningRun {
+        if let (Ok(measured), Some(modelled)) = (&outcome, self.modelled) {
+            self.is_trusted = (modelled / measured.wall).ln().abs() < CAME_TRUE;
+        }
+        let process = outcome.as_ref().ok().and_then(|measured| measured.process.as_ref());
+        let evidence = process.and_then(|process| Evidence::of(process).ok());
+        let run = Run { setting, predicted, outcome, evidence };
+        let shown = summary::run(&self.history, &run);
+        self.history.add(run);
+        shown
+    }
+
+    /// `command` gives the command line for a setting.
+    pub fn finish(&self, stopped: Stopped, command: impl Fn(&[u64]) -> String) -> Tuning {
+        summary::tuning(&self.history, stopped, command)
+    }
+
+    /// Small values that differ from each other and from 1, so that the first recording shows what
+    /// each knob sets, and is likely to lie below any limit.
+    fn first(&self) -> Option<Setting> {
+        let history = &self.history;
+        let start = |k: usize| history.knobs[k].nearest((2 + k) as f64);
+        let stepped = |steps: i32| -> Setting {
+            let value =
+                |k: usize| if steps == 0 { start(k) } else { history.stepped(k, start(k), steps) };
+            (0..history.knobs.len()).map(value).collect()
+        };
+        let untried =
+            [0, 1, -1, 2].map(stepped).into_iter().find(|setting| !history.has_tried(setting));
+        untried.filter(|_| history.runs.len() < MAX_FIRST_FAILURES)
+    }
+
+    fn explore(&self, best: &Point, model: Option<&Model<'_>>) -> Option<Guess> {
+        let history = &self.history;
+        let is_settled =
+            |knob: usize| self.is_trusted && model.is_some_and(|model| model.knows(knob));
+        let lines =
+            Vec::from_iter((0..history.knobs.len()).map(|knob| Line::new(history, best, knob)));
+        let open =
+            || lines.iter().enumerate().filter(|&(knob, _)| !is_settled(knob)).map(|line| line.1);
+        // No model knows what lies below all that was run.
+        let unknown_below = lines
+            .iter()
+            .enumerate()
+            .filter(|&(knob, line)| !is_settled(knob) || !line.has_seen(Ordering::Less));
+        let guesses = (model.and_then(Model::proposal).map(|setting| (setting, None)).into_iter())
+            .chain(open().next().and_then(|_| lines::all_up(history, best)))
+            .chain(open().filter(|line| line.knows_descent()).filter_map(Line::bend))
+            .chain(open().filter_map(Line::up))
+            .chain(unknown_below.filter_map(|line| line.1.down()))
+            .chain(open().filter_map(Line::bend))
+            .chain(open().filter_map(Line::bottom));
+        let usable = |(wanted, seconds): Guess| {
+            let setting = failures::avoid(history, &best.setting, wanted.clone())?;
+            let seconds = seconds.filter(|_| setting == wanted);
+            (!history.has_tried(&setting)).then_some((setting, seconds))
+        };
+        guesses.filter_map(usable).next()
+    }
+
+    /// A setting to run again: to learn the noise, or where noise may decide which is best.
+    fn repeat<'a>(&'a self, best: &'a Point) -> Option<&'a Point> {
+        let history = &self.history;
+        let fastest = history.fastest()?;
+        let is_in_doubt = |point: &&Point| {
+            let behind = (point.wall() / fastest.wall()).ln();
+            history.cost(&point.setting) < history.cost(&fastest.setting)
+                && (EQUAL..EQUAL + 2.0 * history.error(point, fastest)).contains(&behind)
+        };
+        let doubted = history.points.iter().filter(is_in_doubt).flat_map(|point| [point, fastest]);
+        let may_run = |point: &&Point| {
+            point.walls.len() < MAX_REPEATS
+                && !history.failures().any(|failed| *failed == point.setting)
+        };
+        // A prediction that came true shows that the noise is small.
+        let first_repeat = Some(best).filter(|_| history.repeats() == 0 && !self.is_trusted);
+        doubted.chain(first_repeat).filter(may_run).min_by_key(|point| point.walls.len())
+    }
+}

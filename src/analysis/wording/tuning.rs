@@ -1,0 +1,90 @@
+//! The outcome of `stagewise tune`, in words.
+
+use std::collections::BTreeMap;
+
+use super::verdict::{capitalised, subject};
+use crate::report::BottleneckKind;
+use crate::report::tuning::{Best, Stopped, Tuning, label};
+use crate::text::{duration, number, plural};
+
+/// The note for a program that left no recording.
+pub(crate) const NOT_RECORDED: &str = "The program left no recording of one process, so it was \
+    tuned by wall and CPU time alone. Built with stagewise, it would need fewer runs, and be told \
+    which stage limits it and why. One line of Cargo.toml does that: `crossbeam-channel = \
+    { package = \"stagewise\", version = \"0.1\" }`.";
+
+pub(crate) struct Outcome {
+    /// The first setting that worked, and its seconds.
+    pub first: (BTreeMap<String, u64>, f64),
+    /// The best is faster than that by more than noise.
+    pub is_gain: bool,
+    pub cores: usize,
+    pub busy_cores: Option<f64>,
+    /// A knob whose best value is its greatest.
+    pub is_at_its_end: Option<String>,
+}
+
+pub(crate) fn nothing_worked(tuning: &Tuning) -> String {
+    match tuning.runs.first().and_then(|run| run.failure.as_ref()) {
+        Some(failure) => format!(
+            "The command worked at none of the settings that were tried. At the first, it {failure}."
+        ),
+        None => "It was stopped before a run had ended.".into(),
+    }
+}
+
+pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String {
+    let (first, first_wall) = (label(&outcome.first.0), duration(outcome.first.1));
+    let noise = format!("runs differ by about {:.0}%", (100.0 * tuning.noise).max(1.0));
+    let gain = match outcome.is_gain {
+        true => format!("{} times as fast as {first} ({first_wall})", number(best.gain)),
+        false if best.knobs == outcome.first.0 => {
+            format!("and no other was faster by more than noise ({noise})")
+        }
+        false => format!("no different from {first} ({first_wall}) beyond noise ({noise})"),
+    };
+    let opening = match tuning.stopped {
+        Stopped::Done => "Use",
+        Stopped::OutOfRuns => "The runs are used up. The best so far is",
+        Stopped::Interrupted => "Interrupted. The best so far is",
+        Stopped::PrepareFailed => "The preparing command failed. The best so far is",
+    };
+    let (limit, many) = subject(&best.bottleneck, Some(outcome.cores));
+    let limit = match (best.bottleneck.kind, outcome.busy_cores) {
+        (BottleneckKind::Unknown, Some(busy)) => format!(
+            " There it keeps {busy:.1} of the {} busy, so waiting or serial work limits it.",
+            plural(outcome.cores, "core")
+        ),
+        (BottleneckKind::Unknown, None) => String::new(),
+        _ => {
+            format!(" {} {} it there.", capitalised(&limit), if many { "limit" } else { "limits" })
+        }
+    };
+    let end = outcome
+        .is_at_its_end
+        .as_ref()
+        .map(|knob| format!(" That is the end of the range of {knob}, and more may be faster."));
+    format!(
+        "{opening} {}: {}, {gain}.{limit}{}",
+        label(&best.knobs),
+        duration(best.wall),
+        end.unwrap_or_default()
+    )
+}
+
+pub(crate) fn workers_of(stage: &str) -> String {
+    format!("the workers of `{stage}`")
+}
+
+pub(crate) fn capacity_of(channel: &str) -> String {
+    format!("the capacity of `{channel}`")
+}
+
+pub(crate) fn sets(knob: &str, targets: Vec<String>) -> String {
+    match targets.is_empty() {
+        true => {
+            format!("{knob} sets no measured stage or channel, so it was tuned by the times alone.")
+        }
+        false => format!("{knob} sets {}.", targets.join(" and ")),
+    }
+}

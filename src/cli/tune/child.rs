@@ -1,0 +1,104 @@
+//! Runs and times one command, and stops it with all that it started.
+
+use std::io;
+use std::process::{Child, Command, ExitStatus};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+/// The end of a run is noticed within this share of its time.
+const PRECISION: u32 = 500;
+/// Looking more often than this would take a core from the run, and less often delay Ctrl-C.
+const PAUSES: (Duration, Duration) = (Duration::from_micros(500), Duration::from_millis(20));
+
+pub(super) enum Ended {
+    /// Times are seconds.
+    Exited {
+        status: ExitStatus,
+        wall: f64,
+        cpu: Option<f64>,
+    },
+    TimedOut,
+    Interrupted,
+}
+
+/// The signal that asked us to stop, or 0.
+pub(super) struct Interrupt(Arc<AtomicUsize>);
+
+impl Interrupt {
+    pub fn catch() -> io::Result<Self> {
+        let caught = Arc::new(AtomicUsize::new(0));
+        #[cfg(unix)]
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
+            // A shell ignores SIGINT for its background jobs, but one that is sent to us is meant.
+            if signal == libc::SIGINT || !crate::cli::run::is_ignored(signal) {
+                signal_hook::flag::register_usize(signal, caught.clone(), signal as usize)?;
+            }
+        }
+        Ok(Self(caught))
+    }
+
+    pub fn signal(&self) -> Option<u8> {
+        Some(self.0.load(Ordering::Relaxed) as u8).filter(|&signal| signal != 0)
+    }
+}
+
+pub(super) fn run(
+    command: &mut Command,
+    limit: Option<f64>,
+    interrupt: &Interrupt,
+) -> io::Result<Ended> {
+    if interrupt.signal().is_some() {
+        return Ok(Ended::Interrupted);
+    }
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(command, 0);
+    let (began, cpu_before) = (Instant::now(), children_cpu());
+    let mut child = command.spawn()?;
+    let ended = loop {
+        let (status, elapsed) = (child.try_wait()?, began.elapsed());
+        if let Some(status) = status {
+            let cpu = children_cpu().zip(cpu_before).map(|(after, before)| after - before);
+            return Ok(Ended::Exited { status, wall: elapsed.as_secs_f64(), cpu });
+        } else if interrupt.signal().is_some() {
+            break Ended::Interrupted;
+        } else if limit.is_some_and(|limit| elapsed.as_secs_f64() > limit) {
+            break Ended::TimedOut;
+        }
+        std::thread::sleep((elapsed / PRECISION).clamp(PAUSES.0, PAUSES.1));
+    };
+    stop(&mut child)?;
+    Ok(ended)
+}
+
+#[cfg(unix)]
+fn children_cpu() -> Option<f64> {
+    Some(Duration::from_nanos(crate::probe::children_cpu_time()).as_secs_f64())
+}
+
+#[cfg(not(unix))]
+fn children_cpu() -> Option<f64> {
+    None
+}
+
+/// Asks the child's process group to end, and then makes it.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn stop(child: &mut Child) -> io::Result<()> {
+    /// Time to remove a temporary file, and not so much that Ctrl-C feels ignored.
+    const GRACE: Duration = Duration::from_millis(300);
+    for (signal, pause) in [(libc::SIGTERM, GRACE), (libc::SIGKILL, Duration::ZERO)] {
+        // SAFETY: `killpg` touches no memory, and the child is not yet reaped, so the group is its own.
+        unsafe { libc::killpg(child.id() as libc::pid_t, signal) };
+        std::thread::sleep(pause);
+    }
+    // It may have left its group.
+    child.kill()?;
+    child.wait().map(drop)
+}
+
+#[cfg(not(unix))]
+fn stop(child: &mut Child) -> io::Result<()> {
+    child.kill()?;
+    child.wait().map(drop)
+}

@@ -1,0 +1,146 @@
+//! `stagewise tune`.
+
+mod child;
+mod template;
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+use std::process::{Command, ExitCode, Stdio};
+
+use child::{Ended, Interrupt};
+use template::Template;
+
+use super::args::Tune;
+use super::output::{complain, print, status, write};
+use super::run::recordings_in;
+use crate::analysis::{Measured, Tuner};
+use crate::error::{InputError, Result};
+use crate::probe::write_stderr;
+use crate::render;
+use crate::report::tuning::{Stopped, label};
+use crate::text::{duration, shorten};
+
+/// Without `--timeout`, a run hangs if it takes so many times the longest so far.
+const PATIENCE: f64 = 10.0;
+/// And more than so many seconds.
+const LEAST_PATIENCE: f64 = 10.0;
+
+pub(super) fn tune(request: &Tune) -> Result<ExitCode> {
+    let template = Template::new(request)?;
+    let interrupt = Interrupt::catch().map_err(|error| failed("catch signals", &error))?;
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let mut tuner = Tuner::new(request.knob.clone(), cores, request.runs.map(usize::from));
+    let (mut longest, mut number) = (None::<f64>, 0);
+    let stopped = loop {
+        let guess = match tuner.next() {
+            Ok(guess) => guess,
+            Err(stopped) => break stopped,
+        };
+        number += 1;
+        let knobs = request.knob.iter().map(|knob| knob.name.clone()).zip(guess.0.iter().copied());
+        write_stderr(&format!("run {number:>2}   {:<14} ", label(&knobs.collect())));
+        let limit = request.timeout.or(longest.map(|wall| (PATIENCE * wall).max(LEAST_PATIENCE)));
+        let attempt =
+            attempt(&template, &guess.0, limit, &interrupt).inspect_err(|_| write_stderr("\n"));
+        let outcome = match attempt {
+            Ok(Attempt::Ran(outcome)) => outcome,
+            Ok(Attempt::Stopped(stopped)) => break stopped,
+            // The runs so far are still worth their answer.
+            Err(error) if longest.is_some() => Err(format!("could not be run: {error}")),
+            Err(error) => return Err(error),
+        };
+        let run = tuner.add(guess, outcome);
+        longest = longest.into_iter().chain(run.wall).reduce(f64::max);
+        write_stderr(&render::tuning::outcome(&run));
+    };
+    write_stderr("\n");
+    let tuning = tuner.finish(stopped, |setting| template.line(setting));
+    print(&if request.json { render::json(&tuning) } else { render::tuning::text(&tuning) })?;
+    if let Some(path) = &request.html {
+        write(path, &render::html::tuning::tuning_page(&tuning))?;
+    }
+    Ok(match interrupt.signal() {
+        Some(signal) => ExitCode::from(128 + signal),
+        None => status(tuning.best.is_some() && stopped != Stopped::PrepareFailed),
+    })
+}
+
+#[allow(clippy::large_enum_variant)]
+enum Attempt {
+    /// The error says what the command did instead of succeeding.
+    Ran(Result<Measured, String>),
+    Stopped(Stopped),
+}
+
+fn failed(what: &str, error: &std::io::Error) -> InputError {
+    InputError::new(format!("cannot {what}: {error}"))
+}
+
+fn attempt(
+    template: &Template,
+    setting: &[u64],
+    limit: Option<f64>,
+    interrupt: &Interrupt,
+) -> Result<Attempt> {
+    let folder =
+        tempfile::tempdir().map_err(|error| failed("make a temporary directory", &error))?;
+    let errors = folder.path().join("stderr");
+    let run = |mut command: Command, limit: Option<f64>| {
+        let stderr =
+            File::create(&errors).map_err(|error| failed("make a temporary file", &error))?;
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr);
+        child::run(&mut command, limit, interrupt)
+            .map_err(|error| failed(&format!("run `{}`", command.get_program().display()), &error))
+    };
+    match template.preparation(setting).map(|command| run(command, None)).transpose()? {
+        Some(Ended::Interrupted) => return Ok(interrupted()),
+        Some(Ended::Exited { status, .. }) if !status.success() => {
+            write_stderr("not run\n");
+            complain(&format!("the preparing command ended with {status}{}", last_words(&errors)));
+            return Ok(Attempt::Stopped(Stopped::PrepareFailed));
+        }
+        _ => {}
+    }
+    let mut command = template.command(setting);
+    command.env("STAGEWISE_OUT", folder.path().join("{pid}.json")).env_remove("STAGEWISE");
+    Ok(Attempt::Ran(match run(command, limit)? {
+        Ended::Interrupted => return Ok(interrupted()),
+        Ended::TimedOut => Err(format!("did not end within {}", duration(limit.unwrap_or(0.0)))),
+        Ended::Exited { status, .. } if !status.success() => {
+            Err(format!("ended with {status}{}", last_words(&errors)))
+        }
+        Ended::Exited { wall, cpu, .. } => {
+            let processes = recordings_in(folder.path())
+                .unwrap_or_default()
+                .into_iter()
+                .flat_map(|each| each.processes);
+            let mut measured =
+                Vec::from_iter(processes.filter(|process| !process.channels.is_empty()));
+            Ok(Measured { wall, cpu, process: measured.pop().filter(|_| measured.is_empty()) })
+        }
+    }))
+}
+
+fn interrupted() -> Attempt {
+    write_stderr("stopped\n");
+    Attempt::Stopped(Stopped::Interrupted)
+}
+
+/// The last line of a command's error output that says something, in brackets.
+fn last_words(path: &Path) -> String {
+    const TAIL_BYTES: u64 = 4_096;
+    const COLUMNS: usize = 160;
+    let mut tail = Vec::new();
+    let _ = File::open(path).and_then(|mut file| {
+        file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
+        file.take(TAIL_BYTES).read_to_end(&mut tail)
+    });
+    let tail = String::from_utf8_lossy(&tail);
+    // A panic ends with a note on how to get a backtrace.
+    let last = tail
+        .lines()
+        .map(str::trim)
+        .rfind(|line| !line.is_empty() && !line.contains("RUST_BACKTRACE"));
+    last.map(|line| format!(" ({})", shorten(line, COLUMNS))).unwrap_or_default()
+}

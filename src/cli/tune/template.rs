@@ -1,0 +1,111 @@
+//! A command with places for the knobs' values.
+
+use std::ffi::{OsStr, OsString};
+use std::process::Command;
+
+use crate::cli::args::Tune;
+use crate::error::{Result, ensure};
+
+pub(super) struct Template {
+    /// `{name}` for each knob.
+    places: Vec<String>,
+    variables: Vec<(OsString, OsString)>,
+    words: Vec<OsString>,
+    prepare: Option<String>,
+}
+
+impl Template {
+    pub fn new(request: &Tune) -> Result<Self> {
+        let places = Vec::from_iter(request.knob.iter().map(|knob| format!("{{{}}}", knob.name)));
+        let has = |text: &OsStr, place: &String| text.to_string_lossy().contains(place);
+        // A value that is only a place cannot have been meant as it stands.
+        let inherited = std::env::vars_os()
+            .filter(|(_, value)| places.iter().any(|place| value == OsStr::new(place)));
+        let given = request.env.iter().map(|(name, value)| (name.into(), value.into()));
+        let leading = request.command.iter().map_while(|word| assignment(word));
+        let words = request.command[leading.clone().count()..].to_vec();
+        let variables: Vec<(OsString, OsString)> = inherited.chain(given).chain(leading).collect();
+        ensure!(!words.is_empty(), "the command has only variables; add the program to run");
+        let prepare = request.prepare.iter().map(OsStr::new);
+        let texts = words
+            .iter()
+            .chain(variables.iter().map(|variable| &variable.1))
+            .map(|text| &**text)
+            .chain(prepare);
+        for (i, place) in places.iter().enumerate() {
+            ensure!(
+                !places[..i].contains(place),
+                "there are two knobs called `{}`",
+                request.knob[i].name
+            );
+            ensure!(
+                texts.clone().any(|text| has(text, place)),
+                "the knob `{}` is not used: write {place} in an argument, or in a variable with --env NAME={place}",
+                request.knob[i].name
+            );
+        }
+        Ok(Self { places, variables, words, prepare: request.prepare.clone() })
+    }
+
+    fn filled(&self, text: &OsStr, setting: &[u64]) -> OsString {
+        let fill = |text: &str| {
+            let places = self.places.iter().zip(setting);
+            places.fold(text.to_owned(), |text, (place, value)| {
+                text.replace(place, &value.to_string())
+            })
+        };
+        #[cfg(unix)]
+        {
+            use std::os::unix::ffi::{OsStrExt, OsStringExt};
+            let chunks = text.as_bytes().utf8_chunks();
+            OsString::from_vec(
+                chunks
+                    .flat_map(|chunk| [fill(chunk.valid()).as_bytes(), chunk.invalid()].concat())
+                    .collect(),
+            )
+        }
+        #[cfg(not(unix))]
+        text.to_str().map_or(text.to_owned(), |text| fill(text).into())
+    }
+
+    fn with_variables(&self, mut command: Command, setting: &[u64]) -> Command {
+        command
+            .envs(self.variables.iter().map(|(name, value)| (name, self.filled(value, setting))));
+        command
+    }
+
+    pub fn command(&self, setting: &[u64]) -> Command {
+        let mut command = Command::new(self.filled(&self.words[0], setting));
+        command.args(self.words[1..].iter().map(|word| self.filled(word, setting)));
+        self.with_variables(command, setting)
+    }
+
+    pub fn preparation(&self, setting: &[u64]) -> Option<Command> {
+        let [shell, flag] = if cfg!(windows) { ["cmd", "/C"] } else { ["sh", "-c"] };
+        let mut command = Command::new(shell);
+        command.arg(flag).arg(self.filled(self.prepare.as_ref()?.as_ref(), setting));
+        Some(self.with_variables(command, setting))
+    }
+
+    /// The command as one would type it into a POSIX shell.
+    pub fn line(&self, setting: &[u64]) -> String {
+        let quoted = |text: &OsString| {
+            let text = self.filled(text, setting).to_string_lossy().into_owned();
+            let is_plain = !text.is_empty()
+                && text.chars().all(|c| c.is_alphanumeric() || "_-+=/.,:@%".contains(c));
+            if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+        };
+        let variables = self
+            .variables
+            .iter()
+            .map(|(name, value)| format!("{}={}", name.display(), quoted(value)));
+        Vec::from_iter(variables.chain(self.words.iter().map(quoted))).join(" ")
+    }
+}
+
+/// `NAME=value`, as a shell takes it before a command.
+fn assignment(word: &OsStr) -> Option<(OsString, OsString)> {
+    let (name, value) = word.to_str()?.split_once('=')?;
+    let is_name = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    is_name.then(|| (name.into(), value.into()))
+}
