@@ -75,12 +75,12 @@ fn curves(
     tier: Tier,
 ) -> Option<BTreeMap<String, Curve>> {
     let recorded = calibration.workload.as_ref().ok()?;
-    let trust = Trust::of(calibration, &Forecast::of(recorded, tier.for_search())?);
+    let trust = Trust::of(calibration, recorded, &Forecast::of(recorded, tier.for_search())?);
     let advised = recorded.with(&report.advice.scenario()).ok()?;
     let stages = report.stages_by_load().into_iter().take(MAX_CURVES).enumerate();
     let curves = stages.filter_map(|(rank, stage)| {
         let tier = if rank < STAGES_IN_DETAIL { tier.for_search() } else { Tier::Analytic };
-        Some((stage.name.clone(), curve(recorded, &advised, trust, &stage.name, tier)?))
+        Some((stage.name.clone(), curve(recorded, &advised, &trust, &stage.name, tier)?))
     });
     Some(curves.collect())
 }
@@ -88,7 +88,7 @@ fn curves(
 fn curve(
     recorded: &Workload,
     planned: &Workload,
-    trust: Trust,
+    trust: &Trust,
     name: &str,
     tier: Tier,
 ) -> Option<Curve> {

@@ -105,25 +105,25 @@ impl Evidence {
 
     /// Fails with the reason if `other` is not of the same program on the same input.
     pub fn check_same(&self, other: &Self) -> Result<()> {
-        const PROGRAM: &str = "it is a run of a different program";
-        const INPUT: &str = "it is a run on a different input";
+        let (program, input) =
+            ("it is a run of a different program", "it is a run on a different input");
         ensure!(
             self.program == other.program,
-            "{PROGRAM}: `{}`, and not `{}`",
+            "{program}: `{}`, and not `{}`",
             other.program,
             self.program
         );
         ensure!(
             self.debug_build == other.debug_build,
-            "{PROGRAM}: only one of the two is a debug build"
+            "{program}: only one of the two is a debug build"
         );
         if let Some(file) = self.files.symmetric_difference(&other.files).next() {
-            bail!("{PROGRAM}: only one of the two makes channels in {file}");
+            bail!("{program}: only one of the two makes channels in {file}");
         }
         for (ours, theirs) in [(self, other), (other, self)] {
             let mut working = ours.stages.iter().filter(|(_, stage)| !stage.is_mute);
             if let Some((name, _)) = working.find(|(name, _)| !theirs.stages.contains_key(*name)) {
-                bail!("{PROGRAM}: only one of the two has a stage `{name}`");
+                bail!("{program}: only one of the two has a stage `{name}`");
             }
         }
         for (name, &ours) in self.items.iter().flatten() {
@@ -133,7 +133,7 @@ impl Evidence {
             let slack = self.threads.abs_diff(other.threads) as f64 + SAME_COUNT * ours as f64;
             ensure!(
                 ours.abs_diff(theirs) as f64 <= slack,
-                "{INPUT}: {} items were offered to `{name}`, and not {}",
+                "{input}: {} items were offered to `{name}`, and not {}",
                 count(theirs),
                 count(ours)
             );
@@ -150,7 +150,7 @@ impl Evidence {
             };
             ensure!(
                 !is_cheaper(a, b) && !is_cheaper(b, a),
-                "{INPUT}: an item takes {} in `{name}`, and not {}",
+                "{input}: an item takes {} in `{name}`, and not {}",
                 duration(time(b)),
                 duration(time(a))
             );

@@ -162,11 +162,16 @@ fn run(calibration: &Calibration<'_>) -> Run {
 /// Shows the stages and channels as they would be in `workload`.
 pub(super) fn show_changed(report: &mut Report, workload: &Workload, forecast: &Forecast) {
     let recorded = std::mem::take(&mut report.stages);
-    for (s, stage) in workload.stages.iter().enumerate() {
+    let settled = workload.settled();
+    for (s, stage) in settled.stages.iter().enumerate() {
         let was = recorded.iter().find(|was| was.name == stage.name).cloned();
         let mut row =
             was.unwrap_or_else(|| Stage { name: stage.name.clone(), ..Default::default() });
-        if row.service.mean == 0.0 || report.scenario.faster.contains_key(&stage.name) {
+        let is_stretched = stage.service() != workload.stages[s].service();
+        if row.service.mean == 0.0
+            || is_stretched
+            || report.scenario.faster.contains_key(&stage.name)
+        {
             let factor = ratio(stage.service(), row.service.mean);
             row.service = Times::new(stage.service(), row.service.histogram.scaled(factor));
         }

@@ -76,7 +76,7 @@ pub struct Throughput {
     /// Counted in the steady part of the recording.
     pub observed: f64,
     /// For a change, `modelled` as corrected by what the model misses of the recorded run. With no
-    /// change it is `modelled`, as a check on the model, unless that is far from `observed`.
+    /// change it is `modelled`, as a check on the model; only a what-if corrects one that is far off.
     pub predicted: f64,
     /// Computed from service times, routes and capacities alone.
     pub modelled: f64,

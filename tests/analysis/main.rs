@@ -8,8 +8,10 @@ mod inference;
 mod logged;
 mod rendering;
 mod replay;
+mod runs;
 #[path = "../support/scripted.rs"]
 mod scripted;
+mod trust;
 mod what_if;
 
 #[track_caller]

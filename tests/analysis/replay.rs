@@ -33,8 +33,9 @@ fn time_outside_the_pipeline_stays_and_the_verdict_leads_with_it() {
     let opening = "This run took 1.80 s, 800 ms of it outside the pipeline.";
     assert!(report.verdict.starts_with(opening), "{report}");
     assert!(report.verdict.contains("no number of workers gets below 8"), "{report}");
+    let report = run.recording().advise(&Goal::new().threads(200)).unwrap();
     assert_eq!(report.advice.bottleneck.kind, BottleneckKind::Serial);
-    assert!(report.advice.wall.unwrap() < 0.85 && report.advice.workers["work"] < 40, "{report}");
+    assert!(report.advice.wall.unwrap() < 0.85 && report.advice.workers["work"] < 150, "{report}");
 }
 
 #[test]
@@ -58,7 +59,7 @@ fn few_items_get_an_answer_and_no_more_workers_than_there_are_items() {
     let run = Run::farm(0.0, &[250.0; 6], 0.0);
     assert_takes(&with_workers(&run, 4), 500.0);
     assert_takes(&with_workers(&run, 32), 250.0);
-    let report = run.recording().report();
+    let report = run.recording().advise(&Goal::new().threads(64)).unwrap();
     assert_eq!(report.advice.workers["work"], 6);
     assert!(report.warning(WarningKind::TooShort).is_none(), "{report}");
     let within_budget = run.recording().advise(&Goal::new().threads(4)).unwrap();

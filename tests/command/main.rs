@@ -10,6 +10,8 @@ mod prometheus;
 mod released;
 #[path = "../support/scripted.rs"]
 mod scripted;
+#[cfg(unix)]
+mod tune;
 
 use std::process::Command;
 

@@ -173,6 +173,20 @@ impl Run {
             )
     }
 
+    /// `workers` threads share `items` jobs, each of `cpu` on a core and `wait` off it.
+    pub fn shared(items: usize, workers: usize, cpu: f64, wait: f64) -> Self {
+        let each = items / workers;
+        let run = Self::lasting(each as f64 * (cpu + wait) + 0.001)
+            .with(thread("feed", 0.0).each(0..each * workers, |t, _| t.sends("jobs")));
+        (0..workers).fold(run, |run, w| {
+            run.with(
+                thread(format!("work-{w}"), 0.0)
+                    .each(0..each, |t, _| t.takes("jobs", 0.0).computes(cpu).sleeps(wait))
+                    .finds_closed("jobs", 0.0),
+            )
+        })
+    }
+
     pub fn recording(&self) -> Recording {
         Recording::parse(self.json().to_string()).unwrap()
     }

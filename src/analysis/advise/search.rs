@@ -37,7 +37,7 @@ const PRECISION: f64 = 1e-6;
 /// Up to so many workers that wake together fit into any buffer that is advised.
 const SMALL_FARM: usize = 4;
 /// Multiples of the workers that the present rate needs: for steady services, then for random ones.
-const LEAN_HEADROOMS: [f64; 2] = [1.15, 2.0];
+const LEAN_HEADROOMS: [f64; 3] = [1.15, 1.55, 2.0];
 /// The name that Rust gives a program's first thread, of which there can be no more.
 const MAIN_THREAD: &str = "main";
 
@@ -118,6 +118,7 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
         bounds: start.stages.iter().map(bounds).collect(),
         budget,
         may_enlarge: !goal.workers_only && tier != Tier::Analytic,
+        may_crowd: goal.bounds.is_empty() && (goal.threads.is_some() || goal.target.is_some()),
         tier: tier.for_search(),
     };
     let finish = |workload: Workload, needed: Vec<usize>, fits: bool| {
@@ -216,6 +217,8 @@ struct Search<'a> {
     bounds: Vec<(usize, usize)>,
     budget: usize,
     may_enlarge: bool,
+    /// A stage that only computes may get more workers than there are cores.
+    may_crowd: bool,
     tier: Tier,
 }
 
@@ -246,7 +249,9 @@ impl Search<'_> {
             let wanted = (analytic.rates[s] * scale * analytic.occupied[s]).ceil() as usize;
             // Work that never leaves the core gets more threads than cores only as a last try.
             let useful = if stage.cpu() > ONLY_COMPUTES * analytic.occupied[s] {
-                (self.start.cores as f64 * (scale - ORDINARY_HEADROOM).max(1.0)).ceil() as usize
+                let crowding =
+                    if self.may_crowd { (scale - ORDINARY_HEADROOM).max(1.0) } else { 1.0 };
+                (self.start.cores as f64 * crowding).ceil() as usize
             } else {
                 usize::MAX
             };
@@ -311,13 +316,24 @@ impl Search<'_> {
             .filter(|&target| top >= target)
             .map_or(CLOSE * top, |target| (target * MARGIN).min(top));
         let (workload, rate) = tried.into_iter().find(|candidate| candidate.1 >= floor)?;
-        Some(self.trim(workload, rate, floor, ceiling))
+        let (mut plan, rate) = self.trim(workload, rate, floor, ceiling);
+        if self.has_budget(goal) {
+            enlarge_buffers(&mut plan, ceiling);
+        }
+        Some((plan, rate))
     }
 
-    /// For a budget and no target, a plan with a margin for what the simulation misses.
+    /// With a budget and no target, speed counts for more than a few threads or places.
+    fn has_budget(&self, goal: &Goal) -> bool {
+        goal.threads.is_some()
+            && goal.target.is_none()
+            && self.may_enlarge
+            && goal.bounds.is_empty()
+    }
+
+    /// For a budget, a plan with a margin for what the simulation misses.
     fn generous(&self, ceiling: &Analytic, goal: &Goal) -> Option<(Workload, f64)> {
-        goal.threads
-            .filter(|_| goal.target.is_none() && self.may_enlarge && goal.bounds.is_empty())?;
+        self.has_budget(goal).then_some(())?;
         let is_crowded = ceiling.limits[0].0.kind == BottleneckKind::Cores;
         let mut plan =
             self.sized(ceiling, if is_crowded { CROWDED_HEADROOM } else { HEADROOMS[1] });
@@ -391,9 +407,11 @@ impl Search<'_> {
     /// The fewest workers with which the present throughput stays.
     fn fewest(&self, now: &Forecast) -> Vec<usize> {
         let current = self.start.stages.iter().map(|stage| stage.workers);
+        // Workers that are there already may stay, even beyond the cores.
+        let search = Search { may_crowd: true, bounds: self.bounds.clone(), ..*self };
         for headroom in LEAN_HEADROOMS {
             let mut lean =
-                self.sized(&now.analytic, headroom * now.throughput / now.analytic.throughput);
+                search.sized(&now.analytic, headroom * now.throughput / now.analytic.throughput);
             lean.stages
                 .iter_mut()
                 .zip(current.clone())

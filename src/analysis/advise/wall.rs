@@ -107,8 +107,8 @@ pub(crate) fn plan(
     };
     let does_as_well = |plan: &&Scenario| {
         let (Some(seconds), own) = (search.exactly(plan), own.unwrap_or(now)) else { return false };
-        let is_cheap =
-            goal.threads.is_some() || added(plan) <= added(&best) + added(&best) / PRECISION;
+        let more = if goal.threads.is_some() { added(&best) } else { added(&best) / PRECISION };
+        let is_cheap = added(plan) <= added(&best) + more;
         // The steady tiers take a batch's cost for that of its items.
         let is_misled = replay.has_batches() && **plan != Scenario::new();
         let is_as_cheap = is_cheap && seconds <= own * CLOSE;

@@ -110,6 +110,15 @@ impl Workload {
         }
     }
 
+    /// Whether `other`, a variant of this workload, changes nothing.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let services = |workload: &Self| Vec::from_iter(workload.stages.iter().map(Stage::service));
+        self.changes_to(other) == Scenario::new()
+            && self.cores == other.cores
+            && services(self) == services(other)
+            && other.links.iter().all(|link| link.batch == 1)
+    }
+
     fn can_batch(&self, link: usize) -> bool {
         let mut receivers = self.stages.iter().filter(|stage| stage.takes_from(link)).peekable();
         let no_loops = self.stages.iter().all(|stage| stage.calls.is_empty() && !stage.joins);

@@ -28,6 +28,8 @@ const SIGNALS: usize = 2;
 const ALIKE: f64 = 2.0;
 /// Seconds. Shorter gaps are alike whatever their ratio.
 const NO_WORK: f64 = 5e-6;
+/// Turns under one limit are even to within this share of their spacing.
+const EVEN: f64 = 0.15;
 /// Fewer than this share of the items is the exception.
 const RARELY: f64 = 0.1;
 
@@ -94,14 +96,22 @@ fn keep_rate_limit(stage: &mut [Thread]) {
         return;
     }
     wakes.sort_by(f64::total_cmp);
+    // Workers that each sleep for a round time wake at a round rate too, but not evenly.
+    let turn = (wakes[wakes.len() - 1] - wakes[0]) / (wakes.len() - 1) as f64;
+    if median(wakes.windows(2).map(|pair| (pair[1] - pair[0] - turn).abs())) > Some(EVEN * turn) {
+        return;
+    }
     let beats = Vec::from_iter(wakes.iter().enumerate().map(|(i, &time)| (i as f64, time)));
     // Such a limit starts anew after a delay, so it is looked for piece by piece.
     let pieces = || beats.chunks_exact(ENOUGH_BEATS);
     if 2 * pieces().filter(|piece| is_timetable(piece, true) == Some(true)).count()
         > pieces().count().max(2)
     {
+        // The shortest sleep waited for one turn at most. The rest of it is the item's own.
+        let shortest = ops().filter(|op| slept(op)).map(|op| op.off).fold(f64::INFINITY, f64::min);
+        let own = (shortest - turn / 2.0).max(0.0);
         for op in stage.iter_mut().flat_map(|thread| &mut thread.ops).filter(|op| slept(op)) {
-            (op.due, op.off) = (Some(op.began - op.on), 0.0);
+            (op.due, op.off) = (Some(op.began - op.on - own), own);
         }
     }
 }

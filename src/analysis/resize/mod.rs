@@ -73,6 +73,8 @@ impl Resizer {
         let mut workload = workload.clone();
         for stage in &mut workload.stages {
             stage.workers = sizes.get(&stage.name).copied().unwrap_or(stage.workers);
+            // A farm can try whether what it waits for serves more, and undo that.
+            stage.scaling = Default::default();
         }
         self.policy.decide(&workload, window.rate(), goal)
     }

@@ -1,6 +1,6 @@
 //! How far to trust a predicted throughput.
 
-use super::{Analytic, Forecast};
+use super::{Analytic, Forecast, WORTHWHILE};
 use crate::analysis::calibrate::workload::{Away, Stage};
 use crate::analysis::calibrate::{Calibration, Workload};
 use crate::recording::Interval;
@@ -19,7 +19,7 @@ const LIKENESS: i32 = 14;
 const AGREEMENT: std::ops::RangeInclusive<f64> = 0.8..=1.25;
 
 /// What a recording says about how far its predictions can be trusted.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Trust {
     /// Relative error from noise in the recording and drift of the host.
     noise: f64,
@@ -27,10 +27,11 @@ pub(crate) struct Trust {
     miss: f64,
     /// What the model gives for the recorded configuration.
     pub as_recorded: f64,
+    recorded: Workload,
 }
 
 impl Trust {
-    pub fn of(calibration: &Calibration<'_>, as_recorded: &Forecast) -> Self {
+    pub fn of(calibration: &Calibration<'_>, recorded: &Workload, as_recorded: &Forecast) -> Self {
         /// Fitted: two identical runs differ by about this much on a shared machine.
         const DRIFT: f64 = 0.08;
         let window = &calibration.window;
@@ -48,6 +49,7 @@ impl Trust {
                 .sqrt(),
             miss: (window.rate() / as_recorded.throughput).ln(),
             as_recorded: as_recorded.throughput,
+            recorded: recorded.clone(),
         }
     }
 
@@ -61,9 +63,11 @@ impl Trust {
     }
 
     /// The factor that turns a modelled rate into a promise. A small miss is the noise of that one
-    /// run, and carries over only to configurations like it.
+    /// run and the cost of measuring it. A larger one carries over to configurations like it, and
+    /// one that is a disagreement to all.
     pub fn correction(&self, modelled: f64) -> f64 {
-        (self.miss * if self.agrees() { self.likeness(modelled) } else { 1.0 }).exp()
+        let beyond_noise = self.miss - self.miss.clamp(-WORTHWHILE.ln(), WORTHWHILE.ln());
+        if self.agrees() { beyond_noise * self.likeness(modelled) } else { self.miss }.exp()
     }
 
     /// The throughput to expect of `workload`, and the lowest and highest that a run is likely to show.
@@ -89,7 +93,10 @@ impl Trust {
                 .sqrt()
                 .exp()
         };
-        let correction = self.correction(forecast.throughput);
+        let correction = match self.recorded.is_same(workload) {
+            true => self.as_recorded * self.miss.exp() / forecast.throughput,
+            false => self.correction(forecast.throughput),
+        };
         let expected = forecast.throughput * correction;
         // The miss may carry over wholly, or be gone with its cause.
         let gone = -correction.ln() * (1.0 - self.likeness(forecast.throughput) / 2.0);

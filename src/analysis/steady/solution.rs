@@ -54,9 +54,11 @@ pub(crate) fn solve(
     else {
         return Ok(Err(Lack::NoSteadyState));
     };
-    let trust = Trust::of(calibration, &baseline);
+    let trust = Trust::of(calibration, recorded, &baseline);
     let (expected, low, high) = trust.rates(&workload, &forecast);
-    let is_check = scenario == Scenario::new() && trust.agrees();
+    // A report shows the model beside what was observed. A what-if is a promise.
+    let is_check =
+        scenario == Scenario::new() && (trust.agrees() || matches!(question, Question::Advise(_)));
     let predicted = if is_check { forecast.throughput } else { expected };
     let (low, high) = (low.min(predicted), high.max(predicted));
     let throughput = Throughput {

@@ -4,6 +4,13 @@ use super::history::{EQUAL, History, Point, covers, distance, with};
 use super::model::WORTH_A_RUN;
 use crate::advice::knob::Setting;
 
+/// A setting that takes so many times as long as the best shows that more threads do harm.
+const STEEP: f64 = 1.1;
+/// Between values that differ by less than this factor, no smooth curve dips by more than noise.
+const WIDE_GAP: f64 = 1.9;
+/// A gap is tried at no more than this factor from the best, since the bottom is nearer to that.
+const NEAR: f64 = 1.45;
+
 /// The runs that differ from the best in one knob only, as its value and their seconds.
 pub(super) struct Line<'a> {
     history: &'a History,
@@ -104,6 +111,20 @@ impl<'a> Line<'a> {
         let value = knob.at_least(shared / (aim - fixed)).max(knob.above(near.0 as u64)?);
         let is_between = aim > fixed && place(value) * WORTH_A_RUN <= self.here().0;
         is_between.then(|| (with(&self.best.setting, self.knob, value), Some(self.best.wall())))
+    }
+
+    /// Where more is slower, the bottom may lie in a wide gap on either side of the best, whatever
+    /// curve the runs suggest.
+    pub fn gaps(&self) -> impl Iterator<Item = Guess> {
+        let (at, seconds) = self.here();
+        let rises = self.upper.iter().any(|upper| upper.1 > STEEP * seconds);
+        let neighbours = [self.upper.first(), self.lower.first()].into_iter().flatten();
+        let wide =
+            neighbours.filter(move |other| rises && other.0.max(at) >= WIDE_GAP * other.0.min(at));
+        wide.filter_map(move |other| {
+            let factor = (other.0 / at).sqrt().clamp(NEAR.recip(), NEAR);
+            self.guess(self.history.knobs[self.knob].nearest(at * factor), None)
+        })
     }
 
     /// The bottom of the curve through the best and its neighbours, with a part that is shared out

@@ -18,6 +18,13 @@ const SCATTER: f64 = 1.005;
 /// Settings that are closer than this factor differ by too few threads to be worth a run.
 pub(super) const WORTH_A_RUN: f64 = 1.12;
 
+pub(super) enum Proposal {
+    Run(Setting),
+    None,
+    /// The runs contradict the model's best setting.
+    Overruled,
+}
+
 pub(super) struct Model<'a> {
     history: &'a History,
     roles: &'a [Role],
@@ -104,25 +111,31 @@ impl Model<'_> {
     }
 
     /// A setting that should be faster than the base, or as fast with fewer threads.
-    pub fn proposal(&self) -> Option<Setting> {
+    pub fn proposal(&self) -> Proposal {
         let (history, base) = (self.history, &self.base.setting);
         let (now, fastest) = (self.time(base), self.fastest());
         let proposal = match self.time(&fastest) {
             shortest if (now / shortest).ln() > EQUAL => self.cheapest(fastest, shortest * CLOSE),
             shortest => self.cheapest(base.clone(), (shortest * CLOSE).max(now * SCATTER)),
         };
-        // The runs overrule the model: it does not get better beyond one that was worse.
+        // It does not get better beyond a run that was worse.
         let rules_out = |point: &Point| {
             let lies_between = |low: &[u64], high: &[u64]| {
                 covers(&point.setting, low) && covers(high, &point.setting)
             };
-            distance(&point.setting, &proposal) < WORTH_A_RUN
-                && self.time(&proposal) > point.wall() * (1.0 - 2.0 * EQUAL)
-                || point.setting == proposal
-                || history.is_slower(point, self.base)
-                    && (lies_between(&proposal, base) || lies_between(base, &proposal))
+            history.is_slower(point, self.base)
+                && (lies_between(&proposal, base) || lies_between(base, &proposal))
         };
-        (!history.points.iter().any(rules_out)).then_some(proposal)
+        let adds_nothing = |point: &Point| {
+            let is_faster = self.time(&proposal) < point.wall() * (1.0 - EQUAL);
+            point.setting == proposal
+                || (distance(&point.setting, &proposal) < WORTH_A_RUN && !is_faster)
+        };
+        match () {
+            () if history.points.iter().any(rules_out) => Proposal::Overruled,
+            () if history.points.iter().any(adds_nothing) => Proposal::None,
+            () => Proposal::Run(proposal),
+        }
     }
 
     fn fastest(&self) -> Setting {

@@ -60,7 +60,8 @@ pub(super) fn tuning(
     tuning.noise = history.noise(best);
     let outcome = Outcome {
         first: (named(history, &first.setting), first.wall()),
-        is_gain: history.is_slower(first, best),
+        is_gain: history.is_slower(first, best)
+            && chosen.gain.ln() > 2.0 * history.error(first, best),
         cores: history.cores,
         busy_cores,
         is_at_its_end: history

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::history::{EQUAL, History, Measured, Point, Run};
 use super::lines::{self, Guess, Line};
-use super::model::{self, Model};
+use super::model::{self, Model, Proposal};
 use super::{failures, roles, summary};
 use crate::advice::knob::{Knob, Setting};
 use crate::analysis::Evidence;
@@ -15,7 +15,11 @@ const CAME_TRUE: f64 = 0.06;
 /// A command that fails at so many settings before it ever works is taken to be broken.
 const MAX_FIRST_FAILURES: usize = 4;
 /// More runs of one setting would hardly shrink the doubt about it.
-const MAX_REPEATS: usize = 3;
+const MAX_REPEATS: usize = 2;
+/// A setting that is a little behind gets another run if it needs so many times fewer threads.
+const FAR_FEWER: f64 = 1.5;
+/// A smaller gain may be noise, whatever the few runs say about that.
+const SMALL_GAIN: f64 = 0.1;
 /// Runs for the first knob, and for each further one: twice what is usually needed.
 const RUNS: (usize, usize) = (8, 4);
 
@@ -98,8 +102,12 @@ impl Tuner {
 
     fn explore(&self, best: &Point, model: Option<&Model<'_>>) -> Option<Guess> {
         let history = &self.history;
-        let is_settled =
-            |knob: usize| self.is_trusted && model.is_some_and(|model| model.knows(knob));
+        let (proposed, is_trusted) = match model.map(Model::proposal) {
+            Some(Proposal::Run(setting)) => (Some((setting, None)), self.is_trusted),
+            Some(Proposal::None) => (None, self.is_trusted),
+            Some(Proposal::Overruled) | None => (None, false),
+        };
+        let is_settled = |knob: usize| is_trusted && model.is_some_and(|model| model.knows(knob));
         let lines =
             Vec::from_iter((0..history.knobs.len()).map(|knob| Line::new(history, best, knob)));
         let open =
@@ -109,13 +117,15 @@ impl Tuner {
             .iter()
             .enumerate()
             .filter(|&(knob, line)| !is_settled(knob) || !line.has_seen(Ordering::Less));
-        let guesses = (model.and_then(Model::proposal).map(|setting| (setting, None)).into_iter())
+        let guesses = proposed
+            .into_iter()
             .chain(open().next().and_then(|_| lines::all_up(history, best)))
             .chain(open().filter(|line| line.knows_descent()).filter_map(Line::bend))
             .chain(open().filter_map(Line::up))
             .chain(unknown_below.filter_map(|line| line.1.down()))
             .chain(open().filter_map(Line::bend))
-            .chain(open().filter_map(Line::bottom));
+            .chain(open().filter_map(Line::bottom))
+            .chain(open().flat_map(Line::gaps));
         let usable = |(wanted, seconds): Guess| {
             let setting = failures::avoid(history, &best.setting, wanted.clone())?;
             let seconds = seconds.filter(|_| setting == wanted);
@@ -130,8 +140,11 @@ impl Tuner {
         let fastest = history.fastest()?;
         let is_in_doubt = |point: &&Point| {
             let behind = (point.wall() / fastest.wall()).ln();
-            history.cost(&point.setting) < history.cost(&fastest.setting)
-                && (EQUAL..EQUAL + 2.0 * history.error(point, fastest)).contains(&behind)
+            let saves_much =
+                history.cost(&point.setting) * FAR_FEWER <= history.cost(&fastest.setting);
+            let may_be_equal =
+                saves_much && behind < SMALL_GAIN.max(EQUAL + history.error(point, fastest));
+            behind > EQUAL && (point.setting == best.setting || may_be_equal)
         };
         let doubted = history.points.iter().filter(is_in_doubt).flat_map(|point| [point, fastest]);
         let may_run = |point: &&Point| {

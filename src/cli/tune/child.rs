@@ -14,6 +14,7 @@ const PAUSES: (Duration, Duration) = (Duration::from_micros(500), Duration::from
 pub(super) enum Ended {
     /// Times are seconds.
     Exited {
+        id: u32,
         status: ExitStatus,
         wall: f64,
         cpu: Option<f64>,
@@ -59,7 +60,7 @@ pub(super) fn run(
         let (status, elapsed) = (child.try_wait()?, began.elapsed());
         if let Some(status) = status {
             let cpu = children_cpu().zip(cpu_before).map(|(after, before)| after - before);
-            return Ok(Ended::Exited { status, wall: elapsed.as_secs_f64(), cpu });
+            return Ok(Ended::Exited { id: child.id(), status, wall: elapsed.as_secs_f64(), cpu });
         } else if interrupt.signal().is_some() {
             break Ended::Interrupted;
         } else if limit.is_some_and(|limit| elapsed.as_secs_f64() > limit) {

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
+use std::time::Duration;
 
 use child::{Ended, Interrupt};
 use template::Template;
@@ -25,6 +26,8 @@ use crate::text::{duration, shorten};
 const PATIENCE: f64 = 10.0;
 /// And more than so many seconds.
 const LEAST_PATIENCE: f64 = 10.0;
+/// Seconds that writing a recording may take. A longer rest of the run is the program's own.
+const LONGEST_EXIT: f64 = 0.1;
 
 pub(super) fn tune(request: &Tune) -> Result<ExitCode> {
     let template = Template::new(request)?;
@@ -110,14 +113,22 @@ fn attempt(
         Ended::Exited { status, .. } if !status.success() => {
             Err(format!("ended with {status}{}", last_words(&errors)))
         }
-        Ended::Exited { wall, cpu, .. } => {
+        Ended::Exited { id, wall, cpu, .. } => {
             let processes = recordings_in(folder.path())
                 .unwrap_or_default()
                 .into_iter()
                 .flat_map(|each| each.processes);
             let mut measured =
                 Vec::from_iter(processes.filter(|process| !process.channels.is_empty()));
-            Ok(Measured { wall, cpu, process: measured.pop().filter(|_| measured.is_empty()) })
+            let process = measured.pop().filter(|_| measured.is_empty());
+            // Its own clock leaves out the writing of the recording, which an ordinary run lacks.
+            let own =
+                process.iter().filter(|process| process.instance.ends_with(&format!(":{id}")));
+            let own = own
+                .flat_map(|process| &process.log)
+                .map(|log| Duration::from_nanos(log.wall).as_secs_f64());
+            let until_exit = own.filter(|&own| own > wall - LONGEST_EXIT).fold(wall, f64::min);
+            Ok(Measured { wall: until_exit, cpu: cpu.map(|cpu| cpu * until_exit / wall), process })
         }
     }))
 }

@@ -1,0 +1,288 @@
+//! What one run may promise, and what it says about that.
+
+use stagewise::advice::{Goal, Scenario};
+use stagewise::report::{AssumptionKind as Assumes, BottleneckKind, WarningKind};
+use stagewise::{Recording, Report};
+
+use super::assert_close;
+use super::logged::{self, Run};
+use super::scripted::{Script, thread};
+
+fn assumptions(report: &Report) -> Vec<(Assumes, &str)> {
+    report.assumptions.iter().map(|assumed| (assumed.kind, assumed.stage.as_str())).collect()
+}
+
+/// One that is still running, and one that has ended.
+fn farms(cpu_millis: f64, wait_millis: f64) -> [Recording; 2] {
+    [
+        Script::farm(2, "work", 1, (cpu_millis / 1e3).max(1e-6), wait_millis / 1e3).recording(),
+        Run::shared(400, 1, cpu_millis, wait_millis).recording(),
+    ]
+}
+
+#[test]
+fn a_gain_that_rests_on_the_outside_is_a_step_and_says_so() {
+    for recording in farms(0.0, 2.0) {
+        let report = recording.report();
+        assert_eq!(report.advice.workers["work"], 4, "{report}");
+        assert_eq!(assumptions(&report), [(Assumes::OutsideKeepsUp, "work")]);
+        assert!(
+            report.verdict.contains("if what `work` waits for can serve 4 at once"),
+            "{report}"
+        );
+        assert!(report.verdict.contains("Run `work` with 4 workers next"), "{report}");
+
+        assert!(recording.advise(&Goal::new().threads(20)).unwrap().advice.workers["work"] > 12);
+        let asked = recording.predict(&Scenario::new().workers("work", 8)).unwrap();
+        assert!(asked.verdict.contains("can serve 8 at once"), "{asked}");
+    }
+}
+
+#[test]
+fn a_stage_that_only_computes_assumes_nothing_outside_and_gets_the_cores() {
+    for recording in farms(2.0, 0.02) {
+        for cores in [2, 16] {
+            let report = recording.advise(&Goal::new().cores(cores)).unwrap();
+            assert_eq!(report.advice.workers["work"], cores, "{report}");
+            assert_eq!(assumptions(&report), [(Assumes::RunsInParallel, "work")]);
+        }
+    }
+}
+
+#[test]
+fn an_answer_with_no_gain_assumes_nothing() {
+    let recording = Run::shared(400, 4, 0.0, 2.0).recording();
+    for workers in [1, 4] {
+        assert_eq!(
+            assumptions(&recording.predict(&Scenario::new().workers("work", workers)).unwrap()),
+            []
+        );
+    }
+}
+
+fn service(workers: usize) -> Script {
+    let each = 100.0 / workers as f64;
+    Script::on(2)
+        .with(thread("feed").sends("events", 100.0, 0.0).cpu(0.001))
+        .times(workers, thread("work-1").takes("events", each, 1.0 - each * 0.002))
+}
+
+#[test]
+fn a_service_that_keeps_up_is_told_its_headroom() {
+    for goal in [Goal::new(), Goal::new().threads(64)] {
+        let report = service(4).recording().advise(&goal).unwrap();
+        let headroom = report.headroom.as_ref().unwrap();
+        assert_close(headroom.factor, 20.0, 0.03);
+        assert_eq!(headroom.bottleneck.name, "work");
+        assert!(report.advice.workers.is_empty() && report.advice.spare["work"] == 1, "{report}");
+        assert!(report.verdict.contains("needs only 1 of its 4 workers"), "{report}");
+    }
+}
+
+#[test]
+fn a_target_for_a_service_is_the_load_to_plan_for() {
+    let report = service(1).recording().advise(&Goal::new().target(1800.0)).unwrap();
+    assert_eq!(Vec::from_iter(&report.advice.workers), [(&"work".to_owned(), &4)], "{report}");
+    assert!(
+        report.advice.feasible && report.verdict.contains("`feed` keeps its own pace"),
+        "{report}"
+    );
+}
+
+/// Both ends wait for most of the time, which their services do not explain.
+fn unexplained() -> Script {
+    Script::on(2)
+        .with(thread("feed").sends("jobs", 500.0, 0.9).cpu(0.1))
+        .with(thread("work").takes("jobs", 500.0, 0.6))
+}
+
+#[test]
+fn a_model_that_disagrees_predicts_relative_to_what_was_observed() {
+    let recording = unexplained().recording();
+    for unchanged in [Scenario::new(), Scenario::new().workers("work", 1)] {
+        let report = recording.predict(&unchanged).unwrap();
+        assert_close(report.throughput.predicted, 500.0, 0.005);
+        assert_close(report.throughput.modelled, 1250.0, 0.03);
+        assert!(
+            report
+                .warning(WarningKind::Mismatch)
+                .unwrap()
+                .message
+                .contains("relative to what was observed")
+        );
+    }
+    let rates = recording.predict(&Scenario::new().workers("work", 2)).unwrap().throughput;
+    assert_close(rates.predicted, 1000.0, 0.03);
+    assert!(rates.high > 2500.0);
+}
+
+#[test]
+fn a_small_miss_is_no_gain_either() {
+    let script = Script::on(2)
+        .with(thread("feed").sends("jobs", 500.0, 0.99).cpu(0.01))
+        .with(thread("work").takes("jobs", 500.0, 0.15));
+    let report = script.recording().predict(&Scenario::new().workers("work", 1)).unwrap();
+    assert_close(report.throughput.predicted, 500.0, 0.001);
+    let report = script.recording().advise(&Goal::new().serial("work")).unwrap();
+    assert_close(report.advice.throughput, 500.0, 0.001);
+}
+
+#[test]
+fn a_stage_that_waits_for_an_unseen_part_is_promised_nothing() {
+    let mut work = logged::thread("work-0", 0.0);
+    work.asleep_on("seen_on_futex").each(0..400, |t, _| t.takes("jobs", 0.0).sleeps(1.0));
+    let feed = logged::thread("feed", 0.0).each(0..400, |t, _| t.sends("jobs")).clone();
+    let recording = Run::lasting(400.1)
+        .with(&mut feed.clone())
+        .with(work.finds_closed("jobs", 0.0))
+        .recording();
+    let report = recording.predict(&Scenario::new().workers("work", 4)).unwrap();
+    assert_close(report.wall.unwrap().predicted, 0.4, 0.03);
+    assert_close(report.throughput.predicted, 1000.0, 0.03);
+    assert!(report.wall.unwrap().low < 0.1);
+    let report = recording.report();
+    assert!(
+        report.advice.workers.is_empty()
+            && report.verdict.contains("run `work` with 4 workers next"),
+        "{report}"
+    );
+}
+
+#[test]
+fn a_sleep_after_an_empty_poll_is_named() {
+    let poller = thread("work")
+        .takes("jobs", 800.0, 0.95)
+        .with("optional_items", 800.0)
+        .with("misses", 190.0);
+    let script = Script::on(2)
+        .with(thread("feed").sends("jobs", 800.0, 0.75).cpu(0.25))
+        .with(poller.with("retries", 190.0).cpu(0.05))
+        .capacity("jobs", Some(4));
+    let report = script.report();
+    assert!(
+        report.verdict.starts_with("The sleep of `work` after an empty poll holds"),
+        "{report}"
+    );
+    assert!(
+        report.warning(WarningKind::Polling).unwrap().message.contains("sleeps for 5.00 ms"),
+        "{report}"
+    );
+}
+
+#[test]
+fn bursts_larger_than_the_buffer_are_named() {
+    let script = Script::on(2)
+        .with(thread("feed").sends("jobs", 15_000.0, 0.55).with("waits", 15.0).cpu(0.05))
+        .with(thread("work").takes("jobs", 15_000.0, 0.55).with("waits", 15.0).cpu(0.05));
+    let report = script.report();
+    assert_eq!(
+        (report.bottleneck.kind, &*report.bottleneck.name),
+        (BottleneckKind::Buffer, "jobs")
+    );
+    assert!(
+        report.verdict.starts_with("Bursts larger than")
+            && report.warning(WarningKind::Burst).is_some(),
+        "{report}"
+    );
+}
+
+#[test]
+fn the_cost_of_making_a_huge_channel_is_named() {
+    let mut json = Run::farm(900.0, &[1.0; 100], 0.0).capacity("jobs", 9_000_000).json();
+    json["processes"][0]["log"]["making"] = serde_json::json!([[0, 890_000_000]]);
+    let report = Recording::parse(json.to_string()).unwrap().report();
+    assert!(report.verdict.contains("The cost of making the channel `jobs` limits it"), "{report}");
+}
+
+#[test]
+fn a_debug_build_is_warned_of_before_anything_else() {
+    let mut json = unexplained().json();
+    assert!(unexplained().report().warning(WarningKind::DebugBuild).is_none());
+    json["processes"][0]["debug_build"] = true.into();
+    let recording = Recording::parse(json.to_string()).unwrap();
+    let report = recording.report();
+    assert!(report.warnings.len() > 1 && report.warnings[0].kind == WarningKind::DebugBuild);
+    assert!(report.to_string().starts_with("! This is a debug build"));
+    let page = recording.to_html();
+    assert!(page.find("This is a debug build").unwrap() < page.find("<h1>").unwrap());
+}
+
+/// `main` keeps six of 600 items under way, and three workers take 2 ms for each.
+fn window_of_six(places: usize) -> Recording {
+    let mut main = logged::thread("main", 0.0);
+    main.each(0..6, |t, _| t.sends("jobs"));
+    for i in 0..600_u32 {
+        main.takes("results", 2.0 * f64::from(i / 3 + 1) + 0.01 * f64::from(i % 3) + 0.001);
+        main.each(i + 6..600.min(i + 7), |t, _| t.sends("jobs"));
+    }
+    let run =
+        Run::lasting(400.1).capacity("jobs", places).capacity("results", places).with(&mut main);
+    let worker = |run: Run, w: u32| {
+        let mut worker = logged::thread(format!("work-{w}"), 0.01 * f64::from(w));
+        run.with(
+            worker
+                .each(0..200, |t, _| t.takes("jobs", 0.0).sleeps(2.0).sends("results"))
+                .finds_closed("jobs", 400.05),
+        )
+    };
+    (0..3).fold(run, worker).recording()
+}
+
+#[test]
+fn a_window_that_is_a_capacity_follows_it() {
+    let recording = window_of_six(6);
+    let gain = |workers: usize, places: usize| {
+        let report = recording
+            .predict(&Scenario::new().workers("work", workers).capacity("*", places))
+            .unwrap();
+        (
+            0.4 / report.wall.unwrap().predicted,
+            report.throughput.predicted / report.throughput.observed,
+        )
+    };
+    for (workers, places, expected) in [(12, 24, 4.0), (12, 6, 2.0), (3, 2, 2.0 / 3.0)] {
+        assert_close(gain(workers, places).0, expected, 0.06);
+        assert_close(gain(workers, places).1, expected, 0.06);
+    }
+    let advice = recording.report().advice;
+    assert!(
+        advice.capacities["jobs"] >= advice.workers["work"]
+            && advice.capacities["jobs"] == advice.capacities["results"]
+    );
+    assert!(advice.next_steps[0].contains("has to grow with the workers"), "{advice:?}");
+}
+
+#[test]
+fn a_window_of_its_own_is_named_and_no_buffer_is_blamed() {
+    let report =
+        window_of_six(64).predict(&Scenario::new().workers("work", 12).capacity("*", 256)).unwrap();
+    assert_close(report.wall.unwrap().predicted, 0.2, 0.06);
+    assert!(
+        report.verdict.contains("the number of items that `main` keeps under way is the limit"),
+        "{report}"
+    );
+}
+
+#[test]
+fn no_workers_are_advised_that_only_queue_for_a_lock() {
+    let worker = thread("work-1").takes("jobs", 250.0, 0.0).takes("lock", 250.0, 0.0);
+    let script = Script::on(2).with(thread("feed").sends("jobs", 250.0, 0.999).cpu(0.001));
+    let mut json = script.with(worker.with("timed_holds", 250.0).with("hold_seconds", 0.25)).json();
+    json["processes"][0]["channels"][1]["is_lock"] = true.into();
+    let report =
+        Recording::parse(json.to_string()).unwrap().advise(&Goal::new().threads(64)).unwrap();
+    assert!((4..=5).contains(&report.advice.workers["work"]), "{report}");
+}
+
+#[test]
+fn a_budget_is_spent_on_the_waits_for_a_core() {
+    let script = Script::on(2)
+        .with(thread("feed").sends("a", 250.0, 0.999).cpu(0.001))
+        .with(thread("fetch").takes("a", 250.0, 0.0).sends("b", 250.0, 0.0).cpu(0.002))
+        .with(thread("parse").takes("b", 250.0, 0.875).cpu(0.125));
+    let workers = script.recording().advise(&Goal::new().threads(32)).unwrap().advice.workers;
+    assert!(
+        workers["fetch"] >= 24 && workers["parse"] <= 4 && workers["fetch"] + workers["parse"] < 32,
+        "{workers:?}"
+    );
+}
