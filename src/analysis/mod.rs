@@ -4,10 +4,12 @@
 //! `diagnose`, and then `wording`. Each tuned number is a constant in the one file that uses it.
 
 mod advise;
+mod assemble;
 mod assumptions;
 mod calibrate;
 mod causes;
 mod charts;
+mod conclusion;
 mod counters;
 mod diagnose;
 mod diff;

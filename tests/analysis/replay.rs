@@ -332,7 +332,13 @@ fn workers_that_sleep_until_their_turn_under_one_limit_gain_nothing() {
             .clone()
     };
     let run = Run::lasting(400.1).with(thread("feed", 0.0).each(0..402, |t, _| t.sends("jobs")));
-    assert_takes(&with_workers(&run.with(&mut worker(0)).with(&mut worker(1)), 8), 400.0);
+    let run = run.with(&mut worker(0)).with(&mut worker(1));
+    assert_takes(&with_workers(&run, 8), 400.0);
+    let report = run.recording().advise(&Goal::new().target(2000.0)).unwrap();
+    assert!(
+        !report.advice.feasible && report.verdict.contains("the timetable of `work`"),
+        "{report}"
+    );
 }
 
 #[test]
@@ -352,4 +358,9 @@ fn a_smaller_channel_is_quicker_to_make() {
     let report =
         Recording::parse(json.to_string()).unwrap().predict(&Scenario::new().capacity("jobs", 128));
     assert_takes(&report.unwrap(), 110.0);
+}
+
+#[test]
+fn workers_that_each_sleep_for_a_round_time_share_no_limit() {
+    assert_takes(&with_workers(&Run::shared(960, 2, 0.0, 2.0), 8), 240.0);
 }

@@ -286,3 +286,56 @@ fn a_budget_is_spent_on_the_waits_for_a_core() {
         "{workers:?}"
     );
 }
+
+/// A million items of 100 ns from one producer, logged as counts.
+#[test]
+fn producers_that_contend_for_one_channel_are_named_and_gain_nothing() {
+    let counting = |name: &str, side: &'static str| {
+        let mut thread = logged::thread(name, 0.0);
+        thread.each(0..400, |t, _| t.computes(0.25).counts(&[(side, "items", 2500)])).clone()
+    };
+    let run = Run::lasting(100.1)
+        .with(&mut counting("work-0", "send"))
+        .with(&mut counting("save", "receive"));
+    let mut json = run.capacity("items", 64).json();
+    json["processes"][0]["threads"]["0"]["gaps"] = serde_json::json!([[1e-7, 100]]);
+    let report = Recording::parse(json.to_string())
+        .unwrap()
+        .predict(&Scenario::new().workers("work", 16))
+        .unwrap();
+    assert!(
+        report
+            .warning(WarningKind::Contention)
+            .unwrap()
+            .message
+            .contains("16 threads of `work` contend")
+    );
+    assert!(report.wall.unwrap().predicted >= 0.1, "{report}");
+}
+
+#[test]
+fn a_client_parks_for_its_reply_on_a_channel_without_places() {
+    let rate = |places: usize| {
+        let script = Script::on(2)
+            .with(
+                thread("client")
+                    .sends("ping", 15_000.0, 0.0)
+                    .takes("pong", 15_000.0, 0.99)
+                    .cpu(0.01),
+            )
+            .with(
+                thread("server")
+                    .takes("ping", 15_000.0, 0.99)
+                    .sends("pong", 15_000.0, 0.0)
+                    .cpu(0.01),
+            );
+        let mut json = script.capacity("ping", Some(0)).capacity("pong", Some(places)).json();
+        json["processes"][0]["host"]["spin_seconds"] = 8e-6.into();
+        let handoffs = serde_json::json!({ "park": [[4e-6, 99]], "wake": [[4e-6, 99]], "latency": [[7e-6, 99]] });
+        json["processes"][0]["handoffs"] = handoffs;
+        Recording::parse(json.to_string()).unwrap().report().throughput.modelled
+    };
+    // Each round has two wakes of 7 us. With a place, the client spins through one of them.
+    assert_close(rate(0), 1.0 / 14e-6, 0.1);
+    assert!(rate(1) > 1.1 * rate(0), "{} and {}", rate(0), rate(1));
+}

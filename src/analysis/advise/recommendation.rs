@@ -1,7 +1,8 @@
 //! The best plan, taken apart into steps and what each is worth.
 
+use super::bounds::Freedom;
 use super::hints::{self, Hint};
-use super::search::{self, Freedom, Plan};
+use super::search::{self, Plan};
 use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;

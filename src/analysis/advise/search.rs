@@ -4,10 +4,11 @@
 //! allow. The simulation then tries that with more and less headroom, and trims the winner. The
 //! number of simulations is fixed, so the cost grows only with the size of the pipeline.
 
+use super::bounds::{Freedom, most_workers};
 use crate::advice::{Goal, MAX_WORKERS};
 use crate::analysis::Tier;
+use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
-use crate::analysis::calibrate::{Sample, Scaling, Workload};
 use crate::analysis::steady::{Analytic, Forecast, WORTHWHILE, enlarge_buffers};
 use crate::report::BottleneckKind;
 
@@ -23,10 +24,6 @@ const MAX_TRIMS: usize = 14;
 pub(super) const THREADS_PER_CORE: usize = 32;
 /// A stage with this share of its time on a core waits for nothing else.
 const ONLY_COMPUTES: f64 = 0.95;
-/// With more than this share, a worker for each core is about all that it can use.
-const MOSTLY_COMPUTES: f64 = 0.7;
-/// A few more workers than would fill a lock make up for their uneven timing.
-const AT_LOCK: f64 = 1.15;
 /// Fitted: on full cores a worker that wakes waits for one, and so many times the workers that the
 /// bound asks for make up for it. A budget is there to be spent on that.
 const CROWDED_HEADROOM: f64 = 1.8;
@@ -38,8 +35,6 @@ const PRECISION: f64 = 1e-6;
 const SMALL_FARM: usize = 4;
 /// Multiples of the workers that the present rate needs: for steady services, then for random ones.
 const LEAN_HEADROOMS: [f64; 3] = [1.15, 1.55, 2.0];
-/// The name that Rust gives a program's first thread, of which there can be no more.
-const MAIN_THREAD: &str = "main";
 
 pub(crate) struct Plan {
     pub workload: Workload,
@@ -48,30 +43,6 @@ pub(crate) struct Plan {
     pub needed: Vec<usize>,
     /// False if the goal's target or thread budget cannot be met.
     pub reached: bool,
-}
-
-/// Which stages may get more workers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Freedom {
-    /// Those known to run in parallel.
-    Known,
-    /// Also those that take items from a channel on a thread of their own.
-    Likely,
-    /// Also sources, clients and the main thread.
-    Any,
-}
-
-impl Freedom {
-    pub fn needed_by(stage: &Stage) -> Option<Self> {
-        match stage.replicable {
-            Some(false) => None,
-            _ if stage.is_paced() => None,
-            _ if stage.is_client() => Some(Self::Any),
-            Some(true) => Some(Self::Known),
-            None if stage.is_source() || stage.name == MAIN_THREAD => Some(Self::Any),
-            None => Some(Self::Likely),
-        }
-    }
 }
 
 /// Sources and the main thread are asked to change only when nothing else helps.
@@ -172,38 +143,6 @@ pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) 
         }
     }
     finish(chosen, needed, true)
-}
-
-/// The most workers that a stage may be advised.
-fn most_workers(stage: &Stage, workload: &Workload, goal: &Goal) -> usize {
-    let demand =
-        Sample { on_core: stage.cpu(), off_core: stage.off_core.mean, ..stage.scaling.own };
-    let most = if stage.is_client() {
-        MAX_WORKERS
-    } else {
-        most_for(&stage.scaling, demand, workload.cores, goal)
-    };
-    most.min(at_locks(stage).max(stage.workers))
-}
-
-/// The same for a stage with this `demand`, whichever tier plans.
-pub(super) fn most_for(scaling: &Scaling, demand: Sample, cores: usize, goal: &Goal) -> usize {
-    if let Some(useful) = scaling.useful_workers(cores) {
-        return useful;
-    }
-    if goal.threads.is_some() || goal.target.is_some() {
-        return MAX_WORKERS;
-    }
-    let share = demand.on_core / demand.service();
-    let filling =
-        if share > MOSTLY_COMPUTES { (cores as f64 / share).round() as usize } else { MAX_WORKERS };
-    scaling.step(demand).min(filling.max(demand.workers)).min(MAX_WORKERS)
-}
-
-/// The workers that keep a stage's busiest lock taken. Any more only queue for it.
-pub(super) fn at_locks(stage: &Stage) -> usize {
-    let held = stage.holds.iter().map(|hold| hold.per_item * (hold.on_core + hold.off_core));
-    (stage.service() / held.fold(0.0, f64::max) * AT_LOCK).ceil().min(MAX_WORKERS as f64) as usize
 }
 
 /// Smaller cuts are mentioned but not advised: noise would undo them next time.

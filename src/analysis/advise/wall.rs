@@ -7,7 +7,8 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::Step;
-use super::search::{self, Freedom, THREADS_PER_CORE};
+use super::bounds::{self, Freedom};
+use super::search::THREADS_PER_CORE;
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::assumptions::demand;
 use crate::analysis::replay::{Replay, StageFacts};
@@ -87,6 +88,11 @@ pub(crate) fn plan(
     let roomy = capacities(replay);
     best.capacities = roomy.iter().map(|(name, _, to)| (name.clone(), Some(*to))).collect();
 
+    // Room can do harm: a batch that is never held up is a small one.
+    let as_it_is = Scenario { capacities: BTreeMap::new(), ..best.clone() };
+    if search.seconds(&as_it_is)? < search.seconds(&best)? {
+        best = as_it_is;
+    }
     let shortest = search.seconds(&best)?;
     let floor = search
         .seconds(&Scenario { capacities: best.capacities.clone(), ..unlimited })
@@ -167,11 +173,11 @@ fn knobs<'a>(replay: &'a Replay<'_>, goal: &Goal, cores: usize) -> Vec<Knob<'a>>
         let scaling = &calibration.scalings[s];
         let allowed = match is_helped && scaling.is_held {
             true => MAX_WORKERS,
-            false => search::most_for(scaling, demand(calibration, Some(replay), s), cores, goal),
+            false => bounds::most_for(scaling, demand(calibration, Some(replay), s), cores, goal),
         };
         let most = ((HEADROOM * filling).min(MAX_WORKERS as f64) as usize)
             .min(facts.jobs)
-            .min(modelled.map_or(MAX_WORKERS, search::at_locks))
+            .min(modelled.map_or(MAX_WORKERS, bounds::at_locks))
             .max(facts.workers)
             .min(allowed);
         (may_grow && !goal.serial.contains(&group.name)).then_some(Knob {

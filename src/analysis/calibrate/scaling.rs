@@ -36,6 +36,8 @@ pub(crate) struct Scaling {
     samples: Vec<Sample>,
     /// It already waits for something unseen, which is taken to serve no more until a run shows so.
     pub is_held: bool,
+    /// What holds it is a timer.
+    pub is_timed: bool,
 }
 
 /// How the recorded times of a stage change.
@@ -80,7 +82,7 @@ impl Scaling {
         let mut samples = Vec::from_iter([own].into_iter().chain(others));
         samples.sort_by_key(|sample| sample.workers);
         samples.dedup_by_key(|sample| sample.workers);
-        Self { own, samples, is_held: false }
+        Self { own, samples, is_held: false, is_timed: false }
     }
 
     pub fn has_several_runs(&self) -> bool {

@@ -9,8 +9,8 @@ use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
 use super::{batches, bystanders, crews, gates, habits, making, order, read};
 use crate::advice::Scenario;
-use crate::analysis::calibrate::{Calibration, Lack, Role, Sample, Stretch};
-use crate::error::{InputError, Result};
+use crate::analysis::calibrate::{Calibration, Lack, Sample};
+use crate::error::Result;
 use crate::model::INSTANT;
 use crate::model::sim::replay::{self, Act};
 use crate::recording::log::Log;
@@ -32,10 +32,6 @@ const START_NOISE: f64 = 0.004;
 const MOST_CORRECTION: f64 = 4.0;
 /// Cores that are in use for this share of the pipeline's time are its limit.
 const FULL_CORES: f64 = 0.85;
-/// A stage that was seen waiting for something other than a timer so often does so as a rule.
-const LEAST_SPOT_CHECKS: f64 = 2.0;
-/// If that is also this share of the times that it was seen asleep.
-const NOTABLE_SHARE: f64 = 0.15;
 /// Seconds. Items that take less than this cost about as much as handing them over.
 const TINY: f64 = 3e-6;
 /// Fitted: added for such items, whose runs differ by a factor of two with where threads are put.
@@ -182,94 +178,6 @@ impl<'a> Replay<'a> {
         !self.log.overflowed
     }
 
-    /// `None` for a scenario that changes the program itself, which its log cannot show.
-    fn changes(&self, scenario: &Scenario) -> Result<Option<Changes>> {
-        let Calibration { layout, shape, .. } = self.calibration;
-        let Scenario { workers, capacities, cores, clients, arrival, faster, fused, batches } =
-            scenario;
-        if clients.is_some() || arrival.is_some() || !fused.is_empty() || !batches.is_empty() {
-            return Ok(None);
-        }
-        let stage = |name: &String| {
-            let names = || layout.stages.iter().map(|stage| stage.name.as_str());
-            names()
-                .position(|known| known == name)
-                .ok_or_else(|| InputError::unknown("stage", name, names()))
-        };
-        let mut changes = Changes {
-            cores: cores.filter(|&cores| cores != self.calibration.process.host.cores),
-            ..Changes::default()
-        };
-        for (name, &count) in workers {
-            let stage = stage(name)?;
-            changes.workers.extend(
-                self.facts
-                    .get(&stage)
-                    .is_none_or(|facts| facts.workers != count)
-                    .then_some((stage, count)),
-            );
-        }
-        for (name, percent) in faster {
-            let factor = 100.0 / (100.0 + percent);
-            changes.times.insert(stage(name)?, Stretch { on: factor, off: factor, added: 0.0 });
-        }
-        let (every, named): (Vec<_>, Vec<_>) =
-            capacities.iter().partition(|(name, _)| *name == "*");
-        for (name, &capacity) in every.into_iter().chain(named) {
-            let is_route = |&l: &usize| self.carries_items(l);
-            let links = if name == "*" {
-                (0..layout.links.len()).filter(is_route).collect()
-            } else {
-                vec![layout.find_link(name)?]
-            };
-            for link in links {
-                // There the capacity stands for the number of buffers.
-                if shape.loops.iter().any(|l| l.reply == link && l.primed) {
-                    return Ok(None);
-                }
-                changes.capacities.insert(link, capacity);
-            }
-        }
-        changes
-            .capacities
-            .retain(|&link, capacity| *capacity != layout.links[link].channel.capacity);
-        Ok(Some(changes))
-    }
-
-    /// Whether a link's capacity is a buffer, or sets how many items are under way.
-    pub fn carries_items(&self, link: usize) -> bool {
-        matches!(self.calibration.shape.roles[link], Role::Route | Role::Drain)
-            || self.keepers().iter().any(|keeper| keeper.limit.is_sized_by(link))
-    }
-
-    /// `changes` with what they do to the stages' times: the likeliest, and the other that the
-    /// runs allow. Also gives the stages for which no run tells.
-    fn stretched(&self, changes: &Changes) -> ([Changes; 2], Vec<usize>) {
-        let cores = changes.cores.unwrap_or(self.calibration.process.host.cores);
-        let (mut both, mut doubted) = ([changes.clone(), changes.clone()], Vec::new());
-        for (&stage, facts) in &self.facts {
-            let scaling = &self.calibration.scalings[stage];
-            let asked = changes.workers.get(&stage).copied();
-            let is_helped = self.helpers().iter().any(|helpers| helpers.stage == stage);
-            if is_helped || (asked.is_none() && changes.cores.is_none()) {
-                continue;
-            }
-            let workers = asked.unwrap_or(scaling.own.workers);
-            let mut stretches = scaling.stretches(workers, cores);
-            let growth = workers as f64 / scaling.last().workers.max(facts.workers) as f64;
-            if growth > 1.0 && !scaling.is_held && !scaling.waits_grow() && self.may_queue(stage) {
-                stretches[1].off *= growth;
-                doubted.push(stage);
-            }
-            for (changes, stretch) in both.iter_mut().zip(stretches) {
-                let asked = changes.times.entry(stage).or_default();
-                *asked =
-                    Stretch { on: asked.on * stretch.on, off: asked.off * stretch.off, ..stretch };
-            }
-        }
-        (both, doubted)
-    }
-
     fn raw(&self, changes: &Changes) -> Option<f64> {
         let (program, _) = build::program(&self.study, self.calibration, changes);
         Some(replay::play(&program, false)?.wall * self.study.run.scale)
@@ -287,6 +195,10 @@ impl<'a> Replay<'a> {
         let likeness = (inside.min(base) / inside.max(base)).powi(2);
         let changed =
             if likeness == 1.0 { observed } else { outside + inside * ratio.powf(likeness) };
+        // What more threads cost each other at a channel is not in the log, so they gain nothing.
+        let only_workers = Changes { workers: changes.workers.clone(), ..Changes::default() };
+        let is_contended = *changes == only_workers && self.tiny_items().is_some();
+        let changed = if is_contended { changed.max(observed) } else { changed };
         Some(
             (changed + self.making(changes)).max(changed - self.recorded.wall.outside).max(INSTANT),
         )
@@ -392,14 +304,6 @@ impl<'a> Replay<'a> {
             deadlock,
             doubted,
         })
-    }
-
-    /// Whether a stage waits for anything but timers, which may serve one at a time.
-    fn may_queue(&self, stage: usize) -> bool {
-        let layout = &self.calibration.layout;
-        let seen = layout.usage(layout.all(), stage).time;
-        seen.seen_asleep - seen.seen_on_timer
-            >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep)
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.

@@ -21,6 +21,7 @@ mod path;
 mod pool;
 mod read;
 mod run;
+mod scenario;
 mod sleeps;
 mod timeline;
 mod trace;

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use crate::advice::Goal;
-use crate::analysis::advise::search::{self, Freedom};
+use crate::analysis::advise::{Freedom, search};
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::steady::Forecast;

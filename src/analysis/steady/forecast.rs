@@ -139,6 +139,9 @@ impl Forecast {
 
 /// A stage whose workers are all busy, which they may be with waiting for something else.
 pub(crate) fn stage_as_limit(name: &str, scaling: &Scaling, workers: usize) -> Bottleneck {
+    if scaling.is_timed && scaling.is_saturated(workers) {
+        return Bottleneck::new(BottleneckKind::Timer, name);
+    }
     Bottleneck::new(BottleneckKind::Stage, name).with(match scaling.is_saturated(workers) {
         true if scaling.is_held => Detail::Unseen,
         true => Detail::Outside,

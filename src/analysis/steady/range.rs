@@ -63,10 +63,10 @@ impl Trust {
     }
 
     /// The factor that turns a modelled rate into a promise. A small miss is the noise of that one
-    /// run and the cost of measuring it. A larger one carries over to configurations like it, and
-    /// one that is a disagreement to all.
+    /// run and the cost of measuring it. A larger one is kept from showing as a gain in
+    /// configurations like it, and a disagreement carries over to all.
     pub fn correction(&self, modelled: f64) -> f64 {
-        let beyond_noise = self.miss - self.miss.clamp(-WORTHWHILE.ln(), WORTHWHILE.ln());
+        let beyond_noise = (self.miss + WORTHWHILE.ln()).min(0.0);
         if self.agrees() { beyond_noise * self.likeness(modelled) } else { self.miss }.exp()
     }
 

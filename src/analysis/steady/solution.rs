@@ -39,7 +39,8 @@ pub(crate) fn solve(
     };
     let is_timed = |stage: &&mut Stage| Some(&*stage.name) == timed && !stage.is_source();
     for stage in recorded.stages.iter_mut().filter(is_timed) {
-        Arc::make_mut(&mut stage.scaling).is_held = true;
+        let scaling = Arc::make_mut(&mut stage.scaling);
+        (scaling.is_held, scaling.is_timed) = (true, true);
     }
     let recorded = &recorded;
     let (workload, scenario) = match question {

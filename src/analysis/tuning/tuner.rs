@@ -138,12 +138,13 @@ impl Tuner {
     fn repeat<'a>(&'a self, best: &'a Point) -> Option<&'a Point> {
         let history = &self.history;
         let fastest = history.fastest()?;
+        let doubtful = if self.is_trusted { 0.0 } else { SMALL_GAIN };
         let is_in_doubt = |point: &&Point| {
             let behind = (point.wall() / fastest.wall()).ln();
             let saves_much =
                 history.cost(&point.setting) * FAR_FEWER <= history.cost(&fastest.setting);
             let may_be_equal =
-                saves_much && behind < SMALL_GAIN.max(EQUAL + history.error(point, fastest));
+                saves_much && behind < doubtful.max(EQUAL + history.error(point, fastest));
             behind > EQUAL && (point.setting == best.setting || may_be_equal)
         };
         let doubted = history.points.iter().filter(is_in_doubt).flat_map(|point| [point, fastest]);

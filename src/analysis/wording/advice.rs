@@ -14,9 +14,12 @@ pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
         saves: None,
     };
     let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step));
+    let after = if steps.is_empty() { "" } else { "After these changes: " };
     Advice {
         changes: steps.iter().map(change).collect(),
-        next_steps: otherwise.chain(hints.iter().map(hint)).collect(),
+        next_steps: otherwise
+            .chain(hints.iter().map(|next| after.to_owned() + &hint(next)))
+            .collect(),
         ..figures.clone()
     }
 }
