@@ -10,7 +10,7 @@ use super::lane::{Lane, Timetable};
 use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::sampling::Sampling;
+use super::sampling::{Sampling, threads};
 use super::worker::{Admit, Port, Sample, Worker};
 use super::{End, Outcome, os};
 use crate::recording::log::{Event, Timer};
@@ -243,7 +243,7 @@ pub(super) fn start_wait(end: &End) {
         port.clock.start(began);
         port.waits.add(1);
         let sample = sampling.waits.is_due(Some(began)).then(|| {
-            let costly = sampling.rng.u32(..2 * sampling.waits.costly_period()) == 0;
+            let costly = sampling.rng.u32(..2 * sampling.waits.costly_period(threads())) == 0;
             if costly {
                 end.watch_other_end();
             }

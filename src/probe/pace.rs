@@ -63,9 +63,12 @@ impl Pace {
         self.samples < EARLY_SAMPLES
     }
 
-    /// One sample in how many may pay for the costly readings.
-    pub fn costly_period(&self) -> u32 {
-        let spacing = if self.is_early() { 2e6 } else { 12e6 };
+    /// One sample in how many may pay for the costly readings, among so many measured `threads`.
+    pub fn costly_period(&self, threads: usize) -> u32 {
+        /// More threads than this share the readings of so many, or they would fill the cores.
+        const FULL_SHARES: f64 = 6.0;
+        let spacing =
+            if self.is_early() { 2e6 } else { 12e6 } * (threads as f64 / FULL_SHARES).max(1.0);
         (spacing / self.mean_nanos.max(1.0)).clamp(1.0, 16.0) as u32
     }
 }
@@ -103,6 +106,12 @@ mod tests {
                 samples.iter().filter(|s| s.0 % period == 0).count() as f64 / samples.len() as f64;
             assert!((share * period as f64 - 1.0).abs() < 0.2, "period {period}: {share}");
         }
+    }
+
+    #[test]
+    fn many_threads_share_the_costly_readings() {
+        let pace = Pace { mean_nanos: 2e6, ..Pace::new() };
+        assert_eq!([1, 6, 60].map(|threads| pace.costly_period(threads)), [1, 1, 10]);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Times some of a thread's operations, and the gaps after them.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fastrand::Rng;
 
@@ -8,6 +9,13 @@ use super::clock::now;
 use super::os;
 use super::pace::Pace;
 use super::worker::{Away, Sample, Worker};
+
+/// The threads that take samples.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+pub(super) fn threads() -> usize {
+    THREADS.load(Relaxed)
+}
 
 pub(super) struct Sampling {
     pub rng: Rng,
@@ -31,8 +39,15 @@ pub(super) struct Gap {
     away: Option<Away>,
 }
 
+impl Drop for Sampling {
+    fn drop(&mut self) {
+        THREADS.fetch_sub(1, Relaxed);
+    }
+}
+
 impl Sampling {
     pub fn new() -> Self {
+        THREADS.fetch_add(1, Relaxed);
         Self {
             rng: Rng::with_seed(now()),
             operations: Pace::new(),
@@ -81,8 +96,11 @@ impl Sampling {
             return;
         }
         let weight = self.operations.take(began, &mut self.rng);
-        let period =
-            if self.mean_away < NEGLIGIBLE { RARELY } else { self.operations.costly_period() };
+        let period = if self.mean_away < NEGLIGIBLE {
+            RARELY
+        } else {
+            self.operations.costly_period(threads())
+        };
         let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
         let away = runnable.map(|runnable| Away {
             weight: weight * period,

@@ -24,9 +24,11 @@ const MAX_TRIMS: usize = 14;
 pub(super) const THREADS_PER_CORE: usize = 32;
 /// A stage with this share of its time on a core waits for nothing else.
 const ONLY_COMPUTES: f64 = 0.95;
-/// Fitted: on full cores a worker that wakes waits for one, and so many times the workers that the
-/// bound asks for make up for it. A budget is there to be spent on that.
-const CROWDED_HEADROOM: f64 = 1.8;
+/// Fitted: on full cores a worker that wakes waits for one, and items cost less CPU than they did on
+/// idle ones. So many times the workers that the bound asks for make up for both.
+const CROWDED_HEADROOM: f64 = 2.5;
+/// More threads for each core only take turns.
+const MOST_PER_CORE: f64 = 1.5;
 /// The first two headrooms add less than this, and so add no threads beyond the cores.
 const ORDINARY_HEADROOM: f64 = 0.35;
 /// Of the scale that fits a budget: far finer than one worker.
@@ -188,8 +190,11 @@ impl Search<'_> {
             let wanted = (analytic.rates[s] * scale * analytic.occupied[s]).ceil() as usize;
             // Work that never leaves the core gets more threads than cores only as a last try.
             let useful = if stage.cpu() > ONLY_COMPUTES * analytic.occupied[s] {
-                let crowding =
-                    if self.may_crowd { (scale - ORDINARY_HEADROOM).max(1.0) } else { 1.0 };
+                let crowding = if self.may_crowd {
+                    (scale - ORDINARY_HEADROOM).clamp(1.0, MOST_PER_CORE)
+                } else {
+                    1.0
+                };
                 (self.start.cores as f64 * crowding).ceil() as usize
             } else {
                 usize::MAX
