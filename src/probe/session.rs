@@ -137,7 +137,8 @@ impl Admit for Session {
         };
         if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
         {
-            ledger.tick(&self.registry);
+            // This is the sampler's work on a thread of the host, which a fault of ours must not end.
+            let _ = std::panic::catch_unwind(AssertUnwindSafe(|| ledger.tick(&self.registry)));
         }
     }
 }

@@ -53,7 +53,7 @@ impl Bystanders {
 
     /// Reads every thread's clock. Those in `measured` keep a log of their own.
     pub fn look(&mut self, measured: &BTreeSet<u64>, time: u64) {
-        let from = std::mem::replace(&mut self.last_look, time).min(time - 1);
+        let from = std::mem::replace(&mut self.last_look, time).min(time.saturating_sub(1));
         let work = |cpu, runnable| Work { from, to: time, cpu, runnable };
         // Before the threads, so that what they do meanwhile is not taken for a brief thread.
         let process = os::process_cpu_time().unwrap_or(0);

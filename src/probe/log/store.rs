@@ -36,7 +36,7 @@ impl Store {
         let entries = std::mem::take(&mut journal.entries);
         self.overflowed |= self.threads.len() == MAX_THREADS && !self.threads.contains_key(&thread);
         if self.overflowed {
-            return self.threads.clear();
+            return self.give_up();
         }
         let new = || ThreadLog {
             thread,
@@ -68,7 +68,7 @@ impl Store {
         }
         let is_over = |size: usize, limit: usize| size > limit / 4 * 3;
         let too_many_singles = self.singles > MAX_SINGLES;
-        let kept = (KEPT_WHOLE / self.threads.len()).min(KEPT_PER_THREAD);
+        let kept = (KEPT_WHOLE / self.threads.len().max(1)).min(KEPT_PER_THREAD);
         for grain in std::iter::successors(Some(FIRST_GRAIN), |grain| grain.checked_mul(2)) {
             let singles = too_many_singles && is_over(self.singles, MAX_SINGLES);
             (self.singles, self.counts) = (0, 0);
@@ -86,6 +86,10 @@ impl Store {
             }
         }
         // The threads use more channels than the log has room to count.
+        self.give_up();
+    }
+
+    fn give_up(&mut self) {
         *self = Self { overflowed: true, ..Self::default() };
     }
 
@@ -103,7 +107,8 @@ fn sizes(entries: &[Entry]) -> (usize, usize) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::recording::log::Event;
+    use crate::recording::Side;
+    use crate::recording::log::{Counted, Event};
 
     #[test]
     fn hours_of_items_fit_and_keep_their_totals_and_their_one_long_item() {
@@ -133,7 +138,15 @@ mod tests {
     #[test]
     fn too_many_threads_leave_no_log_and_hold_no_memory() {
         let mut store = Store::default();
-        (0..=MAX_THREADS as u64).for_each(|id| store.take_from(id, &mut Journal::default()));
-        assert!(store.threads().is_none() && store.threads.is_empty());
+        let counted = Counted { channel: 0, side: Side::Send, items: 1, waits: 0, waited: 0 };
+        // Together they count more than one thread may, and less than all of them may.
+        let entry = Entry { counted: [counted; 8].into(), ..Entry::default() };
+        for id in 0..=MAX_THREADS as u64 {
+            let mut journal = Journal::default();
+            journal.entries.push(entry.clone());
+            store.take_from(id, &mut journal);
+            store.keep_within_limits();
+        }
+        assert!(store.threads().is_none() && store.threads.is_empty() && store.counts == 0);
     }
 }
