@@ -46,12 +46,14 @@ fn row(
 fn pipeline(stages: usize, workers: usize) -> Recording {
     let stage = |script: Script, s: usize| {
         let idle = 0.08 * (s % 10) as f64;
+        // A source that slept would set the pace, and leave nothing to advise.
+        let blocked = if s == 0 { 0.97 } else { 0.0 };
         let each = 500.0 / workers as f64;
         let worker = thread(&format!("s{s}x")).cpu(0.2 / (stages * workers) as f64);
         let worker = if s > 0 { worker.takes(&format!("c{}", s - 1), each, idle) } else { worker };
         script.times(
             workers,
-            if s + 1 < stages { worker.sends(&format!("c{s}"), each, 0.0) } else { worker },
+            if s + 1 < stages { worker.sends(&format!("c{s}"), each, blocked) } else { worker },
         )
     };
     (0..stages).fold(Script::on(4), stage).recording()

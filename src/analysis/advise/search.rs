@@ -25,8 +25,9 @@ pub(super) const THREADS_PER_CORE: usize = 32;
 /// A stage with this share of its time on a core waits for nothing else.
 const ONLY_COMPUTES: f64 = 0.95;
 /// Fitted: on full cores a worker that wakes waits for one, and items cost less CPU than they did on
-/// idle ones. So many times the workers that the bound asks for make up for both.
-const CROWDED_HEADROOM: f64 = 2.5;
+/// idle ones. So many times the workers that the bound asks for make up for both, and those that
+/// are not needed only sleep.
+const CROWDED_HEADROOM: f64 = 6.0;
 /// More threads for each core only take turns.
 const MOST_PER_CORE: f64 = 1.5;
 /// The first two headrooms add less than this, and so add no threads beyond the cores.
