@@ -225,6 +225,9 @@ impl Search<'_> {
     fn best(&self, ceiling: &Analytic, goal: &Goal) -> Option<(Workload, f64)> {
         /// Keeps a plan for a target from missing it by the simulation's own error.
         const MARGIN: f64 = 1.015;
+        if self.has_budget(goal) {
+            return Some(self.generous(ceiling));
+        }
         let aim = goal
             .target
             .map_or(ceiling.throughput, |target| (target * MARGIN).min(ceiling.throughput));
@@ -252,20 +255,12 @@ impl Search<'_> {
             }
         }
         let top = tried.iter().map(|candidate| candidate.1).fold(0.0, f64::max);
-        if let Some(generous) = self.generous(ceiling, goal).filter(|plan| plan.1 >= NO_LOSS * top)
-        {
-            return Some(generous);
-        }
         let floor = goal
             .target
             .filter(|&target| top >= target)
             .map_or(CLOSE * top, |target| (target * MARGIN).min(top));
         let (workload, rate) = tried.into_iter().find(|candidate| candidate.1 >= floor)?;
-        let (mut plan, rate) = self.trim(workload, rate, floor, ceiling);
-        if self.has_budget(goal) {
-            enlarge_buffers(&mut plan, ceiling);
-        }
-        Some((plan, rate))
+        Some(self.trim(workload, rate, floor, ceiling))
     }
 
     /// With a budget and no target, speed counts for more than a few threads or places.
@@ -276,15 +271,15 @@ impl Search<'_> {
             && goal.bounds.is_empty()
     }
 
-    /// For a budget, a plan with a margin for what the simulation misses.
-    fn generous(&self, ceiling: &Analytic, goal: &Goal) -> Option<(Workload, f64)> {
-        self.has_budget(goal).then_some(())?;
+    /// For a budget. It is not trimmed by the simulation, which charges too much for many threads
+    /// with short items.
+    fn generous(&self, ceiling: &Analytic) -> (Workload, f64) {
         let is_crowded = ceiling.limits[0].0.kind == BottleneckKind::Cores;
         let mut plan =
             self.sized(ceiling, if is_crowded { CROWDED_HEADROOM } else { HEADROOMS[1] });
         enlarge_buffers(&mut plan, ceiling);
         let rate = self.rate(&plan);
-        Some((plan, rate))
+        (plan, rate)
     }
 
     /// Takes back one change after another for as long as the throughput stays above `floor`.
