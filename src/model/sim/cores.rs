@@ -32,6 +32,8 @@ struct Core {
     /// Least `received` first. That is never negative, so its bits sort as it does.
     waiting: BinaryHeap<Reverse<(u64, usize)>>,
     waiting_total: f64,
+    /// By any that has queued since the queue was last empty.
+    most_received: f64,
 }
 
 impl Core {
@@ -136,13 +138,14 @@ impl Cores {
         next
     }
 
-    /// The running `thread` gives way. Gives the one that takes over, if any does.
+    /// The running `thread` gives way, and goes behind all that wait: idle workers must not use up
+    /// their yields on each other. Gives the one that takes over, if any does.
     pub fn give_way(&mut self, thread: usize, now: f64) -> Option<usize> {
         let core = self.placements[thread].core;
         self.charge(core, now);
         let next = self.dequeue(core)?;
-        self.placements[thread].received =
-            self.placements[thread].received.max(self.placements[next].received);
+        let received = &mut self.placements[thread].received;
+        *received = received.max(self.cores[core].most_received).next_up();
         self.enqueue(thread);
         self.start(next, now);
         Some(next)
@@ -239,8 +242,11 @@ impl Cores {
 
     fn enqueue(&mut self, thread: usize) {
         let Placement { core, received, .. } = self.placements[thread];
-        self.cores[core].waiting.push(Reverse((received.to_bits(), thread)));
-        self.cores[core].waiting_total += received;
+        let core = &mut self.cores[core];
+        core.most_received =
+            if core.waiting.is_empty() { received } else { core.most_received.max(received) };
+        core.waiting.push(Reverse((received.to_bits(), thread)));
+        core.waiting_total += received;
         self.waiting += 1;
     }
 
@@ -256,5 +262,23 @@ impl Cores {
         core.waiting_total =
             if core.waiting.is_empty() { 0.0 } else { core.waiting_total - received };
         self.waiting -= 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn yields_reach_the_thread_that_has_had_the_most_time() {
+        let mut cores = Cores::new(&Machine::frictionless(1.0), 1, 4);
+        (0..4).for_each(|thread| _ = cores.wake(thread, None, 0.0));
+        let busy = cores.cores[0].running.unwrap();
+        // It works for a second, and each of the others only looks for an item.
+        let mut turns = vec![busy];
+        for turn in 0..4 {
+            turns.push(cores.give_way(turns[turn], 1.0 + 1e-6 * turn as f64).unwrap());
+        }
+        assert_eq!(turns[4], busy, "{turns:?}");
     }
 }
