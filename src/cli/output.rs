@@ -56,3 +56,8 @@ pub(super) fn write_apart_from(
     );
     write(path, contents)
 }
+
+/// The error for something that the system would not do.
+pub(super) fn failed(what: &str, error: &std::io::Error) -> InputError {
+    InputError::new(format!("cannot {what}: {error}"))
+}

@@ -5,9 +5,9 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::process::{Command, ExitCode, ExitStatus};
 
-use super::output::{complain, write};
+use super::output::{complain, failed, write};
 use crate::Recording;
-use crate::error::{InputError, Result};
+use crate::error::Result;
 use crate::probe::write_stderr;
 use crate::render::terminal::wants_colour;
 
@@ -26,9 +26,8 @@ and keep the default features on.
 ";
 
 pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> {
-    let failed = |what: &str, error: io::Error| InputError::new(format!("cannot {what}: {error}"));
     let folder =
-        tempfile::tempdir().map_err(|error| failed("make a temporary directory", error))?;
+        tempfile::tempdir().map_err(|error| failed("make a temporary directory", &error))?;
     let mut child = Command::new(&command[0]);
     // Each process that the command starts writes a file of its own.
     child
@@ -36,7 +35,7 @@ pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> 
         .env("STAGEWISE_OUT", folder.path().join("{pid}.json"))
         .env_remove("STAGEWISE");
     let ended = wait(&mut child)
-        .map_err(|error| failed(&format!("run `{}`", command[0].display()), error))?;
+        .map_err(|error| failed(&format!("run `{}`", command[0].display()), &error))?;
 
     // From here on, the program's own status matters more than any fault of ours.
     if let Err(error) = report(folder.path(), out) {

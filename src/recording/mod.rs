@@ -15,8 +15,8 @@ pub use decision::Decision;
 pub(crate) use histogram::Histogram;
 pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
 pub(crate) use process::{
-    Channel, Declared, End, Handoffs, Host, Interval, Length, Process, Thread, Usage, order_window,
-    stem,
+    Channel, Declared, End, Handoffs, Host, Interval, Length, MAIN_THREAD, Process, Thread, Usage,
+    order_window, stem,
 };
 use serde::{Deserialize, Serialize};
 pub(crate) use tally::{MachineTally, PortTally, Tally, ThreadTally};

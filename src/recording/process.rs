@@ -11,6 +11,9 @@ use super::{
     ThreadTally,
 };
 
+/// The name that Rust gives a program's first thread.
+pub(crate) const MAIN_THREAD: &str = "main";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Process {
     pub program: String,

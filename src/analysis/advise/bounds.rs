@@ -3,13 +3,12 @@
 use crate::advice::{Goal, MAX_WORKERS};
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::calibrate::{Sample, Scaling, Workload};
+use crate::recording::MAIN_THREAD;
 
 /// With more than this share, a worker for each core is about all that it can use.
 const MOSTLY_COMPUTES: f64 = 0.7;
 /// A few more workers than would fill a lock make up for their uneven timing.
 const AT_LOCK: f64 = 1.15;
-/// The name that Rust gives a program's first thread, of which there can be no more.
-const MAIN_THREAD: &str = "main";
 
 /// Which stages may get more workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -271,8 +271,8 @@ impl Search<'_> {
             && goal.bounds.is_empty()
     }
 
-    /// For a budget. It is not trimmed by the simulation, which charges too much for many threads
-    /// with short items.
+    /// For a budget. It is not trimmed: times that were recorded on idle cores hold the cost of
+    /// waking those, so a simulation of full ones takes useful workers for spare.
     fn generous(&self, ceiling: &Analytic) -> (Workload, f64) {
         let is_crowded = ceiling.limits[0].0.kind == BottleneckKind::Cores;
         let mut plan =

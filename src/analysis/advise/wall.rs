@@ -171,7 +171,7 @@ fn knobs<'a>(replay: &'a Replay<'_>, goal: &Goal, cores: usize) -> Vec<Knob<'a>>
         let filling = cores as f64 * (facts.on_core + facts.off_core)
             / facts.on_core.max(crate::model::INSTANT);
         let scaling = &calibration.scalings[s];
-        let allowed = match is_helped && scaling.is_held {
+        let allowed = match is_helped && scaling.is_held() {
             true => MAX_WORKERS,
             false => bounds::most_for(scaling, demand(calibration, Some(replay), s), cores, goal),
         };

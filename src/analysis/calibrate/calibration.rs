@@ -46,6 +46,11 @@ impl Calibration<'_> {
         self.observed[stage].items > 0.0
     }
 
+    /// Those stages, in the order of the workload's.
+    pub fn modelled(&self) -> Vec<usize> {
+        (0..self.observed.len()).filter(|&s| self.is_modelled(s)).collect()
+    }
+
     pub fn rivals(&self) -> Rivals {
         /// Less than this many cores is within the error of the kernel's counters.
         const NOISE: f64 = 0.08;
@@ -65,7 +70,7 @@ impl Calibration<'_> {
             .children_seconds
             .max(spread.min(machine.host_busy_seconds - machine.cpu_seconds));
         let beyond_quota = (host.cpus - host.cores) as f64 * machine.elapsed_seconds;
-        let modelled = || (0..self.observed.len()).filter(|&s| self.is_modelled(s));
+        let modelled = || self.modelled().into_iter();
         let seen: f64 =
             modelled().map(|s| self.layout.usage(steady.clone(), s).time.cpu_seconds).sum();
         let polling = |s: usize| {

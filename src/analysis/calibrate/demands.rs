@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::split::{LEAST_SPOT_CHECKS, offered};
 use super::times::time;
 use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
-use super::{Calibration, InFlight, Observed, Role, handoffs, locks};
+use super::{Calibration, Holder, InFlight, Observed, Role, handoffs, locks};
 use crate::recording::Side;
 
 /// No stage is taken to be faster than a channel operation.
@@ -30,9 +30,8 @@ const MOSTLY_EARLY: f64 = 0.7;
 const HELD_UP: f64 = 0.25;
 
 pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
-    let Calibration { process, shape, observed, .. } = calibration;
-    let modelled: Vec<usize> =
-        (0..observed.len()).filter(|&s| calibration.is_modelled(s)).collect();
+    let Calibration { process, shape, .. } = calibration;
+    let modelled = calibration.modelled();
     let mut workload = Workload {
         stages: modelled.iter().map(|&s| stage(calibration, s)).collect(),
         links: (0..shape.roles.len()).map(|l| link(calibration, l)).collect(),
@@ -63,7 +62,6 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     discount_early_work(calibration, &modelled, &mut workload);
     discount_early_exits(calibration, &modelled, &mut workload);
     workload.delegated = delegated(calibration, &workload);
-    mark_held(calibration, &modelled, &mut workload);
     workload.stages.iter().any(|stage| stage.exits > 0.0).then_some(workload)
 }
 
@@ -290,17 +288,22 @@ fn delegated(calibration: &Calibration<'_>, workload: &Workload) -> Option<Deleg
 
 /// Marks the stages that wait for threads which are neither measured nor seen at work for them,
 /// unless another run shows how those cope with more.
-fn mark_held(calibration: &Calibration<'_>, modelled: &[usize], workload: &mut Workload) {
-    let layout = &calibration.layout;
-    for (stage, &s) in workload.stages.iter_mut().zip(modelled) {
+pub(super) fn mark_held(calibration: &mut Calibration<'_>) {
+    let modelled = calibration.modelled();
+    let Calibration { layout, scalings, workload: Ok(workload), .. } = calibration else { return };
+    for (stage, s) in workload.stages.iter_mut().zip(modelled) {
         let seen = layout.usage(layout.all(), s).time;
         let waiting = stage.off_core.mean * seen.seen_on_futex / seen.seen_asleep.max(1.0);
         let is_explained = workload.delegated.is_some()
             || workload.locks.iter().any(|lock| lock.inside.as_ref() == Some(&stage.name));
-        Arc::make_mut(&mut stage.scaling).is_held = seen.seen_on_futex >= LEAST_SPOT_CHECKS
+        if seen.seen_on_futex >= LEAST_SPOT_CHECKS
             && waiting > HELD_UP * stage.service()
             && !stage.is_source()
             && !is_explained
-            && !stage.scaling.has_several_runs();
+            && !scalings[s].has_several_runs()
+        {
+            scalings[s].holder = Some(Holder::Unseen);
+            stage.scaling = Arc::new(scalings[s].clone());
+        }
     }
 }

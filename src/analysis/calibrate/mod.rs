@@ -24,7 +24,7 @@ pub(crate) use calibration::{Calibration, Lack};
 pub(crate) use handoffs::costs as handoff_costs;
 pub(crate) use in_flight::InFlight;
 pub(crate) use layout::{Layout, Link};
-pub(crate) use scaling::{STEP, Sample, Scaling, Stretch};
+pub(crate) use scaling::{Holder, STEP, Sample, Scaling, Stretch};
 pub(crate) use shape::{Role, Shape};
 pub(crate) use split::{Observed, Split};
 pub(crate) use window::Window;
@@ -86,12 +86,7 @@ impl<'a> Calibration<'a> {
         let mut calibration = Self { process, layout, shape, window, observed, scalings, workload };
         calibration.workload =
             lack.map_or_else(|| demands::workload(&calibration).ok_or(Lack::TooShort), Err);
-        if let Ok(workload) = &calibration.workload {
-            for stage in &workload.stages {
-                let s = calibration.layout.stages.iter().position(|group| group.name == stage.name);
-                s.inspect(|&s| calibration.scalings[s].is_held = stage.scaling.is_held);
-            }
-        }
+        demands::mark_held(&mut calibration);
         calibration
     }
 }

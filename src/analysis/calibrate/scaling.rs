@@ -14,6 +14,8 @@ const MORE_CORES: f64 = 0.25;
 pub(crate) const STEP: usize = 4;
 /// Workers beyond those that reach this share of the best rate only queue.
 const NEARLY_BEST: f64 = 0.97;
+/// Beyond this share of the items, what measuring did to a run is too unsure to take out.
+const MOST_RELIEVED: f64 = 0.4;
 /// A run shows a little more than it reached, since its workers also paused between items.
 const SLACK: f64 = 1.15;
 
@@ -26,6 +28,8 @@ pub(crate) struct Sample {
     pub cores: usize,
     pub on_core: f64,
     pub off_core: f64,
+    /// Time on its cores that went to measuring, and so kept a worker from its item.
+    pub measuring: f64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -34,10 +38,14 @@ pub(crate) struct Scaling {
     pub own: Sample,
     /// One for each number of workers, fewest first.
     samples: Vec<Sample>,
-    /// It already waits for something unseen, which is taken to serve no more until a run shows so.
-    pub is_held: bool,
-    /// What holds it is a timer.
-    pub is_timed: bool,
+    pub holder: Option<Holder>,
+}
+
+/// What a stage already waits for, and is taken to serve no more until a run shows so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Holder {
+    Unseen,
+    Timer,
 }
 
 /// How the recorded times of a stage change.
@@ -82,7 +90,11 @@ impl Scaling {
         let mut samples = Vec::from_iter([own].into_iter().chain(others));
         samples.sort_by_key(|sample| sample.workers);
         samples.dedup_by_key(|sample| sample.workers);
-        Self { own, samples, is_held: false, is_timed: false }
+        Self { own, samples, holder: None }
+    }
+
+    pub fn is_held(&self) -> bool {
+        self.holder.is_some()
     }
 
     pub fn has_several_runs(&self) -> bool {
@@ -117,7 +129,7 @@ impl Scaling {
 
     /// Whether so many workers wait for their turn at something outside.
     pub fn is_saturated(&self, workers: usize) -> bool {
-        (self.is_held && workers >= self.last().workers)
+        (self.is_held() && workers >= self.last().workers)
             || self.services(workers as f64 * SLACK).0 > self.first().service() && self.waits_grow()
     }
 
@@ -133,7 +145,7 @@ impl Scaling {
     fn services(&self, workers: f64) -> (f64, f64) {
         let least = self.first().service();
         let Some((upper, a, b)) = self.around(workers).filter(|_| self.waits_grow()) else {
-            let held = if self.is_held { workers / self.last().workers as f64 } else { 1.0 };
+            let held = if self.is_held() { workers / self.last().workers as f64 } else { 1.0 };
             return (least * held.max(1.0), least);
         };
         let [from, to] = [a, b].map(|sample| sample.workers as f64);
@@ -154,11 +166,29 @@ impl Scaling {
         }
     }
 
+    /// While measuring keeps one worker from its item, the others get in each other's way less.
+    /// Where that is most of their time, a few percent of a core make the run far faster.
+    fn unmeasured(&self, sample: Sample) -> Sample {
+        let first = self.first();
+        let [few, many] = [first, sample].map(|run| run.running(run.workers as f64, run.cores));
+        if many - few < MORE_CORES || sample.on_core <= first.on_core {
+            return sample;
+        }
+        let others = (many - 1.0).max(few);
+        let relieved =
+            first.on_core + (sample.on_core - first.on_core) * (others - few) / (many - few);
+        let relieved_items = sample.measuring * others / relieved.max(INSTANT);
+        let rest = sample.on_core - sample.measuring * others;
+        let on_core = rest / (1.0 - relieved_items.min(MOST_RELIEVED));
+        Sample { on_core: on_core.max(sample.on_core), ..sample }
+    }
+
     /// Time on the core grows with the workers that run at once, or else with all of them.
     fn on_core(&self, workers: f64, cores: usize) -> f64 {
         let Some((_, a, b)) = self.cpu_growth().and_then(|_| self.around(workers)) else {
             return self.own.on_core;
         };
+        let [a, b] = [a, b].map(|sample| self.unmeasured(sample));
         let running = |workers: f64, cores: usize| b.running(workers, cores);
         let [from, to] = [a, b].map(|sample| running(sample.workers as f64, sample.cores));
         let share = if to - from > MORE_CORES {
@@ -191,7 +221,7 @@ impl Scaling {
 
     /// The fewest workers that come close to its best rate, if the runs show that it has one.
     pub fn useful_workers(&self, cores: usize) -> Option<usize> {
-        if self.is_held {
+        if self.is_held() {
             return Some(self.last().workers);
         }
         (self.waits_grow() || self.cpu_growth().is_some()).then(|| {
@@ -215,7 +245,7 @@ impl Scaling {
     pub fn unproven_waiting(&self, demand: Sample, workers: usize, cores: usize) -> Option<f64> {
         let seen = demand.waiting(self.seen_busy(), self.own.cores).max(1.0);
         Some(demand.waiting(workers as f64, cores))
-            .filter(|&waiting| waiting > SLACK * seen && !self.is_held && !self.waits_grow())
+            .filter(|&waiting| waiting > SLACK * seen && !self.is_held() && !self.waits_grow())
     }
 
     /// The same for workers on the cores.
@@ -229,5 +259,26 @@ impl Scaling {
     pub fn step(&self, demand: Sample) -> usize {
         let without_outside = demand.service() / demand.off_core.max(INSTANT);
         (STEP * self.last().workers).max(without_outside as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_measuring_spared_a_shared_cache_line_is_put_back() {
+        // An item takes 0.1 ms alone and 1 ms beside another. For 4% of a second, measuring leaves
+        // one worker alone: 400 items then, and 1,920 in the rest.
+        let (items, measuring) = (400.0 + 1_920.0, 0.04);
+        let alone = Sample { workers: 1, busy: 1.0, cores: 2, on_core: 1e-4, ..Sample::default() };
+        let crowded = Sample {
+            workers: 4,
+            on_core: (2.0 - measuring) / items,
+            measuring: measuring / items,
+            ..alone
+        };
+        let [stretch, _] = Scaling::new(alone, [crowded]).stretches(2, 2);
+        assert!((stretch.on - 10.0).abs() < 1e-6, "{stretch:?}");
     }
 }

@@ -37,6 +37,8 @@ pub(crate) struct Split {
     pub waking: f64,
     /// The part of `on_core` spent on being measured.
     pub sampling: f64,
+    /// All CPU time of its samples, and its share of the sampler's.
+    pub measuring: f64,
     /// CPU time within waits, and within polling.
     pub wait_cpu: f64,
     pub poll_cpu: f64,
@@ -93,6 +95,8 @@ impl Split {
         split.at_locks = split.at_locks.min(serving - split.on_core);
 
         let machine = Interval::sum_machine(&layout.intervals[intervals]);
+        let share = time.cpu_seconds / machine.cpu_seconds.max(crate::model::INSTANT);
+        split.measuring = time.sampling_seconds + machine.sampler_seconds * share.min(1.0);
         let away = serving - split.on_core - split.at_locks;
         split.runnable = if process.host.has_runnable_times {
             // The kernel's total covers waits as well; the samples say how much fell into serving.
@@ -222,6 +226,7 @@ impl Observed {
             cores,
             on_core: self.per_item(split.on_core - split.waking - split.sampling).max(0.0),
             off_core: self.per_item(split.off_core - split.at_locks).max(0.0),
+            measuring: self.per_item(split.measuring),
         }
     }
 

@@ -80,7 +80,7 @@ pub(super) fn hidden_waits(
         return Some(Finding::HiddenLock { stage: s, away });
     }
     let stage = workload.stages.iter().find(|stage| stage.name == *name)?;
-    let is_unseen = stage.scaling.is_held || (stage.away == Away::Threads && away > NOTABLE_WAIT);
+    let is_unseen = stage.scaling.is_held() || (stage.away == Away::Threads && away > NOTABLE_WAIT);
     (is_unseen && !stage.scaling.has_several_runs())
         .then_some(Finding::UnmeasuredWait { stage: s, away })
 }

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::run::{Helpers, Op, Run, Thread, seconds};
 use crate::analysis::calibrate::Calibration;
+use crate::recording::MAIN_THREAD;
 use crate::recording::log::{Bystander, BystanderKind, Log, Work};
 use crate::recording::stem;
 
@@ -214,7 +215,7 @@ fn tasks(bystander: &Bystander, active: &Active) -> Vec<(Thread, f64)> {
             ..Op::default()
         };
         let name =
-            if bystander.kind == BystanderKind::MainThread { "main" } else { &bystander.name }
+            if bystander.kind == BystanderKind::MainThread { MAIN_THREAD } else { &bystander.name }
                 .to_owned();
         let thread = Thread { name, start, end, ended: true, ops: vec![op], ..Thread::default() };
         (within >= LEAST_TASK && is_solid(first) && !was_stopped && end > start)

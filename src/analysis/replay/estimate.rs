@@ -41,6 +41,7 @@ pub(crate) struct Replay<'a> {
     pub calibration: &'a Calibration<'a>,
     log: &'a Log,
     study: Study,
+    making: Vec<making::Made>,
     /// By the layout's stages.
     pub facts: BTreeMap<usize, StageFacts>,
     pub recorded: Estimate,
@@ -109,6 +110,7 @@ impl<'a> Replay<'a> {
             calibration,
             log,
             facts,
+            making: making::find(calibration, log, &run),
             study: Study { run, generations, batching, keepers },
             recorded,
             as_recorded: None,
@@ -206,19 +208,13 @@ impl<'a> Replay<'a> {
 
     /// The seconds that are added by making and freeing channels of other sizes.
     fn making(&self, changes: &Changes) -> f64 {
-        let total = |changes: &Changes| {
-            making::times(self.calibration, self.log, &self.study.run, changes)
-                .map(|made| made.1)
-                .sum::<f64>()
-        };
-        total(changes) - total(&Changes::default())
+        self.making.iter().map(|made| made.seconds_with(changes) - made.seconds).sum()
     }
 
     /// The links that take longest to make and free in `scenario`, with those seconds.
     pub fn making_times(&self, scenario: &Scenario) -> impl Iterator<Item = (usize, f64)> {
         let changes = self.changes(scenario).ok().flatten().unwrap_or_default();
-        Vec::from_iter(making::times(self.calibration, self.log, &self.study.run, &changes))
-            .into_iter()
+        self.making.iter().map(move |made| (made.link, made.seconds_with(&changes)))
     }
 
     /// Only the seconds, for a search. `None` also where the scenario does not fit.

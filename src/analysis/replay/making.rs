@@ -5,17 +5,24 @@ use super::run::{Run, Thread, seconds};
 use crate::analysis::calibrate::Calibration;
 use crate::recording::log::Log;
 
-/// The links that took longest to make, with their seconds at the capacities of `changes`.
-pub(super) fn times<'a>(
-    calibration: &'a Calibration<'_>,
-    log: &'a Log,
-    run: &'a Run,
-    changes: &'a Changes,
-) -> impl Iterator<Item = (usize, f64)> + 'a {
-    log.making.iter().filter_map(|&(channel, took)| {
+/// A channel that took long to make and free.
+pub(super) struct Made {
+    pub link: usize,
+    places: usize,
+    pub seconds: f64,
+}
+
+impl Made {
+    pub fn seconds_with(&self, changes: &Changes) -> f64 {
+        let places = changes.capacities.get(&self.link).map_or(self.places, |to| to.unwrap_or(0));
+        self.seconds * places as f64 / self.places as f64
+    }
+}
+
+pub(super) fn find(calibration: &Calibration<'_>, log: &Log, run: &Run) -> Vec<Made> {
+    let made = |&(channel, took): &(usize, u64)| {
         let link = calibration.layout.link_of[channel];
-        let was = calibration.process.channels[channel].capacity?.max(1);
-        let places = changes.capacities.get(&link).map_or(was, |places| places.unwrap_or(0));
+        let places = calibration.process.channels[channel].capacity?.max(1);
         // Giving its memory back falls to the last thread that uses it, as that ends.
         let users = run.threads.iter().filter(|thread| {
             thread.ops.iter().any(|op| op.event.passed_item() && op.channel == channel)
@@ -24,6 +31,7 @@ pub(super) fn times<'a>(
             thread.ops.iter().rev().take_while(|op| op.event.side().is_none()).map(|op| op.on).sum()
         };
         let freeing = users.max_by(|a, b| a.end.total_cmp(&b.end)).map_or(0.0, ending);
-        Some((link, (seconds(took) + freeing.min(seconds(took))) * places as f64 / was as f64))
-    })
+        Some(Made { link, places, seconds: seconds(took) + freeing.min(seconds(took)) })
+    };
+    log.making.iter().filter_map(made).collect()
 }

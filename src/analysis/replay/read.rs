@@ -5,14 +5,13 @@ use std::collections::BTreeMap;
 use super::run::{Op, Run, Thread, seconds};
 use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
+use crate::recording::MAIN_THREAD;
 use crate::recording::log::{Event, Log};
 
 /// A replay of so many operations takes some tens of milliseconds, which a search can afford.
 const MAX_OPERATIONS: f64 = 90_000.0;
 /// A channel is not thinned to fewer items than this: few items are few for a reason.
 const LEAST_ITEMS: f64 = 256.0;
-/// The name that Rust gives a program's first thread.
-const MAIN_THREAD: &str = "main";
 
 pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
     let Calibration { process, layout, .. } = calibration;

@@ -87,7 +87,8 @@ impl Replay<'_> {
             let workers = asked.unwrap_or(scaling.own.workers);
             let mut stretches = scaling.stretches(workers, cores);
             let growth = workers as f64 / scaling.last().workers.max(facts.workers) as f64;
-            if growth > 1.0 && !scaling.is_held && !scaling.waits_grow() && self.may_queue(stage) {
+            if growth > 1.0 && !scaling.is_held() && !scaling.waits_grow() && self.may_queue(stage)
+            {
                 stretches[1].off *= growth;
                 doubted.push(stage);
             }

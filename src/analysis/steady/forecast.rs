@@ -2,7 +2,7 @@
 
 use super::{Analytic, enlarge_buffers, simulated};
 use crate::analysis::Tier;
-use crate::analysis::calibrate::{Scaling, Workload};
+use crate::analysis::calibrate::{Holder, Scaling, Workload};
 use crate::model::sim::{self, Effort};
 use crate::report::{Bottleneck, BottleneckKind, Detail};
 
@@ -139,12 +139,11 @@ impl Forecast {
 
 /// A stage whose workers are all busy, which they may be with waiting for something else.
 pub(crate) fn stage_as_limit(name: &str, scaling: &Scaling, workers: usize) -> Bottleneck {
-    if scaling.is_timed && scaling.is_saturated(workers) {
-        return Bottleneck::new(BottleneckKind::Timer, name);
+    let stage = Bottleneck::new(BottleneckKind::Stage, name);
+    match scaling.holder {
+        _ if !scaling.is_saturated(workers) => stage,
+        Some(Holder::Timer) => Bottleneck::new(BottleneckKind::Timer, name),
+        Some(Holder::Unseen) => stage.with(Detail::Unseen),
+        None => stage.with(Detail::Outside),
     }
-    Bottleneck::new(BottleneckKind::Stage, name).with(match scaling.is_saturated(workers) {
-        true if scaling.is_held => Detail::Unseen,
-        true => Detail::Outside,
-        false => Detail::None,
-    })
 }

@@ -120,7 +120,7 @@ fn if_otherwise(workload: &Workload, forecast: &Forecast) -> f64 {
         let [_, mut stretch] = scaling.stretches(stage.workers, workload.cores);
         let growth = (stage.workers as f64 / scaling.last().workers.max(1) as f64).max(1.0);
         stretch.off *= match stage.away {
-            _ if scaling.is_held || scaling.waits_grow() => 1.0,
+            _ if scaling.is_held() || scaling.waits_grow() => 1.0,
             Away::Timers => 1.0,
             Away::Devices => growth.sqrt(),
             Away::Threads => growth,

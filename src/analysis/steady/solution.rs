@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Analytic, Forecast, Trust};
 use crate::advice::{Goal, Scenario};
 use crate::analysis::calibrate::workload::Stage;
-use crate::analysis::calibrate::{Calibration, Lack, Workload};
+use crate::analysis::calibrate::{Calibration, Holder, Lack, Workload};
 use crate::analysis::{Question, Tier};
 use crate::error::Result;
 use crate::report::{Bottleneck, Throughput};
@@ -39,8 +39,7 @@ pub(crate) fn solve(
     };
     let is_timed = |stage: &&mut Stage| Some(&*stage.name) == timed && !stage.is_source();
     for stage in recorded.stages.iter_mut().filter(is_timed) {
-        let scaling = Arc::make_mut(&mut stage.scaling);
-        (scaling.is_held, scaling.is_timed) = (true, true);
+        Arc::make_mut(&mut stage.scaling).holder = Some(Holder::Timer);
     }
     let recorded = &recorded;
     let (workload, scenario) = match question {

@@ -1,13 +1,7 @@
 //! Steers round the settings at which the command failed.
 
-use super::history::{EQUAL, History, distance};
+use super::history::{EQUAL, History, distance, lies_on_the_way};
 use crate::advice::knob::Setting;
-
-/// Whether `middle` lies on the way from `from` to `to`, or at its end.
-fn lies_on_the_way(from: &[u64], middle: &[u64], to: &[u64]) -> bool {
-    let within = |k: usize| (from[k].min(to[k])..=from[k].max(to[k])).contains(&middle[k]);
-    middle != from && (0..from.len()).all(within)
-}
 
 /// `to`, or what to run in its place, given that `from` works. One failure may be of that setting
 /// alone. Two with no success beyond them are a limit, which is then closed in on.

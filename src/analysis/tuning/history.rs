@@ -71,9 +71,20 @@ pub(super) fn covers(a: &[u64], b: &[u64]) -> bool {
     a.iter().zip(b).all(|(a, b)| a >= b)
 }
 
+/// Whether `middle` lies on the way from `from` to `to`, or at its end.
+pub(super) fn lies_on_the_way(from: &[u64], middle: &[u64], to: &[u64]) -> bool {
+    let within = |k: usize| (from[k].min(to[k])..=from[k].max(to[k])).contains(&middle[k]);
+    middle != from && (0..from.len()).all(within)
+}
+
+/// A knob's value where values are compared by their ratio, with 0 one halving below 1.
+pub(super) fn magnitude(value: u64) -> f64 {
+    (value as f64).max(1.0 / 2.0)
+}
+
 /// The largest factor by which a knob differs between the two.
 pub(super) fn distance(a: &[u64], b: &[u64]) -> f64 {
-    let factor = |(&a, &b): (&u64, &u64)| a.max(b) as f64 / (a.min(b) as f64).max(1.0 / 2.0);
+    let factor = |(&a, &b): (&u64, &u64)| magnitude(a.max(b)) / magnitude(a.min(b));
     a.iter().zip(b).map(factor).fold(1.0, f64::max)
 }
 

@@ -1,6 +1,6 @@
 //! The next setting from the times alone, along one knob at a time.
 
-use super::history::{EQUAL, History, Point, covers, distance, with};
+use super::history::{EQUAL, History, Point, covers, distance, magnitude, with};
 use super::model::WORTH_A_RUN;
 use crate::advice::knob::Setting;
 
@@ -52,13 +52,13 @@ impl<'a> Line<'a> {
         points.sort_by_key(|point| point.setting[knob].abs_diff(at));
         let side = |is_lower: bool| {
             let side = points.iter().filter(|point| (point.setting[knob] < at) == is_lower);
-            side.map(|point| (place(point.setting[knob]), point.wall())).collect()
+            side.map(|point| (magnitude(point.setting[knob]), point.wall())).collect()
         };
         Self { history, best, knob, lower: side(true), upper: side(false) }
     }
 
     fn here(&self) -> (f64, f64) {
-        (place(self.best.setting[self.knob]), self.best.wall())
+        (magnitude(self.best.setting[self.knob]), self.best.wall())
     }
 
     fn guess(&self, value: u64, seconds: Option<f64>) -> Option<Guess> {
@@ -86,7 +86,7 @@ impl<'a> Line<'a> {
         let value = self.history.stepped(self.knob, at, 1);
         let (fixed, shared) = shared_out(self.here(), self.lower.first().copied());
         let floor = self.best.cpu.unwrap_or(0.0) / self.history.cores as f64;
-        let seconds = (fixed + shared / place(value)).max(floor);
+        let seconds = (fixed + shared / magnitude(value)).max(floor);
         let guess = self.guess(value, Some(seconds).filter(|_| !self.lower.is_empty()));
         guess.filter(|_| (self.best.wall() / seconds).ln() > EQUAL)
     }
@@ -109,7 +109,7 @@ impl<'a> Line<'a> {
         let aim = self.history.fastest()?.wall() * (1.0 + EQUAL / 2.0);
         let knob = &self.history.knobs[self.knob];
         let value = knob.at_least(shared / (aim - fixed)).max(knob.above(near.0 as u64)?);
-        let is_between = aim > fixed && place(value) * WORTH_A_RUN <= self.here().0;
+        let is_between = aim > fixed && magnitude(value) * WORTH_A_RUN <= self.here().0;
         is_between.then(|| (with(&self.best.setting, self.knob, value), Some(self.best.wall())))
     }
 
@@ -140,15 +140,10 @@ impl<'a> Line<'a> {
         (growing > 0.0 && shared > 0.0).then_some(())?;
         let value =
             self.history.knobs[self.knob].nearest((shared / growing).sqrt().clamp(a.0, c.0));
-        let seconds = shared / place(value) + fixed + growing * place(value);
+        let seconds = shared / magnitude(value) + fixed + growing * magnitude(value);
         let gains = seconds < self.history.fastest()?.wall() * (1.0 - EQUAL);
         gains.then(|| {
             (with(&self.best.setting, self.knob, value), Some(seconds).filter(|&s| s > 0.0))
         })
     }
-}
-
-/// A knob's value as a number to divide by.
-fn place(value: u64) -> f64 {
-    (value as f64).max(1.0 / 2.0)
 }

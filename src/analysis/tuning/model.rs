@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use super::history::{EQUAL, History, Point, covers, distance, with};
+use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way, with};
 use super::roles::{self, Role, Target};
 use crate::advice::knob::Setting;
 use crate::analysis::calibrate::Calibration;
@@ -120,11 +120,9 @@ impl Model<'_> {
         };
         // It does not get better beyond a run that was worse.
         let rules_out = |point: &Point| {
-            let lies_between = |low: &[u64], high: &[u64]| {
-                covers(&point.setting, low) && covers(high, &point.setting)
-            };
-            history.is_slower(point, self.base)
-                && (lies_between(&proposal, base) || lies_between(base, &proposal))
+            (covers(&proposal, base) || covers(base, &proposal))
+                && lies_on_the_way(base, &point.setting, &proposal)
+                && history.is_slower(point, self.base)
         };
         let adds_nothing = |point: &Point| {
             let is_faster = self.time(&proposal) < point.wall() * (1.0 - EQUAL);

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::history::History;
 use crate::advice::{MAX_WORKERS, Scenario};
-use crate::analysis::calibrate::Layout;
 
 /// In a short run some workers end before the last have started, and only this share is seen.
 const SEEN_TOGETHER: f64 = 0.7;
@@ -27,16 +26,11 @@ pub(crate) struct Role {
 pub(super) fn find(history: &History) -> Vec<Role> {
     let mut sizes: BTreeMap<Target, Vec<(&[u64], f64)>> = BTreeMap::new();
     for run in &history.runs {
-        let Some((process, evidence)) = run.recorded() else { continue };
+        let Some((_, evidence)) = run.recorded() else { continue };
         let workers =
             evidence.workers().map(|(name, workers)| (Target::Workers(name.clone()), workers));
-        let links = Layout::of(process)
-            .links
-            .into_iter()
-            .map(|link| link.channel)
-            .filter(|channel| !channel.folded);
-        let capacities =
-            links.filter_map(|channel| Some((Target::Capacity(channel.name), channel.capacity?)));
+        let capacities = evidence.capacities.iter();
+        let capacities = capacities.map(|(name, &places)| (Target::Capacity(name.clone()), places));
         for (target, size) in workers.chain(capacities) {
             sizes.entry(target).or_default().push((&run.setting, size as f64));
         }

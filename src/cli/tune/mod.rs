@@ -13,10 +13,10 @@ use child::{Ended, Interrupt};
 use template::Template;
 
 use super::args::Tune;
-use super::output::{complain, print, status, write};
+use super::output::{complain, failed, print, status, write};
 use super::run::recordings_in;
 use crate::analysis::{Measured, Tuner};
-use crate::error::{InputError, Result};
+use crate::error::Result;
 use crate::probe::write_stderr;
 use crate::render;
 use crate::report::tuning::{Stopped, label};
@@ -74,10 +74,6 @@ enum Attempt {
     /// The error says what the command did instead of succeeding.
     Ran(Result<Measured, String>),
     Stopped(Stopped),
-}
-
-fn failed(what: &str, error: &std::io::Error) -> InputError {
-    InputError::new(format!("cannot {what}: {error}"))
 }
 
 fn attempt(

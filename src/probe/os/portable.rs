@@ -44,7 +44,7 @@ pub(crate) fn runnable_time() -> Option<u64> {
 }
 
 pub(crate) fn is_main_thread() -> bool {
-    std::thread::current().name() == Some("main")
+    std::thread::current().name() == Some(crate::recording::MAIN_THREAD)
 }
 
 pub(crate) fn thread_age() -> Option<u64> {
