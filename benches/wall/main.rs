@@ -61,8 +61,10 @@ fn check(folder: &Path, name: &str, about: &str, knob: Knob, from: usize, to: us
     let (report, advise_seconds) = timed(|| recording.report());
     let set =
         report.channels.iter().filter(|channel| channel.capacity.unwrap_or(usize::MAX) == from);
+    // Each pipeline's `work` is a stage of its own.
+    let sized = report.stages.iter().filter(|stage| stage.name.split('#').next() == Some("work"));
     let scenario = match knob {
-        Knob::Workers => Scenario::new().workers("work", to),
+        Knob::Workers => sized.fold(Scenario::new(), |all, stage| all.workers(&stage.name, to)),
         Knob::Both => Scenario::new().workers("work", to).capacity("*", 2 * to),
         Knob::Capacity => set.fold(Scenario::new(), |all, channel| all.capacity(&channel.name, to)),
     };
