@@ -136,6 +136,16 @@ pub(crate) fn duration(seconds: f64) -> String {
     format!("{} {unit}", number(seconds * scale))
 }
 
+/// A time that may be minutes or days.
+pub(crate) fn long_duration(seconds: f64) -> String {
+    let units = [(86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
+    let unit = units.into_iter().find(|unit| seconds >= 2.0 * unit.0);
+    unit.map_or_else(
+        || duration(seconds),
+        |(length, name)| format!("{} {name}", number(seconds / length)),
+    )
+}
+
 pub(crate) fn bytes(size: f64) -> String {
     let power = (size.max(1.0).log(1024.0) as usize).min(4);
     let unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
@@ -144,6 +154,19 @@ pub(crate) fn bytes(size: f64) -> String {
 
 pub(crate) fn percent(share: f64) -> String {
     format!("{:.0}%", share * 100.0 + 0.0)
+}
+
+/// A percentage that keeps two digits of a small share, where that is not nothing.
+pub(crate) fn fine_percent(share: f64) -> String {
+    let decimals =
+        if share > 0.0 { (1.0 - (share * 100.0).log10().floor()).clamp(0.0, 6.0) } else { 0.0 };
+    let digits = format!("{:.*}", decimals as usize, share * 100.0 + 0.0);
+    let digits = if digits.contains('.') {
+        digits.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        &digits
+    };
+    format!("{digits}%")
 }
 
 /// One CSV line. Text that a spreadsheet would run as a formula gets a leading apostrophe.

@@ -3,6 +3,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::Limits;
 use crate::error::{Result, ensure};
 use crate::recording::MAX_CORES;
 
@@ -185,6 +186,7 @@ pub struct Goal {
     pub(crate) cores: Option<usize>,
     pub(crate) threads: Option<usize>,
     pub(crate) target: Option<f64>,
+    pub(crate) limits: Limits,
     /// The least and most workers of single stages.
     pub(crate) bounds: BTreeMap<String, (usize, usize)>,
     pub(crate) serial: Vec<String>,
@@ -216,6 +218,13 @@ impl Goal {
         Self { target: Some(rate), ..self }
     }
 
+    /// Finds the least that keeps `limits`. Unless a target or a loss is set, it may not be slower
+    /// or deliver less than the recorded run.
+    #[must_use]
+    pub fn within(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
     /// Says that a stage cannot be given more workers.
     #[must_use]
     pub fn serial(mut self, stage: impl Into<String>) -> Self {
@@ -226,6 +235,7 @@ impl Goal {
     pub(crate) fn check(&self) -> Result<()> {
         within("cores", self.cores, 1, MAX_CORES)?;
         within("threads", self.threads, 1, crate::recording::MAX_THREADS)?;
+        self.limits.check()?;
         rate("target", self.target)
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Tier;
 use super::calibrate::{Calibration, Workload};
+use super::costs::{self, Costs};
 use super::replay::{Replay, timeline};
 use super::steady::{Forecast, Trust};
 use crate::recording::Recording;
@@ -49,23 +50,27 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
         let length = |i: usize| layout.intervals[i].lengths.get(&l).map_or(0.0, |l| l.item_seconds);
         (layout.links[l].channel.name.clone(), series(&length))
     };
+    let whole = Replay::of(calibration);
     Charts {
+        capacity: (tier != Tier::Analytic)
+            .then(|| costs::curve(&Costs::of(calibration, whole.as_ref(), tier), report))
+            .flatten(),
         curves: curves(calibration, report, tier).unwrap_or_default(),
         throughput: series(&|i| window.exits[i]),
-        timelines: timelines(calibration, report),
+        timelines: timelines(whole.as_ref(), report),
         queues: links.iter().take(MAX_QUEUES).map(queue).collect(),
     }
 }
 
 /// The recorded run, and the advised one if it differs.
-pub(super) fn timelines(calibration: &Calibration<'_>, report: &Report) -> Vec<Timeline> {
-    let Some(replay) = Replay::of(calibration).filter(Replay::has_log) else { return Vec::new() };
+pub(super) fn timelines(whole: Option<&Replay<'_>>, report: &Report) -> Vec<Timeline> {
+    let Some(replay) = whole.filter(|whole| whole.has_log()) else { return Vec::new() };
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
     let advised = advised.and_then(|advised| replay.estimate(&advised).ok()?);
     [&replay.recorded]
         .into_iter()
         .chain(&advised)
-        .map(|run| timeline(&run.trace, &calibration.layout))
+        .map(|run| timeline(&run.trace, &replay.calibration.layout))
         .collect()
 }
 

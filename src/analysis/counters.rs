@@ -62,6 +62,23 @@ impl Families {
             omitted as f64,
         );
         self.counters("process", &[], whole.machine);
+        let (cost, item_memory) = super::check::observed(process);
+        for (percentile, seconds) in
+            cost.delays.iter().flat_map(|delays| [("50", delays.p50), ("99", delays.p99)])
+        {
+            self.gauge(
+                "process_delay_seconds",
+                "From an item's first send to the last stage, or to its reply",
+                &[("percentile", percentile)],
+                seconds,
+            );
+        }
+        cost.loss.inspect(|&share| {
+            self.gauge("process_loss_ratio", "The share of offers that were dropped", &[], share)
+        });
+        cost.memory.inspect(|&bytes| {
+            self.gauge("process_resident_peak_bytes", "The most resident memory so far", &[], bytes)
+        });
         let handoffs = &process.handoffs;
         for (part, histogram) in
             [("park", &handoffs.park), ("wake", &handoffs.wake), ("latency", &handoffs.latency)]
@@ -142,6 +159,14 @@ impl Families {
                 &[name],
                 channel.item_bytes as f64,
             );
+            if let Some(bytes) = item_memory[l].filter(|_| !channel.is_lock) {
+                self.gauge(
+                    "channel_item_memory_bytes",
+                    "What a queued item holds, its heap included",
+                    &[name],
+                    bytes,
+                );
+            }
             if let Some(capacity) = channel.capacity {
                 let lanes = if channel.folded { 1.0 } else { link.lanes.len() as f64 };
                 self.gauge(

@@ -6,7 +6,7 @@ use super::{Question, Tier, answer, wording};
 use crate::advice::Scenario;
 use crate::error::{InputError, Result, bail};
 use crate::recording::Recording;
-use crate::report::{Diff, Report, Stage, StageDiff, WallDiff};
+use crate::report::{Diff, Report, Shift, Stage, StageDiff, WallDiff};
 
 /// Two identical runs differ by about this much, however steady each one is.
 const LEAST_NOISE: f64 = 0.05;
@@ -14,6 +14,14 @@ const LEAST_NOISE: f64 = 0.05;
 const LEAST_EXPLAINED: f64 = 0.15;
 /// A time per item that moves by less than this share is not worth a mention.
 const NOTABLE_TIME: f64 = 0.15;
+/// The factor and the seconds by which the median delays of two like runs may differ.
+const DELAY_NOISE: (f64, f64) = (1.25, 500e-6);
+/// A 99th percentile rests on a few items, which one time slice can hold up.
+const TAIL_NOISE: (f64, f64) = (1.5, 4e-3);
+/// The same for a share of the offers.
+const LOSS_NOISE: (f64, f64) = (1.1, 0.01);
+/// And for bytes.
+const MEMORY_NOISE: (f64, f64) = (1.2, 8e6);
 
 pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
     let report = |recording: &Recording, which: &'static str| {
@@ -59,6 +67,16 @@ pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
     let mut diff = Diff {
         verdict: String::new(),
         wall,
+        delay_p50: shift(old, new, |r| Some(r.delay.as_ref()?.observed.p50), DELAY_NOISE),
+        delay_p99: shift(old, new, |r| Some(r.delay.as_ref()?.observed.p99), TAIL_NOISE),
+        loss: shift(
+            old,
+            new,
+            |r| Some(r.loss.as_ref().map_or(0.0, |loss| loss.observed)),
+            LOSS_NOISE,
+        )
+        .filter(|_| old.loss.is_some() || new.loss.is_some()),
+        memory: shift(old, new, |r| Some(r.memory.as_ref()?.observed as f64), MEMORY_NOISE),
         before: rates.0,
         after: rates.1,
         change,
@@ -70,6 +88,17 @@ pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
     };
     diff.verdict = wording::diff::verdict(&diff, &why);
     Ok(diff)
+}
+
+fn shift(
+    old: &Report,
+    new: &Report,
+    figure: fn(&Report) -> Option<f64>,
+    (factor, amount): (f64, f64),
+) -> Option<Shift> {
+    let (before, after) = (figure(old)?, figure(new)?);
+    let (low, high) = (before.min(after), before.max(after));
+    Some(Shift { before, after, significant: high > (low * factor).max(low + amount) })
 }
 
 /// Of the observed throughput, as a share of it.

@@ -1,6 +1,7 @@
 //! The questions that a whole recording answers.
 
 use super::calibrate::{Calibration, Lack};
+use super::replay::Replay;
 use super::steady::export;
 use super::wording::verdict;
 use super::{Learned, Question, Tier, charts, fleet, steps};
@@ -48,8 +49,11 @@ pub(crate) fn observed_rate(process: &Process) -> Option<f64> {
 /// For each process that has ended: its name, its recorded run and any advised one.
 pub(crate) fn timelines(recording: &Recording, report: &Report) -> Vec<(String, Vec<Timeline>)> {
     let of = |(i, process): (usize, &Process)| {
-        let timelines =
-            charts::timelines(&Calibration::of(process), report.instances.get(i).unwrap_or(report));
+        let calibration = Calibration::of(process);
+        let timelines = charts::timelines(
+            Replay::of(&calibration).as_ref(),
+            report.instances.get(i).unwrap_or(report),
+        );
         (!timelines.is_empty())
             .then(|| (format!("{} ({})", process.program, process.instance), timelines))
     };

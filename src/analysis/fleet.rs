@@ -25,6 +25,11 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
         processes.iter().map(one).collect()
     };
     let (goal, target) = match question {
+        Question::Advise(goal) if goal.limits.any() => {
+            let target =
+                goal.target.map(|target| (target / processes.len() as f64).max(LEAST_TARGET));
+            return Ok(sum(each(Question::Advise(&Goal { target, ..goal.clone() }))?, None));
+        }
         Question::Advise(goal @ &Goal { target: Some(target), .. }) => (goal, target),
         Question::Predict(scenario @ &Scenario { arrival: Some(rate), .. }) => {
             let shared = scenario.clone().arrival(rate / processes.len() as f64);
@@ -87,6 +92,9 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
         wall: longest(&|r| r.advice.wall),
         wall_low: longest(&|r| r.advice.wall_low),
         wall_high: longest(&|r| r.advice.wall_high),
+        delay: worst(&instances, |r| r.advice.delay.as_ref(), |delay| delay.p99),
+        loss: worst(&instances, |r| r.advice.loss.as_ref(), |&loss| loss),
+        memory: worst(&instances, |r| r.advice.memory.as_ref(), |&bytes| bytes as f64),
         bottleneck: typical.advice.bottleneck,
         ..Advice::default()
     };
@@ -123,6 +131,21 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
             analytic: total(&|r| r.throughput.analytic),
         },
         latency: ratio(total(&|r| r.latency * r.throughput.predicted), predicted),
+        delay: worst(
+            &instances,
+            |r| r.delay.as_ref(),
+            |delay| delay.predicted.as_ref().unwrap_or(&delay.observed).p99,
+        ),
+        loss: worst(
+            &instances,
+            |r| r.loss.as_ref(),
+            |loss| loss.predicted.unwrap_or(loss.observed),
+        ),
+        memory: worst(
+            &instances,
+            |r| r.memory.as_ref(),
+            |memory| memory.predicted.unwrap_or(memory.observed) as f64,
+        ),
         bottleneck: typical.bottleneck,
         stages: by_name(instances.iter().flat_map(|r| &r.stages), |stage| &stage.name)
             .iter()
@@ -147,6 +170,15 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
     fleet.instances = instances;
     fleet.verdict = wording::fleet::verdict(&fleet, &typical.verdict);
     fleet
+}
+
+/// Delay, loss and memory do not add up: a limit is kept only if every process keeps it.
+fn worst<T: Clone>(
+    instances: &[Report],
+    part: fn(&Report) -> Option<&T>,
+    size: fn(&T) -> f64,
+) -> Option<T> {
+    instances.iter().filter_map(part).max_by(|a, b| size(a).total_cmp(&size(b))).cloned()
 }
 
 /// Groups parts by name, in order of first appearance.
@@ -197,6 +229,7 @@ fn channel(parts: &[&Channel]) -> Channel {
         received: parts.iter().fold(0, |sum, c| c.received.saturating_add(sum)),
         mean_length: mean(parts, |c| c.mean_length, |_| 1.0),
         peak_length: parts.iter().map(|c| c.peak_length).max().unwrap_or(0),
+        item_memory: parts.iter().filter_map(|c| c.item_memory).reduce(f64::max),
         queue_time: mean(parts, |c| c.queue_time, items),
         send_wait: mean(parts, |c| c.send_wait, items),
         receive_wait: mean(parts, |c| c.receive_wait, items),

@@ -1,7 +1,7 @@
 //! A recording in, a report out. Deterministic: it knows no threads, no clocks and no output.
 //!
 //! `steps::analyse` is the whole way for one process: `calibrate`, solve (`steady`), `advise`, `replay`,
-//! `diagnose`, and then `wording`. Each tuned number is a constant in the one file that uses it.
+//! `costs`, `diagnose`, and then `wording`. Each tuned number is a constant in the one file that uses it.
 
 mod advise;
 mod assemble;
@@ -9,7 +9,9 @@ mod assumptions;
 mod calibrate;
 mod causes;
 mod charts;
+mod check;
 mod conclusion;
+mod costs;
 mod counters;
 mod diagnose;
 mod diff;
@@ -19,6 +21,7 @@ mod question;
 mod replay;
 mod resize;
 mod runs;
+mod show_costs;
 mod steady;
 mod steps;
 mod tables;
@@ -28,6 +31,7 @@ mod whole_run;
 mod wording;
 
 pub(crate) use charts::charts;
+pub(crate) use check::check;
 pub(crate) use counters::counters;
 pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};

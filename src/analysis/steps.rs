@@ -3,8 +3,10 @@
 use super::assemble::{put_into_words, show_solution, show_whole_run};
 use super::calibrate::{Calibration, Lack};
 use super::conclusion::{conclude, gaining};
+use super::costs::{Costs, remarks};
 use super::diagnose::{Finding, diagnose};
 use super::replay::{Limit, Replay};
+use super::show_costs::{show_costs, show_plan};
 use super::steady::solve;
 use super::wording::{self, verdict};
 use super::{Learned, Question, Tier, assumptions, tables, whole_run};
@@ -21,10 +23,26 @@ pub(super) fn analyse(
     tier: Tier,
 ) -> Result<Report> {
     question.check()?;
+    // Limits have a search of their own, which starts from the report on the run as it is.
+    let unchanged;
+    let (question, limited) = match question {
+        Question::Advise(goal) if goal.limits.any() => {
+            unchanged = Scenario {
+                cores: goal.cores.filter(|&cores| cores != process.host.cores),
+                ..Scenario::new()
+            };
+            (Question::Predict(&unchanged), Some(goal))
+        }
+        question => (question, None),
+    };
 
     let calibration = Calibration::knowing(process, learned);
     let replay = Replay::of(&calibration);
+    let costs = Costs::of(&calibration, replay.as_ref(), tier);
     let mut report = tables::observed(&calibration);
+    for name in limited.iter().flat_map(|goal| &goal.serial) {
+        calibration.layout.find_stage(name)?;
+    }
 
     let timed = replay.as_ref().and_then(|replay| match replay.recorded.limit {
         Limit::Timer { stage } => Some(&*calibration.layout.stages[stage?].name),
@@ -55,7 +73,7 @@ pub(super) fn analyse(
         Question::Predict(scenario) => scenario,
         Question::Advise(_) => &Scenario::new(),
     };
-    let findings = diagnose(&calibration, solution.as_ref().ok(), whole_run.as_ref(), asked);
+    let findings = diagnose(&costs, solution.as_ref().ok(), whole_run.as_ref(), asked);
     let assumed = (gaining(question, &conclusion, whole_run.as_ref()))
         .map(|scenario| assumptions::of(&calibration, replay.as_ref(), &scenario))
         .unwrap_or_default();
@@ -65,6 +83,18 @@ pub(super) fn analyse(
         show_whole_run(&mut report, whole_run, question, solution.as_ref().ok(), &conclusion);
         report.verdict = wording::whole_run::verdict(&report, whole_run, question, &assumed);
     }
+    match (limited, question) {
+        (Some(goal), _) => {
+            show_plan(&mut report, &costs, goal, solution.as_ref().ok(), replay.as_ref())
+        }
+        (None, Question::Advise(_)) => {
+            report.warnings.extend(
+                remarks(&costs).iter().map(|remark| wording::costs::remark(remark, &costs)),
+            );
+        }
+        (None, Question::Predict(_)) => {}
+    }
+    show_costs(&mut report, &costs);
     if let Some(Finding::Stall(stall)) =
         findings.iter().find(|found| matches!(found, Finding::Stall(_)))
     {

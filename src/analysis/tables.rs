@@ -62,6 +62,7 @@ pub(super) fn observed(calibration: &Calibration<'_>) -> Report {
             received: ends.receive.items,
             mean_length: ratio(item_seconds, window.seconds),
             peak_length: link.channel.peak_length,
+            item_memory: None,
             queue_time: ratio(item_seconds, receives.items),
             send_wait: ratio(sends.wait_seconds, sends.items),
             receive_wait: ratio(receives.wait_seconds, receives.items),

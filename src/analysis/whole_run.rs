@@ -64,12 +64,8 @@ pub(super) fn answer<'a>(
     let (asked, goal) = match question {
         Question::Predict(scenario) => (scenario.clone(), None),
         Question::Advise(goal) => {
-            let stages =
-                || replay.calibration.layout.stages.iter().map(|stage| stage.name.as_str());
-            if let Some(name) =
-                goal.serial.iter().find(|name| !stages().any(|known| known == *name))
-            {
-                return Err(crate::InputError::unknown("stage", name, stages()));
+            for name in &goal.serial {
+                replay.calibration.layout.find_stage(name)?;
             }
             (Scenario { cores: goal.cores, ..Scenario::new() }, Some(goal))
         }

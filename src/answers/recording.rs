@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use crate::advice::{Goal, Scenario};
+use crate::advice::{Goal, Limits, Scenario};
 use crate::analysis::{self, Question, Tier};
 use crate::error::{Result, ensure};
 use crate::model::ModelFile;
 use crate::recording::Recording;
 use crate::render;
-use crate::report::{Diff, Report};
+use crate::report::{Check, Diff, Report};
 
 impl Recording {
     /// What limits the program, and what to change. Simulates on the calling thread, for up to
@@ -37,6 +37,14 @@ impl Recording {
     /// If the goal names a stage that the recording lacks, or is out of range.
     pub fn advise(&self, goal: &Goal) -> Result<Report> {
         analysis::answer(self, Question::Advise(goal), Tier::Full)
+    }
+
+    /// Whether the recorded run keeps `limits`.
+    ///
+    /// # Errors
+    /// If no limit is set, or the recording has no figure for one that is.
+    pub fn check(&self, limits: &Limits) -> Result<Check> {
+        analysis::check(self, limits)
     }
 
     /// The program as a model to edit and solve.

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser};
 
 use super::values::{
-    capacity, knob, moment, named, pair, percentage, rate, share, signed_percentage, span, values,
-    variable, whole,
+    capacity, knob, moment, named, pair, percentage, rate, share, signed_percentage, size, span,
+    values, variable, whole,
 };
 use crate::advice::knob::Knob;
 
@@ -24,7 +24,7 @@ pub(super) enum Command {
         #[command(flatten)]
         output: Output,
     },
-    /// Predict the wall time and throughput of a changed configuration
+    /// Predict the wall time, throughput, delay, loss and memory of a changed configuration
     Predict {
         #[command(flatten)]
         input: Input,
@@ -37,10 +37,12 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Find the fewest threads and smallest buffers for a budget or a target
+    /// Find the fewest threads and smallest buffers for a budget, a target or limits
     Advise {
         #[command(flatten)]
         input: Input,
+        #[command(flatten)]
+        limits: Limits,
         /// Plan for this many cores
         #[arg(long, value_name = "N")]
         cores: Option<usize>,
@@ -60,10 +62,22 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Exit with 1 if a recorded run breaks a limit on delay, loss or memory
+    Check {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        limits: Limits,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Solve a model file (JSON or TOML)
     Solve(Solve),
-    /// Run a program and print its report on stderr
+    /// Run a program and print its report on stderr; exit with 1 if it breaks a limit
     Run {
+        #[command(flatten)]
+        limits: Limits,
         /// Also keep the recording in this file, or the report if it ends in .html
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
@@ -159,6 +173,25 @@ pub(super) struct Output {
     /// Also write the report as one HTML page
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Limits {
+    /// The most time that 99 items in 100 may take, such as 20ms
+    #[arg(long, value_name = "TIME", value_parser = span, help_heading = "Limits")]
+    delay: Option<f64>,
+    /// The largest share of offers that may be dropped, such as 0.01 or 1%
+    #[arg(long, value_name = "SHARE", value_parser = share, help_heading = "Limits")]
+    loss: Option<f64>,
+    /// The most resident memory, such as 500MB or 2GiB
+    #[arg(long, value_name = "SIZE", value_parser = size, help_heading = "Limits")]
+    memory: Option<u64>,
+}
+
+impl From<Limits> for crate::advice::Limits {
+    fn from(Limits { delay, loss, memory }: Limits) -> Self {
+        Self { delay, loss, memory }
+    }
 }
 
 #[derive(Debug, Args)]

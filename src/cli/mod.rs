@@ -15,14 +15,12 @@ use std::time::Duration;
 
 use args::{Changes, Command, Input, Output};
 use clap::Parser;
-use output::{complain, print, show, status, write, write_apart_from};
+use output::{BAD_INPUT, complain, print, show, status, write, write_apart_from};
 
 use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;
 use crate::error::Result;
 use crate::{Recording, Runs, render};
-
-const BAD_INPUT: u8 = 2;
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
@@ -45,9 +43,11 @@ fn execute(command: Command) -> Result<ExitCode> {
             show(&report, json)?;
             Ok(status(report.throughput.predicted > 0.0 || report.wall.is_some()))
         }
-        Command::Advise { input, cores, threads, target, serial, also, json } => {
-            let (recording, goal) =
-                (load(&input)?, Goal { cores, threads, target, serial, ..Goal::new() });
+        Command::Advise { input, limits, cores, threads, target, serial, also, json } => {
+            let (recording, goal) = (
+                load(&input)?,
+                Goal { cores, threads, target, serial, ..Goal::new() }.within(limits.into()),
+            );
             let report = match runs(&recording, &also)? {
                 Some(runs) => runs.advise(&goal)?,
                 None => recording.advise(&goal)?,
@@ -55,8 +55,13 @@ fn execute(command: Command) -> Result<ExitCode> {
             show(&report, json)?;
             Ok(status(report.advice.feasible))
         }
+        Command::Check { input, limits, json } => {
+            let check = load(&input)?.check(&limits.into())?;
+            print(&if json { render::json(&check) } else { format!("{check}\n") })?;
+            Ok(status(check.passed))
+        }
         Command::Solve(request) => solve::solve(&request),
-        Command::Run { out, command } => run::run(&command, out.as_deref()),
+        Command::Run { out, limits, command } => run::run(&command, out.as_deref(), &limits.into()),
         Command::Tune(request) => tune::tune(&request),
         Command::Watch { file, once } => watch::watch(&file, once),
         Command::Diff { before, after, threshold, json } => {

@@ -9,6 +9,8 @@ use crate::files;
 use crate::render::terminal::wants_colour;
 use crate::report::Report;
 
+pub(super) const BAD_INPUT: u8 = 2;
+
 pub(super) fn status(passed: bool) -> ExitCode {
     if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

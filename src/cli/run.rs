@@ -5,9 +5,10 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::process::{Command, ExitCode, ExitStatus};
 
-use super::output::{complain, failed, write};
+use super::output::{BAD_INPUT, complain, failed, status, write};
 use crate::Recording;
-use crate::error::Result;
+use crate::advice::Limits;
+use crate::error::{InputError, Result};
 use crate::probe::write_stderr;
 use crate::render::terminal::wants_colour;
 
@@ -25,7 +26,7 @@ or, if it imports crossbeam::channel, the line for crossbeam with
 and keep the default features on.
 ";
 
-pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> {
+pub(super) fn run(command: &[OsString], out: Option<&Path>, limits: &Limits) -> Result<ExitCode> {
     let folder =
         tempfile::tempdir().map_err(|error| failed("make a temporary directory", &error))?;
     let mut child = Command::new(&command[0]);
@@ -38,11 +39,26 @@ pub(super) fn run(command: &[OsString], out: Option<&Path>) -> Result<ExitCode> 
         .map_err(|error| failed(&format!("run `{}`", command[0].display()), &error))?;
 
     // From here on, the program's own status matters more than any fault of ours.
-    if let Err(error) = report(folder.path(), out) {
-        complain(&error.to_string());
-    }
+    let recording = report(folder.path(), out).inspect_err(|error| complain(&error.to_string()));
     drop(folder);
-    Ok(end_like(ended))
+    let checked = limits.any().then(|| check(recording.ok().flatten(), limits));
+    Ok(checked.filter(|_| ended.success()).unwrap_or_else(|| end_like(ended)))
+}
+
+/// A limit that cannot be checked is not kept.
+fn check(recording: Option<Recording>, limits: &Limits) -> ExitCode {
+    let recording =
+        recording.ok_or_else(|| InputError::new("without a recording, no limit can be checked"));
+    match recording.and_then(|recording| recording.check(limits)) {
+        Ok(check) => {
+            write_stderr(&format!("\n{check}\n"));
+            status(check.passed)
+        }
+        Err(error) => {
+            complain(&error.to_string());
+            ExitCode::from(BAD_INPUT)
+        }
+    }
 }
 
 /// Those that the processes of a command left, the earliest first.
@@ -54,19 +70,21 @@ pub(super) fn recordings_in(folder: &Path) -> Result<Vec<Recording>> {
     Ok(recordings)
 }
 
-fn report(folder: &Path, out: Option<&Path>) -> Result<()> {
+/// `None` if the program left no recording.
+fn report(folder: &Path, out: Option<&Path>) -> Result<Option<Recording>> {
     let mut recordings = recordings_in(folder)?;
     let Some(first) = recordings.first().cloned() else {
         write_stderr(NOT_MEASURED);
-        return Ok(());
+        return Ok(None);
     };
     recordings.retain(|recording| !recording.processes[0].channels.is_empty());
     let recording = if recordings.is_empty() { first } else { Recording::merge(recordings)? };
     let report = recording.report();
     write_stderr(&report.text(wants_colour(io::stderr().is_terminal())));
-    out.map_or(Ok(()), |path| {
-        write(path, &recording.for_file(path, crate::analysis::Tier::Full)).map(drop)
-    })
+    if let Some(path) = out {
+        write(path, &recording.for_file(path, crate::analysis::Tier::Full))?;
+    }
+    Ok(Some(recording))
 }
 
 /// Runs the command, and passes on the signals that other processes send to us. Those from the

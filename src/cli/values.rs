@@ -51,6 +51,11 @@ pub(super) fn share(typed: &str) -> Parsed<f64> {
         .map(|()| share)
 }
 
+pub(super) fn size(typed: &str) -> Parsed<u64> {
+    let size = typed.trim().parse::<bytesize::ByteSize>().ok().filter(|size| size.as_u64() > 0);
+    size.map(|size| size.as_u64()).ok_or_else(|| "write a size such as 500MB or 2GiB".into())
+}
+
 pub(super) fn signed_percentage(typed: &str) -> Parsed<f64> {
     quantity(Quantity::Plain, typed.trim_end_matches('%'))
 }

@@ -29,7 +29,7 @@ fn watch(farms: &Farms, session: &Weak<Session>) {
         };
         let cost = probe::cpu_cost(|| {
             session.cut();
-            for step in resizer.consider(session.snapshot(None), &goal, &sizes) {
+            for step in resizer.consider(session.counters(), &goal, &sizes) {
                 // The farm may have ended meanwhile.
                 let _ = farms.resize(Some(&session), &step.stage, step.workers, step.reason);
             }

@@ -23,10 +23,11 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
     let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();
     let busiest = sessions
         .map(|session| {
-            (
-                Recording { processes: vec![session.snapshot(ending.then_some(Ending::Process))] },
-                Some(session),
-            )
+            let process = match ending || super::settings::settings().out.is_some() {
+                true => session.snapshot(ending.then_some(Ending::Process)),
+                false => session.counters(),
+            };
+            (Recording { processes: vec![process] }, Some(session))
         })
         .max_by_key(|(r, _)| items(r));
     busiest.unwrap_or_else(|| (Recording::blank(true), None))

@@ -61,6 +61,14 @@ impl Gauge {
         self.channel.is_lock
     }
 
+    pub fn peak(&self) -> u64 {
+        self.channel.peak_length
+    }
+
+    pub fn received(&self) -> u64 {
+        self.channel.ends.receive.items
+    }
+
     fn backlog(&self) -> u64 {
         self.channel.ends.send.items.saturating_sub(self.channel.ends.receive.items)
     }
@@ -79,6 +87,7 @@ impl Gauge {
             let passed =
                 total.saturating_sub(std::mem::replace(&mut self.channel.ends[side].items, total));
             self.spacing[side].take_stamps(&end, passed);
+            self.channel.ends[side].patience = end.patience().map(super::clock::seconds);
             self.channel.partial |= end.lane.partial.load(Relaxed);
         }
         let has_receivers = self.channel.ends.receive.handles > 0;

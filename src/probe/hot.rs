@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::cache::CACHE;
 use super::worker::Counters;
@@ -82,6 +83,18 @@ impl<'a> Op<'a> {
         let chosen = CACHE.with(|cache| cache.chosen.get());
         let likelier = |first: &End, end: &End| end.id() == chosen || first.is_timer();
         ends.reduce(|first, end| if likelier(first, end) { end } else { first }).map(Self::begin)
+    }
+
+    /// The operation gives up after `timeout`. That is noted off the hot path only, which every
+    /// thread's first operation at an end takes.
+    #[inline(always)]
+    pub fn gives_up(self, timeout: impl FnOnce() -> Option<Duration>) -> Self {
+        if self.hot.is_none()
+            && let Some(timeout) = timeout()
+        {
+            self.end.note_patience(timeout);
+        }
+        self
     }
 
     #[inline(always)]

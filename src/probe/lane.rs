@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
+use std::time::Duration;
 
 use super::lock_free::Stamps;
 use super::worker::Admit;
@@ -47,6 +48,8 @@ pub(crate) struct End {
     pub(super) stamped: AtomicU64,
     /// Items passed by threads that can no longer count for themselves.
     pub(super) strays: AtomicU64,
+    /// One more than the longest time-out in nanoseconds; 0 if none was used.
+    patience: AtomicU64,
 }
 
 impl End {
@@ -73,6 +76,7 @@ impl End {
                 stamps: Box::new(Stamps::new()),
                 stamped: AtomicU64::new(0),
                 strays: AtomicU64::new(0),
+                patience: AtomicU64::new(0),
             })
         });
         lane.ends.get_or_init(|| Sides::from_fn(|side| Arc::downgrade(&ends[side])));
@@ -124,6 +128,20 @@ impl End {
     #[inline]
     pub(super) fn is_timer(&self) -> bool {
         self.lane.timetable.is_some()
+    }
+
+    #[cold]
+    pub(super) fn note_patience(&self, timeout: Duration) {
+        /// Nanoseconds: 36 years are as good as for ever.
+        const LONGEST: u128 = 1 << 60;
+        let patience = timeout.as_nanos().min(LONGEST) as u64 + 1;
+        if patience > self.patience.load(Relaxed) {
+            self.patience.fetch_max(patience, Relaxed);
+        }
+    }
+
+    pub(super) fn patience(&self) -> Option<u64> {
+        self.patience.load(Relaxed).checked_sub(1)
     }
 
     /// Notes that a raw end exists.

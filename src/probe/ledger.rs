@@ -9,6 +9,7 @@ use super::history::{Hdr, History, Row};
 use super::log::{self, Bystanders, Mark, Store};
 use super::os;
 use super::registry::Registry;
+use super::resident::Resident;
 use super::worker::{Clocks, Port, Sample, Worker};
 use crate::recording::log::Log;
 use crate::recording::{
@@ -48,6 +49,7 @@ pub(super) struct Ledger {
     history: History,
     store: Store,
     bystanders: Bystanders,
+    resident: Resident,
     /// Park, wake, latency.
     handoffs: [Hdr; 3],
     load: os::HostLoad,
@@ -61,7 +63,10 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub fn new(began: u64) -> Self {
+        let mut resident = Resident::default();
+        resident.sample(0, &[]);
         Self {
+            resident,
             began,
             started: SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64()),
             quota: None,
@@ -128,6 +133,8 @@ impl Ledger {
             handoffs: Handoffs { park, wake, latency },
             decisions: Vec::new(),
             log: None,
+            excerpt: None,
+            memory: self.resident.memory(),
         }
     }
 
@@ -153,8 +160,14 @@ impl Ledger {
             threads: threads.unwrap_or_default(),
             bystanders: self.bystanders.found(),
             making: making.filter(|&(_, took)| took > 0).collect(),
+            cut: None,
         };
         log::from_origin(log, origin)
+    }
+
+    /// The latest events up to the last gathering.
+    pub fn excerpt(&self) -> Option<Log> {
+        self.store.excerpt(self.began, self.last_tick)
     }
 
     /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.
@@ -196,6 +209,7 @@ impl Ledger {
         for (channel, (gauge, unbooked)) in self.gauges.iter_mut().zip(unbooked).enumerate() {
             gauge.sample(channel, unbooked, passed, &mut self.history.open);
         }
+        self.resident.sample(time - self.began, &self.gauges);
         self.store.keep_within_limits();
         if book {
             self.bystanders.look(&self.live.iter().map(|t| t.worker.handle.id()).collect(), time);

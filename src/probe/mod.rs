@@ -19,6 +19,7 @@ mod outcome;
 mod pace;
 mod registry;
 mod rehearsal;
+mod resident;
 mod sampling;
 mod session;
 mod sites;

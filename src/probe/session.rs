@@ -71,8 +71,18 @@ impl Session {
         local::set_stage(&(self.clone() as _), stage)
     }
 
-    /// Everything measured up to this moment, and if the run is `ending`, its log.
+    /// Everything measured up to this moment: if the run is `ending` with its log, and otherwise
+    /// with an excerpt of that.
     pub fn snapshot(&self, ending: Option<Ending>) -> Process {
+        self.gathered(ending, ending.is_none())
+    }
+
+    /// The same without any events, for those who look often.
+    pub fn counters(&self) -> Process {
+        self.gathered(None, false)
+    }
+
+    fn gathered(&self, ending: Option<Ending>, with_excerpt: bool) -> Process {
         /// With fewer parks than this, and more items, the recording needs a rehearsal.
         const FEW: f64 = 30.0;
         let mut ledger = self.ledger.lock();
@@ -80,6 +90,7 @@ impl Session {
         let mut process = ledger.snapshot(&self.registry);
         let origin = ending.map(|ending| if ending == Ending::Process { 0 } else { self.began });
         process.log = origin.map(|origin| ledger.log(&self.registry, origin));
+        process.excerpt = with_excerpt.then(|| ledger.excerpt()).flatten();
         drop(ledger);
         process.decisions = self.decisions();
         let busy = process.channels.iter().any(|channel| channel.ends.receive.items as f64 > FEW);

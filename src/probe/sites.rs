@@ -34,6 +34,7 @@ pub(crate) struct Spec<'a> {
     pub location: &'static Location<'static>,
     pub capacity: Option<usize>,
     pub item_bytes: usize,
+    pub plain_items: bool,
     pub is_lock: bool,
     /// An end of a channel that exists already: all with its name are the same channel.
     pub wrapped: bool,
@@ -50,6 +51,7 @@ impl<'a> Spec<'a> {
             location,
             capacity,
             item_bytes: size_of::<T>(),
+            plain_items: !std::mem::needs_drop::<T>(),
             is_lock: false,
             wrapped: false,
             making: 0,
@@ -183,6 +185,7 @@ impl Sites {
             is_lock: spec.is_lock,
             capacity: spec.capacity,
             item_bytes: spec.item_bytes,
+            plain_items: spec.plain_items,
             folded: folds,
             ..Channel::default()
         };

@@ -104,6 +104,7 @@ impl Port {
             items: self.counters.items(),
             waits: self.waits.get(),
             waited: self.clock.read(now).0,
+            refused: if self.side == Side::Send { self.counters.misses.get() } else { 0 },
         }
     }
 

@@ -1,4 +1,4 @@
-//! The order of events in a run that has ended. Times are nanoseconds since the run began.
+//! The order of events in a run, or in an excerpt of it. Times are nanoseconds since that began.
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +15,18 @@ pub(crate) struct Log {
     pub bystanders: Vec<Bystander>,
     /// Large channels, and the time that it took to make them.
     pub making: Vec<(ChannelId, u64)>,
+    /// Only for an excerpt.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cut: Option<Cut>,
+}
+
+/// Where in a run an excerpt begins.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Cut {
+    /// How long measuring had gone on by then.
+    pub after: u64,
+    /// The items that were queued then.
+    pub backlog: Vec<(ChannelId, u64)>,
 }
 
 /// One thread from its start, or from when it left its last stage.
@@ -137,6 +149,13 @@ pub(crate) struct Counted {
     pub waits: u64,
     #[serde(rename = "t")]
     pub waited: u64,
+    /// Sends that found no room.
+    #[serde(rename = "f", default, skip_serializing_if = "is_zero")]
+    pub refused: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// Work of the program that uses no measured channel.
@@ -186,6 +205,21 @@ impl Event {
     }
 }
 
+impl ThreadLog {
+    /// Each entry, with the time at which it ends.
+    pub fn timed(&self) -> impl Iterator<Item = (u64, &Entry)> {
+        self.entries.iter().scan(self.start, |end, entry| {
+            *end += entry.length();
+            Some((*end, entry))
+        })
+    }
+}
+
+/// `amount` times `part` over `whole`.
+pub(crate) fn share(amount: u64, part: u64, whole: u64) -> u64 {
+    (u128::from(amount) * u128::from(part) / u128::from(whole.max(1))) as u64
+}
+
 impl Entry {
     pub fn length(&self) -> u64 {
         self.gap + self.took
@@ -194,6 +228,11 @@ impl Entry {
     /// The part of the gap that was not spent waiting at a channel.
     pub fn serving(&self) -> u64 {
         self.gap.saturating_sub(self.counted.iter().map(|counted| counted.waited).sum())
+    }
+
+    /// Those that passed an item or were refused, and at least the entry's own.
+    pub fn operations(&self) -> u64 {
+        1 + self.counted.iter().map(|counted| counted.items + counted.refused).sum::<u64>()
     }
 
     pub fn items(&self) -> u64 {

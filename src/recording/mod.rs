@@ -1,9 +1,11 @@
 //! Plain data: all that was measured. Knows no threads and no clocks.
 
 mod decision;
+mod excerpt;
 mod histogram;
 mod ids;
 pub(crate) mod log;
+mod memory;
 mod process;
 mod tally;
 mod validate;
@@ -12,8 +14,10 @@ use std::path::Path;
 use std::time::Duration;
 
 pub use decision::Decision;
+pub(crate) use excerpt::excerpt;
 pub(crate) use histogram::Histogram;
 pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
+pub(crate) use memory::{Memory, MemorySample};
 pub(crate) use process::{
     Channel, Declared, End, Handoffs, Host, Interval, Length, MAIN_THREAD, Process, Thread, Usage,
     order_window, stem,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::log::Log;
 use super::{
-    ChannelId, Decision, Histogram, MachineTally, PortTally, Side, Sides, Tally, ThreadId,
+    ChannelId, Decision, Histogram, MachineTally, Memory, PortTally, Side, Sides, Tally, ThreadId,
     ThreadTally,
 };
 
@@ -39,6 +39,11 @@ pub(crate) struct Process {
     /// Only once the run has ended.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub log: Option<Log>,
+    /// While it runs: an excerpt of its latest events.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub excerpt: Option<Log>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub memory: Option<Memory>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -78,6 +83,9 @@ pub(crate) struct Channel {
     pub is_lock: bool,
     pub capacity: Option<usize>,
     pub item_bytes: usize,
+    /// Its items have nothing to drop, and so own no memory beyond their size.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub plain_items: bool,
     /// It stands for many short-lived channels.
     pub folded: bool,
     /// A raw end exists, so some operations were not seen.
@@ -94,6 +102,9 @@ pub(crate) struct End {
     pub handles: usize,
     /// Time between items, all threads together.
     pub spacing: Histogram,
+    /// The longest time-out that was used here, in seconds; 0 for a `try_send`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub patience: Option<f64>,
 }
 
 /// A thread, or several alike ones that have ended.

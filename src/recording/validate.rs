@@ -43,6 +43,7 @@ fn check(process: &Process) -> Result<()> {
         for end in [&channel.ends.send, &channel.ends.receive] {
             within("handles", end.handles, 0, u32::MAX as usize)?;
             histogram(&end.spacing)?;
+            amounts("patience", end.patience)?;
         }
     }
     for (id, thread) in &process.threads {
@@ -60,8 +61,18 @@ fn check(process: &Process) -> Result<()> {
         check_interval(process, interval)
             .map_err(|error| error.at(format_args!("intervals[{i}]")))?;
     }
-    if let Some(log) = &process.log {
-        check_log(process, log).map_err(|error| error.at("log"))?;
+    for (name, log, is_cut) in [("log", &process.log, false), ("excerpt", &process.excerpt, true)] {
+        let Some(log) = log else { continue };
+        ensure!(log.cut.is_some() == is_cut, "{name}: only an excerpt has a cut, and it needs one");
+        check_log(process, log).map_err(|error| error.at(name))?;
+    }
+    if let Some(memory) = &process.memory {
+        within("memory samples", memory.samples.len(), 0, MAX_INTERVALS)?;
+        let mut lengths = memory.samples.iter().flat_map(|sample| &sample.lengths);
+        ensure!(
+            lengths.all(|length| length.0 < process.channels.len()),
+            "memory: a sample has a channel that is not listed"
+        );
     }
     let whole = Interval::sum(&process.intervals);
     for side in Side::BOTH {
@@ -144,10 +155,15 @@ fn check_log(process: &Process, log: &Log) -> Result<()> {
                 entry.cpu <= entry.gap && waited <= entry.gap.into(),
                 "thread {id} has a gap that is shorter than its parts"
             );
-            items += entry.counted.iter().map(|c| sum(&[c.items, c.waits])).sum::<u128>();
+            items +=
+                entry.counted.iter().map(|c| sum(&[c.items, c.waits, c.refused])).sum::<u128>();
             end += sum(&[entry.gap, entry.took]);
         }
         ensure!(end <= log.wall.into(), "thread {id} outlives the run");
+    }
+    for &(channel, queued) in log.cut.iter().flat_map(|cut| &cut.backlog) {
+        ensure!(listed(channel), "its backlog is in a channel that is not listed");
+        items += sum(&[queued]);
     }
     ensure!(items < MOST, "it counts more items than are possible");
     ensure!(

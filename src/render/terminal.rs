@@ -40,6 +40,7 @@ impl Report {
             self.instance_table(),
             if what_if { String::new() } else { self.channel_table() },
             self.lock_table(),
+            self.cost_sentences().iter().map(|sentence| wrap("  ", sentence)).collect(),
             self.advice_lines(),
             self.decision_lines(),
             paint(self.warning_lines(), "33", colour),
@@ -142,7 +143,8 @@ impl Report {
     pub(super) fn advice_sentences(&self) -> Vec<String> {
         let advice = &self.advice;
         let mut sentences: Vec<String> = Vec::new();
-        for change in &advice.changes {
+        // The verdict has said all about the changes that keep a limit.
+        for change in advice.changes.iter().filter(|change| !change.keeps_limit) {
             let worth = match change.gain {
                 _ if let Some((saves, wall)) = change.saves.zip(advice.wall) => {
                     match saves > 0.01 * wall {
@@ -228,11 +230,15 @@ impl Report {
             return String::new();
         }
         format!(
-            "Predicted {} to {} items/s with a latency of {}, from the steady part ({} to {}) of {} on {}. \
+            "Predicted {} to {} items/s{}, from the steady part ({} to {}) of {} on {}. \
              Measuring cost about {:.1}% of one core.",
             number(rates.low),
             number(rates.high),
-            duration(self.latency),
+            if self.delay.is_some() {
+                String::new()
+            } else {
+                format!(" with a latency of {}", duration(self.latency))
+            },
             duration(run.steady_from),
             duration(run.steady_to),
             duration(run.seconds),

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Assumption, Channel, Decision, Lock, Stage, Warning, WarningKind};
+use super::{
+    Assumption, Channel, Decision, Delay, DelayTimes, Lock, Loss, Memory, Stage, Warning,
+    WarningKind,
+};
 use crate::advice::Scenario;
 
 /// What limits a program, what to change, and how fast it will then run.
@@ -25,8 +28,15 @@ pub struct Report {
     pub wall: Option<Wall>,
     /// Items that arrive at the last stages; for request-reply, replies.
     pub throughput: Throughput,
-    /// Predicted mean time from a source to the last stage; for request-reply, to the reply.
+    /// Predicted mean time from a source to the last stage; for request-reply, to the reply. It
+    /// is that of `delay`, or else comes from the steady rates, which know nothing of bursts.
     pub latency: f64,
+    /// How long items take. `None` if the recording has no events to follow them by.
+    pub delay: Option<Delay>,
+    /// `None` if no send can be refused.
+    pub loss: Option<Loss>,
+    /// `None` if it was not measured.
+    pub memory: Option<Memory>,
     /// What limits the run.
     pub bottleneck: Bottleneck,
     /// Upstream stages first.
@@ -177,6 +187,12 @@ pub struct Advice {
     pub wall_low: Option<f64>,
     /// The high end.
     pub wall_high: Option<f64>,
+    /// The delay with all changes made.
+    pub delay: Option<DelayTimes>,
+    /// The share of offers that is then dropped.
+    pub loss: Option<f64>,
+    /// The peak memory then, in bytes.
+    pub memory: Option<u64>,
     /// What limits it then.
     pub bottleneck: Bottleneck,
     /// The changes, largest gain first.
@@ -185,7 +201,7 @@ pub struct Advice {
     pub spare: BTreeMap<String, usize>,
     /// What to try beyond workers and capacities, in words.
     pub next_steps: Vec<String>,
-    /// False if the goal's target or budget cannot be met; the verdict says why.
+    /// False if the goal's target, limits or budget cannot be met; the verdict says why.
     pub feasible: bool,
     /// For a target: how many copies of the process reach it.
     pub replicas: Option<usize>,
@@ -201,6 +217,9 @@ pub struct Change {
     pub gain: f64,
     /// The wall time that the advice would lose without it, for a run that has ended.
     pub saves: Option<f64>,
+    /// It is there to keep a limit, and not for speed.
+    #[serde(skip)]
+    pub(crate) keeps_limit: bool,
 }
 
 /// What was measured, and where.

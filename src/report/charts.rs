@@ -16,6 +16,29 @@ pub(crate) struct Charts {
     pub queues: Vec<(String, Vec<(f64, f64)>)>,
     /// For a run that has ended: that run, and the advised one if it differs.
     pub timelines: Vec<Timeline>,
+    pub capacity: Option<CapacityCurve>,
+}
+
+/// What the capacity of the channel that matters most costs and buys.
+#[derive(Clone, Debug)]
+pub(crate) struct CapacityCurve {
+    pub channel: String,
+    /// An unbounded one stands at the most that it held.
+    pub now: CapacityPoint,
+    pub is_unbounded: bool,
+    pub advised: Option<CapacityPoint>,
+    /// With all else as advised.
+    pub points: Vec<CapacityPoint>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CapacityPoint {
+    pub places: usize,
+    pub rate: Option<f64>,
+    /// The median and the 99th percentile.
+    pub delay: Option<(f64, f64)>,
+    pub loss: Option<f64>,
+    pub memory: Option<f64>,
 }
 
 /// Throughput against the workers of one stage.

@@ -12,6 +12,14 @@ pub struct Diff {
     pub verdict: String,
     /// The wall times, if both runs have ended.
     pub wall: Option<WallDiff>,
+    /// The median delay, if both runs have one.
+    pub delay_p50: Option<Shift>,
+    /// Its 99th percentile.
+    pub delay_p99: Option<Shift>,
+    /// The share of offers dropped, if either run can drop any.
+    pub loss: Option<Shift>,
+    /// The peak memory in bytes, if both runs measured it.
+    pub memory: Option<Shift>,
     /// The observed throughput of the first run; 0 if either has none.
     pub before: f64,
     /// That of the second.
@@ -41,6 +49,18 @@ pub struct WallDiff {
     /// `after / before - 1`.
     pub change: f64,
     /// Whether that is more than two runs of one program differ by.
+    pub significant: bool,
+}
+
+/// One figure in two runs.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Shift {
+    /// The first.
+    pub before: f64,
+    /// The second.
+    pub after: f64,
+    /// Whether they differ by more than two runs of one program do.
     pub significant: bool,
 }
 

@@ -5,6 +5,7 @@
 mod answer;
 mod assumption;
 pub(crate) mod charts;
+mod costs;
 mod diff;
 pub(crate) mod metric;
 mod parts;
@@ -19,7 +20,8 @@ pub use answer::{
     Advice, Bottleneck, BottleneckKind, Change, Headroom, Report, Run, Throughput, Wall,
 };
 pub use assumption::{Assumption, AssumptionKind};
-pub use diff::{Diff, StageDiff, WallDiff};
+pub use costs::{Check, Checked, Delay, DelayPart, DelayPartKind, DelayTimes, Loss, Memory};
+pub use diff::{Diff, Shift, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
 pub use warning::{Warning, WarningKind};
 

@@ -83,6 +83,8 @@ pub struct Channel {
     pub mean_length: f64,
     /// The most items that it was seen to hold.
     pub peak_length: u64,
+    /// The bytes that a queued item holds, its heap included. `None` if the run does not show it.
+    pub item_memory: Option<f64>,
     /// Mean time that an item spends in it, by Little's law.
     pub queue_time: f64,
     /// Time that senders waited, per item sent.

@@ -62,6 +62,8 @@ pub enum WarningKind {
     Contention,
     /// Items come in bursts that a channel cannot hold.
     Burst,
+    /// A capacity costs much delay or memory, and buys no speed.
+    CostlyCapacity,
 }
 
 impl Warning {

@@ -51,7 +51,7 @@ pub(super) fn most_for(scaling: &Scaling, demand: Sample, cores: usize, goal: &G
     if let Some(useful) = scaling.useful_workers(cores) {
         return useful;
     }
-    if goal.threads.is_some() || goal.target.is_some() {
+    if goal.threads.is_some() || goal.target.is_some() || goal.limits.any() {
         return MAX_WORKERS;
     }
     let share = demand.on_core / demand.service();

@@ -3,6 +3,7 @@
 mod bounds;
 mod headroom;
 mod hints;
+pub(super) mod knobs;
 mod recommendation;
 pub(super) mod search;
 pub(super) mod wall;

@@ -7,10 +7,8 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::Step;
-use super::bounds::{self, Freedom};
-use super::search::THREADS_PER_CORE;
-use crate::advice::{Goal, MAX_WORKERS, Scenario};
-use crate::analysis::assumptions::demand;
+use super::knobs::{self, Knob, MAX_KNOBS, share_out};
+use crate::advice::{Goal, Scenario};
 use crate::analysis::replay::{Replay, StageFacts};
 use crate::analysis::steady::WORTHWHILE;
 
@@ -20,14 +18,10 @@ const CLOSE: f64 = 1.03;
 const CLOSE_WITH_BUDGET: f64 = 1.01;
 /// Seconds. A smaller saving is lost in the start and end of a process.
 const LEAST_SAVING: f64 = 0.005;
-/// So many times the workers that would fill the cores make up for their uneven timing.
-const HEADROOM: f64 = 1.5;
 /// A burst that is larger than this is better avoided than buffered.
 const LARGEST_CAPACITY: usize = 4_096;
 /// What a channel shrinks to if making it is what takes the time.
 const MODEST_CAPACITY: usize = 1_024;
-/// Each stage and channel that may change costs several replays, so only the busiest do.
-const MAX_KNOBS: usize = 6;
 /// A replay takes some tens of milliseconds at most, and so many keep advice within two seconds.
 const MAX_REPLAYS: usize = 40;
 /// Workers are searched for down to one part in so many.
@@ -52,19 +46,12 @@ struct Search<'a> {
     known: RefCell<Vec<(Scenario, f64)>>,
 }
 
-struct Knob<'a> {
-    name: &'a str,
-    facts: &'a StageFacts,
-    most: usize,
-}
-
 /// `steady` is the plan for the best throughput, which is kept if it does as well.
 pub(crate) fn plan(
     replay: &Replay<'_>,
     goal: &Goal,
     steady: Option<&Scenario>,
 ) -> Option<WallPlan> {
-    let cores = goal.cores.unwrap_or(replay.calibration.process.host.cores);
     let search = Search {
         replay,
         base: Scenario { cores: goal.cores, ..Scenario::new() },
@@ -72,9 +59,9 @@ pub(crate) fn plan(
     };
     replay.as_recorded?;
     let now = search.seconds(&Scenario::new())?;
-    let present: usize = stages_alive(replay);
-    let budget = goal.threads.unwrap_or(present + THREADS_PER_CORE * cores);
-    let knobs = knobs(replay, goal, cores);
+    let present: usize = knobs::threads(replay);
+    let budget = knobs::budget(replay, goal);
+    let knobs = knobs::find(replay, goal);
     let fixed = present.saturating_sub(knobs.iter().map(|knob| knob.facts.workers).sum());
     let is_over_budget = present > budget;
     let mut best = share_out(
@@ -146,75 +133,6 @@ fn grown_together(replay: &Replay<'_>, mut plan: Scenario) -> Scenario {
         }
     }
     plan
-}
-
-fn stages_alive(replay: &Replay<'_>) -> usize {
-    replay.facts.values().map(|facts| facts.workers).sum()
-}
-
-/// The stages that may get more workers, busiest first.
-fn knobs<'a>(replay: &'a Replay<'_>, goal: &Goal, cores: usize) -> Vec<Knob<'a>> {
-    let calibration = replay.calibration;
-    let knob = |(&s, facts): (&usize, &'a StageFacts)| {
-        let group = &calibration.layout.stages[s];
-        let modelled = calibration
-            .workload
-            .iter()
-            .flat_map(|workload| &workload.stages)
-            .find(|stage| stage.name == group.name);
-        let is_helped = replay.helpers().iter().any(|helpers| helpers.stage == s);
-        let may_grow = match group.declared.as_ref().and_then(|declared| declared.replicable) {
-            Some(known) => known,
-            None if facts.leads || !facts.has_input => false,
-            None => is_helped || modelled.is_none_or(|stage| Freedom::needed_by(stage).is_some()),
-        };
-        let filling = cores as f64 * (facts.on_core + facts.off_core)
-            / facts.on_core.max(crate::model::INSTANT);
-        let scaling = &calibration.scalings[s];
-        let allowed = match is_helped && scaling.is_held() {
-            true => MAX_WORKERS,
-            false => bounds::most_for(scaling, demand(calibration, Some(replay), s), cores, goal),
-        };
-        let most = ((HEADROOM * filling).min(MAX_WORKERS as f64) as usize)
-            .min(facts.jobs)
-            .min(modelled.map_or(MAX_WORKERS, bounds::at_locks))
-            .max(facts.workers)
-            .min(allowed);
-        (may_grow && !goal.serial.contains(&group.name)).then_some(Knob {
-            name: &group.name,
-            facts,
-            most,
-        })
-    };
-    let mut knobs: Vec<Knob<'_>> = replay.facts.iter().filter_map(knob).collect();
-    knobs.sort_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
-    knobs.truncate(MAX_KNOBS);
-    knobs
-}
-
-fn load(knob: &Knob<'_>, workers: usize) -> f64 {
-    (knob.facts.on_core + knob.facts.off_core) / workers as f64
-}
-
-/// Gives one worker after another to the stage with the most work for each.
-fn share_out(knobs: &[Knob<'_>], threads: usize, from_one: bool) -> Scenario {
-    let mut workers: Vec<usize> = knobs
-        .iter()
-        .map(|knob| if from_one { 1 } else { knob.facts.workers.min(knob.most) })
-        .collect();
-    for _ in workers.iter().sum()..threads {
-        let loads = (0..knobs.len()).map(|k| (k, load(&knobs[k], workers[k])));
-        let open =
-            loads.filter(|&(k, _)| workers[k] < knobs[k].most).max_by(|a, b| a.1.total_cmp(&b.1));
-        // A stage with less work than this adds nothing to the run.
-        let Some((k, _)) = open.filter(|&(_, load)| load > LEAST_SAVING / PRECISION as f64) else {
-            break;
-        };
-        workers[k] += 1;
-    }
-    let changed =
-        knobs.iter().zip(workers).filter(|(knob, workers)| knob.facts.workers != *workers);
-    changed.fold(Scenario::new(), |plan, (knob, workers)| plan.workers(knob.name, workers))
 }
 
 /// The channels that may change, with their capacity and the one to try.

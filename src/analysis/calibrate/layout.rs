@@ -74,6 +74,13 @@ impl Layout {
         self.intervals.iter_mut().for_each(|interval| interval.threads.clear());
     }
 
+    pub fn find_stage(&self, name: &str) -> Result<usize> {
+        let names = || self.stages.iter().map(|stage| stage.name.as_str());
+        names()
+            .position(|known| known == name)
+            .ok_or_else(|| InputError::unknown("stage", name, names()))
+    }
+
     pub fn find_link(&self, name: &str) -> Result<usize> {
         find_link(&Vec::from_iter(self.links.iter().map(|link| link.channel.name.as_str())), name)
     }
@@ -178,6 +185,7 @@ fn merge_lanes(
                 items: each().fold(0, |sum, lane| lane.ends[side].items.saturating_add(sum)),
                 handles: each().map(|lane| lane.ends[side].handles).sum(),
                 spacing: Histogram::merged(each().map(|lane| &lane.ends[side].spacing)),
+                patience: each().filter_map(|lane| lane.ends[side].patience).reduce(f64::max),
             }),
             ..channels[lanes[0]].clone()
         };

@@ -127,6 +127,21 @@ impl Shape {
         piece
     }
 
+    /// Whether any chain of channels leads from the receivers of `link` back to its senders.
+    pub fn is_in_circle(&self, link: usize, layout: &Layout) -> bool {
+        let (mut seen, mut open) = (BTreeSet::new(), vec![link]);
+        while let Some(next) = open.pop() {
+            let takers = &layout.links[next].users.receive;
+            let is_onward = |&l: &usize| {
+                let senders = &layout.links[l].users.send;
+                self.roles[l] != Role::Lock
+                    && takers.keys().any(|stage| senders.contains_key(stage))
+            };
+            open.extend((0..layout.links.len()).filter(is_onward).filter(|&l| seen.insert(l)));
+        }
+        seen.contains(&link)
+    }
+
     /// The stages that items sent on `links` can reach without passing through `barrier`.
     pub(super) fn reach(&self, links: &[usize], barrier: usize) -> BTreeSet<usize> {
         let (mut reached, mut seen) = (BTreeSet::new(), BTreeSet::new());

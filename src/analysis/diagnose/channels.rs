@@ -4,6 +4,7 @@ use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Tokens;
 use crate::analysis::calibrate::{Calibration, Workload};
+use crate::analysis::costs::{Costs, place};
 use crate::analysis::steady::{Analytic, roomy_capacity};
 use crate::recording::Side;
 
@@ -32,8 +33,8 @@ const GROWTH_PART: usize = 3;
 /// The last few percent would take many more buffers.
 const NEARLY_BEST: f64 = 0.97;
 
-pub(super) fn growing_queue(calibration: &Calibration<'_>, l: usize) -> Option<Finding> {
-    let Calibration { process, layout, window, workload, .. } = calibration;
+pub(super) fn growing_queue(costs: &Costs<'_>, l: usize) -> Option<Finding> {
+    let Calibration { process, layout, window, workload, .. } = costs.calibration;
     let link = &layout.links[l];
     let channel = &link.channel;
     let length = |i: usize| layout.intervals[i].lengths.get(&l).map_or(0.0, |length| length.last);
@@ -66,20 +67,20 @@ pub(super) fn growing_queue(calibration: &Calibration<'_>, l: usize) -> Option<F
     Some(Finding::GrowingQueue {
         link: l,
         rate,
+        item_memory: costs.item_memory(l).map(|_| costs.item_cost(l)),
         peak: length(top),
         still_growing: still,
         has_reader: still || link.users.receive.keys().any(taken),
+        is_in_loop: costs.calibration.shape.is_in_circle(l, layout),
         advised_capacity: capacity,
     })
 }
 
 pub(super) fn unused_capacity(calibration: &Calibration<'_>, l: usize) -> Option<Finding> {
-    /// crossbeam keeps a stamp beside each place.
-    const STAMP: f64 = 8.0;
     let link = &calibration.layout.links[l];
     let channel = &link.channel;
     let capacity = channel.capacity.unwrap_or(0) as u64;
-    let held = capacity as f64 * link.lanes.len() as f64 * (channel.item_bytes as f64 + STAMP);
+    let held = capacity as f64 * link.lanes.len() as f64 * place(channel);
     let unused = held >= NOTABLE_BYTES
         && channel.peak_length < capacity / UNUSED
         && !channel.partial

@@ -34,10 +34,14 @@ pub(crate) enum Finding {
         link: usize,
         /// Items per second.
         rate: f64,
+        /// The bytes that each adds, if the run shows that.
+        item_memory: Option<f64>,
         peak: f64,
         still_growing: bool,
         /// Whether anything took from it as it grew; if not, a bound could deadlock.
         has_reader: bool,
+        /// The same holds in a loop.
+        is_in_loop: bool,
         advised_capacity: usize,
     },
     UnusedCapacity {
@@ -59,6 +63,8 @@ pub(crate) enum Finding {
         link: usize,
         refused: f64,
         offered: f64,
+        /// The log shows that they were not sent again.
+        is_certain: bool,
         /// Its receivers were idle for much of the time, so the items came in bursts.
         in_bursts: bool,
     },

@@ -10,8 +10,9 @@ mod whole_run;
 pub(super) use finding::{Finding, NoReplay};
 pub(super) use stall::{Cause, Stall};
 
-use super::calibrate::Calibration;
 use super::causes;
+use super::costs::Costs;
+use super::replay::Replay;
 use super::steady::Solution;
 use super::whole_run::WholeRun;
 use crate::advice::Scenario;
@@ -21,12 +22,12 @@ const MOST_OF_A_KIND: usize = 5;
 
 /// All findings, the gravest first. `scenario` is what is asked about.
 pub(super) fn diagnose(
-    calibration: &Calibration<'_>,
+    costs: &Costs<'_>,
     solution: Option<&Solution>,
     run: Option<&WholeRun<'_>>,
     scenario: &Scenario,
 ) -> Vec<Finding> {
-    let layout = &calibration.layout;
+    let (calibration, layout) = (costs.calibration, &costs.calibration.layout);
     let mut found = Vec::from_iter(calibration.process.debug_build.then_some(Finding::DebugBuild));
     found.extend(stall::find(calibration).map(Finding::Stall));
     found.extend(run.into_iter().flat_map(whole_run::find));
@@ -41,12 +42,12 @@ pub(super) fn diagnose(
         found.extend(stages::contended_channel(calibration, stage, scenario));
     }
     for link in 0..layout.links.len() {
-        found.extend(channels::growing_queue(calibration, link));
+        found.extend(channels::growing_queue(costs, link));
         found.extend(channels::unused_capacity(calibration, link));
         found.extend(channels::unseen_end(calibration, link));
     }
     for stage in 0..layout.stages.len() {
-        found.extend(stages::misses(calibration, stage));
+        found.extend(stages::misses(calibration, costs.replay().map(Replay::offerings), stage));
     }
     if let Ok(workload) = &calibration.workload {
         for stage in (0..layout.stages.len()).filter(|&stage| calibration.is_modelled(stage)) {

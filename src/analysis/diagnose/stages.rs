@@ -4,6 +4,7 @@ use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
+use crate::analysis::replay::Offerings;
 use crate::recording::Side;
 
 /// A wait that times out more often than this is a poll.
@@ -26,7 +27,11 @@ const CONTENDING: f64 = 1e-6;
 const MANY_ITEMS: f64 = 50_000.0;
 
 /// Polling, and items that a full channel refused.
-pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
+pub(super) fn misses(
+    calibration: &Calibration<'_>,
+    offerings: Option<&Offerings>,
+    s: usize,
+) -> Vec<Finding> {
     let Calibration { process, layout, shape, .. } = calibration;
     let recent = process.focus..layout.intervals.len();
     let usage = layout.usage(recent.clone(), s);
@@ -40,13 +45,16 @@ pub(super) fn misses(calibration: &Calibration<'_>, s: usize) -> Vec<Finding> {
         if cores > NOTABLE_CORES && port.misses > LEAST_POLLS && is_input {
             found.push(Finding::Polling { stage: s, link, side, tries: port.misses, cores });
         }
-        let refused = port.misses - port.retries;
+        let offering = offerings.and_then(|offerings| offerings.get(&(s, link)));
+        let refused = offering
+            .map_or(port.misses - port.retries, |offering| f64::from(offering.drops) * port.misses);
         if side == Side::Send && refused >= 1.0 {
             found.push(Finding::Refusals {
                 stage: s,
                 link,
                 refused,
                 offered: refused + port.items,
+                is_certain: offering.is_some(),
                 in_bursts: shape.users(link, Side::Receive).any(|receiver| {
                     let split = &calibration.observed[receiver].split;
                     split.share(split.starved) > NOTABLE_WAIT

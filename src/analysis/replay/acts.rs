@@ -81,7 +81,7 @@ impl<'a> Writer<'a> {
     pub fn operation(&mut self, place: Place, style: &Style, acts: &mut Vec<Act>) {
         let op = self.op(place);
         match op.event {
-            Event::Sent | Event::SentOptionally if op.lossy => acts.push(Act::Force(op.channel)),
+            _ if op.lossy => acts.push(Act::Offer(op.channel)),
             Event::Sent | Event::SentOptionally => acts.push(Act::Put(op.channel)),
             Event::Received | Event::ReceivedOptionally => acts.push(Act::Take(op.channel)),
             Event::Closed => {

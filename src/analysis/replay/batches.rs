@@ -10,7 +10,7 @@ use super::run::{Op, Run, Thread, median};
 use crate::model::INSTANT;
 use crate::model::sim::replay::Batches;
 use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::recording::{ChannelId, Process, Side};
 
 /// Fewer batches than this show no rule.
 const LEAST_BATCHES: usize = 3;
@@ -20,6 +20,10 @@ const NOTABLE: f64 = 4.0;
 const LEAST_COST: f64 = 20e-6;
 /// Batches are lost in entries that only count, so at most this share of the work may lie there.
 const MOST_COUNTED: f64 = 0.3;
+/// Batches have a set size if this share of them hold as many items as their median.
+const MOSTLY: f64 = 0.8;
+/// Up to one part in so many of that, since thinned counts are rounded.
+const SIZE_PARTS: f64 = 8.0;
 
 pub(super) struct Batching {
     pub input: ChannelId,
@@ -30,6 +34,8 @@ pub(super) struct Batching {
     pub sizes: Vec<usize>,
     /// The channel that gets one message for each batch.
     pub output: Option<ChannelId>,
+    /// No batch was seen to end before it was full.
+    pub has_set_size: bool,
 }
 
 struct Batch {
@@ -41,13 +47,21 @@ struct Batch {
     cost: (f64, f64),
 }
 
-pub(super) fn find(run: &Run, generation: &Generation) -> Option<Batching> {
+pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Option<Batching> {
     let [input] = Vec::from_iter(generation.inputs.iter().copied())[..] else { return None };
     let members = generation.members(run);
     if run.thinning[input] > 1.0 || members.iter().any(|thread| thread.poll.is_some()) {
         return None;
     }
-    let each: Vec<Vec<Batch>> = members.iter().map(|thread| split(thread, input)).collect();
+    let gives_up =
+        |op: &Op| op.channel == input && matches!(op.event, Event::Empty | Event::TimedOut);
+    let has_set_size = !members.iter().flat_map(|thread| &thread.ops).any(gives_up)
+        && members[0].channels(Side::Send).first().is_some_and(|&(output, _)| {
+            may_hold(process, input, output)
+                && members.iter().all(|thread| set_size(thread, input, output).is_some())
+        });
+    let each: Vec<Vec<Batch>> =
+        members.iter().map(|thread| split(thread, input, has_set_size)).collect();
     let all = || each.iter().flatten();
     let sizes: Vec<usize> = all().map(|batch| batch.size).collect();
     let ops = || members.iter().flat_map(|thread| &thread.ops);
@@ -89,6 +103,9 @@ pub(super) fn find(run: &Run, generation: &Generation) -> Option<Batching> {
     {
         Some((silence, deadline)) if silence.0 < deadline.0 => (silence.1, f64::INFINITY),
         Some((_, deadline)) => (f64::INFINITY, deadline.1),
+        None if has_set_size => {
+            (process.channels[input].ends.receive.patience.unwrap_or(f64::INFINITY), f64::INFINITY)
+        }
         None => (0.0, f64::INFINITY),
     };
     let full = all().filter(|batch| batch.miss.is_none()).map(|batch| batch.size);
@@ -106,11 +123,34 @@ pub(super) fn find(run: &Run, generation: &Generation) -> Option<Batching> {
         .iter()
         .map(|batches| batches.iter().map(|batch| batch.flush.clone()).collect())
         .collect();
-    Some(Batching { input, rule, flushes, sizes, output })
+    Some(Batching { input, rule, flushes, sizes, output, has_set_size })
 }
 
-/// Empty if the thread never drains its input and never times out on it.
-fn split(thread: &Thread, input: ChannelId) -> Vec<Batch> {
+/// Whether an item of `output` could be a collection of items of `input`.
+pub(super) fn may_hold(process: &Process, input: ChannelId, output: ChannelId) -> bool {
+    let [input, output] = [input, output].map(|channel| &process.channels[channel]);
+    !output.plain_items || output.item_bytes != input.item_bytes
+}
+
+/// How many items the thread takes for each that it sends, if that is always as many, and several.
+pub(super) fn set_size(thread: &Thread, input: ChannelId, output: ChannelId) -> Option<f64> {
+    let sends = |op: &Op| op.passes(Side::Send) && op.channel == output;
+    let takes = |op: &&Op| op.passes(Side::Receive) && op.channel == input;
+    let batches = thread.ops.split_inclusive(sends).filter(|ops| ops.last().is_some_and(sends));
+    let sizes = Vec::from_iter(batches.map(|ops| ops.iter().filter(takes).count() as f64));
+    // The first of an excerpt and the last of a run are cut short.
+    let sizes = if sizes.len() > LEAST_BATCHES {
+        &sizes[1..sizes.len() - 1]
+    } else {
+        &sizes[..sizes.len().saturating_sub(1)]
+    };
+    let size = median(sizes.iter().copied()).filter(|&size| size > 1.0 && sizes.len() > 1)?;
+    let alike = sizes.iter().filter(|&other| (other - size).abs() <= size / SIZE_PARTS).count();
+    (alike as f64 >= MOSTLY * sizes.len() as f64).then_some(size)
+}
+
+/// Empty if the thread never drains its input, never times out on it and has no set size.
+fn split(thread: &Thread, input: ChannelId, has_set_size: bool) -> Vec<Batch> {
     let ops = &thread.ops;
     let at_input: Vec<usize> = (0..ops.len())
         .filter(|&i| ops[i].channel == input && ops[i].event.side() == Some(Side::Receive))
@@ -128,7 +168,7 @@ fn split(thread: &Thread, input: ChannelId) -> Vec<Batch> {
     let sends_after_timeout = (0..at_input.len()).filter(ends_one).any(sends);
     let drains =
         at_input.iter().any(|&i| matches!(ops[i].event, Event::Empty | Event::ReceivedOptionally));
-    if after_timeout.is_none() && !drains {
+    if after_timeout.is_none() && !drains && !has_set_size {
         return Vec::new();
     }
     let (mut batches, mut size, mut began) = (Vec::new(), 0, 0.0);
@@ -140,6 +180,7 @@ fn split(thread: &Thread, input: ChannelId) -> Vec<Batch> {
         }
         let next = at_input.get(k + 1).map(|&next| ops[next]);
         let is_full = match after_timeout {
+            _ if has_set_size => sends(k),
             Some(usual) if !drains => {
                 (sends_after_timeout && sends(k)) || work(k) > LEAST_COST.max(usual / 2.0)
             }

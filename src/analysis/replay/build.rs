@@ -1,21 +1,23 @@
 //! A run and a set of changes, as a program for the simulated machine.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::acts::{HelperQueues, Style, Writer};
 use super::batches::Batching;
+use super::carrying::Rules;
 use super::crews::Generation;
-use super::gates;
 use super::in_flight::{self, Keeper};
+use super::offers::Offerings;
 use super::run::Run;
+use super::{gates, open_ends};
 use crate::analysis::calibrate::{Calibration, InFlight, Stretch, handoff_costs};
 use crate::model::sim::Machine;
 use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
 use crate::recording::Side;
 
 /// Capacities up to this shape the hand-offs, so they stay as they are when items are thinned.
-const SMALL_CAPACITY: usize = 32;
+pub(super) const SMALL_CAPACITY: usize = 32;
 
 /// By the layout's numbers for stages and links.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,6 +30,8 @@ pub(crate) struct Changes {
     pub blocking: bool,
     /// Threads keep twice as many items under way.
     pub more_in_flight: bool,
+    /// For an excerpt: the items in each channel as it begins.
+    pub backlog: Option<BTreeMap<usize, usize>>,
 }
 
 impl Changes {
@@ -42,6 +46,17 @@ pub(super) struct Study {
     pub generations: Vec<Generation>,
     pub batching: Vec<Option<Batching>>,
     pub keepers: Vec<Keeper>,
+    pub offerings: Offerings,
+    pub rules: Rules,
+}
+
+impl Study {
+    /// Whether the replay sends on the batches that it forms, and not the recorded ones.
+    pub fn forms_anew(&self, batching: &Batching) -> bool {
+        let takes_whole =
+            |g: &Generation| batcher_of(self, g).is_some_and(|b| b.input == batching.input);
+        batching.has_set_size || self.generations.iter().any(takes_whole)
+    }
 }
 
 /// Whose work a crew does.
@@ -59,6 +74,8 @@ pub(super) struct Builder<'a> {
     pub changes: &'a Changes,
     pub writer: Writer<'a>,
     pub queues: Vec<Queue>,
+    /// The channels whose number of items the replay decides.
+    pub open: BTreeSet<usize>,
     /// Crews that were no threads of the recorded run.
     pub added: Vec<(Crew, Origin)>,
 }
@@ -69,6 +86,9 @@ pub(super) fn program(
     changes: &Changes,
 ) -> (Program, Vec<Origin>) {
     let run = &study.run;
+    let queues = queues(study, calibration, changes);
+    let counted = study.batching.iter().flatten().filter(|batching| study.forms_anew(batching));
+    let open = open_ends::find(run, &study.generations, &queues, counted.filter_map(|b| b.output));
     // Each crew: its generation, its threads, and its size if they share their work.
     let mut plan: Vec<(usize, Range<usize>, Option<usize>)> = Vec::new();
     for (g, generation) in study.generations.iter().enumerate() {
@@ -78,20 +98,20 @@ pub(super) fn program(
             .filter(|&&n| n != generation.workers);
         let shares = generation.is_pooled
             || study.batching[g].is_some()
-            || batcher_of(study, generation).is_some();
+            || !generation.inputs.is_disjoint(&open);
         match asked.copied().or(shares.then_some(generation.workers)) {
             Some(workers) => plan.push((g, generation.threads.clone(), Some(workers))),
             None => plan.extend(generation.threads.clone().map(|t| (g, t..t + 1, None))),
         }
     }
     let gates = gates::find(run, &Vec::from_iter(plan.iter().map(|crew| crew.1.clone())));
-    let queues = queues(study, calibration, changes);
     let mut builder = Builder {
         study,
         calibration,
         changes,
         writer: Writer::new(run, &gates),
         queues,
+        open,
         added: Vec::new(),
     };
     let styles = builder.styles();
@@ -106,8 +126,10 @@ pub(super) fn program(
             Some(workers) => builder.pool(*g, workers, &style),
             None => builder.script(threads.start, &style),
         };
+        let outputs = open_ends::outputs(run.threads[threads.clone()].iter().flat_map(|t| &t.ops));
+        let feeds = outputs.intersection(&builder.open).copied().collect();
         crews.push((
-            Crew { start: gates.starts[c], signals: gates.at_ends[c].clone(), ..crew },
+            Crew { start: gates.starts[c], signals: gates.at_ends[c].clone(), feeds, ..crew },
             Origin::Threads(threads.clone()),
         ));
     }
@@ -180,7 +202,11 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
         };
         Queue {
             capacity: capacity.filter(|_| is_read).map(thinned),
-            initial: (-surplus[c]).max(0) as usize,
+            initial: match &changes.backlog {
+                Some(backlog) => backlog.get(&c).copied().unwrap_or(0),
+                None => (-surplus[c]).max(0) as usize,
+            },
+            patience: channel.ends.send.patience.unwrap_or(0.0) / run.scale,
             ordered: run.ordered.contains(&c),
             friction: (run.thinning[c] / run.scale).min(1.0),
         }

@@ -1,13 +1,15 @@
 //! The wall time of a changed configuration, and how far to trust it.
 
-use std::collections::BTreeMap;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, VecDeque};
 
 use super::build::{self, Changes, Study};
 use super::in_flight::{self, Keeper};
+use super::offers::Offerings;
 use super::path::{self, Limit, Path};
 use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
-use super::{batches, bystanders, crews, gates, habits, making, order, read};
+use super::{batches, bystanders, carrying, crews, gates, habits, making, offers, order, read};
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Lack, Sample};
 use crate::error::Result;
@@ -39,8 +41,10 @@ const CONTENTION: f64 = 0.8;
 
 pub(crate) struct Replay<'a> {
     pub calibration: &'a Calibration<'a>,
-    log: &'a Log,
-    study: Study,
+    has_log: bool,
+    pub(super) study: Study,
+    /// The latest estimates, since one answer asks for the same from several sides.
+    known: RefCell<VecDeque<(Changes, Estimate)>>,
     making: Vec<making::Made>,
     /// By the layout's stages.
     pub facts: BTreeMap<usize, StageFacts>,
@@ -75,27 +79,39 @@ impl<'a> Replay<'a> {
     /// `None` unless the run has ended, is looked at whole, and passed an item.
     pub fn of(calibration: &'a Calibration<'a>) -> Option<Self> {
         let process = calibration.process;
-        let has_stages = !matches!(
+        Self::over(calibration, process.log.as_ref().filter(|_| process.focus == 0)?)
+    }
+
+    /// The same for any `log` of the process. An excerpt tells of its items and not of a wall time.
+    pub fn over(calibration: &'a Calibration<'a>, log: &Log) -> Option<Self> {
+        let process = calibration.process;
+        if matches!(
             calibration.workload,
             Err(Lack::NotMeasuring | Lack::NoChannels | Lack::Idle | Lack::TooLarge)
-        );
-        let log = process.log.as_ref().filter(|_| process.focus == 0 && has_stages)?;
-        let mut run = read::run(calibration, log);
+        ) {
+            return None;
+        }
+        let offerings = offers::find(calibration, process.log.as_ref().unwrap_or(log));
+        let mut run = read::run(calibration, log, &offerings);
         habits::find(&mut run);
         bystanders::place(&mut run, calibration, log);
         let alone = Vec::from_iter((0..run.threads.len()).map(|t| t..t + 1));
         let trace = trace::recorded(&run, &gates::find(&run, &alone));
         order::find(&mut run);
         let generations = crews::generations(&run, calibration);
-        let batching =
-            generations.iter().map(|generation| batches::find(&run, generation)).collect();
+        let batching = Vec::from_iter(
+            generations.iter().map(|generation| batches::find(&run, generation, process)),
+        );
+        let rules = carrying::find(&run, calibration, &generations, &batching);
 
         let path = path::find(&trace);
         let busy: f64 =
             run.threads.iter().flat_map(|thread| &thread.ops).map(|op| op.on + op.delegated).sum();
         let observed = run.wall;
-        let outside =
-            if log.overflowed { seconds(log.measured_from) } else { path.outside.min(observed) };
+        let outside = match () {
+            () if log.overflowed || log.cut.is_some() => seconds(log.measured_from),
+            () => path.outside.min(observed),
+        };
         let recorded = Estimate {
             wall: Wall { observed, predicted: observed, low: observed, high: observed, outside },
             limit: path.limit(observed),
@@ -108,15 +124,18 @@ impl<'a> Replay<'a> {
         let keepers = in_flight::find(&run, calibration);
         let mut replay = Self {
             calibration,
-            log,
+            has_log: !log.overflowed,
+            known: RefCell::default(),
             facts,
             making: making::find(calibration, log, &run),
-            study: Study { run, generations, batching, keepers },
+            study: Study { run, generations, batching, keepers, offerings, rules },
             recorded,
             as_recorded: None,
         };
         // A farm that was resized as it ran has no one size to change.
-        if !log.overflowed && process.decisions.is_empty() {
+        if log.cut.is_some() {
+            replay.as_recorded = Some(observed);
+        } else if !log.overflowed && process.decisions.is_empty() {
             replay.as_recorded = replay.raw(&Changes::default());
         }
         let width = replay.width(observed, busy, false);
@@ -127,6 +146,10 @@ impl<'a> Replay<'a> {
 
     pub fn helpers(&self) -> &[Helpers] {
         &self.study.run.helpers
+    }
+
+    pub fn offerings(&self) -> &Offerings {
+        &self.study.offerings
     }
 
     pub fn keepers(&self) -> &[Keeper] {
@@ -177,7 +200,7 @@ impl<'a> Replay<'a> {
     }
 
     pub fn has_log(&self) -> bool {
-        !self.log.overflowed
+        self.has_log
     }
 
     fn raw(&self, changes: &Changes) -> Option<f64> {
@@ -189,6 +212,9 @@ impl<'a> Replay<'a> {
     /// The less alike they are, the likelier it is that the cause is gone. The time outside the
     /// pipeline is as it was, but for making channels of another size.
     fn corrected(&self, raw: f64, changes: &Changes) -> Option<f64> {
+        if changes.backlog.is_some() {
+            return Some(raw.max(INSTANT));
+        }
         let Wall { observed, outside, .. } = self.recorded.wall;
         let base = self.as_recorded?;
         let outside = outside.min(raw).min(base);
@@ -251,16 +277,24 @@ impl<'a> Replay<'a> {
 
     /// `None` if the replay cannot tell.
     pub fn estimate(&self, scenario: &Scenario) -> Result<Option<Estimate>> {
+        /// The configuration that is asked about, and the advised one.
+        const KEPT: usize = 2;
         Ok(self.changes(scenario)?.and_then(|changes| {
             if changes == Changes::default() {
-                Some(self.recorded.clone())
-            } else {
-                self.play(&changes)
+                return Some(self.recorded.clone());
             }
+            let mut known = self.known.borrow_mut();
+            if let Some((_, estimate)) = known.iter().find(|known| known.0 == changes) {
+                return Some(estimate.clone());
+            }
+            let estimate = self.play(&changes)?;
+            known.push_front((changes, estimate.clone()));
+            known.truncate(KEPT);
+            Some(estimate)
         }))
     }
 
-    fn play(&self, changes: &Changes) -> Option<Estimate> {
+    pub(super) fn play(&self, changes: &Changes) -> Option<Estimate> {
         let Calibration { process, layout, .. } = self.calibration;
         let run = &self.study.run;
         self.as_recorded?;
@@ -282,7 +316,8 @@ impl<'a> Replay<'a> {
         let cores = changes.cores.unwrap_or(process.host.cores);
         let crowded = played.tracks.len() > cores;
         let names = Vec::from_iter(layout.stages.iter().map(|stage| stage.name.as_str()));
-        let trace = trace::played(run, played, &origins, &names, predicted);
+        let backlog = changes.backlog.clone().unwrap_or_default();
+        let trace = trace::played(run, played, &origins, &names, predicted, backlog);
         let path = path::find(&trace);
         let cores_are_full = are_full(busy, predicted, &path, cores);
 

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use super::offers::Offering;
 use super::run::{Op, commonest, median, seconds};
-use crate::recording::log::{Entry, Event, ThreadLog};
+use crate::recording::log::{Counted, Entry, Event, ThreadLog};
 use crate::recording::{ChannelId, Side};
 
 /// An entry is compared with so many on either side.
@@ -20,9 +21,19 @@ const REGULAR: f64 = 0.7;
 const NEARBY: usize = 128;
 
 /// `work` is each entry's time on the core and asleep, and `thinning` is per channel.
-pub(super) fn operations(log: &ThreadLog, work: &[(f64, f64)], thinning: &[f64]) -> Vec<Op> {
-    let mut out =
-        Output { ops: Vec::new(), counts: BTreeMap::new(), thinning, carried: (0.0, 0.0) };
+pub(super) fn operations(
+    log: &ThreadLog,
+    work: &[(f64, f64)],
+    thinning: &[f64],
+    offering: &dyn Fn(ChannelId) -> Option<Offering>,
+) -> Vec<Op> {
+    let mut out = Output {
+        ops: Vec::new(),
+        counts: BTreeMap::new(),
+        thinning,
+        offering,
+        carried: (0.0, 0.0),
+    };
     let spans: Vec<usize> =
         (0..work.len()).filter(|&i| !log.entries[i].counted.is_empty()).collect();
     let mut time = log.start;
@@ -36,9 +47,15 @@ pub(super) fn operations(log: &ThreadLog, work: &[(f64, f64)], thinning: &[f64])
                 &spans[place.saturating_sub(NEIGHBOURS)..spans.len().min(place + NEIGHBOURS + 1)];
             // A long item makes the thread's next operation a sample, so it is at the entry's end.
             let excess = |part: fn(&(f64, f64)) -> f64| {
-                let per_item =
-                    near.iter().map(|&n| part(&work[n]) / log.entries[n].items().max(1) as f64);
-                let usual = median(per_item).unwrap_or(0.0) * entry.items() as f64;
+                let count = |n: usize| out.offers(&log.entries[n]).max(1) as f64;
+                let usual = median(near.iter().map(|&n| part(&work[n]) / count(n))).unwrap_or(0.0);
+                // A burst is logged singly until it has used up its share of the log.
+                let burst =
+                    (0..i).rev().take(NEARBY).take_while(|&n| log.entries[n].counted.is_empty());
+                let (before, all) =
+                    burst.fold((0, 0.0), |sum, n| (sum.0 + 1, sum.1 + part(&work[n])));
+                let usual = if before == NEARBY { usual.min(all / NEARBY as f64) } else { usual }
+                    * count(i);
                 let own = part(&work[i]);
                 if own > OUTLIER * usual + LEAST_EXCESS { own - usual } else { 0.0 }
             };
@@ -67,18 +84,37 @@ pub(super) fn operations(log: &ThreadLog, work: &[(f64, f64)], thinning: &[f64])
 
 struct Output<'a> {
     ops: Vec<Op>,
-    /// Per end: the items so far.
-    counts: BTreeMap<(ChannelId, Side), u64>,
+    /// Per end: the items so far, and apart from those the dropped ones.
+    counts: BTreeMap<(ChannelId, Side, bool), u64>,
     thinning: &'a [f64],
+    offering: &'a dyn Fn(ChannelId) -> Option<Offering>,
     /// Work whose operation was thinned out.
     carried: (f64, f64),
 }
 
 impl Output<'_> {
+    fn drops(&self, channel: ChannelId) -> bool {
+        (self.offering)(channel).is_some_and(|offering| offering.drops)
+    }
+
+    fn dropped(&self, counted: &Counted) -> u64 {
+        if counted.refused > 0 && self.drops(counted.channel as usize) {
+            counted.refused
+        } else {
+            0
+        }
+    }
+
+    /// The items that an entry passed or dropped.
+    fn offers(&self, entry: &Entry) -> u64 {
+        entry.items() + entry.counted.iter().map(|counted| self.dropped(counted)).sum::<u64>()
+    }
+
     /// How many operations `items` more items come to. Sends are rounded up and receives down, so
     /// that no receive is left without an item.
-    fn count(&mut self, channel: ChannelId, side: Side, items: u64) -> usize {
-        let total = self.counts.entry((channel, side)).or_default();
+    fn count(&mut self, channel: ChannelId, event: Event, items: u64) -> usize {
+        let side = event.side().unwrap_or(Side::Receive);
+        let total = self.counts.entry((channel, side, event == Event::Full)).or_default();
         let played = |total: u64| {
             let exact = total as f64 / self.thinning[channel];
             (if side == Side::Send { exact.ceil() } else { exact }) as usize
@@ -89,15 +125,21 @@ impl Output<'_> {
 
     fn push(&mut self, op: Op) {
         let (on, off) = std::mem::take(&mut self.carried);
-        self.ops.push(Op { on: op.on + on, off: op.off + off, ..op });
+        let is_offer = op.passes(Side::Send) || op.event == Event::Full;
+        let offering = is_offer.then(|| (self.offering)(op.channel)).flatten();
+        // A blocking send among tries, such as a last message, waits as it did.
+        let waits =
+            |offering: Offering| offering.patience == 0.0 && op.event == Event::Sent && op.exact;
+        let lossy = offering.is_some_and(|offering| offering.drops && !waits(offering));
+        self.ops.push(Op { on: op.on + on, off: op.off + off, lossy, ..op });
     }
 
     fn single(&mut self, op: Op, is_outlier: bool) {
-        let Some(side) = op.event.side().filter(|_| op.event.passed_item()) else {
+        if !(op.event.passed_item() || (op.event == Event::Full && self.drops(op.channel))) {
             return self.push(op);
-        };
+        }
         let items = self.thinning[op.channel];
-        match self.count(op.channel, side, 1) {
+        match self.count(op.channel, op.event, 1) {
             0 if is_outlier || op.work() > LEAST_EXCESS * items => {
                 self.push(Op { event: Event::Nothing, ..op })
             }
@@ -111,16 +153,22 @@ impl Output<'_> {
         let mut mixed: Vec<(f64, Event, ChannelId, f64)> = Vec::new();
         for counted in &entry.counted {
             let channel = counted.channel as usize;
-            let event = if counted.side == Side::Send { Event::Sent } else { Event::Received };
-            let count = self.count(channel, counted.side, counted.items);
-            let place = |i: usize| (i + usize::from(event == Event::Sent)) as f64 / count as f64;
-            // All of the waiting goes to the first, since it is not known where it fell.
-            mixed.extend(
-                (0..count).map(|i| {
-                    (place(i), event, channel, f64::from(i == 0) * seconds(counted.waited))
-                }),
-            );
+            let passed = if counted.side == Side::Send { Event::Sent } else { Event::Received };
+            let mut waited = seconds(counted.waited);
+            for (event, items) in [(passed, counted.items), (Event::Full, self.dropped(counted))] {
+                let count = self.count(channel, event, items);
+                let place =
+                    |i: usize| (i + usize::from(event != Event::Received)) as f64 / count as f64;
+                // All of the waiting goes to the first, since it is not known where it fell.
+                mixed.extend(
+                    (0..count).map(|i| (place(i), event, channel, std::mem::take(&mut waited))),
+                );
+            }
         }
+        // Time that went to trying again is waiting, which the replay finds for itself.
+        let share = self.offers(entry) as f64 / entry.operations() as f64;
+        let retries = entry.counted.iter().any(|counted| counted.refused > self.dropped(counted));
+        let work = if retries { (work.0 * share, work.1 * share) } else { work };
         mixed.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let (count, waited) = (mixed.len() as f64, mixed.iter().map(|op| op.3).sum::<f64>());
         let mut time = from;

@@ -97,6 +97,12 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
     causes
         .extend(left.filter_map(|(t, _)| finder.last_op(t, run.wall, |op| op.event.passed_item())));
     finder.found.exit = finder.gate(causes, Some(run.wall));
+    if run.backlog.is_some() {
+        // An excerpt has no end of its own. It waits for a signal that never comes, and so is
+        // played until nothing moves.
+        finder.found.exit = finder.found.gates.len();
+        finder.found.gates.push(Gate { signals: 1, ..Gate::default() });
+    }
     finder.found
 }
 

@@ -1,33 +1,46 @@
 //! The replay tier: the run's own events, played again with other workers, places or cores.
 //!
 //! `read` turns the log into each thread's operations, with the help of `sleeps` and `expand`.
-//! `habits`, `order`, `in_flight` and `bystanders` find the rules behind them. For each question, `crews`,
-//! `gates`, `batches`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
-//! `path` say what a run, recorded or played, was waiting for.
+//! `habits`, `arrivals`, `order`, `in_flight` and `bystanders` find the rules behind them. For each question, `crews`,
+//! `gates`, `batches`, `open_ends`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
+//! `path` say what a run, recorded or played, was waiting for, and `flow` what became of its items,
+//! which `follow` tracks by the rules of `carrying`. `offers` tells dropping from trying again.
 
 mod acts;
+mod arrivals;
 mod batches;
 mod build;
 mod bystanders;
+mod carrying;
 mod crews;
 mod estimate;
 mod expand;
+mod flow;
+mod follow;
 mod gates;
 mod habits;
 mod in_flight;
 mod making;
+mod offers;
+mod open_ends;
 mod order;
 mod path;
 mod pool;
 mod read;
+mod readers;
 mod run;
 mod scenario;
 mod sleeps;
 mod timeline;
+mod timetable;
 mod trace;
 
+pub(super) use carrying::Carrying;
 pub(super) use estimate::{Estimate, Remedy, Replay};
+pub(super) use flow::Flow;
+pub(super) use follow::{Delays, Part};
 pub(super) use in_flight::Keeper;
+pub(super) use offers::Offerings;
 pub(super) use path::Limit;
 pub(super) use run::{Helpers, StageFacts};
 pub(super) use timeline::timeline;

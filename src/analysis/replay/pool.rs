@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use super::acts::Style;
 use super::batches::{self, Batching};
 use super::build::{Builder, Origin, Study, batcher_of};
-use super::crews::Generation;
 use super::gates::START_ERROR;
 use super::run::Op;
 use crate::model::sim::replay::{Act, Batches, Crew, Intake, Jobs, Member, Queue};
@@ -70,9 +69,14 @@ impl Builder<'_> {
         let mut lists: BTreeMap<Option<usize>, Jobs> = BTreeMap::new();
         for (op, acts) in jobs {
             let queue = (!generation.inputs.is_empty()).then_some(op.channel);
+            let is_open_ended = queue.is_some_and(|queue| self.open.contains(&queue));
+            // Such a job may be done twice or never, so what waits for it waits for the crew.
+            let (signals, acts): (Vec<Act>, Vec<Act>) =
+                acts.into_iter().partition(|act| is_open_ended && matches!(act, Act::Signal(_)));
+            recorded[0].closing.splice(..0, signals);
             lists
                 .entry(queue)
-                .or_insert_with(|| Jobs { queue, pause, ..Jobs::default() })
+                .or_insert_with(|| Jobs { queue, pause, is_open_ended, ..Jobs::default() })
                 .push(acts);
         }
         let mut lists: Vec<Jobs> = lists.into_values().collect();
@@ -83,6 +87,7 @@ impl Builder<'_> {
             }
             ([jobs], ..)
                 if workers > 1
+                    && !jobs.is_open_ended
                     && let Some(stage) = generation.stage.filter(|&s| self.is_ordered(s)) =>
             {
                 Intake::Jobs(vec![self.in_order(jobs, workers, stage)])
@@ -139,11 +144,9 @@ impl Builder<'_> {
     }
 
     fn batches(&self, items: Jobs, batching: &Batching, style: &Style) -> Batches {
-        let is_taken_whole = |generation: &Generation| {
-            batcher_of(self.study, generation).is_some_and(|b| b.input == batching.input)
-        };
-        let output = batching.output.filter(|_| self.study.generations.iter().any(is_taken_whole));
-        let mut kept = Jobs { queue: items.queue, ..Jobs::default() };
+        let output = batching.output.filter(|_| self.study.forms_anew(batching));
+        let mut kept =
+            Jobs { queue: items.queue, is_open_ended: items.is_open_ended, ..Jobs::default() };
         for job in 0..items.starts.len() {
             kept.push(
                 items
@@ -178,7 +181,7 @@ fn ready_made(jobs: &Jobs, batcher: &Batching) -> Batches {
     };
     let sizes = batcher.sizes.iter().copied().zip((0..jobs.starts.len()).map(cost));
     let (on, off) = batches::fit(&Vec::from_iter(sizes));
-    let items = Jobs { queue: jobs.queue, ..Jobs::default() };
+    let items = Jobs { queue: jobs.queue, is_open_ended: true, ..Jobs::default() };
     Batches {
         items,
         per_batch: (on.0, off.0),

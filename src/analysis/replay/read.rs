@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::offers::Offerings;
 use super::run::{Op, Run, Thread, seconds};
 use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
@@ -13,13 +14,27 @@ const MAX_OPERATIONS: f64 = 90_000.0;
 /// A channel is not thinned to fewer items than this: few items are few for a reason.
 const LEAST_ITEMS: f64 = 256.0;
 
-pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
+pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offerings) -> Run {
     let Calibration { process, layout, .. } = calibration;
     let mut operations = vec![0.0; process.channels.len()];
-    for entry in log.threads.iter().flat_map(|thread| &thread.entries) {
-        entry.counted.iter().for_each(|c| operations[c.channel as usize] += c.items as f64);
-        if entry.event.passed_item() {
-            operations[entry.channel as usize] += 1.0;
+    let stages = layout.stages.iter().enumerate();
+    let stage_of: BTreeMap<u64, usize> =
+        stages.flat_map(|(s, stage)| stage.threads.iter().map(move |&t| (t, s))).collect();
+    let offering = |thread: u64, channel: usize| {
+        offerings.get(&(*stage_of.get(&thread)?, layout.link_of[channel])).copied()
+    };
+    for thread in &log.threads {
+        let drops =
+            |channel: u32| offering(thread.thread, channel as usize).is_some_and(|o| o.drops);
+        for entry in &thread.entries {
+            for counted in &entry.counted {
+                let dropped =
+                    if counted.refused > 0 && drops(counted.channel) { counted.refused } else { 0 };
+                operations[counted.channel as usize] += (counted.items + dropped) as f64;
+            }
+            if entry.event.passed_item() || (entry.event == Event::Full && drops(entry.channel)) {
+                operations[entry.channel as usize] += 1.0;
+            }
         }
     }
     let is_lock = |channel: usize| process.channels[channel].is_lock;
@@ -34,14 +49,13 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
     };
     let thinning: Vec<f64> = operations.iter().enumerate().map(thin).collect();
 
-    let stages = layout.stages.iter().enumerate();
-    let stage_of: BTreeMap<u64, usize> =
-        stages.flat_map(|(s, stage)| stage.threads.iter().map(move |&t| (t, s))).collect();
     let mut threads = Vec::new();
     for (logged, work) in log.threads.iter().zip(sleeps::work(calibration, log)) {
         let Some(&stage) = stage_of.get(&logged.thread) else { continue };
         let row = &process.threads[&logged.thread];
-        let mut ops = expand::operations(logged, &work, &thinning);
+        let mut ops = expand::operations(logged, &work, &thinning, &|channel| {
+            offering(logged.thread, channel)
+        });
         for op in ops.iter_mut().filter(|op| op.event.side().is_some() && is_lock(op.channel)) {
             op.event = Event::Nothing;
         }
@@ -78,5 +92,11 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log) -> Run {
         });
     }
     threads.sort_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
-    Run { wall: seconds(log.wall), threads, scale, thinning, ..Run::default() }
+    let backlog = log.cut.as_ref().map(|cut| {
+        let queued = cut.backlog.iter().filter(|queue| !is_lock(queue.0));
+        queued
+            .map(|&(channel, items)| (channel, items.min(MAX_OPERATIONS as u64) as usize))
+            .collect()
+    });
+    Run { wall: seconds(log.wall), threads, scale, thinning, backlog, ..Run::default() }
 }

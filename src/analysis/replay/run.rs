@@ -1,6 +1,6 @@
 //! A run that has ended, as each thread's operations in order. Times are seconds.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::sim::replay::Act;
 use crate::recording::log::{Event, Timer};
@@ -23,6 +23,8 @@ pub(super) struct Run {
     pub thinning: Vec<f64>,
     /// Channels whose receiver puts the items back in order.
     pub ordered: BTreeSet<ChannelId>,
+    /// For an excerpt of a run: the items in each channel as it begins.
+    pub backlog: Option<BTreeMap<ChannelId, usize>>,
     pub helpers: Vec<Helpers>,
     /// Cores that other work took while the pipeline ran.
     pub background: f64,
@@ -57,7 +59,7 @@ pub(super) struct Op {
     pub due: Option<f64>,
     pub event: Event,
     pub channel: ChannelId,
-    /// A send that is dropped if there is no room, and so never waits.
+    /// A send whose item is dropped if there is no room in time, or was.
     pub lossy: bool,
     /// The items that it stands for.
     pub items: f64,
@@ -122,7 +124,7 @@ impl Op {
 impl Thread {
     /// The channels that it passes items at on `side`, with how many; busiest first.
     pub fn channels(&self, side: Side) -> Vec<(ChannelId, usize)> {
-        let mut counts = std::collections::BTreeMap::new();
+        let mut counts = BTreeMap::new();
         for op in self.ops.iter().filter(|op| op.passes(side)) {
             *counts.entry(op.channel).or_insert(0) += 1;
         }

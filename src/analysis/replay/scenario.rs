@@ -4,7 +4,7 @@ use super::build::Changes;
 use super::estimate::Replay;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Role, Stretch};
-use crate::error::{InputError, Result};
+use crate::error::Result;
 
 /// A stage that was seen waiting for something other than a timer so often does so as a rule.
 const LEAST_SPOT_CHECKS: f64 = 2.0;
@@ -20,12 +20,7 @@ impl Replay<'_> {
         if clients.is_some() || arrival.is_some() || !fused.is_empty() || !batches.is_empty() {
             return Ok(None);
         }
-        let stage = |name: &String| {
-            let names = || layout.stages.iter().map(|stage| stage.name.as_str());
-            names()
-                .position(|known| known == name)
-                .ok_or_else(|| InputError::unknown("stage", name, names()))
-        };
+        let stage = |name: &String| layout.find_stage(name);
         let mut changes = Changes {
             cores: cores.filter(|&cores| cores != self.calibration.process.host.cores),
             ..Changes::default()

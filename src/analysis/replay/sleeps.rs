@@ -19,12 +19,18 @@ const LEAST_PROOF: f64 = 0.01;
 /// Per thread of the log, per entry: seconds on the core and asleep.
 pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f64)>> {
     let process = calibration.process;
-    let mut end = seconds(log.measured_from);
+    let origin =
+        seconds(log.measured_from) - log.cut.as_ref().map_or(0.0, |cut| seconds(cut.after));
+    let mut end = origin;
     let ends = process.intervals.iter().map(|interval| {
         end += interval.seconds();
         end
     });
-    let clock = Intervals { calibration, ends: ends.collect() };
+    let clock = Intervals {
+        calibration,
+        ends: ends.collect(),
+        span: log.cut.as_ref().map(|_| seconds(log.wall)),
+    };
     let gaps: Vec<Vec<Gap>> = log.threads.iter().map(|thread| clock.gaps(thread)).collect();
 
     // A long gap may have waited for a core in any of its intervals.
@@ -72,6 +78,8 @@ struct Gap {
 struct Intervals<'a> {
     calibration: &'a Calibration<'a>,
     ends: Vec<f64>,
+    /// The length of an excerpt, which has only its share of the intervals at its edges.
+    span: Option<f64>,
 }
 
 impl Intervals<'_> {
@@ -82,7 +90,13 @@ impl Intervals<'_> {
     fn time(&self, row: ThreadId, interval: usize) -> ThreadTally {
         let usage =
             self.calibration.process.intervals.get(interval).and_then(|i| i.threads.get(&row));
-        usage.map(|usage| usage.time).unwrap_or_default()
+        let mut time = usage.map(|usage| usage.time).unwrap_or_default();
+        if let Some(span) = self.span.filter(|_| usage.is_some()) {
+            let (end, length) =
+                (self.ends[interval], self.calibration.process.intervals[interval].seconds());
+            time.runnable_seconds *= (end.min(span) - (end - length).max(0.0)).max(0.0) / length;
+        }
+        time
     }
 
     fn gaps(&self, thread: &ThreadLog) -> Vec<Gap> {

@@ -1,7 +1,5 @@
 //! A trace as the data that a page or a trace file shows.
 
-use std::collections::BTreeMap;
-
 use super::path;
 use super::trace::{Line, Trace};
 use crate::analysis::calibrate::Layout;
@@ -40,7 +38,7 @@ fn thread(line: &Line, layout: &Layout) -> ThreadLine {
             wait.to,
             match wait.what {
                 WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
-                WaitFor::Room(_) => Activity::Blocked,
+                WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
                 WaitFor::Timer => Activity::Paced,
                 WaitFor::Threads => Activity::Joining,
             },
@@ -53,27 +51,9 @@ fn thread(line: &Line, layout: &Layout) -> ThreadLine {
 
 /// Longest first.
 fn queues(trace: &Trace, layout: &Layout) -> Vec<(String, Vec<(f64, f64)>)> {
-    let mut changes: BTreeMap<usize, Vec<(f64, f64)>> = BTreeMap::new();
-    for wait in trace.lines.iter().flat_map(|line| &line.waits).filter(|wait| wait.items > 0.0) {
-        let (channel, change) = match wait.what {
-            WaitFor::Item(channel) => (channel, -wait.items),
-            WaitFor::Room(channel) => (channel, wait.items),
-            _ => continue,
-        };
-        if let Some(&link) = layout.link_of.get(channel) {
-            changes.entry(link).or_default().push((wait.to, change.into()));
-        }
-    }
-    let lengths = |(link, mut changes): (usize, Vec<(f64, f64)>)| {
-        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut length = 0.0;
-        for change in &mut changes {
-            length += change.1;
-            change.1 = length.max(0.0).round();
-        }
-        (layout.links[link].channel.name.clone(), changes)
-    };
-    let mut queues: Vec<_> = changes.into_iter().map(lengths).collect();
+    let named = |(link, lengths): (usize, _)| (layout.links[link].channel.name.clone(), lengths);
+    let mut queues: Vec<(String, Vec<(f64, f64)>)> =
+        trace.lengths(layout).into_iter().map(named).collect();
     queues.sort_by_cached_key(|(_, points)| {
         std::cmp::Reverse(points.iter().map(|point| point.1 as u64).max())
     });

@@ -1,16 +1,53 @@
 //! What each thread waited for and when, in the recorded run or in a replay. Times are seconds.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::build::Origin;
 use super::gates::Gates;
 use super::run::{Op, Run};
+use crate::analysis::calibrate::Layout;
 use crate::model::sim::replay::{Played, Wait, WaitFor};
-use crate::recording::Side;
 use crate::recording::log::Event;
+use crate::recording::{ChannelId, Side};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Trace {
     pub wall: f64,
     pub(super) lines: Vec<Line>,
+    /// The factor by which its times were stretched to fit `wall`.
+    pub(super) stretch: f64,
+    /// The items in each channel at the start.
+    pub(super) backlog: BTreeMap<ChannelId, usize>,
+    /// Channels whose items are taken in the order that they had before a farm.
+    pub(super) ordered: BTreeSet<ChannelId>,
+}
+
+impl Trace {
+    /// Each link's length after each change: seconds and items.
+    pub(super) fn lengths(&self, layout: &Layout) -> BTreeMap<usize, Vec<(f64, f64)>> {
+        let mut changes: BTreeMap<usize, Vec<(f64, f64)>> = BTreeMap::new();
+        let waits = self.lines.iter().flat_map(|line| &line.waits).filter(|wait| wait.items > 0.0);
+        let passed = waits.filter_map(|wait| match wait.what {
+            WaitFor::Item(channel) => Some((channel, wait.to, -f64::from(wait.items))),
+            WaitFor::Room(channel) => Some((channel, wait.to, wait.items.into())),
+            _ => None,
+        });
+        let queued = self.backlog.iter().map(|(&channel, &items)| (channel, 0.0, items as f64));
+        for (channel, time, change) in queued.chain(passed) {
+            if let Some(&link) = layout.link_of.get(channel) {
+                changes.entry(link).or_default().push((time, change));
+            }
+        }
+        for changes in changes.values_mut() {
+            changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut length = 0.0;
+            for change in changes {
+                length += change.1;
+                change.1 = length.max(0.0).round();
+            }
+        }
+        changes
+    }
 }
 
 /// One thread.
@@ -59,11 +96,13 @@ pub(super) fn recorded(run: &Run, gates: &Gates) -> Trace {
             waits,
         });
     }
-    Trace { wall: run.wall, lines }
+    let backlog = run.backlog.clone().unwrap_or_default();
+    Trace { wall: run.wall, lines, stretch: 1.0, backlog, ordered: BTreeSet::new() }
 }
 
 fn awaited(op: &Op) -> Option<WaitFor> {
     match op.event.side() {
+        _ if op.event == Event::Full && op.lossy => Some(WaitFor::Refusal(op.channel)),
         Some(Side::Send) => Some(WaitFor::Room(op.channel)),
         _ if op.event == Event::Empty => Some(WaitFor::Emptied(op.channel)),
         Some(Side::Receive) => Some(WaitFor::Item(op.channel)),
@@ -78,6 +117,7 @@ pub(super) fn played(
     origins: &[Origin],
     stage_names: &[&str],
     wall: f64,
+    backlog: BTreeMap<ChannelId, usize>,
 ) -> Trace {
     let stretch = wall / played.wall.max(crate::model::INSTANT);
     let mut lines = Vec::new();
@@ -108,7 +148,9 @@ pub(super) fn played(
         for (i, track) in crew.iter().enumerate() {
             let scaled = |wait: &Wait| {
                 let thinning = match wait.what {
-                    WaitFor::Item(queue) | WaitFor::Room(queue) => run.thinning.get(queue).copied(),
+                    WaitFor::Item(queue) | WaitFor::Room(queue) | WaitFor::Refusal(queue) => {
+                        run.thinning.get(queue).copied()
+                    }
                     _ => None,
                 };
                 Wait {
@@ -128,5 +170,5 @@ pub(super) fn played(
             });
         }
     }
-    Trace { wall, lines }
+    Trace { wall, lines, stretch: stretch / run.scale, backlog, ordered: run.ordered.clone() }
 }

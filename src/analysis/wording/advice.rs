@@ -12,6 +12,7 @@ pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
         action: format!("Give {}", given(step, None)),
         gain: *gain,
         saves: None,
+        keeps_limit: false,
     };
     let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step));
     let after = if steps.is_empty() { "" } else { "After these changes: " };

@@ -1,7 +1,7 @@
 //! The verdict on two runs.
 
-use crate::report::Diff;
-use crate::text::{duration, number, percent};
+use crate::report::{Diff, Shift};
+use crate::text::{bytes, duration, fine_percent, number, percent};
 
 /// What explains a difference. Pairs are before and after.
 pub(crate) enum Why {
@@ -14,6 +14,20 @@ pub(crate) enum Why {
 }
 
 pub(crate) fn verdict(diff: &Diff, why: &Why) -> String {
+    let shifts: [(_, _, fn(f64) -> String); _] = [
+        ("The median delay", diff.delay_p50, duration),
+        ("The 99th percentile of the delay", diff.delay_p99, duration),
+        ("The loss", diff.loss, fine_percent),
+        ("The peak memory", diff.memory, bytes),
+    ];
+    shifts.into_iter().fold(speed(diff, why), |verdict, (what, shift, text)| {
+        let Some(Shift { before, after, significant: true }) = shift else { return verdict };
+        let direction = if after > before { "rose" } else { "fell" };
+        format!("{verdict} {what} {direction} from {} to {}.", text(before), text(after))
+    })
+}
+
+fn speed(diff: &Diff, why: &Why) -> String {
     let Some(wall) = diff.wall else { return throughput(diff, why) };
     let (before, after) = (duration(wall.before), duration(wall.after));
     let took = match wall.significant {

@@ -6,7 +6,7 @@ use crate::analysis::diagnose::{Finding, NoReplay};
 use crate::recording::log::BystanderKind;
 use crate::recording::{Process, Side, stem};
 use crate::report::Warning;
-use crate::text::{bytes, count, duration, number, percent, plural};
+use crate::text::{bytes, count, duration, fine_percent, long_duration, number, percent, plural};
 use std::collections::BTreeMap;
 
 /// A longer list of phases or threads would not be read.
@@ -47,20 +47,41 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             described(link),
         ),
         Finding::Stall(ref stall) => stall::describe(stall, layout),
-        Finding::GrowingQueue { link, rate, peak, still_growing, has_reader, advised_capacity } => {
-            let remedy = if has_reader {
-                "If its sender can wait,"
-            } else {
-                "Nothing took from it meanwhile: start its receiver earlier, and only then"
+        Finding::GrowingQueue {
+            link,
+            rate,
+            item_memory,
+            peak,
+            still_growing,
+            has_reader,
+            is_in_loop,
+            advised_capacity,
+        } => {
+            let remedy = match (has_reader, is_in_loop) {
+                (false, _) => format!("Nothing took from it meanwhile: start its receiver earlier, and only then give it a capacity of {advised_capacity}."),
+                (_, true) => "It is part of a loop, where a bound could deadlock: limit what enters the loop.".into(),
+                _ => format!("If its sender can wait, give it a capacity of {advised_capacity}."),
             };
+            let growth = rate * item_memory.unwrap_or(layout.links[link].channel.item_bytes as f64);
+            let memory = process.memory.as_ref().filter(|_| still_growing && item_memory.is_some());
+            let left = memory.and_then(|memory| {
+                let whose = if memory.in_container { "container" } else { "machine" };
+                let room = memory.room? as f64;
+                Some(format!(
+                    " At that rate the {} that the {whose} has left are gone in {}.",
+                    bytes(room),
+                    long_duration(room / growth)
+                ))
+            });
             format!(
-                "The unbounded channel {} {} by {} items/s ({}/s, plus what the items own) and \
-                 reached {}. {remedy} give it a capacity of {advised_capacity}.",
+                "The unbounded channel {} {} by {} items/s ({}/s{}) and reached {}.{} {remedy}",
                 described(link),
                 if still_growing { "grows" } else { "grew" },
                 number(rate),
-                bytes(rate * layout.links[link].channel.item_bytes as f64),
+                bytes(growth),
+                if item_memory.is_some() { "" } else { ", plus what the items own" },
                 plural(peak as usize, "item"),
+                left.unwrap_or_default(),
             )
         }
         Finding::UnusedCapacity { link, bytes: held } => format!(
@@ -83,14 +104,18 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             percent(cores),
             if side == Side::Send { "send" } else { "recv" },
         ),
-        Finding::Refusals { stage, link, refused, offered, in_bursts } => format!(
-            "{} was full and refused {} of the {} items that `{}` offered ({}). Unless they were \
-             sent again, they were dropped.{}",
+        Finding::Refusals { stage, link, refused, offered, is_certain, in_bursts } => format!(
+            "{} was full and refused {} of the {} items that `{}` offered ({}). {}{}",
             described(link),
             count(refused as u64),
             count(offered as u64),
             name(stage),
-            percent(refused / offered),
+            fine_percent(refused / offered),
+            if is_certain {
+                "It is not seen to send them again."
+            } else {
+                "Unless they were sent again, they were dropped."
+            },
             if in_bursts {
                 " Its receivers have time to spare: the bursts are larger than the buffer."
             } else {

@@ -3,6 +3,7 @@
 pub(super) mod advice;
 pub(super) mod assumptions;
 mod causes;
+pub(super) mod costs;
 pub(super) mod diff;
 pub(super) mod findings;
 pub(super) mod fleet;

@@ -165,6 +165,7 @@ pub(crate) fn changes(steps: &[(Step, f64)]) -> Vec<Change> {
         action: format!("Give {}", given(step, None)),
         gain: 0.0,
         saves: Some(*saves),
+        keeps_limit: false,
     };
     steps.iter().map(change).collect()
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::instance::{Instance, Labels};
 use crate::recording::{
-    Channel, Declared, Histogram, Host, Interval, MachineTally, PortTally, Process, Side, Tally,
-    Thread, ThreadTally,
+    Channel, Declared, Histogram, Host, Interval, MachineTally, Memory, PortTally, Process, Side,
+    Tally, Thread, ThreadTally,
 };
 
 fn label<'a>(labels: &'a Labels, key: &str) -> &'a str {
@@ -33,6 +33,9 @@ pub(super) fn process(instance: &Instance) -> Process {
         started: figure("process_start_time_seconds"),
         measuring: true,
         log: None,
+        excerpt: None,
+        memory: latest(instance, "process_resident_peak_bytes", &[])
+            .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {
             os: label(&about, "os").into(),
             cpu: label(&about, "cpu").into(),

@@ -22,7 +22,7 @@ impl<T> Receiver<T> {
     /// Waits for an item. Fails once the channel is empty and all senders are gone.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.recv_by(|| self.inner.recv(), |_| Outcome::Closed)
+        self.recv_by(|| self.inner.recv(), None, |_| Outcome::Closed)
     }
 
     /// Takes an item if that needs no waiting.
@@ -41,24 +41,25 @@ impl<T> Receiver<T> {
 
     /// Like [`recv`](Self::recv), but waits for at most `timeout`.
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.recv_by(|| self.inner.recv_timeout(timeout), timed_out)
+        self.recv_by(|| self.inner.recv_timeout(timeout), Some(timeout), timed_out)
     }
 
     /// Like [`recv`](Self::recv), but waits only until `deadline`.
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
-        self.recv_by(|| self.inner.recv_deadline(deadline), timed_out)
+        self.recv_by(|| self.inner.recv_deadline(deadline), None, timed_out)
     }
 
     #[inline(always)]
     fn recv_by<E>(
         &self,
         recv: impl FnOnce() -> Result<T, E>,
+        timeout: Option<Duration>,
         failed: fn(&E) -> Outcome,
     ) -> Result<T, E> {
         if !cfg!(feature = "measure") {
             return recv();
         }
-        let op = self.tap.end().map(Op::begin);
+        let op = self.tap.end().map(|end| Op::begin(end).gives_up(|| timeout));
         let Ok(item) = self.inner.try_recv() else { return wait(op, recv, failed) };
         op.inspect(|op| op.finish(Outcome::Passed));
         Ok(item)

@@ -24,14 +24,14 @@ impl<T> Sender<T> {
     /// Sends `msg`, waiting for a free place. Gives it back if all receivers are gone.
     #[inline]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
-        self.send_by(msg, |msg| self.inner.send(msg), |_| Outcome::Nothing)
+        self.send_by(msg, |msg| self.inner.send(msg), || None, |_| Outcome::Nothing)
     }
 
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
     #[inline]
     pub fn try_send(&self, msg: T) -> Result<(), TrySendError<T>> {
         let Some(end) = self.tap.end() else { return self.inner.try_send(msg) };
-        let op = Op::begin(end);
+        let op = Op::begin(end).gives_up(|| Some(Duration::ZERO));
         let sent = self.inner.try_send(msg);
         op.finish(match sent {
             Ok(()) => Outcome::PassedOptional,
@@ -43,12 +43,13 @@ impl<T> Sender<T> {
 
     /// Like [`send`](Self::send), but waits for at most `timeout`.
     pub fn send_timeout(&self, msg: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.send_by(msg, |msg| self.inner.send_timeout(msg, timeout), timed_out)
+        self.send_by(msg, |msg| self.inner.send_timeout(msg, timeout), || Some(timeout), timed_out)
     }
 
     /// Like [`send`](Self::send), but waits only until `deadline`.
     pub fn send_deadline(&self, msg: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.send_by(msg, |msg| self.inner.send_deadline(msg, deadline), timed_out)
+        let timeout = || Some(deadline.saturating_duration_since(Instant::now()));
+        self.send_by(msg, |msg| self.inner.send_deadline(msg, deadline), timeout, timed_out)
     }
 
     #[inline(always)]
@@ -56,12 +57,13 @@ impl<T> Sender<T> {
         &self,
         msg: T,
         send: impl FnOnce(T) -> Result<(), E>,
+        timeout: impl FnOnce() -> Option<Duration>,
         failed: fn(&E) -> Outcome,
     ) -> Result<(), E> {
         if !cfg!(feature = "measure") {
             return send(msg);
         }
-        let op = self.tap.end().map(Op::begin);
+        let op = self.tap.end().map(|end| Op::begin(end).gives_up(timeout));
         let Err(refused) = self.inner.try_send(msg) else {
             op.inspect(|op| op.finish(Outcome::Passed));
             return Ok(());

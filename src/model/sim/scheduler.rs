@@ -168,6 +168,13 @@ impl Scheduler {
         self.make_runnable(thread, Some(waker));
     }
 
+    /// False if it has woken the thread already.
+    pub fn cancel_alarm(&mut self, thread: usize) -> bool {
+        let thread = &mut self.threads[thread];
+        thread.version = thread.version.wrapping_add(thread.asleep.into());
+        thread.asleep
+    }
+
     pub fn block(&mut self, me: usize) {
         self.threads[me].asleep = true;
         if let Some(next) = self.cores.as_mut().and_then(|cores| cores.leave(me, self.now)) {

@@ -44,6 +44,7 @@ fn join(first: &mut Entry, second: Entry) {
         items: first.event.passed_item().into(),
         waits: first.waited.into(),
         waited: first.took,
+        refused: (first.event == Event::Full).into(),
     });
     let mut counted = std::mem::take(&mut first.counted).into_vec();
     for more in own.iter().chain(&second.counted) {
@@ -52,6 +53,7 @@ fn join(first: &mut Entry, second: Entry) {
                 sum.items += more.items;
                 sum.waits += more.waits;
                 sum.waited += more.waited;
+                sum.refused += more.refused;
             }
             None => counted.push(*more),
         }

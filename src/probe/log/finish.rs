@@ -1,6 +1,6 @@
 //! Puts the log of a run together as it ends.
 
-use crate::recording::log::{Bystander, Log, ThreadLog};
+use crate::recording::log::{Bystander, Log, ThreadLog, share};
 
 /// `log` with its times counted from `origin`, and without what lies before that or after its end.
 pub(crate) fn from_origin(mut log: Log, origin: u64) -> Log {
@@ -38,8 +38,4 @@ fn trim_work(bystander: &mut Bystander, origin: u64, end: u64) {
         (work.from, work.to) = (from - origin, to.saturating_sub(origin));
         left > 0
     });
-}
-
-fn share(amount: u64, part: u64, whole: u64) -> u64 {
-    (u128::from(amount) * u128::from(part) / u128::from(whole.max(1))) as u64
 }

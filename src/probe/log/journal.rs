@@ -3,7 +3,7 @@
 use crate::probe::clock::now;
 use crate::probe::os;
 use crate::recording::Side;
-use crate::recording::log::{Counted, Entry, Timer};
+use crate::recording::log::{Counted, Entry, Event, Timer};
 
 /// More than a thread writes between two of the sampler's usual ticks. Beyond it, operations are
 /// only counted.
@@ -67,7 +67,7 @@ impl Journal {
         let mut room = entry.gap;
         for (port, total) in totals.enumerate() {
             if port == self.logged.len() {
-                self.logged.push(Counted { items: 0, waits: 0, waited: 0, ..total });
+                self.logged.push(Counted { items: 0, waits: 0, waited: 0, refused: 0, ..total });
             }
             let before = std::mem::replace(&mut self.logged[port], total);
             let own = is_at(&entry, total.channel, total.side);
@@ -77,8 +77,10 @@ impl Journal {
             let waits = total.waits.saturating_sub(before.waits + u64::from(own_wait));
             let waited =
                 total.waited.saturating_sub(before.waited + u64::from(own_wait) * entry.took);
-            if items > 0 {
-                counted.push(Counted { items, waits, waited: waited.min(room), ..total });
+            let own_refusal = u64::from(own && entry.event == Event::Full);
+            let refused = total.refused.saturating_sub(before.refused + own_refusal);
+            if items + refused > 0 {
+                counted.push(Counted { items, waits, waited: waited.min(room), refused, ..total });
                 room -= waited.min(room);
             }
         }

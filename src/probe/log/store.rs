@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Journal;
 use super::condense::condense;
-use crate::recording::ThreadId;
-use crate::recording::log::{Entry, ThreadLog};
+use crate::recording::log::{Entry, Log, ThreadLog};
+use crate::recording::{ThreadId, excerpt};
 
 /// With so many entries for single operations, a recording is about 2.5 MB.
 const MAX_SINGLES: usize = 60_000;
@@ -20,6 +20,9 @@ const MAX_THREADS: usize = 1_024;
 const KEPT_WHOLE: usize = 4_096;
 /// And no thread needs more than this to show it.
 const KEPT_PER_THREAD: usize = 256;
+/// So many of the latest entries are never joined either, and go into the recording of a program
+/// that still runs. They hold about a thousand items, which is enough for a 99th percentile.
+const EXCERPT: usize = 4_000;
 /// Nanoseconds. Condensing starts with entries of this length.
 const FIRST_GRAIN: u64 = 1_000_000;
 
@@ -69,13 +72,18 @@ impl Store {
         let is_over = |size: usize, limit: usize| size > limit / 4 * 3;
         let too_many_singles = self.singles > MAX_SINGLES;
         let kept = (KEPT_WHOLE / self.threads.len().max(1)).min(KEPT_PER_THREAD);
+        let latest = EXCERPT / self.threads.len().max(1);
         for grain in std::iter::successors(Some(FIRST_GRAIN), |grain| grain.checked_mul(2)) {
             let singles = too_many_singles && is_over(self.singles, MAX_SINGLES);
             (self.singles, self.counts) = (0, 0);
             for log in self.threads.values_mut() {
                 let whole = log.entries.iter().take(kept).take_while(|e| e.counted.is_empty());
                 let from = whole.count();
+                let latest = log.entries[from..].iter().rev().take(latest);
+                let latest = latest.take_while(|entry| entry.counted.is_empty()).count();
+                let latest = log.entries.split_off(log.entries.len() - latest);
                 condense(&mut log.entries, from, grain, singles);
+                log.entries.extend(latest);
                 let (singles, counts) = sizes(&log.entries);
                 (self.singles, self.counts) = (self.singles + singles, self.counts + counts);
             }
@@ -91,6 +99,14 @@ impl Store {
 
     fn give_up(&mut self) {
         *self = Self { overflowed: true, ..Self::default() };
+    }
+
+    /// The latest events of a run that has been measured since `began`.
+    pub fn excerpt(&self, began: u64, until: u64) -> Option<Log> {
+        let threads = Vec::from_iter(self.threads.values());
+        let ends = threads.iter().filter_map(|thread| Some(thread.timed().last()?.0));
+        // An idle service still has its last items to show.
+        Some(excerpt(&threads, began, ends.max()?.min(until), EXCERPT as u64))
     }
 
     /// `None` if there were too many.
@@ -138,7 +154,8 @@ mod tests {
     #[test]
     fn too_many_threads_leave_no_log_and_hold_no_memory() {
         let mut store = Store::default();
-        let counted = Counted { channel: 0, side: Side::Send, items: 1, waits: 0, waited: 0 };
+        let counted =
+            Counted { channel: 0, side: Side::Send, items: 1, waits: 0, waited: 0, refused: 0 };
         // Together they count more than one thread may, and less than all of them may.
         let entry = Entry { counted: [counted; 8].into(), ..Entry::default() };
         for id in 0..=MAX_THREADS as u64 {

@@ -155,7 +155,7 @@ impl Writer {
         let Some(entry) = journal.entries.last_mut() else { return };
         let other_waits: u64 = entry.counted.iter().map(|counted| counted.waits).sum();
         entry.slept = sleeps > other_waits + u64::from(parked && took >= TURNING);
-        let spent = entry.items().max(1) + (ports.len() / PORTS_PER_ENTRY) as u64;
+        let spent = entry.operations() + (ports.len() / PORTS_PER_ENTRY) as u64;
         // What a long gap earns cannot pay for more than a burst, before or after it.
         let earned =
             entry.length() as i64 - spent.saturating_mul(SPACING).min(i64::MAX as u64 / 2) as i64;

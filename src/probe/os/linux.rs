@@ -6,8 +6,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::mem::MaybeUninit;
 
-use super::Sleep;
 use super::unix::ask_clock;
+use super::{Pages, Sleep};
 
 /// Lets the sampler read another thread's clocks. Reading fails harmlessly once it has ended.
 #[derive(Debug)]
@@ -78,6 +78,19 @@ fn number_in(path: &str, nth: usize) -> Option<u64> {
     let mut buffer = [0; 96];
     let length = File::open(path).ok()?.read(&mut buffer).ok()?;
     std::str::from_utf8(&buffer[..length]).ok()?.split_ascii_whitespace().nth(nth)?.parse().ok()
+}
+
+/// `getrusage` has a peak too, but keeps that of the program before an `exec`.
+pub(crate) fn resident() -> Option<Pages> {
+    let mut buffer = [0; 4_096];
+    let length = File::open("/proc/self/status").ok()?.read(&mut buffer).ok()?;
+    let status = String::from_utf8_lossy(&buffer[..length]);
+    let bytes = |key: &str| {
+        let line = status.lines().find_map(|line| line.strip_prefix(key))?;
+        Some(line.split_ascii_whitespace().next()?.parse::<u64>().ok()? * 1024)
+    };
+    let own = bytes("RssAnon:")?;
+    Some(Pages { own, mapped: bytes("VmRSS:")?.saturating_sub(own), peak: bytes("VmHWM:")? })
 }
 
 /// How long this thread has waited for a core.

@@ -3,6 +3,7 @@
 
 #[cfg(target_os = "linux")]
 mod linux;
+mod pages;
 #[cfg(not(target_os = "linux"))]
 mod portable;
 mod sleep;
@@ -17,12 +18,13 @@ use std::time::Duration;
 
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, runnable_time, sleeps,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, resident, runnable_time, sleeps,
     thread_age, tick,
 };
+pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, runnable_time, sleeps,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, resident, runnable_time, sleeps,
     thread_age, tick,
 };
 pub(super) use sleep::Sleep;
@@ -108,6 +110,24 @@ fn description() -> Host {
 #[cfg(not(feature = "measure"))]
 fn description() -> Host {
     Host::default()
+}
+
+/// How many more bytes the process can have, and whether a container's limit sets that.
+#[cfg(feature = "measure")]
+pub(super) fn memory_room() -> Option<(u64, bool)> {
+    let mut system = sysinfo::System::new().ok()?;
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    let machine = Some(system.available_memory()).filter(|&room| room > 0)?;
+    // A container's cached files give way, so only its resident memory counts as used.
+    let limits =
+        system.cgroup_limits().filter(|limits| limits.total_memory < system.total_memory());
+    let container = limits.map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    Some(container.filter(|&room| room < machine).map_or((machine, false), |room| (room, true)))
+}
+
+#[cfg(not(feature = "measure"))]
+pub(super) fn memory_room() -> Option<(u64, bool)> {
+    None
 }
 
 /// The CPU time that `work` takes on this thread.

@@ -43,6 +43,22 @@ pub(crate) fn runnable_time() -> Option<u64> {
     None
 }
 
+/// What files back is not told apart here, and a peak between two looks is missed.
+#[cfg(feature = "measure")]
+pub(crate) fn resident() -> Option<super::Pages> {
+    use sysinfo::{ProcessRefreshKind, ProcessesToUpdate};
+    let (mut system, own) = (sysinfo::System::new().ok()?, sysinfo::get_current_pid().ok()?);
+    let wanted = ProcessRefreshKind::nothing().with_memory();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[own]), false, wanted);
+    let own = system.process(own)?.memory();
+    Some(super::Pages { own, mapped: 0, peak: own })
+}
+
+#[cfg(not(feature = "measure"))]
+pub(crate) fn resident() -> Option<super::Pages> {
+    None
+}
+
 pub(crate) fn is_main_thread() -> bool {
     std::thread::current().name() == Some(crate::recording::MAIN_THREAD)
 }

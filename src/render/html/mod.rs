@@ -1,6 +1,7 @@
 //! One self-contained HTML page. It has no script: every number in it comes from the Rust models,
 //! and pointing at a chart or tabbing into it reveals the values.
 
+mod capacity;
 mod chart;
 mod diagram;
 mod report;

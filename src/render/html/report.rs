@@ -1,5 +1,6 @@
 //! The page for a recording.
 
+use super::capacity::capacity_charts;
 use super::chart::{Chart, Point};
 use super::timeline::timelines;
 use super::{charts, diagram, escape, list, page_after, prose, section, table};
@@ -23,6 +24,13 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         "<div class=\"columns\">{}<section class=\"{width}\">{beside}</section></div>\n",
         section("The pipeline", width, &drawing)
     );
+    let curve = plots
+        .first()
+        .filter(|_| report.instances.is_empty())
+        .and_then(|plots| plots.capacity.as_ref());
+    let costs =
+        list("", &report.cost_sentences()) + &curve.map(capacity_charts).unwrap_or_default();
+    body += &section("Delay, loss and memory", "", &costs);
     if let ([plots], []) = (plots, &report.instances[..]) {
         body += &details(report, plots);
     }

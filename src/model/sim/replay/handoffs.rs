@@ -28,16 +28,25 @@ impl Player<'_> {
         Some(item)
     }
 
-    pub(super) fn put(
-        &mut self,
-        me: usize,
-        number: usize,
-        item: Option<u32>,
-        forced: bool,
-    ) -> bool {
+    pub(super) fn offer(&mut self, me: usize, number: usize) -> bool {
+        if self.queues[number].has_room() {
+            return self.put(me, number, self.workers[me].item);
+        }
+        let now = self.scheduler.now;
+        let until =
+            *self.workers[me].since.get_or_insert(now) + self.program.queues[number].patience;
+        if now < until {
+            self.queues[number].senders.push_back(me);
+            return self.park_until(me, WaitFor::Room(number), until);
+        }
+        self.note(me, WaitFor::Refusal(number), now, 1.0);
+        self.finish_act(me)
+    }
+
+    pub(super) fn put(&mut self, me: usize, number: usize, item: Option<u32>) -> bool {
         let queue = &mut self.queues[number];
         self.scheduler.set_friction(me, queue.friction);
-        if !(queue.has_room() || forced || self.workers[me].is_released) {
+        if !(queue.has_room() || self.workers[me].is_released) {
             self.workers[me].since.get_or_insert(self.scheduler.now);
             if queue.capacity > 0 && self.scheduler.backs_off(me) {
                 return false;
@@ -82,6 +91,14 @@ impl Player<'_> {
         false
     }
 
+    pub(super) fn park_until(&mut self, me: usize, what: WaitFor, time: f64) -> bool {
+        self.park(me, what);
+        self.active += 1;
+        self.workers[me].has_alarm = true;
+        self.scheduler.schedule(me, time);
+        false
+    }
+
     pub(super) fn wake(&mut self, thread: usize, waker: Option<usize>) {
         let leave = |waiting: &mut std::collections::VecDeque<usize>| {
             waiting.iter().position(|&other| other == thread).map(|at| waiting.remove(at));
@@ -102,7 +119,11 @@ impl Player<'_> {
             }
             Some(_) => {}
         }
-        self.active += 1;
+        if !std::mem::take(&mut self.workers[thread].has_alarm) {
+            self.active += 1;
+        } else if !self.scheduler.cancel_alarm(thread) {
+            return;
+        }
         match waker {
             Some(waker) => self.scheduler.unpark(thread, waker),
             None => self.scheduler.schedule(thread, self.scheduler.now),

@@ -2,23 +2,15 @@
 
 use super::player::Player;
 use super::worker::{Batch, Phase};
-use super::{Act, Batches, Intake, Jobs, WaitFor};
-
-/// A thread that waits for the rest of a batch looks so often in the time that it allows.
-const LOOKS_PER_TIMEOUT: f64 = 8.0;
-/// With fewer places than this it looks more often, or it would hold its senders up.
-const FEW_PLACES: usize = 16;
+use super::{Act, Batches, Intake, WaitFor};
 
 impl Player<'_> {
     /// Whether any job of the list is still to come.
     fn has_more(&self, crew: usize, list: usize) -> bool {
-        match &self.program.crews[crew].intake {
-            Intake::Batches(Batches {
-                ready_made: true,
-                items: Jobs { queue: Some(queue), .. },
-                ..
-            }) => self.queues[*queue].open_batchers + self.queues[*queue].len() > 0,
-            intake => self.crews[crew].taken[list] < intake.lists()[list].starts.len(),
+        let jobs = &self.program.crews[crew].intake.lists()[list];
+        match jobs.queue.filter(|_| jobs.is_open_ended).map(|queue| &self.queues[queue]) {
+            Some(queue) => queue.feeders + queue.len() > 0,
+            None => self.crews[crew].taken[list] < jobs.starts.len(),
         }
     }
 
@@ -33,7 +25,10 @@ impl Player<'_> {
         let has_more = (0..lists.len()).any(|list| self.has_more(crew, list));
         let worker = &mut self.workers[me];
         if let (Some(batch), Some(batches)) = (worker.batch, batches)
-            && (!has_more || batch.size >= batches.most || now >= batch.began + batches.deadline)
+            && (!has_more
+                || worker.is_released
+                || batch.size >= batches.most
+                || now >= batch.began + batches.deadline)
         {
             return worker.flush(batches);
         }
@@ -84,13 +79,10 @@ impl Player<'_> {
                 lists[0].queue.inspect(|&queue| self.note(me, WaitFor::Emptied(queue), now, 0.0));
                 return true;
             }
-            worker.since.get_or_insert(now);
-            self.scheduler.block(me);
-            let places = lists[0].queue.map_or(FEW_PLACES, |queue| self.queues[queue].capacity);
-            let share = places.clamp(1, FEW_PLACES) as f64 / FEW_PLACES as f64;
-            let look = share * batches.silence.min(batches.deadline) / LOOKS_PER_TIMEOUT;
-            self.scheduler.schedule(me, if left < look { due(batch, batches) } else { now + look });
-            return false;
+            if let Some(queue) = lists[0].queue.filter(|_| left.is_finite()) {
+                self.queues[queue].receivers.push_back(me);
+                return self.park_until(me, WaitFor::Item(queue), due(batch, batches));
+            }
         }
         // One that polls goes on doing so only while another thread could still send.
         if let Some(pause) = lists[0].pause.filter(|_| self.has_other_work(crew)) {

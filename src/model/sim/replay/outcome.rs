@@ -24,7 +24,7 @@ pub(crate) struct Wait {
     pub from: f64,
     pub to: f64,
     pub what: WaitFor,
-    /// The items that then passed.
+    /// The items that then passed, or were dropped.
     pub items: f32,
 }
 
@@ -32,6 +32,8 @@ pub(crate) struct Wait {
 pub(crate) enum WaitFor {
     Item(usize),
     Room(usize),
+    /// Room that did not come, so that the item was dropped.
+    Refusal(usize),
     /// A try that found nothing.
     Emptied(usize),
     Timer,

@@ -2,7 +2,7 @@
 
 use super::queue::QueueState;
 use super::worker::{Phase, Worker};
-use super::{Act, Batches, Intake, Played, Program, Wait, WaitFor};
+use super::{Act, Played, Program, Wait, WaitFor};
 use crate::model::sim::scheduler::{Scheduler, Turn};
 
 /// A replay that needs more events than this is given up: it would take seconds.
@@ -97,9 +97,7 @@ impl<'a> Player<'a> {
             });
             workers.extend(crew.members.iter().map(|member| Worker::new(c, member)));
             starts[crew.start].push(c);
-            if let Intake::Batches(Batches { output: Some(queue), .. }) = crew.intake {
-                queues[queue].open_batchers += 1;
-            }
+            crew.feeds.iter().for_each(|&queue| queues[queue].feeders += 1);
         }
         let threads = workers.len() + program.background.ceil() as usize;
         let least_tick = program.expected / MAX_TICKS;
@@ -142,6 +140,9 @@ impl<'a> Player<'a> {
 
     /// Runs a thread that has a core until it needs time or has to wait.
     fn advance(&mut self, me: usize) {
+        if self.workers[me].has_alarm {
+            self.wake(me, None);
+        }
         let version = self.scheduler.version(me);
         while self.scheduler.version(me) == version {
             if self.scheduler.has_work(me) {
@@ -186,9 +187,9 @@ impl<'a> Player<'a> {
                     None => self.wait_for_item(me, &[queue]),
                 };
             }
-            Act::Put(queue) => return self.put(me, queue, self.workers[me].item, false),
-            Act::PutNumber(queue, number) => return self.put(me, queue, Some(number), false),
-            Act::Force(queue) => return self.put(me, queue, self.workers[me].item, true),
+            Act::Put(queue) => return self.put(me, queue, self.workers[me].item),
+            Act::PutNumber(queue, number) => return self.put(me, queue, Some(number)),
+            Act::Offer(queue) => return self.offer(me, queue),
         };
         what.inspect(|&what| self.note(me, what, until.max(now), 0.0));
         self.finish_act(me);
@@ -277,8 +278,8 @@ impl<'a> Player<'a> {
         }
         let plan = &self.program.crews[crew];
         plan.signals.iter().for_each(|&gate| self.signal(gate));
-        if let Intake::Batches(Batches { output: Some(queue), .. }) = plan.intake {
-            self.queues[queue].open_batchers -= 1;
+        for &queue in &plan.feeds {
+            self.queues[queue].feeders -= 1;
             Vec::from(self.queues[queue].receivers.clone())
                 .into_iter()
                 .for_each(|other| self.wake(other, None));

@@ -28,6 +28,8 @@ pub(crate) struct Crew {
     pub intake: Intake,
     /// The gates that are signalled once all of them have ended.
     pub signals: Vec<usize>,
+    /// The queues of open-ended jobs that it sends to, which stay open until it has ended.
+    pub feeds: Vec<usize>,
 }
 
 /// What one thread does before and after its share of the crew's work.
@@ -52,6 +54,8 @@ pub(crate) enum Intake {
 pub(crate) struct Jobs {
     /// `None`: the jobs are there from the start.
     pub queue: Option<usize>,
+    /// There are as many as items come, and the list starts again once it is used up.
+    pub is_open_ended: bool,
     /// Done before each item is taken.
     pub before: Option<Act>,
     /// Done when there is no item, in place of waiting for one.
@@ -89,8 +93,8 @@ pub(crate) enum Act {
     /// Puts the item that the job took, or else the next in the thread's own count.
     Put(usize),
     PutNumber(usize, u32),
-    /// Puts without waiting for room.
-    Force(usize),
+    /// Puts, or drops the item if no room comes within the queue's `patience`.
+    Offer(usize),
     Tick(usize),
     Signal(usize),
     Await(usize),
@@ -104,11 +108,12 @@ pub(crate) struct Queue {
     pub ordered: bool,
     /// What a hand-off costs here, as a share of the machine's cost.
     pub friction: f64,
+    pub patience: f64,
 }
 
 impl Default for Queue {
     fn default() -> Self {
-        Self { capacity: None, initial: 0, ordered: false, friction: 1.0 }
+        Self { capacity: None, initial: 0, ordered: false, friction: 1.0, patience: 0.0 }
     }
 }
 
@@ -133,6 +138,7 @@ pub(crate) struct Timer {
 
 impl Jobs {
     pub fn job(&self, number: usize) -> &[Act] {
+        let number = if self.is_open_ended { number % self.starts.len().max(1) } else { number };
         let start = |number: usize| self.starts.get(number).copied().unwrap_or(self.acts.len());
         &self.acts[start(number)..start(number + 1)]
     }

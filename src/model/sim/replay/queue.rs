@@ -14,8 +14,8 @@ pub(super) struct QueueState {
     /// Parked threads, longest waiting first.
     pub senders: VecDeque<usize>,
     pub receivers: VecDeque<usize>,
-    /// Crews that send it batches, however many those turn out to be, and have not ended.
-    pub open_batchers: usize,
+    /// The crews that feed it and have not ended.
+    pub feeders: usize,
     /// Items so far that came from no job, and so were numbered here.
     pub numbered: u32,
 }
@@ -29,7 +29,7 @@ impl QueueState {
             order: queue.ordered.then(Default::default),
             senders: VecDeque::new(),
             receivers: VecDeque::new(),
-            open_batchers: 0,
+            feeders: 0,
             numbered: 0,
         }
     }

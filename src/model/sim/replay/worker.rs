@@ -27,6 +27,8 @@ pub(super) struct Worker<'a> {
     /// Since when it has been trying its present act.
     pub since: Option<f64>,
     pub parked_on: Option<WaitFor>,
+    /// It is parked only until a time, and so still counts as active.
+    pub has_alarm: bool,
     /// Its present act is to pass whatever the queue or gate says.
     pub is_released: bool,
     /// When its private timers are due.
@@ -53,6 +55,7 @@ impl<'a> Worker<'a> {
             batch: None,
             since: None,
             parked_on: None,
+            has_alarm: false,
             is_released: false,
             timers: BTreeMap::new(),
             track: Track { crew, ..Track::default() },

@@ -1,0 +1,87 @@
+//! What figures of delay, loss and memory rest on.
+
+use super::outlook::{Cost, Costs};
+use crate::analysis::replay::Carrying;
+
+/// A queue that grows to so many times what it held is mostly guessed.
+const MUCH_LONGER: f64 = 2.0;
+/// And if that is by more than so many items, their memory may matter.
+const MANY_MORE: f64 = 16.0;
+/// Bytes. A smaller change of the peak is not worth a doubt.
+const NOTABLE_BYTES: f64 = 8e6;
+/// A source that waits to send for more than this share of its time is held up.
+const HELD_UP: f64 = 0.1;
+
+/// Stages and links are given by their numbers in the layout.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Basis {
+    /// The stage does not send one item for each that it takes.
+    Carrying(usize, Carrying),
+    Interpolated,
+    /// Seconds.
+    Excerpt(f64),
+    /// The source waited for room, and so did not show its own pace.
+    HeldUp(usize),
+    NeverRefused {
+        stage: usize,
+        link: usize,
+    },
+    Retries {
+        stage: usize,
+        link: usize,
+    },
+    /// Without a log, nothing shows whether refused items were sent again.
+    Uncounted,
+    UnknownItem(usize),
+    StillRunning,
+}
+
+impl Costs<'_> {
+    /// For the delay, the loss and the memory of the recorded run and of `asked`.
+    pub fn basis(&self, asked: Option<&Cost>) -> [Vec<Basis>; 3] {
+        let (mut delay, mut loss, mut memory) = (Vec::new(), Vec::new(), Vec::new());
+        let Some(replay) = self.replay() else {
+            loss.extend((self.recorded.loss > Some(0.0)).then_some(Basis::Uncounted));
+            return [delay, loss, memory];
+        };
+        for (&stage, &carrying) in replay.carrying() {
+            let split = &self.calibration.observed[stage].split;
+            match carrying {
+                Carrying::Source
+                    if asked.is_some_and(|asked| asked.pace > 1.0 + HELD_UP)
+                        && split.share(split.blocked) > HELD_UP
+                        && split.off_core > split.on_core =>
+                {
+                    delay.push(Basis::HeldUp(stage));
+                }
+                Carrying::Source | Carrying::Relay | Carrying::Buffer => {}
+                _ => delay.push(Basis::Carrying(stage, carrying)),
+            }
+        }
+        delay.extend(
+            self.recorded.excerpt.or(asked.and_then(|asked| asked.excerpt)).map(Basis::Excerpt),
+        );
+        delay.extend(replay.is_interpolated().then_some(Basis::Interpolated));
+        for (&(stage, link), offering) in replay.offerings() {
+            let is_lost = asked.is_some_and(|asked| asked.loss > Some(0.0));
+            loss.extend(
+                (!offering.is_seen && is_lost).then_some(Basis::NeverRefused { stage, link }),
+            );
+            loss.extend((!offering.drops).then_some(Basis::Retries { stage, link }));
+        }
+        let peaks =
+            asked.into_iter().flat_map(|asked| asked.peaks.iter().zip(&self.recorded.peaks));
+        for (link, (&then, &now)) in
+            peaks.enumerate().filter(|&(link, _)| self.item_memory(link).is_none())
+        {
+            let matters = then > MUCH_LONGER * now + MANY_MORE
+                || (then - now).abs() * self.item_cost(link) > NOTABLE_BYTES;
+            memory.extend(matters.then_some(Basis::UnknownItem(link)));
+        }
+        memory.extend(
+            (asked.is_some() && self.calibration.process.log.is_none())
+                .then_some(Basis::StillRunning),
+        );
+        [delay, loss, memory]
+    }
+}

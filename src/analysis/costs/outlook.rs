@@ -1,0 +1,192 @@
+//! The delay, loss and memory of one configuration.
+
+use std::cell::OnceCell;
+
+use super::line::place;
+use super::memory::Fit;
+use crate::advice::Scenario;
+use crate::analysis::Tier;
+use crate::analysis::calibrate::{Calibration, Role};
+use crate::analysis::replay::{Delays, Flow, Replay};
+use crate::recording::{Side, excerpt};
+
+/// Nanoseconds are what the log counts in.
+const NANOS: f64 = 1e9;
+/// An excerpt of a run that has ended is limited by its operations, and not by its size in a file.
+const ALL_ENTRIES: u64 = 40_000;
+
+pub(crate) struct Costs<'a> {
+    pub calibration: &'a Calibration<'a>,
+    whole: Option<&'a Replay<'a>>,
+    /// For a run that goes on, or has too many items to play one by one.
+    excerpt: OnceCell<Option<Replay<'a>>>,
+    pub(super) fit: Option<Fit>,
+    pub recorded: Cost,
+    /// The rate of the unchanged run. That of an excerpt is played, as the changed ones are.
+    rate: OnceCell<Option<f64>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cost {
+    pub delays: Option<Delays>,
+    /// The seconds of the excerpt that they come from, if they do from one.
+    pub excerpt: Option<f64>,
+    pub loss: Option<f64>,
+    pub memory: Option<f64>,
+    /// Items delivered per second, over those of the recorded run.
+    pub speed: f64,
+    /// The same for items offered, whether they are then dropped or not.
+    pub pace: f64,
+    /// By link: the most items in it.
+    pub peaks: Vec<f64>,
+    pub deadlock: Option<usize>,
+}
+
+impl<'a> Costs<'a> {
+    /// The analytic tier follows no items.
+    pub fn of(calibration: &'a Calibration<'a>, whole: Option<&'a Replay<'a>>, tier: Tier) -> Self {
+        let whole = whole.filter(|whole| whole.has_log());
+        let excerpt = OnceCell::new();
+        if tier == Tier::Analytic && whole.is_none() {
+            excerpt.get_or_init(|| None);
+        }
+        let flow = whole.map(Replay::recorded_flow);
+        let origin =
+            calibration.process.log.as_ref().map_or(0.0, |log| log.measured_from as f64 / NANOS);
+        let fit = Fit::of(calibration, flow.as_ref().map(|flow| &flow.lengths), origin);
+        let rate = flow.as_ref().map_or_else(OnceCell::new, |flow| Some(flow.rate).into());
+        let mut costs = Self { calibration, whole, excerpt, fit, recorded: Cost::default(), rate };
+        let excerpt =
+            flow.as_ref().is_none_or(|flow| !flow.is_sharp).then(|| costs.excerpt()).flatten();
+        let sharp = excerpt.map(Replay::recorded_flow).filter(|flow| flow.delays.is_some());
+        let links = calibration.layout.links.iter().enumerate();
+        let peak = |link: usize| flow.as_ref().map_or(0.0, |flow| peak(flow, link));
+        costs.recorded = Cost {
+            excerpt: sharp.as_ref().and(excerpt).map(|excerpt| excerpt.recorded.wall.observed),
+            loss: costs.observed_loss(),
+            memory: costs.fit.as_ref().map(|fit| fit.peak),
+            speed: 1.0,
+            pace: 1.0,
+            peaks: links.map(|(l, link)| peak(l).max(link.channel.peak_length as f64)).collect(),
+            deadlock: None,
+            delays: sharp.or(flow).and_then(|flow| flow.delays),
+        };
+        costs
+    }
+
+    fn excerpt(&self) -> Option<&Replay<'a>> {
+        let process = self.calibration.process;
+        let of_the_log = || {
+            let log = process.log.as_ref().filter(|log| !log.overflowed)?;
+            // After the last item has come in, the queues only drain.
+            let until = self
+                .whole
+                .and_then(Replay::last_entry)
+                .map_or(log.wall, |at| log.wall.min((at * NANOS) as u64 + 1));
+            let log = excerpt(&Vec::from_iter(&log.threads), log.measured_from, until, ALL_ENTRIES);
+            Replay::over(self.calibration, &log)
+        };
+        let replay = || {
+            process
+                .excerpt
+                .as_ref()
+                .map_or_else(of_the_log, |log| Replay::over(self.calibration, log))
+        };
+        self.excerpt.get_or_init(replay).as_ref()
+    }
+
+    /// The replay that knows most of the run.
+    pub fn replay(&self) -> Option<&Replay<'a>> {
+        self.whole.or_else(|| self.excerpt())
+    }
+
+    /// From exact counts. The log only tells which of them were tried again.
+    fn observed_loss(&self) -> Option<f64> {
+        let Calibration { process, layout, shape, .. } = self.calibration;
+        let offerings = self.replay().map(Replay::offerings);
+        let (mut dropped, mut offered) = (0.0, 0.0);
+        for s in 0..layout.stages.len() {
+            let usage = layout.usage(process.focus..layout.all().end, s);
+            for (&link, port) in
+                usage.ports.send.iter().filter(|port| shape.roles[*port.0] != Role::Signal)
+            {
+                let may_refuse =
+                    port.misses > 0.0 || layout.links[link].channel.ends.send.patience.is_some();
+                let lost = match offerings.map(|offerings| offerings.get(&(s, link))) {
+                    Some(Some(offering)) => f64::from(offering.drops) * port.misses,
+                    None if may_refuse => (port.misses - port.retries).max(0.0),
+                    _ => continue,
+                };
+                (dropped, offered) = (dropped + lost, offered + lost + port.items);
+            }
+        }
+        (offered > 0.0).then(|| dropped / offered)
+    }
+
+    /// `None` if no replay can tell.
+    pub fn with(&self, scenario: &Scenario) -> Option<Cost> {
+        let Calibration { layout, observed, .. } = self.calibration;
+        if self
+            .replay()
+            .map_or(*scenario == Scenario::new(), |replay| replay.is_unchanged(scenario))
+        {
+            return Some(self.recorded.clone());
+        }
+        let whole = match self.whole {
+            Some(whole) => Some(whole.flow(scenario)?),
+            None => None,
+        };
+        let excerpt =
+            whole.as_ref().is_none_or(|flow| !flow.is_sharp).then(|| self.excerpt()).flatten();
+        let part =
+            excerpt.and_then(|excerpt| excerpt.flow(scenario)).filter(|flow| flow.delays.is_some());
+        let (most, sharp) = (whole.as_ref().or(part.as_ref())?, part.as_ref().or(whole.as_ref())?);
+        let loss = self.recorded.loss.map(|_| sharp.loss);
+        let delivered = |loss: Option<f64>| (1.0 - loss.unwrap_or(0.0)).max(crate::model::INSTANT);
+        let before = *self.rate.get_or_init(|| Some(excerpt?.flow(&Scenario::new())?.rate));
+        let pace =
+            most.rate / delivered(Some(most.loss)) / (before? / delivered(self.recorded.loss));
+        let replay = self.replay()?;
+        let more_threads = |link: usize| {
+            let users =
+                Side::BOTH.into_iter().flat_map(|side| layout.links[link].users[side].keys());
+            let more = |&s: &usize| {
+                Some(
+                    scenario.workers_of(&layout.stages[s].name)? as f64
+                        - observed[s].workers as f64,
+                )
+            };
+            users.filter_map(more).sum()
+        };
+        let capacity = replay.capacities(scenario)?;
+        Some(Cost {
+            delays: sharp.delays.clone(),
+            excerpt: part.as_ref().and(excerpt).map(|excerpt| excerpt.recorded.wall.observed),
+            loss,
+            memory: (self.fit.as_ref()).map(|fit| {
+                fit.predicted(self.calibration, &most.lengths, |link| capacity[link], more_threads)
+            }),
+            speed: pace * delivered(loss) / delivered(self.recorded.loss),
+            pace,
+            peaks: (0..layout.links.len()).map(|link| peak(most, link)).collect(),
+            deadlock: most.deadlock,
+        })
+    }
+
+    /// The bytes that an item in `link` holds, if the run shows that.
+    pub fn item_memory(&self, link: usize) -> Option<f64> {
+        let heap = self.fit.as_ref()?.heaps[link];
+        heap.is_known
+            .then(|| heap.bytes + self.calibration.layout.links[link].channel.item_bytes as f64)
+    }
+
+    /// The same as a best guess, with its place in the channel.
+    pub fn item_cost(&self, link: usize) -> f64 {
+        place(&self.calibration.layout.links[link].channel)
+            + self.fit.as_ref().map_or(0.0, |fit| fit.heaps[link].bytes)
+    }
+}
+
+fn peak(flow: &Flow, link: usize) -> f64 {
+    flow.lengths.get(&link).into_iter().flatten().fold(0.0, |most, point| point.1.max(most))
+}

@@ -1,0 +1,139 @@
+//! When a source's items are due, whatever the pipeline does.
+//!
+//! A source that sleeps until set times catches up after a delay, and one that sleeps for set times
+//! does not. While it is behind it does not sleep, so the times of those items have to be estimated.
+
+use super::run::{Op, Thread};
+use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
+use crate::recording::Side;
+use crate::recording::log::Event;
+
+/// Fewer wakes than this show no timetable.
+const LEAST_BEATS: usize = 8;
+/// A source of single items that is on time sleeps before at least this share of them.
+const AS_A_RULE: f64 = 0.6;
+/// One that catches up sleeps at most this share as often once it has been held up.
+const LESS_OFTEN: f64 = 0.75;
+/// So many items in a row that were all late.
+const FAR_BEHIND: usize = 64;
+/// Seconds. The pause between two bursts that large is longer.
+const BRIEF: f64 = 1e-3;
+
+/// One item that the source sent or dropped.
+struct Offer {
+    op: usize,
+    /// The items before it.
+    count: f64,
+    /// When the source woke for it, if it had slept.
+    woke: Option<f64>,
+    /// The source has been held up since it last slept.
+    is_behind: bool,
+    follows_hold_up: bool,
+}
+
+fn slept(op: &Op) -> bool {
+    op.exact && op.off > LEAST_SLEEP && op.event != Event::Nothing
+}
+
+pub(super) fn find(thread: &mut Thread) {
+    let offers = offers(&thread.ops);
+    if offers.is_empty()
+        || thread.channels(Side::Receive).first().is_some_and(|input| input.1 > offers.len() / 2)
+    {
+        return;
+    }
+    let wakes = offers.iter().filter_map(|offer| Some((offer.count, offer.woke?)));
+    let beats = Vec::from_iter(wakes.filter(|beat| beat.0 > 0.0));
+    let is_enough = beats.len() >= LEAST_BEATS;
+    let timetable = is_enough.then(|| Timetable::of(&beats, beats.len() < ENOUGH_BEATS)).flatten();
+    // Nothing in the pipeline can delay a source that only tries, so its times stay as they were.
+    let only_tries =
+        offers.iter().map(|offer| &thread.ops[offer.op]).all(|op| op.lossy && !op.waited());
+    if !(timetable.is_some() || only_tries || (is_enough && catches_up(&offers))) {
+        return;
+    }
+    for op in thread.ops.iter_mut().filter(|op| slept(op)) {
+        (op.due, op.off) = (Some(op.began - op.on), 0.0);
+    }
+    let estimated = estimated(&offers, &beats);
+    for (offer, estimated) in offers.iter().zip(estimated).filter(|(offer, _)| offer.is_behind) {
+        let op = &mut thread.ops[offer.op];
+        op.due = timetable
+            .map(|timetable| timetable.due(offer.count))
+            .or(estimated)
+            .map(|due| due.min(op.from));
+    }
+}
+
+fn offers(ops: &[Op]) -> Vec<Offer> {
+    let mut offers: Vec<Offer> = Vec::new();
+    let (mut count, mut woke, mut is_behind, mut was_held) = (0.0, None, false, false);
+    let mut is_held = false;
+    for (i, op) in ops.iter().enumerate() {
+        // Far behind, one brief sleep is a wait for a page or a lock, and no sign of having caught up.
+        let is_stray = || {
+            let behind =
+                offers.iter().rev().take(FAR_BEHIND).filter(|offer| offer.is_behind).count();
+            behind == FAR_BEHIND
+                && op.off < BRIEF
+                && !ops[i + 1..].iter().take(LEAST_BEATS).any(slept)
+        };
+        if slept(op) && !is_stray() {
+            (woke, is_behind) = (Some(op.began - op.on), false);
+        }
+        let is_offer = op.passes(Side::Send) || op.lossy;
+        is_held |= if is_offer { op.at - op.began > LEAST_SLEEP } else { op.event == Event::Full };
+        if is_offer {
+            offers.push(Offer {
+                op: i,
+                count,
+                woke: woke.take(),
+                is_behind,
+                follows_hold_up: was_held,
+            });
+            was_held = std::mem::take(&mut is_held);
+            (count, is_behind) = (count + op.items, is_behind || was_held);
+        }
+    }
+    offers
+}
+
+/// For arrivals at no regular times.
+fn catches_up(offers: &[Offer]) -> bool {
+    let sleeping = |counts: fn(&Offer) -> bool| {
+        let counted = || offers.iter().filter(|offer| counts(offer));
+        let all = Some(counted().count()).filter(|&all| all >= LEAST_BEATS)?;
+        Some(counted().filter(|offer| offer.woke.is_some()).count() as f64 / all as f64)
+    };
+    let on_time = sleeping(|offer| !offer.is_behind && !offer.follows_hold_up);
+    (on_time.zip(sleeping(|offer| offer.follows_hold_up)))
+        .is_some_and(|(on_time, held)| on_time >= AS_A_RULE && held <= LESS_OFTEN * on_time)
+}
+
+/// For each offer: a time between the wakes on either side, as unevenly spaced as the wakes are.
+/// After the last wake, items go on coming at the mean rate.
+fn estimated(offers: &[Offer], beats: &[(f64, f64)]) -> Vec<Option<f64>> {
+    let mut dues = vec![None; offers.len()];
+    let gaps =
+        Vec::from_iter(offers.windows(2).filter_map(|pair| Some(pair[1].woke? - pair[0].woke?)));
+    let ([first, .., last], [_, ..]) = (beats, &gaps[..]) else { return dues };
+    let per_item = (last.1 - first.1) / (last.0 - first.0);
+    let mut start = 0;
+    for stretch in offers.chunk_by(|_, next| next.woke.is_none()) {
+        let (from, next) = (start, start + stretch.len());
+        start = next;
+        let Some(woke) = stretch[0].woke else { continue };
+        let items = stretch[stretch.len() - 1].count - stretch[0].count + 1.0;
+        let length = offers
+            .get(next)
+            .and_then(|next| next.woke)
+            .map_or(items * per_item, |then| then - woke);
+        let gap = |i: usize| gaps[i % gaps.len()];
+        let (whole, mut passed) = ((from..next).map(gap).sum::<f64>(), 0.0);
+        for (i, due) in dues.iter_mut().enumerate().take(next).skip(from) {
+            *due = Some(woke + length * passed / whole.max(crate::model::INSTANT));
+            passed += gap(i);
+        }
+    }
+    dues
+}

@@ -1,0 +1,147 @@
+//! Whether a stage drops an item that a full channel refuses, or tries it again.
+//!
+//! Items are not marked, so only what the stage does next can tell. One that drops goes on as it
+//! does after a success: to its next input, or to the pause before its next item.
+
+use std::collections::BTreeMap;
+
+use super::run::{median, seconds};
+use crate::analysis::calibrate::Calibration;
+use crate::recording::log::{Entry, Event, Log};
+use crate::recording::{ChannelId, Side};
+
+/// Seconds. A shorter sleep is none that a program asked for.
+const LEAST_SLEEP: f64 = 50e-6;
+/// Seconds. Computing for this long is a pause too, and no interrupt.
+const LONG_WORK: f64 = 500e-6;
+/// Seconds. More than a loop takes to come round and try again.
+const REAL_WORK: f64 = 2e-6;
+/// Times within this factor of each other are alike.
+const ALIKE: f64 = 2.5;
+/// With fewer pauses than this, their spread and their median say nothing.
+const LEAST_PAUSES: usize = 8;
+/// Sleeps of one set length differ from their median by less than this share of it.
+const SET_LENGTH: f64 = 0.08;
+/// And the gaps between random arrivals by more than this.
+const RANDOM_LENGTH: f64 = 0.3;
+/// A loop that retries pauses after at least this share of its refusals, if it does at all.
+const NEARLY_ALWAYS: f64 = 0.9;
+/// Counts agree if they differ by less than this share of the refusals.
+const SAME_COUNT: f64 = 0.1;
+
+/// How one stage sends on one link, if it does so in a way that can be refused.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Offering {
+    pub drops: bool,
+    /// False if no offer was refused, so that `drops` is assumed.
+    pub is_seen: bool,
+    /// Seconds for which it waits for room.
+    pub patience: f64,
+}
+
+/// By stage and link.
+pub(crate) type Offerings = BTreeMap<(usize, usize), Offering>;
+
+/// What followed a stage's offers, up to its next one.
+#[derive(Default)]
+struct Sequel {
+    /// Seconds of work, for each offer.
+    work: Vec<f64>,
+    /// Seconds, for those that were followed by a pause.
+    pauses: Vec<f64>,
+}
+
+pub(super) fn find(calibration: &Calibration<'_>, log: &Log) -> Offerings {
+    let Calibration { layout, shape, .. } = calibration;
+    let mut found = Offerings::new();
+    for (s, stage) in layout.stages.iter().enumerate() {
+        let usage = layout.usage(layout.all(), s);
+        for (&link, port) in &usage.ports.send {
+            let patience = layout.links[link].channel.ends.send.patience;
+            let tries = 2.0 * port.optional_items > port.items;
+            if port.misses == 0.0 && patience.is_none_or(|patience| patience == 0.0 && !tries) {
+                continue;
+            }
+            let taken: f64 =
+                shape.routes[s].receive.iter().map(|&l| usage.items(Side::Receive, l)).sum();
+            let slack = SAME_COUNT * port.misses;
+            let drops = match () {
+                () if port.misses == 0.0 => true,
+                () if (taken - port.items - port.misses).abs() <= slack => true,
+                () if (taken - port.items).abs() <= slack.min(SAME_COUNT * taken) => false,
+                () => {
+                    let threads = log.threads.iter().filter(|t| stage.threads.contains(&t.thread));
+                    let entries = threads.map(|thread| &thread.entries[..]);
+                    let [refused, sent] = sequels(entries, |c| layout.link_of[c] == link);
+                    goes_on_alike(&refused, &sent)
+                }
+            };
+            let patience = patience.unwrap_or(0.0);
+            found.insert((s, link), Offering { drops, is_seen: port.misses > 0.0, patience });
+        }
+    }
+    found
+}
+
+/// After refusals, and after successes.
+fn sequels<'a>(
+    threads: impl Iterator<Item = &'a [Entry]>,
+    is_ours: impl Fn(ChannelId) -> bool,
+) -> [Sequel; 2] {
+    let mut sequels = <[Sequel; 2]>::default();
+    for entries in threads {
+        // Whether the last offer passed, and the seconds of work and of rest since.
+        let mut last: Option<(bool, f64, f64)> = None;
+        for entry in entries {
+            let is_offer = (entry.event == Event::Full || entry.event.passed_item())
+                && entry.event.side() == Some(Side::Send)
+                && is_ours(entry.channel as usize);
+            last = last.filter(|_| entry.counted.is_empty()).map(|(passed, work, rest)| {
+                let slept = if entry.slept { entry.gap - entry.cpu } else { 0 };
+                let waited = if entry.waited && !is_offer { entry.took } else { 0 };
+                (passed, work + seconds(entry.cpu), rest + seconds(slept + waited))
+            });
+            if is_offer
+                && let Some((passed, work, rest)) =
+                    last.replace((entry.event != Event::Full, 0.0, 0.0))
+            {
+                let sequel = &mut sequels[usize::from(passed)];
+                sequel.work.push(work);
+                sequel
+                    .pauses
+                    .extend((rest > LEAST_SLEEP || work > LONG_WORK).then_some(work + rest));
+            }
+        }
+    }
+    sequels
+}
+
+fn goes_on_alike(refused: &Sequel, sent: &Sequel) -> bool {
+    let middle = |times: &[f64]| median(times.iter().copied()).unwrap_or(0.0);
+    let spread = |times: &[f64]| {
+        let usual = middle(times);
+        median(times.iter().map(|time| (time / usual - 1.0).abs())).unwrap_or(0.0)
+    };
+    let are_alike = |a: f64, b: f64| a.max(b) <= ALIKE * a.min(b);
+    let (ours, theirs) = (&refused.pauses[..], &sent.pauses[..]);
+    match () {
+        // All refusals were only counted. A loop that retries makes them by the thousand, which
+        // leaves samples among them, so these are the ends of bursts.
+        () if refused.work.is_empty() => true,
+        () if ours.is_empty() => {
+            let [a, b] = [refused, sent].map(|sequel| middle(&sequel.work));
+            a.min(b) > REAL_WORK && are_alike(a, b)
+        }
+        // Bursts that end in refusals.
+        () if (ours.len() as f64) < NEARLY_ALWAYS * refused.work.len() as f64 => {
+            theirs.len() < LEAST_PAUSES || are_alike(middle(ours), middle(theirs))
+        }
+        () if ours.len().min(theirs.len()) < LEAST_PAUSES => {
+            theirs.iter().any(|&pause| are_alike(middle(ours), pause))
+        }
+        () => {
+            let is_set = spread(ours) < SET_LENGTH && spread(theirs) > RANDOM_LENGTH;
+            !is_set && are_alike(middle(ours), middle(theirs))
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The channels whose number of items the replay decides, and the log does not.
+//!
+//! With another capacity other offers are dropped, and with other workers other batches form. The
+//! stages behind those serve as many items as come, with their recorded jobs over again.
+
+use std::collections::BTreeSet;
+
+use super::crews::Generation;
+use super::run::{Op, Run};
+use crate::model::sim::replay::Queue;
+use crate::recording::{ChannelId, Side};
+
+/// In an excerpt, a queue with this share more items than were taken from it is not kept up with.
+const LEFT_OVER: f64 = 0.1;
+
+/// `batches` are the outputs of stages that send a batch for every so many items.
+pub(super) fn find(
+    run: &Run,
+    generations: &[Generation],
+    queues: &[Queue],
+    batches: impl Iterator<Item = ChannelId>,
+) -> BTreeSet<ChannelId> {
+    let ops = || run.threads.iter().flat_map(|thread| &thread.ops);
+    let lossy = ops().filter(|op| op.lossy && queues[op.channel].capacity.is_some());
+    let mut open = BTreeSet::from_iter(lossy.map(|op| op.channel).chain(batches));
+    if run.backlog.is_some() {
+        let mut items = Vec::from_iter(queues.iter().map(|queue| [0.0, queue.initial as f64]));
+        for op in ops().filter(|op| op.event.passed_item()) {
+            items[op.channel][usize::from(op.passes(Side::Send))] += 1.0;
+        }
+        open.extend((0..items.len()).filter(|&c| items[c][1] > (1.0 + LEFT_OVER) * items[c][0]));
+    }
+    let mut rest = Vec::from_iter(generations);
+    while let Some(at) = rest.iter().position(|generation| !generation.inputs.is_disjoint(&open)) {
+        let members = rest.swap_remove(at).members(run);
+        open.extend(outputs(members.iter().flat_map(|thread| &thread.ops)));
+    }
+    open
+}
+
+pub(super) fn outputs<'a>(ops: impl Iterator<Item = &'a Op>) -> BTreeSet<ChannelId> {
+    ops.filter(|op| op.passes(Side::Send) || op.lossy).map(|op| op.channel).collect()
+}

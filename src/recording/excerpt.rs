@@ -1,0 +1,121 @@
+//! Cuts a stretch out of a log, as a log of its own.
+
+use std::collections::BTreeMap;
+
+use super::log::{Counted, Cut, Entry, Event, Log, ThreadLog, share};
+use super::{ChannelId, Side};
+
+/// So many operations can be played again one by one.
+const MAX_OPERATIONS: u64 = 40_000;
+
+/// What `threads` did last before `until`, in about so many `entries` at most.
+pub(crate) fn excerpt(threads: &[&ThreadLog], measured_from: u64, until: u64, entries: u64) -> Log {
+    let from = beginning(threads, until, MAX_OPERATIONS / entries).max(measured_from).min(until);
+    let mut queued: BTreeMap<ChannelId, i128> = BTreeMap::new();
+    let mut pass = |channel: u32, side: Side, items: u64| {
+        let sign = if side == Side::Send { 1 } else { -1 };
+        *queued.entry(channel as usize).or_default() += sign * i128::from(items);
+    };
+    let mut kept = Vec::new();
+    for thread in threads {
+        let (mut entries, mut last) = (Vec::new(), thread.start);
+        for (end, entry) in thread.timed() {
+            let start = std::mem::replace(&mut last, end);
+            let before = |time: u64| time.saturating_sub(start).min(entry.gap);
+            for counted in &entry.counted {
+                let items = match end <= from {
+                    true => counted.items,
+                    false => share(counted.items, before(from), entry.gap),
+                };
+                pass(counted.channel, counted.side, items);
+            }
+            match entry.event.side() {
+                Some(side) if end <= from && entry.event.passed_item() => {
+                    pass(entry.channel, side, 1)
+                }
+                _ if end <= from || start >= until => {}
+                _ if start >= from && end <= until => entries.push(entry.clone()),
+                _ => entries.push(clipped(entry, from.saturating_sub(start), until - start)),
+            }
+        }
+        kept.extend((!entries.is_empty()).then(|| ThreadLog {
+            thread: thread.thread,
+            start: thread.start.saturating_sub(from),
+            ended: thread.ended && last <= until,
+            timers: thread.timers.clone(),
+            entries,
+            ..ThreadLog::default()
+        }));
+    }
+    let backlog = queued.into_iter().filter(|queue| queue.1 > 0);
+    let backlog = backlog.map(|(channel, items)| (channel, items as u64)).collect();
+    let cut = Cut { after: from.saturating_sub(measured_from), backlog };
+    Log { wall: (until - from).max(1), threads: kept, cut: Some(cut), ..Log::default() }
+}
+
+/// Every entry counts as at least `least` operations.
+fn beginning(threads: &[&ThreadLog], until: u64, least: u64) -> u64 {
+    let mut starts: Vec<(u64, u64)> = Vec::new();
+    for thread in threads {
+        let costs = thread.timed().map(|(end, entry)| (end - entry.length(), entry.operations()));
+        let costs = Vec::from_iter(costs.take_while(|&(start, _)| start < until));
+        starts.extend(costs.iter().rev().take((MAX_OPERATIONS / least + 1) as usize));
+    }
+    starts.sort_unstable_by(|a, b| b.cmp(a));
+    let (mut left, mut later) = (MAX_OPERATIONS, until);
+    for (start, operations) in starts {
+        let cost = operations.max(least);
+        if cost > left {
+            return later - share(later - start, left, cost);
+        }
+        (left, later) = (left - cost, start);
+    }
+    0
+}
+
+/// The part of `entry` between two times after its start.
+fn clipped(entry: &Entry, from: u64, until: u64) -> Entry {
+    let [before, through] = [from, until].map(|time| time.min(entry.gap));
+    let part = |amount: u64| share(amount, through, entry.gap) - share(amount, before, entry.gap);
+    let gap = through - before;
+    let counted = |counted: &Counted| Counted {
+        items: part(counted.items),
+        waits: part(counted.waits),
+        waited: share(counted.waited, gap, entry.gap),
+        refused: part(counted.refused),
+        ..*counted
+    };
+    let ends = entry.length() <= until;
+    Entry {
+        gap,
+        cpu: share(entry.cpu, gap, entry.gap),
+        event: if ends { entry.event } else { Event::Nothing },
+        took: if ends { entry.length() - from.max(entry.gap) } else { 0 },
+        waited: ends && entry.waited,
+        counted: entry.counted.iter().map(counted).collect(),
+        ..*entry
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_item_is_in_the_excerpt_or_in_its_backlog() {
+        let counted =
+            Counted { channel: 0, side: Side::Send, items: 99, waits: 0, waited: 0, refused: 0 };
+        let sends =
+            Entry { gap: 700, event: Event::Sent, counted: [counted].into(), ..Entry::default() };
+        let takes = Entry { gap: 9, took: 1, event: Event::Received, ..Entry::default() };
+        let thread = |entries| ThreadLog { entries, ..ThreadLog::default() };
+        let (sender, receiver) = (thread(vec![sends; 1_000]), thread(vec![takes; 70_000]));
+        let log = excerpt(&[&sender, &receiver], 0, 700_000, 1_000);
+        let items = |t: usize| log.threads[t].entries.iter().map(Entry::items).sum::<u64>();
+        let cut = log.cut.as_ref().unwrap();
+        assert_eq!(cut.backlog[0].1 + items(0) - items(1), 30_000);
+        assert_eq!(cut.after + log.wall, 700_000);
+        assert!((900..=1_000).contains(&log.threads[1].entries.len()));
+        assert!(log.threads.iter().all(|thread| thread.timed().last().unwrap().0 == log.wall));
+    }
+}
