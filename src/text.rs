@@ -125,6 +125,9 @@ pub(crate) fn number(value: f64) -> String {
     }
 }
 
+/// Writes a figure with its unit.
+pub(crate) type Unit = fn(f64) -> String;
+
 pub(crate) fn duration(seconds: f64) -> String {
     let (scale, unit) = match seconds {
         s if s == 0.0 || !s.is_finite() => return number(s),

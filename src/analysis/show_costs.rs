@@ -1,6 +1,6 @@
 //! Puts delay, loss and memory into the report, with the advice that keeps a goal's limits.
 
-use super::costs::{self, Basis, Cost, Costs, Plan};
+use super::costs::{self, Bases, Basis, Cost, Costs, Plan};
 use super::replay::{Delays, Part, Replay};
 use super::steady::Solution;
 use super::{assumptions, wording};
@@ -22,7 +22,8 @@ pub(super) fn show_costs(report: &mut Report, costs: &Costs<'_>) {
     let sentences = |basis: Vec<Basis>| {
         basis.iter().map(|basis| wording::costs::basis(basis, layout)).collect()
     };
-    let [delay, loss, memory] = costs.basis(changed).map(sentences);
+    let Bases { delay, loss, memory } = costs.basis(changed);
+    let [delay, loss, memory] = [delay, loss, memory].map(sentences);
     let times = |cost: &Option<Cost>| Some(times(cost.as_ref()?.delays.as_ref()?, costs));
     let peak = |cost: &Option<Cost>| Some(cost.as_ref()?.memory? as u64);
     report.delay = times(&Some(now.clone())).map(|observed| Delay {
@@ -118,7 +119,8 @@ pub(super) fn show_plan(
         };
         assumed = assumptions::of(costs.calibration, costs.replay(), &scenario);
         let layout = &costs.calibration.layout;
-        let doubts = costs.basis(Some(cost)).into_iter().flatten();
+        let Bases { delay, loss, memory } = costs.basis(Some(cost));
+        let doubts = [delay, loss, memory].into_iter().flatten();
         let doubts = doubts.filter(|basis| {
             matches!(basis, Basis::UnknownItem(_) | Basis::HeldUp(_) | Basis::NeverRefused { .. })
         });

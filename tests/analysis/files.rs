@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use stagewise::Recording;
-use stagewise::advice::Scenario;
+use stagewise::advice::{Goal, Limits, Scenario};
 
 use super::scripted::Script;
 
@@ -11,6 +11,7 @@ mod mutation;
 
 const SAMPLE: &str = include_str!("../data/recording-v1.json");
 const WITH_LOG: &str = include_str!("../data/recording-v1-log.json");
+const WITH_COSTS: &str = include_str!("../data/recording-v1-costs.json");
 
 #[test]
 fn the_sample_of_format_version_1_opens_whole() {
@@ -38,6 +39,48 @@ fn the_sample_with_a_log_opens_whole() {
     let report = recording.predict(&Scenario::new().workers("work", 4)).unwrap();
     let wall = report.wall.unwrap();
     assert!(wall.outside < wall.predicted && wall.predicted < wall.observed, "{report}");
+}
+
+#[test]
+fn the_sample_with_refusals_and_memory_opens_whole() {
+    let recording = Recording::parse(WITH_COSTS).unwrap();
+    let [saved, read] =
+        [WITH_COSTS, &recording.to_json()].map(|json| serde_json::from_str::<Value>(json).unwrap());
+    assert_eq!(read["processes"], saved["processes"]);
+    let report = recording.predict(&Scenario::new().capacity("jobs", 32)).unwrap();
+    let loss = report.loss.as_ref().unwrap();
+    assert!(
+        loss.observed > 0.5 && loss.predicted == Some(0.0) && report.memory.is_some(),
+        "{report}"
+    );
+}
+
+#[test]
+fn damaged_memory_and_excerpts_never_panic() {
+    let mut sample: Value = serde_json::from_str(WITH_COSTS).unwrap();
+    let process = &mut sample["processes"][0];
+    process["excerpt"] = process["log"].take();
+    process["excerpt"]["cut"] = json!({ "after": 0, "backlog": [[0, 3]] });
+    let mut answered = 0;
+    for seed in mutation::rounds(120) {
+        let mut damaged = sample.clone();
+        let part = ["memory", "excerpt/cut", "channels/0/ends/send/patience"][seed as usize % 3];
+        let part = damaged.pointer_mut(&format!("/processes/0/{part}")).unwrap();
+        let Ok(mutated) =
+            serde_json::from_slice::<Value>(mutation::mutate(&json!([part]), seed).as_ref())
+        else {
+            continue;
+        };
+        *part = mutated[0].clone();
+        let Ok(recording) = Recording::parse(damaged.to_string()) else { continue };
+        let report = match seed % 4 {
+            0 => recording.advise(&Goal::new().within(Limits::new().loss(0.01).memory(9_000_000))),
+            _ => recording.predict(&Scenario::new().capacity("jobs", seed as usize % 5)),
+        };
+        assert!(!format!("{report:?}{}", recording.to_prometheus()).contains("NaN"), "seed {seed}");
+        answered += 1;
+    }
+    assert!(answered > 10, "the damage is too heavy to reach the analysis");
 }
 
 #[test]

@@ -1,11 +1,13 @@
 //! From a recording to an answer. No test here starts a thread or reads a clock.
 
 mod advice;
+mod capacity;
 mod diagnosis;
 mod files;
 mod inference;
 #[path = "../support/logged.rs"]
 mod logged;
+mod memory;
 mod rendering;
 mod replay;
 mod runs;

@@ -3,6 +3,7 @@
 
 mod answers;
 mod browser;
+mod limits;
 #[path = "../support/logged.rs"]
 mod logged;
 mod processes;

@@ -113,3 +113,48 @@ fn a_process_that_ends_leaves_a_recording_that_answers_in_wall_time() {
         assert!(report.verdict.starts_with("This run took") && wall.low < wall.high, "{report}");
     }
 }
+
+#[test]
+fn a_program_that_still_runs_has_its_latest_events_and_its_exact_loss() {
+    let advisor = Advisor::new();
+    let (jobs, inbox) = advisor.bounded::<u32>("jobs", 4);
+    let (go, start) = std::sync::mpsc::channel();
+    let (done, drained) = std::sync::mpsc::channel();
+    let work = thread::spawn(move || {
+        for () in start {
+            (0..4).for_each(|_| _ = inbox.recv().unwrap());
+            done.send(()).unwrap();
+        }
+    });
+    for _ in 0..20 {
+        assert_eq!((0..10).filter(|&n| jobs.try_send(n).is_err()).count(), 6);
+        go.send(()).unwrap();
+        thread::sleep(Duration::from_millis(2));
+        drained.recv().unwrap();
+    }
+    let recording = Recording::parse(advisor.recording().to_json()).unwrap();
+    let report = recording.predict(&Scenario::new().capacity("jobs", 1_000)).unwrap();
+    assert!(report.wall.is_none() && report.delay.is_some(), "{report}");
+    assert_eq!(
+        report.loss.map(|loss| (loss.observed, loss.predicted.is_some())),
+        Some((0.6, true))
+    );
+    assert_eq!(report.channels[0].item_memory, Some(4.0));
+    drop(go);
+    work.join().unwrap();
+}
+
+#[test]
+fn refusals_are_all_in_the_log_however_fast_they_come() {
+    let advisor = Advisor::new();
+    let (jobs, _inbox) = advisor.bounded("jobs", 1);
+    let refused = (0..100_000).filter(|&n| jobs.try_send(n).is_err()).count() as u64;
+    let log = log_of(&advisor.finish());
+    let entries = || list(&log["threads"]).flat_map(|thread| list(&thread["entries"]));
+    let counted =
+        entries().flat_map(|entry| list(&entry[6])).filter_map(|counted| counted["f"].as_u64());
+    assert_eq!(
+        entries().filter(|entry| entry[3] == "f").count() as u64 + counted.sum::<u64>(),
+        refused
+    );
+}

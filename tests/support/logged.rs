@@ -11,6 +11,7 @@ pub struct Run {
     cores: usize,
     wall: f64,
     capacities: Vec<(&'static str, usize)>,
+    patience: Option<(&'static str, f64)>,
     threads: Vec<Thread>,
     bystanders: Vec<Value>,
 }
@@ -118,7 +119,7 @@ impl Thread {
 
 impl Entry {
     fn items(&self) -> Vec<(&'static str, &'static str, u64)> {
-        let side = if "sS".contains(self.event) { "send" } else { "receive" };
+        let side = if "sSf".contains(self.event) { "send" } else { "receive" };
         let own = (!self.channel.is_empty()).then_some((
             side,
             self.channel,
@@ -141,6 +142,13 @@ impl Run {
         Self { cores: 2, wall, ..Self::default() }
     }
 
+    /// It lasts until its last thread has ended.
+    pub fn of<'a>(threads: impl IntoIterator<Item = &'a mut Thread>) -> Self {
+        threads.into_iter().fold(Self::lasting(0.0), |run, thread| {
+            Self { wall: run.wall.max(thread.now + 0.001), ..run }.with(thread)
+        })
+    }
+
     pub fn with(mut self, thread: &mut Thread) -> Self {
         self.threads.push(thread.does("n", "", 0.0).clone());
         self
@@ -150,6 +158,11 @@ impl Run {
     pub fn capacity(mut self, channel: &'static str, capacity: usize) -> Self {
         self.capacities.push((channel, capacity));
         self
+    }
+
+    /// Sends to `channel` give up after this time.
+    pub fn patience(self, channel: &'static str, millis: f64) -> Self {
+        Self { patience: Some((channel, millis)), ..self }
     }
 
     /// Work without channels, of `cpu` in all, spread from `from` to `to`.
@@ -203,7 +216,11 @@ impl Run {
                     .filter(|item| (item.0, item.1) == (side, name))
                     .map(|item| item.2)
                     .sum();
-                json!({ "items": items, "handles": 0, "spacing": [] })
+                let patience = self
+                    .patience
+                    .filter(|set| (side, *name) == ("send", set.0))
+                    .map(|set| set.1 / 1e3);
+                json!({ "items": items, "handles": 0, "spacing": [], "patience": patience })
             };
             json!({
                 "name": name, "location": format!("src/main.rs:{site}"), "site": site, "is_lock": false, "folded": false,
@@ -291,6 +308,12 @@ impl Run {
                             0.0
                         };
                         add(&mut port["items"], items);
+                        let is_now = ((entry.at / length) as usize).min(INTERVALS - 1) == i;
+                        for (events, key) in [("S", "optional_items"), ("f", "misses")] {
+                            if is_now && entry.event == events {
+                                add(&mut port[key], 1.0);
+                            }
+                        }
                         add(&mut port["wait_seconds"], within(began, entry.at));
                         *queued.entry(number(channel)).or_default() +=
                             if side == "send" { items } else { -items };

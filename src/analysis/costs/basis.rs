@@ -36,13 +36,19 @@ pub(crate) enum Basis {
     StillRunning,
 }
 
+pub(crate) struct Bases {
+    pub delay: Vec<Basis>,
+    pub loss: Vec<Basis>,
+    pub memory: Vec<Basis>,
+}
+
 impl Costs<'_> {
-    /// For the delay, the loss and the memory of the recorded run and of `asked`.
-    pub fn basis(&self, asked: Option<&Cost>) -> [Vec<Basis>; 3] {
+    /// For the figures of the recorded run and of `asked`.
+    pub fn basis(&self, asked: Option<&Cost>) -> Bases {
         let (mut delay, mut loss, mut memory) = (Vec::new(), Vec::new(), Vec::new());
         let Some(replay) = self.replay() else {
             loss.extend((self.recorded.loss > Some(0.0)).then_some(Basis::Uncounted));
-            return [delay, loss, memory];
+            return Bases { delay, loss, memory };
         };
         for (&stage, &carrying) in replay.carrying() {
             let split = &self.calibration.observed[stage].split;
@@ -82,6 +88,6 @@ impl Costs<'_> {
             (asked.is_some() && self.calibration.process.log.is_none())
                 .then_some(Basis::StillRunning),
         );
-        [delay, loss, memory]
+        Bases { delay, loss, memory }
     }
 }

@@ -68,7 +68,10 @@ impl Line {
         };
         // A sample before the first item comes before the program's start too, so it serves only
         // where the queue filled at once. Then nothing after the filling says more.
-        let first = memory.samples.iter().take_while(|sample| sample.received == 0).count();
+        let is_before = |sample: &&MemorySample| {
+            sample.received == 0 && sample.lengths.iter().all(|queue| queue.1 == 0)
+        };
+        let first = memory.samples.iter().take_while(is_before).count();
         let is_full = |&link: &usize| {
             length(link)
                 .get(first)

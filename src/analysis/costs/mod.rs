@@ -13,7 +13,7 @@ mod outlook;
 mod plan;
 mod remarks;
 
-pub(super) use basis::Basis;
+pub(super) use basis::{Bases, Basis};
 pub(super) use capacities::Fixed;
 pub(super) use curve::curve;
 pub(super) use line::place;

@@ -37,6 +37,8 @@ pub(crate) struct Cost {
     pub speed: f64,
     /// The same for items offered, whether they are then dropped or not.
     pub pace: f64,
+    /// Its loss is only put off, by a queue that grows all the while.
+    pub falls_behind: bool,
     /// By link: the most items in it.
     pub peaks: Vec<f64>,
     pub deadlock: Option<usize>,
@@ -67,6 +69,7 @@ impl<'a> Costs<'a> {
             memory: costs.fit.as_ref().map(|fit| fit.peak),
             speed: 1.0,
             pace: 1.0,
+            falls_behind: flow.as_ref().or(sharp.as_ref()).is_some_and(|flow| flow.falls_behind),
             peaks: links.map(|(l, link)| peak(l).max(link.channel.peak_length as f64)).collect(),
             deadlock: None,
             delays: sharp.or(flow).and_then(|flow| flow.delays),
@@ -168,6 +171,7 @@ impl<'a> Costs<'a> {
             }),
             speed: pace * delivered(loss) / delivered(self.recorded.loss),
             pace,
+            falls_behind: most.falls_behind,
             peaks: (0..layout.links.len()).map(|link| peak(most, link)).collect(),
             deadlock: most.deadlock,
         })

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 
 use super::capacities::{Adjustable, Fixed, adjustable};
 use super::outlook::{Cost, Costs};
-use crate::advice::{Goal, Scenario};
+use crate::advice::{Goal, Limits, Scenario};
 use crate::analysis::advise::knobs::{self, Knob};
 use crate::analysis::replay::Part;
 
@@ -15,6 +15,8 @@ use crate::analysis::replay::Part;
 const DELAY_MARGIN: f64 = 0.75;
 /// Loss comes in bursts, of which a run has few.
 const LOSS_MARGIN: f64 = 0.5;
+/// But two runs never differ by more than this share of the offers.
+const LOSS_NOISE: f64 = 0.03;
 /// A peak differs less from run to run.
 const MEMORY_MARGIN: f64 = 0.9;
 /// And at so many times a target rate.
@@ -160,13 +162,16 @@ impl Search<'_, '_> {
             Some(target) => {
                 exceeds(Some(*target), Some(self.throughput * cost.speed), RATE_MARGIN.recip())
             }
-            None if limits.loss.is_some() => cost.pace < NO_SLOWER,
+            None if limits.loss.is_some() => cost.pace.max(cost.speed) < NO_SLOWER,
             None => cost.speed < NO_SLOWER,
         };
         let delay = cost.delays.as_ref().map_or(f64::INFINITY, |delays| delays.p99);
+        let loss_margin =
+            limits.loss.map_or(1.0, |limit| LOSS_MARGIN.max(1.0 - LOSS_NOISE / limit));
+        let is_put_off = cost.falls_behind && limits.loss.is_some();
         let needs = [
             (Need::Delay, exceeds(Some(delay), limits.delay, DELAY_MARGIN)),
-            (Need::Loss, exceeds(cost.loss, limits.loss, LOSS_MARGIN)),
+            (Need::Loss, exceeds(cost.loss, limits.loss, loss_margin) || is_put_off),
             (
                 Need::Memory,
                 exceeds(cost.memory, limits.memory.map(|bytes| bytes as f64), MEMORY_MARGIN),
@@ -312,7 +317,11 @@ impl Search<'_, '_> {
         };
         let tried = Self::ladder(knobs, free).into_iter().map(|(_, workers)| self.sized(workers));
         let fits = knobs.iter().map(|knob| knob.facts.workers).sum::<usize>() <= free;
-        let tried = fits.then(Scenario::new).into_iter().chain(tried);
+        // Where the stages do not keep up, no room ends the loss, and the other limits may still be kept.
+        let lossy = Goal { limits: Limits { loss: None, ..limits }, ..self.goal.clone() };
+        let lossy = Search { goal: &lossy, links: self.links.clone(), ..*self };
+        let most = limits.loss.map(|_| lossy.sized(knobs::share_out(knobs, free, true)));
+        let tried = fits.then(Scenario::new).into_iter().chain(tried).chain(most);
         let tried = Vec::from_iter(tried.filter_map(|plan| Some((self.cost(&plan)?, plan))));
         // Loss and speed come first, so that the answer says what they cost.
         let rank = |cost: &Cost| {

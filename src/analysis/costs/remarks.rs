@@ -24,8 +24,6 @@ const SMALL_CAPACITIES: [usize; 3] = [16, 128, 1_024];
 const FRESH_CAPACITIES: [usize; 3] = [2, 8, 32];
 /// A loss below this share is none to speak of.
 const NO_LOSS: f64 = 0.001;
-/// A queue that needs more than this share of all items to lose none is behind, and not bursty.
-const BURST_SHARE: f64 = 0.25;
 /// So many places hold any burst that is worth buffering.
 const LARGEST: usize = 65_536;
 
@@ -63,12 +61,8 @@ fn larger(costs: &Costs<'_>, link: &Adjustable) -> Option<Remark> {
         costs.with(&link.set(Scenario::new(), places)).filter(|cost| cost.loss <= Some(NO_LOSS))
     };
     let roomy = with(LARGEST)?;
-    let (needed, channel) =
-        (roomy.peaks[link.link], &costs.calibration.layout.links[link.link].channel);
-    let offered = channel.ends.send.items as f64 / (1.0 - costs.recorded.loss?);
-    let places = (needed as usize + 1).next_power_of_two();
-    let keeps_up = needed < BURST_SHARE * offered && roomy.pace >= NO_SLOWER;
-    (keeps_up && Some(places) > link.now).then_some(Remark::Larger {
+    let places = (roomy.peaks[link.link] as usize + 1).next_power_of_two();
+    (!roomy.falls_behind && Some(places) > link.now).then_some(Remark::Larger {
         link: link.link,
         places,
         cost: with(places)?,

@@ -29,6 +29,8 @@ pub(crate) struct Flow {
     pub rate: f64,
     /// Each link's length after each change: seconds and items.
     pub lengths: BTreeMap<usize, Vec<(f64, f64)>>,
+    /// A queue that can drop items has room left and grows all the while, which only puts the loss off.
+    pub falls_behind: bool,
     /// False if items were thinned so far that their delay and loss are lost.
     pub is_sharp: bool,
     /// A link that filled while nothing could empty it.
@@ -133,6 +135,14 @@ impl Replay<'_> {
                 room.map_or(f64::INFINITY, |places| places as f64 * lanes.lanes.len() as f64);
             lengths.iter_mut().for_each(|point| point.1 = point.1.min(room));
         }
+        let grows = |link: usize| {
+            let (lengths, room) = (lengths.get(&link)?, self.capacity(link, changes)?);
+            Some(never_empties(lengths) && lengths.iter().all(|point| point.1 < room as f64))
+        };
+        let falls_behind = self
+            .offerings()
+            .iter()
+            .any(|(at, offering)| offering.drops && grows(at.1) == Some(true));
         let delays = follow::delays(trace, &self.study.rules, self.calibration);
         let rate = entered.max(1.0) / (wall - self.recorded.wall.outside).max(INSTANT);
         let scale = self.study.run.scale;
@@ -152,6 +162,7 @@ impl Replay<'_> {
             loss: refused / f64::max(offered, 1.0),
             rate,
             lengths,
+            falls_behind,
             is_sharp,
             deadlock: None,
         }

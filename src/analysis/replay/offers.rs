@@ -92,6 +92,8 @@ fn sequels<'a>(
     for entries in threads {
         // Whether the last offer passed, and the seconds of work and of rest since.
         let mut last: Option<(bool, f64, f64)> = None;
+        // A time-out takes from the pause that follows it.
+        let mut took = 0.0;
         for entry in entries {
             let is_offer = (entry.event == Event::Full || entry.event.passed_item())
                 && entry.event.side() == Some(Side::Send)
@@ -109,8 +111,9 @@ fn sequels<'a>(
                 sequel.work.push(work);
                 sequel
                     .pauses
-                    .extend((rest > LEAST_SLEEP || work > LONG_WORK).then_some(work + rest));
+                    .extend((rest > LEAST_SLEEP || work > LONG_WORK).then_some(took + work + rest));
             }
+            took = if is_offer { seconds(entry.took) } else { took };
         }
     }
     sequels
@@ -136,12 +139,14 @@ fn goes_on_alike(refused: &Sequel, sent: &Sequel) -> bool {
         () if (ours.len() as f64) < NEARLY_ALWAYS * refused.work.len() as f64 => {
             theirs.len() < LEAST_PAUSES || are_alike(middle(ours), middle(theirs))
         }
-        () if ours.len().min(theirs.len()) < LEAST_PAUSES => {
+        () if ours.len() < LEAST_PAUSES => {
             theirs.iter().any(|&pause| are_alike(middle(ours), pause))
         }
-        () => {
-            let is_set = spread(ours) < SET_LENGTH && spread(theirs) > RANDOM_LENGTH;
-            !is_set && are_alike(middle(ours), middle(theirs))
+        // A pause of a set length is either the source's period, or its own sleep before it retries.
+        () if spread(ours) < SET_LENGTH => {
+            (middle(theirs) / middle(ours) - 1.0).abs() < SET_LENGTH
+                && spread(theirs) < RANDOM_LENGTH
         }
+        () => theirs.len() >= LEAST_PAUSES && are_alike(middle(ours), middle(theirs)),
     }
 }

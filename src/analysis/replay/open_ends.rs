@@ -10,6 +10,8 @@ use super::run::{Op, Run};
 use crate::model::sim::replay::Queue;
 use crate::recording::{ChannelId, Side};
 
+type Channels = BTreeSet<ChannelId>;
+
 /// In an excerpt, a queue with this share more items than were taken from it is not kept up with.
 const LEFT_OVER: f64 = 0.1;
 
@@ -19,7 +21,7 @@ pub(super) fn find(
     generations: &[Generation],
     queues: &[Queue],
     batches: impl Iterator<Item = ChannelId>,
-) -> BTreeSet<ChannelId> {
+) -> Channels {
     let ops = || run.threads.iter().flat_map(|thread| &thread.ops);
     let lossy = ops().filter(|op| op.lossy && queues[op.channel].capacity.is_some());
     let mut open = BTreeSet::from_iter(lossy.map(|op| op.channel).chain(batches));
@@ -30,14 +32,34 @@ pub(super) fn find(
         }
         open.extend((0..items.len()).filter(|&c| items[c][1] > (1.0 + LEFT_OVER) * items[c][0]));
     }
-    let mut rest = Vec::from_iter(generations);
-    while let Some(at) = rest.iter().position(|generation| !generation.inputs.is_disjoint(&open)) {
-        let members = rest.swap_remove(at).members(run);
-        open.extend(outputs(members.iter().flat_map(|thread| &thread.ops)));
+    if open.is_empty() {
+        return open;
+    }
+    let sent = |generation: &Generation| {
+        outputs(generation.members(run).iter().flat_map(|thread| &thread.ops))
+    };
+    let stages =
+        Vec::from_iter(generations.iter().map(|generation| (&generation.inputs, sent(generation))));
+    let mut open = downstream(&stages, open);
+    // Jobs that make their own successors could go round for ever.
+    for (inputs, outputs) in &stages {
+        if !inputs.is_disjoint(&open) && !inputs.is_disjoint(&downstream(&stages, outputs.clone()))
+        {
+            open.retain(|channel| !inputs.contains(channel));
+        }
     }
     open
 }
 
-pub(super) fn outputs<'a>(ops: impl Iterator<Item = &'a Op>) -> BTreeSet<ChannelId> {
+/// `channels`, and all that their items lead to. Each stage is its inputs and its outputs.
+fn downstream(stages: &[(&Channels, Channels)], mut channels: Channels) -> Channels {
+    let mut rest = Vec::from_iter(stages);
+    while let Some(at) = rest.iter().position(|stage| !stage.0.is_disjoint(&channels)) {
+        channels.extend(&rest.swap_remove(at).1);
+    }
+    channels
+}
+
+pub(super) fn outputs<'a>(ops: impl Iterator<Item = &'a Op>) -> Channels {
     ops.filter(|op| op.passes(Side::Send) || op.lossy).map(|op| op.channel).collect()
 }

@@ -8,7 +8,7 @@ use crate::analysis::calibrate::Layout;
 use crate::analysis::costs::{Basis, Conflict, Cost, Costs, Fixed, Need, Plan, Remark};
 use crate::analysis::replay::{Carrying, Part};
 use crate::report::{Check, Checked, Warning, WarningKind};
-use crate::text::{bytes, count, duration, fine_percent, number, percent, plural};
+use crate::text::{Unit, bytes, count, duration, fine_percent, number, percent, plural};
 
 pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
     let stage = |stage: usize| &layout.stages[stage].name;
@@ -86,6 +86,7 @@ fn memory_of(size: f64) -> String {
 fn figure(need: Need, cost: &Cost, throughput: f64) -> String {
     match need {
         Need::Delay => delay_of(cost.delays.as_ref().map_or(f64::NAN, |delays| delays.p99)),
+        Need::Loss if cost.falls_behind => "a queue that grows until it drops items".into(),
         Need::Loss => loss_of(cost.loss.unwrap_or(0.0)),
         Need::Memory => memory_of(cost.memory.unwrap_or(f64::NAN)),
         Need::Speed if throughput > 0.0 => format!("{} items/s", number(throughput * cost.speed)),
@@ -281,12 +282,12 @@ pub(crate) fn remark(remark: &Remark, costs: &Costs<'_>) -> Warning {
 }
 
 pub(crate) fn check(check: &Check) -> String {
-    let limits: [(_, _, fn(f64) -> String); _] = [
+    let limits: [(_, _, Unit); _] = [
         ("delay", check.delay, duration),
         ("loss", check.loss, fine_percent),
         ("memory", check.memory, bytes),
     ];
-    let line = |(what, checked, text): (&str, Option<Checked>, fn(f64) -> String)| {
+    let line = |(what, checked, text): (&str, Option<Checked>, Unit)| {
         let Checked { limit, observed, passed } = checked?;
         let verb = if passed { "keeps" } else { "breaks" };
         let figure = if what == "delay" { " at the 99th percentile" } else { "" };

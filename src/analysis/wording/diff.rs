@@ -1,7 +1,7 @@
 //! The verdict on two runs.
 
 use crate::report::{Diff, Shift};
-use crate::text::{bytes, duration, fine_percent, number, percent};
+use crate::text::{Unit, bytes, duration, fine_percent, number, percent};
 
 /// What explains a difference. Pairs are before and after.
 pub(crate) enum Why {
@@ -14,7 +14,7 @@ pub(crate) enum Why {
 }
 
 pub(crate) fn verdict(diff: &Diff, why: &Why) -> String {
-    let shifts: [(_, _, fn(f64) -> String); _] = [
+    let shifts: [(_, _, Unit); _] = [
         ("The median delay", diff.delay_p50, duration),
         ("The 99th percentile of the delay", diff.delay_p99, duration),
         ("The loss", diff.loss, fine_percent),

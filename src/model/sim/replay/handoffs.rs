@@ -54,6 +54,7 @@ impl Player<'_> {
             queue.senders.push_back(me);
             return self.park(me, WaitFor::Room(number));
         }
+        self.items += 1;
         let before = queue.len();
         queue.push(item.unwrap_or(queue.numbered));
         queue.numbered += u32::from(item.is_none());

@@ -7,6 +7,8 @@ use crate::model::sim::scheduler::{Scheduler, Turn};
 
 /// A replay that needs more events than this is given up: it would take seconds.
 const MAX_EVENTS: u64 = 12_000_000;
+/// The same for items, of which open-ended jobs can make ever more in no time at all.
+const MAX_ITEMS: u64 = 2_000_000;
 /// Cores are shared out at most so often in a run. Finer ticks change nothing that is that long.
 const MAX_TICKS: f64 = 5_000.0;
 /// Background work comes in bursts of so many ticks, for the scheduler to interrupt.
@@ -40,6 +42,8 @@ pub(super) struct Player<'a> {
     pub timers: Vec<Option<f64>>,
     /// Workers that have started, and are neither parked nor ended.
     pub active: usize,
+    /// The items that have been put.
+    pub items: u64,
     pub tracing: bool,
     pub deadlocks: Vec<usize>,
 }
@@ -48,6 +52,7 @@ pub(super) struct Player<'a> {
 pub(crate) fn play(program: &Program, tracing: bool) -> Option<Played> {
     let mut player = Player::new(program, tracing);
     let exit = loop {
+        (player.items < MAX_ITEMS).then_some(())?;
         let exit = &player.gates[program.exit];
         let is_quiet = player.active == 0;
         if exit.missing == 0 && (is_quiet || player.scheduler.now >= exit.opens) {
@@ -117,6 +122,7 @@ impl<'a> Player<'a> {
             starts,
             timers: vec![None; program.timers.len()],
             active: 0,
+            items: 0,
             tracing,
             deadlocks: Vec::new(),
         };
@@ -144,7 +150,7 @@ impl<'a> Player<'a> {
             self.wake(me, None);
         }
         let version = self.scheduler.version(me);
-        while self.scheduler.version(me) == version {
+        while self.scheduler.version(me) == version && self.items < MAX_ITEMS {
             if self.scheduler.has_work(me) {
                 return self.scheduler.resume(me, 0.0);
             }
