@@ -3,7 +3,7 @@
 use super::assemble::{put_into_words, show_solution, show_whole_run};
 use super::calibrate::{Calibration, Lack};
 use super::conclusion::{conclude, gaining};
-use super::costs::{Costs, remarks};
+use super::costs::{Costs, Remark, remarks};
 use super::diagnose::{Finding, diagnose};
 use super::replay::{Limit, Replay};
 use super::show_costs::{show_costs, show_plan};
@@ -88,9 +88,11 @@ pub(super) fn analyse(
             show_plan(&mut report, &costs, goal, solution.as_ref().ok(), replay.as_ref())
         }
         (None, Question::Advise(_)) => {
-            report.warnings.extend(
-                remarks(&costs).iter().map(|remark| wording::costs::remark(remark, &costs)),
-            );
+            let is_said = |remark: &Remark| {
+                findings.iter().any(|finding| matches!(finding, Finding::GrowingQueue { link, .. } if *link == remark.link()))
+            };
+            let remarks = remarks(&costs).into_iter().filter(|remark| !is_said(remark));
+            report.warnings.extend(remarks.map(|remark| wording::costs::remark(&remark, &costs)));
         }
         (None, Question::Predict(_)) => {}
     }

@@ -106,7 +106,7 @@ impl<'a> Op<'a> {
             (Some(counters), Outcome::Missed)
                 if counters.not_polled_until.get() > counters.items() =>
             {
-                counters.misses.add(1);
+                counters.miss();
             }
             (Some(_), Outcome::Nothing) => {}
             _ => local::finish(self.end, outcome),

@@ -13,8 +13,8 @@ use super::resident::Resident;
 use super::worker::{Clocks, Port, Sample, Worker};
 use crate::recording::log::Log;
 use crate::recording::{
-    Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Sides, Tally, Thread, ThreadId,
-    ThreadTally,
+    Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Side, Sides, Tally, Thread, ThreadId,
+    ThreadTally, Usage,
 };
 
 /// Nanoseconds. Intervals start short and grow with the run.
@@ -160,6 +160,7 @@ impl Ledger {
             threads: threads.unwrap_or_default(),
             bystanders: self.bystanders.found(),
             making: making.filter(|&(_, took)| took > 0).collect(),
+            sharp_from: self.store.sharp_from,
             cut: None,
         };
         log::from_origin(log, origin)
@@ -386,10 +387,18 @@ impl Ledger {
             if before.1 || !thread.sleeps || thread.ports.len() < thread.worker.ports.lock().len() {
                 continue;
             }
+            let sends =
+                || thread.ports.iter().map(|port| &port.0).filter(|port| port.side == Side::Send);
+            let refused = || sends().find(|port| port.counters.missed_last());
+            let refusal = || refused().map(|port| (port.channel, port.counters.misses.get()));
+            let last_refusal = refusal();
             if let Some(cause) =
                 thread.worker.handle.asleep_on().filter(|_| waits(thread) == before)
             {
-                let time = &mut self.history.open.threads.entry(thread.id).or_default().time;
+                let Usage { time, ports } = self.history.open.threads.entry(thread.id).or_default();
+                if let Some((channel, _)) = last_refusal.filter(|_| refusal() == last_refusal) {
+                    ports.send.entry(channel).or_default().rests_after_refusal += 1.0;
+                }
                 time.seen_asleep += 1.0;
                 time.seen_on_futex += f64::from(cause == os::Sleep::Futex);
                 time.seen_on_timer += f64::from(cause == os::Sleep::Timer);

@@ -170,7 +170,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
         match outcome {
             Outcome::Passed => port.counters.blocking.add(1),
             Outcome::PassedOptional => port.counters.optional.add(1),
-            Outcome::Missed | Outcome::TimedOut => port.counters.misses.add(1),
+            Outcome::Missed | Outcome::TimedOut => port.counters.miss(),
             Outcome::Closed | Outcome::Nothing => {}
         }
         // A source that misses twice has more likely dropped two items than tried one twice.

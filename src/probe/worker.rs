@@ -45,12 +45,24 @@ pub(super) struct Counters {
     pub misses: Count,
     /// Until this many items have passed, a miss here is a check and not the start of a poll.
     pub not_polled_until: Count,
+    /// One more than the items that had passed at the last miss.
+    missed_at: Count,
 }
 
 impl Counters {
     #[inline]
     pub fn items(&self) -> u64 {
         self.blocking.get() + self.optional.get()
+    }
+
+    #[inline]
+    pub fn miss(&self) {
+        self.misses.add(1);
+        self.missed_at.set(self.items() + 1);
+    }
+
+    pub fn missed_last(&self) -> bool {
+        self.missed_at.get() == self.items() + 1
     }
 }
 
@@ -76,9 +88,13 @@ pub(super) struct Port {
 impl Port {
     pub fn new(channel: ChannelId, side: Side) -> Self {
         let counters = SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::default()));
-        for count in
-            [&counters.blocking, &counters.optional, &counters.misses, &counters.not_polled_until]
-        {
+        for count in [
+            &counters.blocking,
+            &counters.optional,
+            &counters.misses,
+            &counters.not_polled_until,
+            &counters.missed_at,
+        ] {
             count.set(0);
         }
         let [waits, retries, poll_cpu, timed_holds, held, held_cpu] = Default::default();
@@ -115,6 +131,7 @@ impl Port {
             optional_items: optional as f64,
             misses: self.counters.misses.get() as f64,
             retries: self.retries.get() as f64,
+            rests_after_refusal: 0.0,
             waits: self.waits.get() as f64,
             wait_seconds: seconds(self.clock.read(now).0),
             poll_cpu_seconds: seconds(self.poll_cpu.get()),

@@ -8,9 +8,16 @@ use super::{ChannelId, Side};
 /// So many operations can be played again one by one.
 const MAX_OPERATIONS: u64 = 40_000;
 
-/// What `threads` did last before `until`, in about so many `entries` at most.
-pub(crate) fn excerpt(threads: &[&ThreadLog], measured_from: u64, until: u64, entries: u64) -> Log {
-    let from = beginning(threads, until, MAX_OPERATIONS / entries).max(measured_from).min(until);
+/// The time from which about so many `entries` at most lie before `until`, and few enough
+/// operations to play.
+pub(crate) fn latest(threads: &[&ThreadLog], until: u64, entries: u64) -> u64 {
+    let least = MAX_OPERATIONS / entries;
+    beginning(threads, until, |entry| entry.operations().max(least))
+}
+
+/// What `threads` did between two times.
+pub(crate) fn excerpt(threads: &[&ThreadLog], measured_from: u64, from: u64, until: u64) -> Log {
+    let from = from.max(measured_from).min(until);
     let mut queued: BTreeMap<ChannelId, i128> = BTreeMap::new();
     let mut pass = |channel: u32, side: Side, items: u64| {
         let sign = if side == Side::Send { 1 } else { -1 };
@@ -53,18 +60,20 @@ pub(crate) fn excerpt(threads: &[&ThreadLog], measured_from: u64, until: u64, en
     Log { wall: (until - from).max(1), threads: kept, cut: Some(cut), ..Log::default() }
 }
 
-/// Every entry counts as at least `least` operations.
-fn beginning(threads: &[&ThreadLog], until: u64, least: u64) -> u64 {
+fn beginning(threads: &[&ThreadLog], until: u64, cost: impl Fn(&Entry) -> u64) -> u64 {
     let mut starts: Vec<(u64, u64)> = Vec::new();
     for thread in threads {
-        let costs = thread.timed().map(|(end, entry)| (end - entry.length(), entry.operations()));
+        let costs = thread.timed().map(|(end, entry)| (end - entry.length(), cost(entry)));
         let costs = Vec::from_iter(costs.take_while(|&(start, _)| start < until));
-        starts.extend(costs.iter().rev().take((MAX_OPERATIONS / least + 1) as usize));
+        let mut spent = 0;
+        starts.extend(costs.iter().rev().take_while(|(_, cost)| {
+            spent += cost;
+            spent - cost <= MAX_OPERATIONS
+        }));
     }
     starts.sort_unstable_by(|a, b| b.cmp(a));
     let (mut left, mut later) = (MAX_OPERATIONS, until);
-    for (start, operations) in starts {
-        let cost = operations.max(least);
+    for (start, cost) in starts {
         if cost > left {
             return later - share(later - start, left, cost);
         }
@@ -110,7 +119,8 @@ mod tests {
         let takes = Entry { gap: 9, took: 1, event: Event::Received, ..Entry::default() };
         let thread = |entries| ThreadLog { entries, ..ThreadLog::default() };
         let (sender, receiver) = (thread(vec![sends; 1_000]), thread(vec![takes; 70_000]));
-        let log = excerpt(&[&sender, &receiver], 0, 700_000, 1_000);
+        let threads = [&sender, &receiver];
+        let log = excerpt(&threads, 0, latest(&threads, 700_000, 1_000), 700_000);
         let items = |t: usize| log.threads[t].entries.iter().map(Entry::items).sum::<u64>();
         let cut = log.cut.as_ref().unwrap();
         assert_eq!(cut.backlog[0].1 + items(0) - items(1), 30_000);

@@ -15,6 +15,9 @@ pub(crate) struct Log {
     pub bystanders: Vec<Bystander>,
     /// Large channels, and the time that it took to make them.
     pub making: Vec<(ChannelId, u64)>,
+    /// No entries that end after this were joined to save room.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub sharp_from: u64,
     /// Only for an excerpt.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cut: Option<Cut>,

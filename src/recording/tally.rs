@@ -83,6 +83,7 @@ tally! {
         optional_items: "Those that passed through a try or a select",
         misses: "Tries and time-outs that passed nothing",
         retries: "Misses that were part of a polling loop",
+        rests_after_refusal: "Spot checks that found a thread asleep whose last send was refused",
         waits: "Operations that had to wait",
         wait_seconds: "Time spent waiting or polling",
         poll_cpu_seconds: "CPU time spent polling",

@@ -9,6 +9,8 @@ const MUCH_LONGER: f64 = 2.0;
 const MANY_MORE: f64 = 16.0;
 /// Bytes. A smaller change of the peak is not worth a doubt.
 const NOTABLE_BYTES: f64 = 8e6;
+/// A delay of less than so many times the error of its times is rough.
+const ROUGH: f64 = 5.0;
 /// A source that waits to send for more than this share of its time is held up.
 const HELD_UP: f64 = 0.1;
 
@@ -17,7 +19,8 @@ const HELD_UP: f64 = 0.1;
 pub(crate) enum Basis {
     /// The stage does not send one item for each that it takes.
     Carrying(usize, Carrying),
-    Interpolated,
+    /// Many items were only counted, in stretches of so many seconds.
+    Interpolated(f64),
     /// Seconds.
     Excerpt(f64),
     /// The source waited for room, and so did not show its own pace.
@@ -67,7 +70,16 @@ impl Costs<'_> {
         delay.extend(
             self.recorded.excerpt.or(asked.and_then(|asked| asked.excerpt)).map(Basis::Excerpt),
         );
-        delay.extend(replay.is_interpolated().then_some(Basis::Interpolated));
+        let is_rough = |cost: &&Cost| {
+            cost.delays.as_ref().is_some_and(|delays| delays.p50 < ROUGH * cost.blur)
+        };
+        delay.extend(
+            [&self.recorded]
+                .into_iter()
+                .chain(asked)
+                .find(is_rough)
+                .map(|cost| Basis::Interpolated(cost.blur)),
+        );
         for (&(stage, link), offering) in replay.offerings() {
             let is_lost = asked.is_some_and(|asked| asked.loss > Some(0.0));
             loss.extend(

@@ -8,7 +8,7 @@ use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::replay::{Delays, Flow, Replay};
-use crate::recording::{Side, excerpt};
+use crate::recording::{Side, excerpt, latest};
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
@@ -31,6 +31,8 @@ pub(crate) struct Cost {
     pub delays: Option<Delays>,
     /// The seconds of the excerpt that they come from, if they do from one.
     pub excerpt: Option<f64>,
+    /// Seconds by which they may be off.
+    pub blur: f64,
     pub loss: Option<f64>,
     pub memory: Option<f64>,
     /// Items delivered per second, over those of the recorded run.
@@ -72,6 +74,7 @@ impl<'a> Costs<'a> {
             falls_behind: flow.as_ref().or(sharp.as_ref()).is_some_and(|flow| flow.falls_behind),
             peaks: links.map(|(l, link)| peak(l).max(link.channel.peak_length as f64)).collect(),
             deadlock: None,
+            blur: sharp.as_ref().or(flow.as_ref()).map_or(0.0, |flow| flow.blur),
             delays: sharp.or(flow).and_then(|flow| flow.delays),
         };
         costs
@@ -86,7 +89,14 @@ impl<'a> Costs<'a> {
                 .whole
                 .and_then(Replay::last_entry)
                 .map_or(log.wall, |at| log.wall.min((at * NANOS) as u64 + 1));
-            let log = excerpt(&Vec::from_iter(&log.threads), log.measured_from, until, ALL_ENTRIES);
+            let threads = Vec::from_iter(&log.threads);
+            let sharp_from = if log.sharp_from < until { log.sharp_from } else { 0 };
+            let log = excerpt(
+                &threads,
+                log.measured_from,
+                latest(&threads, until, ALL_ENTRIES).max(sharp_from),
+                until,
+            );
             Replay::over(self.calibration, &log)
         };
         let replay = || {
@@ -165,6 +175,7 @@ impl<'a> Costs<'a> {
         Some(Cost {
             delays: sharp.delays.clone(),
             excerpt: part.as_ref().and(excerpt).map(|excerpt| excerpt.recorded.wall.observed),
+            blur: sharp.blur,
             loss,
             memory: (self.fit.as_ref()).map(|fit| {
                 fit.predicted(self.calibration, &most.lengths, |link| capacity[link], more_threads)

@@ -35,6 +35,13 @@ pub(crate) enum Remark {
     Larger { link: usize, places: usize, cost: Cost },
 }
 
+impl Remark {
+    pub fn link(&self) -> usize {
+        let (Self::Smaller { link, .. } | Self::Larger { link, .. }) = self;
+        *link
+    }
+}
+
 pub(crate) fn remarks(costs: &Costs<'_>) -> Vec<Remark> {
     let remark = |link: &Adjustable| larger(costs, link).or_else(|| smaller(costs, link));
     // Most programs have nothing to remark on, and should not pay for finding out what is safe.

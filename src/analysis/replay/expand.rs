@@ -154,15 +154,16 @@ impl Output<'_> {
         for counted in &entry.counted {
             let channel = counted.channel as usize;
             let passed = if counted.side == Side::Send { Event::Sent } else { Event::Received };
-            let mut waited = seconds(counted.waited);
             for (event, items) in [(passed, counted.items), (Event::Full, self.dropped(counted))] {
                 let count = self.count(channel, event, items);
                 let place =
                     |i: usize| (i + usize::from(event != Event::Received)) as f64 / count as f64;
-                // All of the waiting goes to the first, since it is not known where it fell.
-                mixed.extend(
-                    (0..count).map(|i| (place(i), event, channel, std::mem::take(&mut waited))),
-                );
+                // It is not known where the waits fell, so they are spread evenly too.
+                let waits = (counted.waits as usize).clamp(1, count.max(1));
+                let before = |i: usize| (2 * i * waits + count) / (2 * count);
+                let each = f64::from(event == passed) * seconds(counted.waited) / waits as f64;
+                let wait = |i: usize| each * (before(i + 1) - before(i)) as f64;
+                mixed.extend((0..count).map(|i| (place(i), event, channel, wait(i))));
             }
         }
         // Time that went to trying again is waiting, which the replay finds for itself.

@@ -33,6 +33,8 @@ pub(crate) struct Flow {
     pub falls_behind: bool,
     /// False if items were thinned so far that their delay and loss are lost.
     pub is_sharp: bool,
+    /// Seconds by which the times of many items may be off, since the log only counted them.
+    pub blur: f64,
     /// A link that filled while nothing could empty it.
     pub deadlock: Option<usize>,
 }
@@ -146,7 +148,8 @@ impl Replay<'_> {
         let delays = follow::delays(trace, &self.study.rules, self.calibration);
         let rate = entered.max(1.0) / (wall - self.recorded.wall.outside).max(INSTANT);
         let scale = self.study.run.scale;
-        let is_sharp = scale <= 1.0
+        let blur = self.study.run.blur;
+        let is_sharp = (scale <= 1.0 && !self.study.run.is_condensed)
             || delays.as_ref().is_some_and(|delays| {
                 let is_true = |part: Part| match part {
                     Part::Queue(link) => (self.capacity(link, changes))
@@ -154,7 +157,7 @@ impl Replay<'_> {
                     Part::Stage(_) => false,
                 };
                 let shares = delays.shares.iter().filter(|share| is_true(share.0));
-                delays.p50 >= RESOLVED * scale / rate
+                delays.p50 >= RESOLVED * (scale / rate).max(blur)
                     && shares.map(|share| share.1).sum::<f64>() >= MOSTLY
             });
         Flow {
@@ -164,16 +167,9 @@ impl Replay<'_> {
             lengths,
             falls_behind,
             is_sharp,
+            blur,
             deadlock: None,
         }
-    }
-
-    /// Whether most items came too fast for the log to time each.
-    pub fn is_interpolated(&self) -> bool {
-        let ops = || {
-            self.study.run.threads.iter().flat_map(|thread| &thread.ops).filter(|op| op.items > 0.0)
-        };
-        2 * ops().filter(|op| !op.exact).count() > ops().count()
     }
 
     /// When a source last sent an item.

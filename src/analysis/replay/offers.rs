@@ -26,6 +26,8 @@ const SET_LENGTH: f64 = 0.08;
 const RANDOM_LENGTH: f64 = 0.3;
 /// A loop that retries pauses after at least this share of its refusals, if it does at all.
 const NEARLY_ALWAYS: f64 = 0.9;
+/// One spot check may have found a thread waiting for a page.
+const LEAST_RESTS: f64 = 2.0;
 /// Counts agree if they differ by less than this share of the refusals.
 const SAME_COUNT: f64 = 0.1;
 
@@ -73,7 +75,10 @@ pub(super) fn find(calibration: &Calibration<'_>, log: &Log) -> Offerings {
                     let threads = log.threads.iter().filter(|t| stage.threads.contains(&t.thread));
                     let entries = threads.map(|thread| &thread.entries[..]);
                     let [refused, sent] = sequels(entries, |c| layout.link_of[c] == link);
-                    goes_on_alike(&refused, &sent)
+                    // Too many to log singly. A loop that tried again would not rest before it was through.
+                    let has_rested =
+                        port.rests_after_refusal >= LEAST_RESTS && refused.pauses.is_empty();
+                    has_rested || goes_on_alike(&refused, &sent)
                 }
             };
             let patience = patience.unwrap_or(0.0);

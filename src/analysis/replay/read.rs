@@ -13,6 +13,8 @@ use crate::recording::log::{Event, Log};
 const MAX_OPERATIONS: f64 = 90_000.0;
 /// A channel is not thinned to fewer items than this: few items are few for a reason.
 const LEAST_ITEMS: f64 = 256.0;
+/// Times that are off for this share of the items show in the figures of all.
+const BLURRED: f64 = 0.25;
 
 pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offerings) -> Run {
     let Calibration { process, layout, .. } = calibration;
@@ -98,5 +100,29 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             .map(|&(channel, items)| (channel, items.min(MAX_OPERATIONS as u64) as usize))
             .collect()
     });
-    Run { wall: seconds(log.wall), threads, scale, thinning, backlog, ..Run::default() }
+    Run {
+        wall: seconds(log.wall),
+        threads,
+        scale,
+        thinning,
+        backlog,
+        is_condensed: log.sharp_from > 0,
+        blur: blur(log),
+        ..Run::default()
+    }
+}
+
+fn blur(log: &Log) -> f64 {
+    let entries = log.threads.iter().flat_map(|thread| &thread.entries);
+    let mut spans =
+        Vec::from_iter(entries.map(|entry| {
+            (if entry.counted.is_empty() { 0 } else { entry.gap }, entry.items() as f64)
+        }));
+    spans.sort_unstable_by_key(|span| std::cmp::Reverse(span.0));
+    let mut left = BLURRED * spans.iter().map(|span| span.1).sum::<f64>();
+    let span = spans.iter().find(|span| {
+        left -= span.1;
+        left < 0.0
+    });
+    span.map_or(0.0, |span| seconds(span.0))
 }

@@ -21,6 +21,10 @@ pub(super) struct Run {
     pub scale: f64,
     /// Per channel: how many items each one that is played stands for.
     pub thinning: Vec<f64>,
+    /// Entries of the log were joined to save room.
+    pub is_condensed: bool,
+    /// The length of the entries that only count items, if many of all items lie in longer ones.
+    pub blur: f64,
     /// Channels whose receiver puts the items back in order.
     pub ordered: BTreeSet<ChannelId>,
     /// For an excerpt of a run: the items in each channel as it begins.

@@ -27,10 +27,10 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
                     "sends fewer items than it receives, and is taken to pass on the latest and drop the others; if it gathers them, the delay is longer",
             }
         ),
-        Basis::Interpolated => {
-            "Most items came too fast to time each, so delays under a millisecond or so are rough."
-                .into()
-        }
+        Basis::Interpolated(seconds) => format!(
+            "Many items came too fast to time each, so this may be off by about {}.",
+            duration(seconds)
+        ),
         Basis::Excerpt(seconds) => {
             format!("It comes from the last {} in which items came.", duration(seconds))
         }

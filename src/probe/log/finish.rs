@@ -8,6 +8,7 @@ pub(crate) fn from_origin(mut log: Log, origin: u64) -> Log {
     log.bystanders.iter_mut().for_each(|bystander| trim_work(bystander, origin, log.wall));
     log.bystanders.retain(|bystander| !bystander.work.is_empty());
     log.wall = log.wall.saturating_sub(origin).max(1);
+    log.sharp_from = log.sharp_from.saturating_sub(origin);
     log.measured_from = log.measured_from.saturating_sub(origin);
     log.making.iter_mut().for_each(|(_, took)| *took = log.wall.min(*took));
     log

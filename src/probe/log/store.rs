@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Journal;
 use super::condense::condense;
 use crate::recording::log::{Entry, Log, ThreadLog};
-use crate::recording::{ThreadId, excerpt};
+use crate::recording::{ThreadId, excerpt, latest};
 
 /// With so many entries for single operations, a recording is about 2.5 MB.
 const MAX_SINGLES: usize = 60_000;
@@ -20,9 +20,11 @@ const MAX_THREADS: usize = 1_024;
 const KEPT_WHOLE: usize = 4_096;
 /// And no thread needs more than this to show it.
 const KEPT_PER_THREAD: usize = 256;
-/// So many of the latest entries are never joined either, and go into the recording of a program
-/// that still runs. They hold about a thousand items, which is enough for a 99th percentile.
-const EXCERPT: usize = 4_000;
+/// So many of the latest entries go into the recording of a program that still runs. They hold about
+/// a thousand items, which is enough for a 99th percentile.
+const EXCERPT: u64 = 4_000;
+/// And twice as many are never joined, unless they count more ports than this.
+const MAX_SHARP_COUNTS: usize = MAX_COUNTS / 4;
 /// Nanoseconds. Condensing starts with entries of this length.
 const FIRST_GRAIN: u64 = 1_000_000;
 
@@ -32,6 +34,8 @@ pub(crate) struct Store {
     overflowed: bool,
     singles: usize,
     counts: usize,
+    /// No entries that end after this have been joined.
+    pub sharp_from: u64,
 }
 
 impl Store {
@@ -72,16 +76,15 @@ impl Store {
         let is_over = |size: usize, limit: usize| size > limit / 4 * 3;
         let too_many_singles = self.singles > MAX_SINGLES;
         let kept = (KEPT_WHOLE / self.threads.len().max(1)).min(KEPT_PER_THREAD);
-        let latest = EXCERPT / self.threads.len().max(1);
+        self.sharp_from = self.sharp_from.max(self.sharp_end());
         for grain in std::iter::successors(Some(FIRST_GRAIN), |grain| grain.checked_mul(2)) {
             let singles = too_many_singles && is_over(self.singles, MAX_SINGLES);
             (self.singles, self.counts) = (0, 0);
             for log in self.threads.values_mut() {
                 let whole = log.entries.iter().take(kept).take_while(|e| e.counted.is_empty());
                 let from = whole.count();
-                let latest = log.entries[from..].iter().rev().take(latest);
-                let latest = latest.take_while(|entry| entry.counted.is_empty()).count();
-                let latest = log.entries.split_off(log.entries.len() - latest);
+                let older = log.timed().take_while(|entry| entry.0 <= self.sharp_from).count();
+                let latest = log.entries.split_off(older.max(from));
                 condense(&mut log.entries, from, grain, singles);
                 log.entries.extend(latest);
                 let (singles, counts) = sizes(&log.entries);
@@ -101,12 +104,27 @@ impl Store {
         *self = Self { overflowed: true, ..Self::default() };
     }
 
-    /// The latest events of a run that has been measured since `began`.
-    pub fn excerpt(&self, began: u64, until: u64) -> Option<Log> {
+    /// From when the latest entries are kept as they are.
+    fn sharp_end(&self) -> u64 {
         let threads = Vec::from_iter(self.threads.values());
-        let ends = threads.iter().filter_map(|thread| Some(thread.timed().last()?.0));
-        // An idle service still has its last items to show.
-        Some(excerpt(&threads, began, ends.max()?.min(until), EXCERPT as u64))
+        let end = self.last_end().unwrap_or(0);
+        let from = latest(&threads, end, 2 * EXCERPT);
+        let entries =
+            threads.iter().flat_map(|thread| thread.timed()).filter(|entry| entry.0 > from);
+        let mut counting =
+            Vec::from_iter(entries.flat_map(|(end, entry)| entry.counted.iter().map(move |_| end)));
+        counting.sort_unstable_by(|a, b| b.cmp(a));
+        counting.get(MAX_SHARP_COUNTS).copied().unwrap_or(from)
+    }
+
+    fn last_end(&self) -> Option<u64> {
+        self.threads.values().filter_map(|thread| Some(thread.timed().last()?.0)).max()
+    }
+
+    /// The latest events of a run that has been measured since `began`, however long ago they were.
+    pub fn excerpt(&self, began: u64, now: u64) -> Option<Log> {
+        let (threads, until) = (Vec::from_iter(self.threads.values()), self.last_end()?.min(now));
+        Some(excerpt(&threads, began, latest(&threads, until, EXCERPT).max(self.sharp_from), until))
     }
 
     /// `None` if there were too many.
