@@ -126,6 +126,7 @@ pub(super) fn show_plan(
         });
         report.advice.next_steps =
             doubts.map(|basis| wording::costs::basis(&basis, layout)).collect();
+        report.advice.next_steps.extend(wording::costs::moved_waits(changes, costs));
     }
     report.assumptions = assumed.iter().map(wording::assumptions::assumption).collect();
     report.verdict = wording::costs::verdict(&plan, goal, costs, observed, &assumed);

@@ -137,7 +137,7 @@ fn outlook(
             || !replay.keepers().is_empty()
             || solution.is_some_and(|solution| !solution.agrees());
         let speed_up = (misleads && predicted != observed && predicted > outside)
-            .then(|| (observed - outside) / (predicted - outside));
+            .then(|| replay.delivered(&estimate) * (observed - outside) / (predicted - outside));
         return Ok(Some(Outlook {
             speed_up,
             cause,

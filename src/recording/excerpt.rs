@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use super::log::{Counted, Cut, Entry, Event, Log, ThreadLog, share};
 use super::{ChannelId, Side};
 
-/// So many operations can be played again one by one.
-const MAX_OPERATIONS: u64 = 40_000;
+/// So many operations are played again one by one within a few milliseconds.
+const MAX_OPERATIONS: u64 = 20_000;
 
 /// The time from which about so many `entries` at most lie before `until`, and few enough
 /// operations to play.
 pub(crate) fn latest(threads: &[&ThreadLog], until: u64, entries: u64) -> u64 {
-    let least = MAX_OPERATIONS / entries;
+    let least = MAX_OPERATIONS.div_ceil(entries);
     beginning(threads, until, |entry| entry.operations().max(least))
 }
 

@@ -27,7 +27,8 @@ pub(crate) struct CapacityCurve {
     pub now: CapacityPoint,
     pub is_unbounded: bool,
     pub advised: Option<CapacityPoint>,
-    /// With all else as advised.
+    /// Whether the points have the rest of the advice in them too.
+    pub has_other_changes: bool,
     pub points: Vec<CapacityPoint>,
 }
 

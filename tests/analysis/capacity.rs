@@ -160,6 +160,8 @@ fn a_full_queue_that_only_makes_items_late_is_mentioned_and_can_be_lowered() {
             .message
             .contains("capacity of 2,")
     );
+    let wider = recording.predict(&Scenario::new().workers("work", 2)).unwrap();
+    assert_close(wider.throughput.predicted, 500.0, 0.03);
     let report = recording.advise(&Goal::new().within(within(30))).unwrap();
     assert_eq!(report.advice.scenario(), Scenario::new().capacity("jobs", 4), "{report}");
     assert!(report.advice.feasible && report.advice.delay.unwrap().p99 < 0.03);
@@ -205,6 +207,10 @@ fn a_source_that_was_held_up_keeps_its_own_pace_with_more_workers() {
         delays(&recording.predict(&Scenario::new().workers("work", 4)).unwrap());
     assert_close(observed[0], 99.0, 0.02);
     assert_close(predicted[1], 1.6, 0.1);
+    let advice = recording.advise(&Goal::new().within(within(50))).unwrap().advice;
+    assert!(
+        advice.capacities["jobs"] < 64 && advice.next_steps[0].contains("they queue there instead")
+    );
 }
 
 /// `feed` sends an item every 5 ms, and `work` sends one on after those for which `sends` holds.

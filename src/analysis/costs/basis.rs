@@ -1,6 +1,7 @@
 //! What figures of delay, loss and memory rest on.
 
 use super::outlook::{Cost, Costs};
+use crate::advice::Scenario;
 use crate::analysis::replay::Carrying;
 
 /// A queue that grows to so many times what it held is mostly guessed.
@@ -46,6 +47,32 @@ pub(crate) struct Bases {
 }
 
 impl Costs<'_> {
+    /// A source that mostly waits, for a timer or for the world.
+    fn is_paced(&self, stage: usize) -> bool {
+        let split = &self.calibration.observed[stage].split;
+        split.off_core > split.on_core
+            && self.replay().is_some_and(|replay| replay.carrying()[&stage] == Carrying::Source)
+    }
+
+    /// The paced sources that `changes` leave too little room, each with that link.
+    pub fn held_up_by(&self, changes: &Scenario) -> impl Iterator<Item = (usize, usize)> {
+        let links = self.calibration.layout.links.iter().enumerate();
+        let cut = links.filter(|(l, link)| {
+            changes
+                .capacity_of(&link.channel.name)
+                .flatten()
+                .is_some_and(|places| (places as f64) < self.recorded.peaks[*l])
+        });
+        let drops = |at: &(usize, usize)| {
+            self.replay()
+                .and_then(|replay| replay.offerings().get(at))
+                .is_some_and(|offering| offering.drops)
+        };
+        let senders =
+            cut.flat_map(|(l, link)| link.users.send.keys().map(move |&stage| (stage, l)));
+        senders.filter(move |at| self.is_paced(at.0) && !drops(at))
+    }
+
     /// For the figures of the recorded run and of `asked`.
     pub fn basis(&self, asked: Option<&Cost>) -> Bases {
         let (mut delay, mut loss, mut memory) = (Vec::new(), Vec::new(), Vec::new());
@@ -55,17 +82,12 @@ impl Costs<'_> {
         };
         for (&stage, &carrying) in replay.carrying() {
             let split = &self.calibration.observed[stage].split;
-            match carrying {
-                Carrying::Source
-                    if asked.is_some_and(|asked| asked.pace > 1.0 + HELD_UP)
-                        && split.share(split.blocked) > HELD_UP
-                        && split.off_core > split.on_core =>
-                {
-                    delay.push(Basis::HeldUp(stage));
-                }
-                Carrying::Source | Carrying::Relay | Carrying::Buffer => {}
-                _ => delay.push(Basis::Carrying(stage, carrying)),
-            }
+            let is_freed = asked.is_some_and(|asked| asked.pace > 1.0 + HELD_UP)
+                && split.share(split.blocked) > HELD_UP;
+            delay.extend((is_freed && self.is_paced(stage)).then_some(Basis::HeldUp(stage)));
+            let is_one_for_one =
+                matches!(carrying, Carrying::Source | Carrying::Relay | Carrying::Buffer);
+            delay.extend((!is_one_for_one).then_some(Basis::Carrying(stage, carrying)));
         }
         delay.extend(
             self.recorded.excerpt.or(asked.and_then(|asked| asked.excerpt)).map(Basis::Excerpt),

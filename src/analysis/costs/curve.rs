@@ -62,6 +62,7 @@ pub(crate) fn curve(costs: &Costs<'_>, report: &Report) -> Option<CapacityCurve>
     (points.len() > 1).then(|| CapacityCurve {
         channel: link.name.clone(),
         now: point(now, &costs.recorded),
+        has_other_changes: link.set(rest.clone(), then) != link.set(Scenario::new(), then),
         is_unbounded: link.now.is_none(),
         advised: points.iter().find(is_advised).copied(),
         points,

@@ -13,7 +13,7 @@ use crate::recording::{Side, excerpt, latest};
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
 /// An excerpt of a run that has ended is limited by its operations, and not by its size in a file.
-const ALL_ENTRIES: u64 = 40_000;
+const ALL_ENTRIES: u64 = 20_000;
 
 pub(crate) struct Costs<'a> {
     pub calibration: &'a Calibration<'a>,

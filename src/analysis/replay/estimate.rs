@@ -104,7 +104,7 @@ impl<'a> Replay<'a> {
         );
         let rules = carrying::find(&run, calibration, &generations, &batching);
 
-        let path = path::find(&trace);
+        let path = path::of_a_run(&run, &trace);
         let busy: f64 =
             run.threads.iter().flat_map(|thread| &thread.ops).map(|op| op.on + op.delegated).sum();
         let observed = run.wall;
@@ -318,7 +318,7 @@ impl<'a> Replay<'a> {
         let names = Vec::from_iter(layout.stages.iter().map(|stage| stage.name.as_str()));
         let backlog = changes.backlog.clone().unwrap_or_default();
         let trace = trace::played(run, played, &origins, &names, predicted, backlog);
-        let path = path::find(&trace);
+        let path = path::of_a_run(run, &trace);
         let cores_are_full = are_full(busy, predicted, &path, cores);
 
         let other = (other != likely).then(|| self.corrected(self.raw(&other)?, changes)).flatten();

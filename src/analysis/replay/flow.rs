@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::build::{Changes, SMALL_CAPACITY};
 use super::carrying::Carrying;
-use super::estimate::Replay;
+use super::estimate::{Estimate, Replay};
 use super::follow::{self, Delays, Part};
 use super::trace::Trace;
 use crate::advice::Scenario;
@@ -106,29 +106,45 @@ impl Replay<'_> {
         &self.study.rules.stages
     }
 
-    fn flow_in(&self, trace: &Trace, changes: &Changes, wall: f64) -> Flow {
+    /// The share of the offers that were dropped, and the items that got in and stayed in.
+    fn offered(&self, trace: &Trace) -> (f64, f64) {
         let (layout, shape) = (&self.calibration.layout, &self.calibration.shape);
         let (mut refused, mut offered) = (0.0, 0.0);
         let mut entered = trace.backlog.values().sum::<usize>() as f64;
-        for (stage, wait) in
-            trace.lines.iter().flat_map(|line| line.waits.iter().map(|wait| (line.stage, wait)))
+        for (stage, waits) in trace.lines.iter().filter_map(|line| Some((line.stage?, &line.waits)))
         {
-            let (WaitFor::Room(channel) | WaitFor::Refusal(channel)) = wait.what else { continue };
-            let Some((stage, &link)) = stage.zip(layout.link_of.get(channel)) else { continue };
-            let (items, is_refused) =
-                (f64::from(wait.items), wait.what == WaitFor::Refusal(channel));
-            if shape.roles[link] != Role::Signal && self.offerings().contains_key(&(stage, link)) {
-                offered += items;
-                refused += f64::from(is_refused) * items;
+            let is_source = self.carrying()[&stage] == Carrying::Source;
+            for wait in waits {
+                let (WaitFor::Room(channel) | WaitFor::Refusal(channel)) = wait.what else {
+                    continue;
+                };
+                let Some(&link) = layout.link_of.get(channel) else { continue };
+                let items = f64::from(wait.items);
+                entered +=
+                    f64::from(is_source && self.study.rules.links[channel].is_some()) * items;
+                if shape.roles[link] != Role::Signal
+                    && self.offerings().contains_key(&(stage, link))
+                {
+                    offered += items;
+                    refused += f64::from(wait.what == WaitFor::Refusal(channel)) * items;
+                }
             }
-            let begins = self.carrying()[&stage] == Carrying::Source
-                && self.study.rules.links[channel].is_some();
-            entered += items
-                * f64::from(
-                    i8::from(begins)
-                        - i8::from(is_refused && (begins || shape.roles[link] != Role::Signal)),
-                );
         }
+        (refused / f64::max(offered, 1.0), (entered - refused).max(1.0))
+    }
+
+    /// The items that get through in `estimate`, over those that did in the recorded run.
+    pub fn delivered(&self, estimate: &Estimate) -> f64 {
+        let share = |trace: &Trace| (1.0 - self.offered(trace).0).max(INSTANT);
+        if self.offerings().is_empty() {
+            1.0
+        } else {
+            share(&estimate.trace) / share(&self.recorded.trace)
+        }
+    }
+
+    fn flow_in(&self, trace: &Trace, changes: &Changes, wall: f64) -> Flow {
+        let (layout, run) = (&self.calibration.layout, &self.study.run);
         let mut lengths = trace.lengths(layout);
         for (&link, lengths) in &mut lengths {
             let lanes = &layout.links[link];
@@ -145,31 +161,32 @@ impl Replay<'_> {
             .offerings()
             .iter()
             .any(|(at, offering)| offering.drops && grows(at.1) == Some(true));
-        let delays = follow::delays(trace, &self.study.rules, self.calibration);
-        let rate = entered.max(1.0) / (wall - self.recorded.wall.outside).max(INSTANT);
-        let scale = self.study.run.scale;
-        let blur = self.study.run.blur;
-        let is_sharp = (scale <= 1.0 && !self.study.run.is_condensed)
-            || delays.as_ref().is_some_and(|delays| {
-                let is_true = |part: Part| match part {
-                    Part::Queue(link) => (self.capacity(link, changes))
-                        .is_none_or(|places| places as f64 >= SMALL_CAPACITY as f64 * scale),
-                    Part::Stage(_) => false,
-                };
-                let shares = delays.shares.iter().filter(|share| is_true(share.0));
-                delays.p50 >= RESOLVED * (scale / rate).max(blur)
-                    && shares.map(|share| share.1).sum::<f64>() >= MOSTLY
-            });
-        Flow {
-            delays,
-            loss: refused / f64::max(offered, 1.0),
-            rate,
-            lengths,
-            falls_behind,
-            is_sharp,
-            blur,
-            deadlock: None,
-        }
+        let (loss, entered) = self.offered(trace);
+        let rate = entered / (wall - self.recorded.wall.outside).max(INSTANT);
+
+        // Of a run that was thinned or condensed, only the delay in long queues is left.
+        let is_whole = run.backlog.is_some() || (run.scale <= 1.0 && !run.is_condensed);
+        let is_long = |link: usize| {
+            let is_roomy = |places: usize| places as f64 >= SMALL_CAPACITY as f64 * run.scale;
+            self.capacity(link, changes).is_none_or(is_roomy)
+                && lengths
+                    .get(&link)
+                    .is_some_and(|all| all.iter().any(|point| point.1 >= RESOLVED * run.scale))
+        };
+        let is_resolved = |delays: &Delays| {
+            let long = delays
+                .shares
+                .iter()
+                .filter(|share| matches!(share.0, Part::Queue(link) if is_long(link)));
+            delays.p50 >= RESOLVED * (run.scale / rate).max(run.blur)
+                && long.map(|share| share.1).sum::<f64>() >= MOSTLY
+        };
+        let delays = (is_whole || lengths.keys().copied().any(is_long))
+            .then(|| follow::delays(trace, &self.study.rules, self.calibration))
+            .flatten()
+            .filter(|delays| is_whole || is_resolved(delays));
+        let is_sharp = is_whole || delays.is_some();
+        Flow { delays, loss, rate, lengths, falls_behind, is_sharp, blur: run.blur, deadlock: None }
     }
 
     /// When a source last sent an item.

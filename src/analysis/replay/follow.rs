@@ -3,7 +3,7 @@
 //! A channel gives out its items in the order in which they came, so the k-th take has the item of
 //! the k-th put. What a stage's send carries is the matter of `carrying`.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::carrying::{Carrying, Rules};
 use super::trace::Trace;
@@ -84,7 +84,7 @@ struct Channel {
     opened: usize,
     waiting: Vec<Vec<Item>>,
     /// Carriers that cannot go on before one of its puts is known.
-    stuck: Vec<usize>,
+    stuck: BTreeSet<usize>,
 }
 
 struct Follower<'a> {
@@ -190,11 +190,12 @@ impl Follower<'_> {
                         .extend(items.iter().filter(|item| is_exit && item.last_step.is_some()));
                     let channel = &mut self.channels[passage.channel];
                     channel.puts[number].1 = Some(items);
-                    ready.extend(channel.stuck.drain(..));
+                    ready.extend(std::mem::take(&mut channel.stuck));
                 }
             } else {
                 let Some(mut items) = self.take(passage) else {
-                    return self.channels[passage.channel].stuck.push(me);
+                    self.channels[passage.channel].stuck.insert(me);
+                    return;
                 };
                 self.spend(&mut items, Part::Queue(link), passage.to);
                 match self.rules.stages[&carrier.stage] {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::run::Run;
 use super::trace::{Line, Trace};
 use crate::model::sim::replay::{Wait, WaitFor};
 
@@ -85,6 +86,11 @@ impl Path {
             self.longest_item = Some((stage, seconds));
         }
     }
+}
+
+/// An excerpt has no end to start from.
+pub(super) fn of_a_run(run: &Run, trace: &Trace) -> Path {
+    if run.backlog.is_some() { Path::default() } else { find(trace) }
 }
 
 pub(super) fn find(trace: &Trace) -> Path {

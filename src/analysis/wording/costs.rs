@@ -34,10 +34,9 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
         Basis::Excerpt(seconds) => {
             format!("It comes from the last {} in which items came.", duration(seconds))
         }
-        Basis::HeldUp(s) => format!(
-            "`{}` was held up in this run, and is taken to send as fast as its pauses then allow.",
-            stage(s)
-        ),
+        Basis::HeldUp(s) => {
+            format!("`{}` was held up in this run, so its own pace is partly estimated.", stage(s))
+        }
         Basis::NeverRefused { stage: s, link: l } => format!(
             "`{}` was never full, so `{}` is taken to drop what it refuses and not to try again.",
             link(l),
@@ -129,6 +128,18 @@ pub(crate) fn steps(changes: &Scenario, costs: &Costs<'_>) -> Vec<String> {
         ))
     });
     workers.chain(capacities).collect()
+}
+
+/// A smaller queue behind a source with a pace of its own only moves the wait out of sight.
+pub(crate) fn moved_waits(changes: &Scenario, costs: &Costs<'_>) -> Vec<String> {
+    let layout = &costs.calibration.layout;
+    let sentence = |(source, link): (usize, usize)| {
+        format!(
+            "`{}` then waits for room in `{}`. If its items come from outside at their own pace, they queue there instead, unseen.",
+            layout.stages[source].name, layout.links[link].channel.name
+        )
+    };
+    costs.held_up_by(changes).map(sentence).collect()
 }
 
 pub(crate) fn verdict(

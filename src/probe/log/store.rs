@@ -23,7 +23,7 @@ const KEPT_PER_THREAD: usize = 256;
 /// So many of the latest entries go into the recording of a program that still runs. They hold about
 /// a thousand items, which is enough for a 99th percentile.
 const EXCERPT: u64 = 4_000;
-/// And twice as many are never joined, unless they count more ports than this.
+/// And about twice as many are never joined, unless they count more ports than this.
 const MAX_SHARP_COUNTS: usize = MAX_COUNTS / 4;
 /// Nanoseconds. Condensing starts with entries of this length.
 const FIRST_GRAIN: u64 = 1_000_000;

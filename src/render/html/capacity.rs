@@ -3,7 +3,10 @@
 use super::chart::{Chart, Point};
 use super::{charts, prose};
 use crate::report::charts::{CapacityCurve, CapacityPoint};
-use crate::text::{bytes, count, duration, fine_percent, number, plural};
+use crate::text::{Unit, count, duration, fine_percent, number, plural};
+
+/// An axis in this unit has round numbers.
+const MEBIBYTE: f64 = 1_048_576.0;
 
 type Figure = fn(&CapacityPoint) -> Option<f64>;
 
@@ -15,7 +18,7 @@ pub(super) fn capacity_charts(curve: &CapacityCurve) -> String {
             .filter_map(|point| Some((point.places as f64, figure(point)?)))
             .collect()
     };
-    let chart = |caption: &str, figure: Figure, y_text: fn(f64) -> String| {
+    let chart = |caption: &str, figure: Figure, y_text: Unit| {
         let mark =
             |point: &CapacityPoint, label| Some(((point.places as f64, figure(point)?), label));
         let advised = curve.advised.as_ref().and_then(|advised| mark(advised, "advised"));
@@ -37,16 +40,15 @@ pub(super) fn capacity_charts(curve: &CapacityCurve) -> String {
         chart("Items/s", |point| point.rate, number),
         Chart { dashed: series(|point| Some(point.delay?.0)), ..delay },
         chart("Loss", |point| point.loss, fine_percent),
-        chart("Peak memory", |point| point.memory, bytes),
+        chart("Peak memory in MiB", |point| Some(point.memory? / MEBIBYTE), number),
     ];
     let unbounded = if curve.is_unbounded {
         " It has no bound now, and is marked at the most that it held."
     } else {
         ""
     };
-    let about = format!(
-        "Predicted against the capacity of `{}`, with all else as advised.{unbounded}",
-        curve.channel
-    );
+    let others = if curve.has_other_changes { ", with all else as advised" } else { "" };
+    let about =
+        format!("Predicted against the capacity of `{}`{others}.{unbounded}", curve.channel);
     format!("<p>{}</p>\n{}", prose(&about), charts(figures.iter().map(Chart::render)))
 }
