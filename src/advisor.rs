@@ -7,8 +7,8 @@ use crate::advice::Scenario;
 use crate::farm::{Farms, Stage};
 use crate::measured::channel::{Receiver, Sender, measured};
 use crate::measured::lock::Mutex;
-use crate::probe::{Ending, Session, Spec, Tap};
-use crate::recording::{Declared, Recording, Side};
+use crate::probe::{Ending, Events, Session, Spec, Tap};
+use crate::recording::{Declared, LONG_EXCERPT, Recording, Side};
 use crate::report::{Decision, Report};
 use crate::{InputError, global};
 
@@ -171,7 +171,7 @@ impl Advisor {
 
     /// Everything measured so far.
     pub fn recording(&self) -> Recording {
-        self.snapshot(None)
+        self.snapshot(Events::Latest(LONG_EXCERPT))
     }
 
     /// Takes the run as ended, and gives its recording. The answers then have a
@@ -184,12 +184,12 @@ impl Advisor {
     /// # Ok::<(), stagewise::pipeline::StageError>(())
     /// ```
     pub fn finish(self) -> Recording {
-        self.snapshot(Some(Ending::Session))
+        self.snapshot(Events::All(Ending::Session))
     }
 
-    fn snapshot(&self, ending: Option<Ending>) -> Recording {
+    fn snapshot(&self, events: Events) -> Recording {
         let measured =
-            |session: &Arc<Session>| Recording { processes: vec![session.snapshot(ending)] };
+            |session: &Arc<Session>| Recording { processes: vec![session.snapshot(events)] };
         self.session.as_ref().map_or_else(|| Recording::blank(false), measured)
     }
 

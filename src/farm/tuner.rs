@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Farms;
 use crate::analysis::Resizer;
-use crate::probe::{self, Session};
+use crate::probe::{self, Events, Session};
 
 /// How often the tuner looks: more often than the shortest view that it decides on.
 const STEP: Duration = Duration::from_millis(80);
@@ -29,7 +29,7 @@ fn watch(farms: &Farms, session: &Weak<Session>) {
         };
         let cost = probe::cpu_cost(|| {
             session.cut();
-            for step in resizer.consider(session.counters(), &goal, &sizes) {
+            for step in resizer.consider(session.snapshot(Events::None), &goal, &sizes) {
                 // The farm may have ended meanwhile.
                 let _ = farms.resize(Some(&session), &step.stage, step.workers, step.reason);
             }

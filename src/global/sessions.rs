@@ -4,8 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use crate::probe::{Ending, Session};
-use crate::recording::Recording;
+use super::settings::settings;
+use crate::probe::{Ending, Events, Session};
+use crate::recording::{Recording, SHORT_EXCERPT};
 
 pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
 
@@ -20,15 +21,14 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
     let items = |recording: &Recording| {
         recording.processes[0].channels.iter().map(|c| c.ends.receive.items).sum::<u64>()
     };
+    let events = match () {
+        () if ending => Events::All(Ending::Process),
+        () if settings().out.is_some() => Events::Latest(SHORT_EXCERPT),
+        () => Events::None,
+    };
     let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();
     let busiest = sessions
-        .map(|session| {
-            let process = match ending || super::settings::settings().out.is_some() {
-                true => session.snapshot(ending.then_some(Ending::Process)),
-                false => session.counters(),
-            };
-            (Recording { processes: vec![process] }, Some(session))
-        })
+        .map(|session| (Recording { processes: vec![session.snapshot(events)] }, Some(session)))
         .max_by_key(|(r, _)| items(r));
     busiest.unwrap_or_else(|| (Recording::blank(true), None))
 }

@@ -167,8 +167,8 @@ impl Ledger {
     }
 
     /// The latest events up to the last gathering.
-    pub fn excerpt(&self) -> Option<Log> {
-        self.store.excerpt(self.began, self.last_tick)
+    pub fn excerpt(&self, entries: u64) -> Option<Log> {
+        self.store.excerpt(self.began, self.last_tick, entries)
     }
 
     /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.

@@ -36,6 +36,6 @@ pub(crate) use local::Held;
 pub(crate) use os::children_cpu_time;
 pub(crate) use os::{block_signals, cpu_cost, loading_time, terminal_rows, write_stderr};
 pub(crate) use outcome::Outcome;
-pub(crate) use session::{Ending, Session};
+pub(crate) use session::{Ending, Events, Session};
 pub(crate) use sites::Spec;
 pub(crate) use timer::timer_tap;

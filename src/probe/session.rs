@@ -27,6 +27,15 @@ pub(crate) enum Ending {
     Session,
 }
 
+/// How much of the log goes into a snapshot.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Events {
+    None,
+    /// So many entries.
+    Latest(u64),
+    All(Ending),
+}
+
 static ANY_STARTED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Debug)]
@@ -71,26 +80,19 @@ impl Session {
         local::set_stage(&(self.clone() as _), stage)
     }
 
-    /// Everything measured up to this moment: if the run is `ending` with its log, and otherwise
-    /// with an excerpt of that.
-    pub fn snapshot(&self, ending: Option<Ending>) -> Process {
-        self.gathered(ending, ending.is_none())
-    }
-
-    /// The same without any events, for those who look often.
-    pub fn counters(&self) -> Process {
-        self.gathered(None, false)
-    }
-
-    fn gathered(&self, ending: Option<Ending>, with_excerpt: bool) -> Process {
+    /// Everything measured up to this moment.
+    pub fn snapshot(&self, events: Events) -> Process {
         /// With fewer parks than this, and more items, the recording needs a rehearsal.
         const FEW: f64 = 30.0;
+        let ending = if let Events::All(ending) = events { Some(ending) } else { None };
         let mut ledger = self.ledger.lock();
         ending.inspect(|_| ledger.close_journals(&self.registry));
         let mut process = ledger.snapshot(&self.registry);
         let origin = ending.map(|ending| if ending == Ending::Process { 0 } else { self.began });
         process.log = origin.map(|origin| ledger.log(&self.registry, origin));
-        process.excerpt = with_excerpt.then(|| ledger.excerpt()).flatten();
+        if let Events::Latest(entries) = events {
+            process.excerpt = ledger.excerpt(entries);
+        }
         drop(ledger);
         process.decisions = self.decisions();
         let busy = process.channels.iter().any(|channel| channel.ends.receive.items as f64 > FEW);

@@ -6,12 +6,14 @@ use super::log::{Counted, Cut, Entry, Event, Log, ThreadLog, share};
 use super::{ChannelId, Side};
 
 /// So many operations are played again one by one within a few milliseconds.
-const MAX_OPERATIONS: u64 = 20_000;
+pub(crate) const LONG_EXCERPT: u64 = 20_000;
+/// So many entries hold about a thousand items, and are few enough to save every second.
+pub(crate) const SHORT_EXCERPT: u64 = 4_000;
 
 /// The time from which about so many `entries` at most lie before `until`, and few enough
 /// operations to play.
 pub(crate) fn latest(threads: &[&ThreadLog], until: u64, entries: u64) -> u64 {
-    let least = MAX_OPERATIONS.div_ceil(entries);
+    let least = LONG_EXCERPT.div_ceil(entries);
     beginning(threads, until, |entry| entry.operations().max(least))
 }
 
@@ -68,11 +70,11 @@ fn beginning(threads: &[&ThreadLog], until: u64, cost: impl Fn(&Entry) -> u64) -
         let mut spent = 0;
         starts.extend(costs.iter().rev().take_while(|(_, cost)| {
             spent += cost;
-            spent - cost <= MAX_OPERATIONS
+            spent - cost <= LONG_EXCERPT
         }));
     }
     starts.sort_unstable_by(|a, b| b.cmp(a));
-    let (mut left, mut later) = (MAX_OPERATIONS, until);
+    let (mut left, mut later) = (LONG_EXCERPT, until);
     for (start, cost) in starts {
         if cost > left {
             return later - share(later - start, left, cost);

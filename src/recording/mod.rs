@@ -14,7 +14,7 @@ use std::path::Path;
 use std::time::Duration;
 
 pub use decision::Decision;
-pub(crate) use excerpt::{excerpt, latest};
+pub(crate) use excerpt::{LONG_EXCERPT, SHORT_EXCERPT, excerpt, latest};
 pub(crate) use histogram::Histogram;
 pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
 pub(crate) use memory::{Memory, MemorySample};

@@ -8,12 +8,10 @@ use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::replay::{Delays, Flow, Replay};
-use crate::recording::{Side, excerpt, latest};
+use crate::recording::{LONG_EXCERPT, Side, excerpt, latest};
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
-/// An excerpt of a run that has ended is limited by its operations, and not by its size in a file.
-const ALL_ENTRIES: u64 = 20_000;
 
 pub(crate) struct Costs<'a> {
     pub calibration: &'a Calibration<'a>,
@@ -94,7 +92,7 @@ impl<'a> Costs<'a> {
             let log = excerpt(
                 &threads,
                 log.measured_from,
-                latest(&threads, until, ALL_ENTRIES).max(sharp_from),
+                latest(&threads, until, LONG_EXCERPT).max(sharp_from),
                 until,
             );
             Replay::over(self.calibration, &log)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Journal;
 use super::condense::condense;
 use crate::recording::log::{Entry, Log, ThreadLog};
-use crate::recording::{ThreadId, excerpt, latest};
+use crate::recording::{SHORT_EXCERPT, ThreadId, excerpt, latest};
 
 /// With so many entries for single operations, a recording is about 2.5 MB.
 const MAX_SINGLES: usize = 60_000;
@@ -20,10 +20,9 @@ const MAX_THREADS: usize = 1_024;
 const KEPT_WHOLE: usize = 4_096;
 /// And no thread needs more than this to show it.
 const KEPT_PER_THREAD: usize = 256;
-/// So many of the latest entries go into the recording of a program that still runs. They hold about
-/// a thousand items, which is enough for a 99th percentile.
-const EXCERPT: u64 = 4_000;
-/// And about twice as many are never joined, unless they count more ports than this.
+/// So many of the latest entries are never joined, so that an excerpt of them is sharp.
+const KEPT_SHARP: u64 = 2 * SHORT_EXCERPT;
+/// Unless they count more ports than this.
 const MAX_SHARP_COUNTS: usize = MAX_COUNTS / 4;
 /// Nanoseconds. Condensing starts with entries of this length.
 const FIRST_GRAIN: u64 = 1_000_000;
@@ -108,7 +107,7 @@ impl Store {
     fn sharp_end(&self) -> u64 {
         let threads = Vec::from_iter(self.threads.values());
         let end = self.last_end().unwrap_or(0);
-        let from = latest(&threads, end, 2 * EXCERPT);
+        let from = latest(&threads, end, KEPT_SHARP);
         let entries =
             threads.iter().flat_map(|thread| thread.timed()).filter(|entry| entry.0 > from);
         let mut counting =
@@ -122,9 +121,9 @@ impl Store {
     }
 
     /// The latest events of a run that has been measured since `began`, however long ago they were.
-    pub fn excerpt(&self, began: u64, now: u64) -> Option<Log> {
+    pub fn excerpt(&self, began: u64, now: u64, entries: u64) -> Option<Log> {
         let (threads, until) = (Vec::from_iter(self.threads.values()), self.last_end()?.min(now));
-        Some(excerpt(&threads, began, latest(&threads, until, EXCERPT).max(self.sharp_from), until))
+        Some(excerpt(&threads, began, latest(&threads, until, entries).max(self.sharp_from), until))
     }
 
     /// `None` if there were too many.
