@@ -21,11 +21,12 @@ pub(super) fn observed(process: &Process) -> (Cost, Vec<Option<f64>>) {
 pub(crate) fn check(recording: &Recording, limits: &Limits) -> Result<Check> {
     limits.check()?;
     ensure!(limits.any(), "there is nothing to check: state a delay, a loss or a memory limit");
-    let passed_items =
+    let sent =
         |process: &Process| process.channels.iter().any(|channel| channel.ends.send.items > 0);
     ensure!(
-        limits.loss.is_none() || recording.processes.iter().any(passed_items),
-        "no item was measured in this recording, so it cannot tell the loss"
+        limits.loss.is_none() || recording.processes.iter().any(sent),
+        "{}",
+        wording::costs::unknown(Need::Loss)
     );
     let costs = Vec::from_iter(recording.processes.iter().map(|process| observed(process).0));
     let checked = |need: Need, limit: Option<f64>, figure: fn(&Cost) -> Option<f64>| {

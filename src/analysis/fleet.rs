@@ -80,7 +80,7 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
     };
     let weight = |report: &Report| {
         let alike = instances.iter().filter(|other| other.bottleneck == report.bottleneck).count();
-        (report.throughput.predicted > 0.0, alike)
+        (report.throughput.predicted > 0.0, !report.advice.feasible, alike)
     };
     let typical =
         instances.iter().rev().max_by_key(|report| weight(report)).cloned().unwrap_or_default();

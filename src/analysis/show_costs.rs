@@ -1,6 +1,7 @@
 //! Puts delay, loss and memory into the report, with the advice that keeps a goal's limits.
 
 use super::costs::{self, Bases, Basis, Cost, Costs, Plan};
+use super::diagnose::Finding;
 use super::replay::{Delays, Part, Replay};
 use super::steady::Solution;
 use super::{assumptions, wording};
@@ -69,6 +70,17 @@ fn times(delays: &Delays, costs: &Costs<'_>) -> DelayTimes {
         mean: delays.mean,
         parts: delays.shares.iter().map(part).collect(),
     }
+}
+
+/// A queue that grows has its warning already.
+pub(super) fn show_remarks(report: &mut Report, costs: &Costs<'_>, findings: &[Finding]) {
+    let grows = |remarked: usize| {
+        findings
+            .iter()
+            .any(|found| matches!(*found, Finding::GrowingQueue { link, .. } if link == remarked))
+    };
+    let remarks = costs::remarks(costs).into_iter().filter(|remark| !grows(remark.link()));
+    report.warnings.extend(remarks.map(|remark| wording::costs::remark(&remark, costs)));
 }
 
 /// Replaces the report's verdict and advice, which are those for no change.

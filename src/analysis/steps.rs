@@ -3,10 +3,10 @@
 use super::assemble::{put_into_words, show_solution, show_whole_run};
 use super::calibrate::{Calibration, Lack};
 use super::conclusion::{conclude, gaining};
-use super::costs::{Costs, Remark, remarks};
+use super::costs::Costs;
 use super::diagnose::{Finding, diagnose};
 use super::replay::{Limit, Replay};
-use super::show_costs::{show_costs, show_plan};
+use super::show_costs::{show_costs, show_plan, show_remarks};
 use super::steady::solve;
 use super::wording::{self, verdict};
 use super::{Learned, Question, Tier, assumptions, tables, whole_run};
@@ -87,13 +87,7 @@ pub(super) fn analyse(
         (Some(goal), _) => {
             show_plan(&mut report, &costs, goal, solution.as_ref().ok(), replay.as_ref())
         }
-        (None, Question::Advise(_)) => {
-            let is_said = |remark: &Remark| {
-                findings.iter().any(|finding| matches!(finding, Finding::GrowingQueue { link, .. } if *link == remark.link()))
-            };
-            let remarks = remarks(&costs).into_iter().filter(|remark| !is_said(remark));
-            report.warnings.extend(remarks.map(|remark| wording::costs::remark(&remark, &costs)));
-        }
+        (None, Question::Advise(_)) => show_remarks(&mut report, &costs, &findings),
         (None, Question::Predict(_)) => {}
     }
     show_costs(&mut report, &costs);

@@ -111,6 +111,8 @@ impl Ledger {
 
     pub fn snapshot(&mut self, registry: &Registry) -> Process {
         self.gather(registry, true);
+        // The latest events may be of channels that were made during that gathering.
+        Gauge::refresh(&mut self.gauges, &registry.sites.lock().lanes);
         let quota = *self.quota.get_or_insert_with(os::quota);
         let mut cpus = registry.cpus.lock().clone();
         if cpus.is_empty() {

@@ -313,6 +313,21 @@ fn a_check_says_which_limit_is_broken_and_never_passes_for_want_of_a_figure() {
 }
 
 #[test]
+fn without_a_log_no_other_capacity_is_promised_or_ruled_out() {
+    let mut json = service(&bursts(20, 100, 100.0), 0.2, 32, Full::Drops).json();
+    json["processes"][0]["log"].take();
+    let recording = Recording::parse(json.to_string()).unwrap();
+    let advise =
+        |loss: f64| recording.advise(&Goal::new().within(Limits::new().loss(loss))).unwrap();
+    let report = advise(0.01);
+    assert!(
+        !report.advice.feasible && report.verdict.contains("nothing can be planned"),
+        "{report}"
+    );
+    assert!(report.loss.unwrap().rests_on[0].contains("sent again") && advise(0.9).advice.feasible);
+}
+
+#[test]
 fn the_diff_the_metrics_the_page_and_a_fleet_have_them_too() {
     let (before, after) =
         (overload(), service(&bursts(1_000, 1, 2.0), 3.0, 2, Full::Drops).recording());

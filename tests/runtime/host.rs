@@ -207,17 +207,17 @@ fn children_get_files_of_their_own_and_the_extension_sets_the_format() {
 mod confined {
     use super::*;
 
-    fn host_facts(wrapper: &[&str]) -> serde_json::Value {
+    fn recorded(wrapper: &[&str]) -> serde_json::Value {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("run.json");
         assert_eq!(stderr_of(wrapped_host(wrapper, "plain").env("STAGEWISE_OUT", &file), 0), "");
         assert_eq!(items_in(&file), ITEMS);
-        serde_json::from_slice::<serde_json::Value>(&std::fs::read(file).unwrap()).unwrap()["processes"][0]["host"].take()
+        serde_json::from_slice::<serde_json::Value>(&std::fs::read(file).unwrap()).unwrap()["processes"][0].take()
     }
 
     /// Runs `setup` in a mount namespace of the child's own, which changes nothing outside it.
     fn with_mounts(setup: &str) -> serde_json::Value {
-        host_facts(&[
+        recorded(&[
             "unshare",
             "--mount",
             "--map-root-user",
@@ -233,29 +233,40 @@ mod confined {
         let status = std::fs::read_to_string("/proc/self/status").unwrap();
         let allowed = status.split("Cpus_allowed_list:").nth(1).unwrap().trim_start();
         let first = allowed.split(|c: char| !c.is_ascii_digit()).next().unwrap();
-        assert_eq!(host_facts(&["taskset", "-c", first])["cores"], 1);
+        assert_eq!(recorded(&["taskset", "-c", first])["host"]["cores"], 1);
     }
 
     #[test]
     #[ignore = "needs the right to make a mount namespace"]
     fn without_proc_counts_are_still_exact() {
-        let host = with_mounts("mount -t tmpfs none /proc");
+        let process = with_mounts("mount -t tmpfs none /proc");
         assert_eq!(
-            (&host["has_runnable_times"], &host["has_cpu_times"]),
+            (&process["host"]["has_runnable_times"], &process["host"]["has_cpu_times"]),
             (&false.into(), &true.into())
         );
     }
 
     #[test]
     #[ignore = "needs the right to make a mount namespace"]
+    fn a_container_limits_the_memory_that_is_left() {
+        let process = with_mounts(
+            "mount -t tmpfs none /sys/fs/cgroup; echo 300000000 >/sys/fs/cgroup/memory.max; \
+             echo 250000000 >/sys/fs/cgroup/memory.current; echo anon 100000000 >/sys/fs/cgroup/memory.stat",
+        );
+        assert_eq!(process["memory"]["room"], 200_000_000);
+        assert_eq!(process["memory"]["in_container"], true);
+    }
+
+    #[test]
+    #[ignore = "needs the right to make a mount namespace"]
     fn a_cgroup_quota_sets_the_cores() {
-        let host = with_mounts(
+        let process = with_mounts(
             "mount -t tmpfs none /proc; mkdir /proc/self; echo 0::/ >/proc/self/cgroup; mount -t tmpfs none /sys/fs/cgroup; \
              touch /sys/fs/cgroup/cgroup.controllers; echo 100000 100000 >/sys/fs/cgroup/cpu.max",
         );
-        assert_eq!(host["cores"], 1);
+        assert_eq!(process["host"]["cores"], 1);
         assert!(
-            host["cpus"].as_u64()
+            process["host"]["cpus"].as_u64()
                 >= Some(std::thread::available_parallelism().unwrap().get() as u64)
         );
     }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use super::line::{Line, place};
 use crate::analysis::calibrate::Calibration;
+use crate::analysis::replay::seconds;
 use crate::recording::Memory;
 
 /// More queues than this cannot be told apart in a few dozen samples.
@@ -24,8 +25,6 @@ const LEAST_ON_THE_WAY: usize = 2;
 const NEARLY_EMPTY: f64 = 0.1;
 /// A part of the peak beyond this share of the queues' is something else, and no error of the fit.
 const OWN_CAUSE: f64 = 0.2;
-/// Nanoseconds are what the samples count in.
-const NANOS: f64 = 1e9;
 
 /// Each link's length after each change: seconds and items.
 pub(super) type Lengths = BTreeMap<usize, Vec<(f64, f64)>>;
@@ -152,7 +151,7 @@ fn longest(
             (lengths.and_then(|all| all.get(link)).map_or(&[][..], Vec::as_slice), 0.0_f64);
         for (sample, most) in memory.samples.iter().zip(most) {
             let past;
-            let time = origin + sample.at as f64 / NANOS;
+            let time = origin + seconds(sample.at);
             (past, rest) = rest.split_at(rest.partition_point(|point| point.0 <= time));
             top = past.iter().fold(top.max(*most), |top, point| top.max(point.1));
             *most = top;

@@ -7,11 +7,8 @@ use super::memory::Fit;
 use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::analysis::replay::{Delays, Flow, Replay};
+use crate::analysis::replay::{Delays, Flow, Replay, seconds};
 use crate::recording::{LONG_EXCERPT, Side, excerpt, latest};
-
-/// Nanoseconds are what the log counts in.
-const NANOS: f64 = 1e9;
 
 pub(crate) struct Costs<'a> {
     pub calibration: &'a Calibration<'a>,
@@ -53,8 +50,7 @@ impl<'a> Costs<'a> {
             excerpt.get_or_init(|| None);
         }
         let flow = whole.map(Replay::recorded_flow);
-        let origin =
-            calibration.process.log.as_ref().map_or(0.0, |log| log.measured_from as f64 / NANOS);
+        let origin = calibration.process.log.as_ref().map_or(0.0, |log| seconds(log.measured_from));
         let fit = Fit::of(calibration, flow.as_ref().map(|flow| &flow.lengths), origin);
         let rate = flow.as_ref().map_or_else(OnceCell::new, |flow| Some(flow.rate).into());
         let mut costs = Self { calibration, whole, excerpt, fit, recorded: Cost::default(), rate };
@@ -83,10 +79,8 @@ impl<'a> Costs<'a> {
         let of_the_log = || {
             let log = process.log.as_ref().filter(|log| !log.overflowed)?;
             // After the last item has come in, the queues only drain.
-            let until = self
-                .whole
-                .and_then(Replay::last_entry)
-                .map_or(log.wall, |at| log.wall.min((at * NANOS) as u64 + 1));
+            let until =
+                self.whole.and_then(Replay::last_entry).map_or(log.wall, |at| log.wall.min(at + 1));
             let threads = Vec::from_iter(&log.threads);
             let sharp_from = if log.sharp_from < until { log.sharp_from } else { 0 };
             let log = excerpt(

@@ -6,6 +6,7 @@ use super::build::{Changes, SMALL_CAPACITY};
 use super::carrying::Carrying;
 use super::estimate::{Estimate, Replay};
 use super::follow::{self, Delays, Part};
+use super::run::nanos;
 use super::trace::Trace;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::Role;
@@ -189,16 +190,13 @@ impl Replay<'_> {
         Flow { delays, loss, rate, lengths, falls_behind, is_sharp, blur: run.blur, deadlock: None }
     }
 
-    /// When a source last sent an item.
-    pub fn last_entry(&self) -> Option<f64> {
+    /// When a source last sent an item, by the log's clock.
+    pub fn last_entry(&self) -> Option<u64> {
         let is_source = |stage: usize| self.carrying()[&stage] == Carrying::Source;
         let sources =
             self.study.run.threads.iter().filter(|thread| thread.stage.is_some_and(is_source));
         let sends = sources.flat_map(|thread| &thread.ops).filter(|op| op.passes(Side::Send));
-        sends
-            .filter(|op| self.study.rules.links[op.channel].is_some())
-            .map(|op| op.at)
-            .reduce(f64::max)
+        sends.filter(|op| self.study.rules.links[op.channel].is_some()).map(|op| nanos(op.at)).max()
     }
 }
 

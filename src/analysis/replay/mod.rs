@@ -42,5 +42,5 @@ pub(super) use follow::{Delays, Part};
 pub(super) use in_flight::Keeper;
 pub(super) use offers::Offerings;
 pub(super) use path::Limit;
-pub(super) use run::{Helpers, StageFacts};
+pub(super) use run::{Helpers, StageFacts, seconds};
 pub(super) use timeline::timeline;

@@ -9,8 +9,12 @@ use crate::recording::{ChannelId, Side};
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
 
-pub(super) fn seconds(nanos: u64) -> f64 {
+pub(crate) fn seconds(nanos: u64) -> f64 {
     nanos as f64 / NANOS
+}
+
+pub(super) fn nanos(seconds: f64) -> u64 {
+    (seconds * NANOS).ceil() as u64
 }
 
 #[derive(Debug, Default)]

@@ -156,6 +156,12 @@ pub(crate) fn verdict(
     let now = format!("This run had {}.", figures(&costs.recorded));
     match plan {
         Plan::Unknown(need) => unknown(*need),
+        Plan::LacksThreads => {
+            format!("{now} The stages need more threads than the budget just to exist.")
+        }
+        Plan::NoReplay => format!(
+            "{now} It cannot be played again with other sizes, for want of a log or because a farm was resized, so nothing can be planned."
+        ),
         Plan::Met { changes, cost, is_tight } => {
             let tight = if *is_tight { " That leaves little room for noise." } else { "" };
             if *changes == Scenario::new() {
@@ -177,17 +183,12 @@ pub(crate) fn verdict(
 }
 
 fn cannot(conflict: &Conflict, goal: &Goal, costs: &Costs<'_>, throughput: f64) -> String {
-    let Conflict { changes, cost, broken, against, fixed, lacks_threads } = conflict;
+    let Conflict { changes, cost, broken, against, fixed } = conflict;
     let layout = &costs.calibration.layout;
     let budget = goal
         .threads
         .map(|threads| format!(" with {}", plural(threads, "thread")))
         .unwrap_or_default();
-    if *lacks_threads {
-        return format!(
-            "Nothing can be planned{budget}: the stages need more than that just to exist."
-        );
-    }
     let wanted = |need: Need| stated(need, goal).unwrap_or("the present speed".into());
     let (missed, nearest) = (
         capitalised(&listed(broken.iter().map(|&need| wanted(need)))),
@@ -245,7 +246,7 @@ fn cannot(conflict: &Conflict, goal: &Goal, costs: &Costs<'_>, throughput: f64) 
 pub(crate) fn unknown(need: Need) -> String {
     match need {
         Need::Delay => "This recording cannot tell the delay: it has no events by which an item can be followed from a source to a last stage.",
-        Need::Loss => "This recording has no events to play again, so it cannot tell what other sizes would do.",
+        Need::Loss => "No item was measured in this recording, so it cannot tell the loss.",
         Need::Memory => "This recording holds no measure of memory.",
         Need::Speed => "This run has no steady throughput to hold against a target.",
     }
