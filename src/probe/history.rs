@@ -14,23 +14,36 @@ const MAX_KINDS: usize = 256;
 
 /// An hdrhistogram of nanoseconds, to two digits, that grows to fit its largest value.
 #[derive(Debug, Default)]
-pub(super) struct Hdr(Option<hdrhistogram::Histogram<u64>>);
+pub(super) struct Hdr {
+    dense: Option<hdrhistogram::Histogram<u64>>,
+    /// In place of that once no more is expected: values and counts, in a tenth of the memory.
+    packed: Box<[(u64, u64)]>,
+}
 
 impl Hdr {
     pub fn record(&mut self, nanos: u64, count: u64) {
         const HOUR: u64 = 3_600_000_000_000;
-        self.0 = self.0.take().or_else(|| hdrhistogram::Histogram::new(2).ok());
-        if let Some(histogram) = &mut self.0 {
-            let _ = histogram.record_n(nanos.min(HOUR), count);
+        self.dense = self.dense.take().or_else(|| hdrhistogram::Histogram::new(2).ok());
+        if let Some(histogram) = &mut self.dense {
+            for (nanos, count) in
+                std::mem::take(&mut self.packed).into_iter().chain([(nanos, count)])
+            {
+                let _ = histogram.record_n(nanos.min(HOUR), count);
+            }
         }
     }
 
+    fn pack(&mut self) {
+        *self = Self { dense: None, packed: self.buckets().collect() };
+    }
+
     fn buckets(&self) -> impl Iterator<Item = (u64, u64)> + '_ {
-        self.0.iter().flat_map(|histogram| {
+        let dense = self.dense.iter().flat_map(|histogram| {
             histogram
                 .iter_recorded()
                 .map(|b| (histogram.median_equivalent(b.value_iterated_to()), b.count_at_value()))
-        })
+        });
+        dense.chain(self.packed.iter().copied())
     }
 
     pub fn sparse(&self) -> Histogram {
@@ -76,6 +89,7 @@ impl History {
         let Some(row) = self.rows.get_mut(&id) else { return id };
         row.thread.ended = true;
         row.thread.waiting = None;
+        row.gaps.iter_mut().for_each(Hdr::pack);
         self.ended += 1;
         if self.ended <= MAX_ENDED {
             return id;
@@ -124,6 +138,16 @@ impl History {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_packed_histogram_keeps_its_counts_and_takes_more() {
+        let (mut packed, mut plain) = (Hdr::default(), Hdr::default());
+        for nanos in [70, 1_234, 1_234, 5_000_000] {
+            [&mut packed, &mut plain].into_iter().for_each(|hdr| hdr.record(nanos, 3));
+            packed.pack();
+            assert_eq!(packed.sparse(), plain.sparse());
+        }
+    }
 
     #[test]
     fn a_long_run_keeps_its_totals_in_a_fixed_number_of_intervals_and_rows() {
