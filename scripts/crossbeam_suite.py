@@ -10,12 +10,17 @@ from packages import ROOT, cargo, copy_package, stagewise_table
 
 SCRATCH = ROOT / "target/crossbeam-suite"
 
+# These count the heap of the whole process, which every measured thread of another test adds to.
+# Alone, the history that fills in a run's first second takes about two thirds of what they allow.
+RUN_ALONE = {"golang": "select2::main"}
 
-def run_file(suite: Path, name: str, env: dict[str, str]) -> None:
+
+def run_file(suite: Path, name: str, selection: list[str], env: dict[str, str]) -> None:
     """The suite asserts on sleeps, which a busy host upsets, so a file gets three tries."""
     for tries_left in (2, 1, 0):
         try:
-            cargo("test", "--quiet", "--test", name, "--", "--test-threads=8", cwd=suite, env=env)
+            harness = ["--test-threads=8", *selection]
+            cargo("test", "--quiet", "--test", name, "--", *harness, cwd=suite, env=env)
             return
         except subprocess.CalledProcessError:
             if not tries_left:
@@ -48,7 +53,9 @@ def main() -> None:
     for mode in ({"STAGEWISE": "off"}, measuring):
         print(f"crossbeam-channel {version} with {mode}", flush=True)
         for file in sorted((suite / "tests").glob("*.rs")):
-            run_file(suite, file.stem, base | mode)
+            alone = RUN_ALONE.get(file.stem)
+            for selection in [["--skip", alone], ["--exact", alone]] if alone else [[]]:
+                run_file(suite, file.stem, selection, base | mode)
     if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
         raise SystemExit("the suite passed, but nothing was measured")
 
