@@ -1,5 +1,7 @@
 //! Makes a thread's log shorter by joining entries. Its counts and its length stay.
 
+use std::ops::Range;
+
 use crate::recording::log::{Counted, Entry, Event};
 
 /// Items whose times differ by more than this factor are not alike.
@@ -10,18 +12,19 @@ const SLIGHT: u64 = 16;
 /// what the dearest takes.
 const WAIT_CPU: u64 = 10_000;
 
-/// Joins neighbours, from `from` on, that last no longer than `grain` together.
+/// Joins neighbours `within` that range that last no longer than `grain` together.
 /// With `singles` false, entries for one operation stay as they are.
-pub(super) fn condense(entries: &mut Vec<Entry>, from: usize, grain: u64, singles: bool) {
-    let mut joined: Vec<Entry> = Vec::new();
-    for entry in entries.split_off(from.min(entries.len())) {
-        match joined.last_mut() {
-            Some(last) if may_join(last, &entry, grain, singles) => join(last, entry),
-            _ => joined.push(entry),
+pub(super) fn condense(entries: &mut Vec<Entry>, within: Range<usize>, grain: u64, singles: bool) {
+    let mut at = 0;
+    entries.dedup_by(|entry, last| {
+        at += 1;
+        let joins = at > within.start && at < within.end && may_join(last, entry, grain, singles);
+        if joins {
+            join(last, std::mem::take(entry));
         }
-    }
-    entries.append(&mut joined);
-    entries.shrink_to_fit();
+        joins
+    });
+    entries.shrink_to(2 * entries.len());
 }
 
 fn may_join(first: &Entry, second: &Entry, grain: u64, singles: bool) -> bool {

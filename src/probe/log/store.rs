@@ -76,16 +76,15 @@ impl Store {
         let too_many_singles = self.singles > MAX_SINGLES;
         let kept = (KEPT_WHOLE / self.threads.len().max(1)).min(KEPT_PER_THREAD);
         self.sharp_from = self.sharp_from.max(self.sharp_end());
+        let sharp = |log: &ThreadLog| log.timed().filter(|entry| entry.0 > self.sharp_from).count();
+        let sharp = Vec::from_iter(self.threads.values().map(sharp));
         for grain in std::iter::successors(Some(FIRST_GRAIN), |grain| grain.checked_mul(2)) {
             let singles = too_many_singles && is_over(self.singles, MAX_SINGLES);
             (self.singles, self.counts) = (0, 0);
-            for log in self.threads.values_mut() {
+            for (log, sharp) in self.threads.values_mut().zip(&sharp) {
                 let whole = log.entries.iter().take(kept).take_while(|e| e.counted.is_empty());
-                let from = whole.count();
-                let older = log.timed().take_while(|entry| entry.0 <= self.sharp_from).count();
-                let latest = log.entries.split_off(older.max(from));
-                condense(&mut log.entries, from, grain, singles);
-                log.entries.extend(latest);
+                let older = whole.count()..log.entries.len() - sharp;
+                condense(&mut log.entries, older, grain, singles);
                 let (singles, counts) = sizes(&log.entries);
                 (self.singles, self.counts) = (self.singles + singles, self.counts + counts);
             }
@@ -165,6 +164,7 @@ mod tests {
         assert_eq!(total(Entry::items), ITEMS);
         assert_eq!(total(|entry| entry.cpu), ITEMS * 1_005 - entries.len() as u64 * 5);
         assert_eq!(total(Entry::length), (ITEMS - 1) * 10_000_000 + LONG + ITEMS * 5);
+        assert!(entries.iter().rev().take(KEPT_SHARP as usize / 2).all(|entry| entry.items() == 1));
         assert!(entries.iter().any(|entry| entry.gap == LONG && entry.items() == 1));
     }
 
