@@ -82,9 +82,17 @@ impl Costs<'_> {
         };
         for (&stage, &carrying) in replay.carrying() {
             let split = &self.calibration.observed[stage].split;
-            let is_freed = asked.is_some_and(|asked| asked.pace > 1.0 + HELD_UP)
-                && split.share(split.blocked) > HELD_UP;
-            delay.extend((is_freed && self.is_paced(stage)).then_some(Basis::HeldUp(stage)));
+            let sends_to =
+                |link: usize| self.calibration.layout.links[link].users.send.contains_key(&stage);
+            let is_freed = |asked: &Cost| {
+                let is_longer = |link: usize| {
+                    asked.peaks[link] > MUCH_LONGER * self.recorded.peaks[link] + MANY_MORE
+                };
+                (asked.pace > 1.0 + HELD_UP && self.is_paced(stage))
+                    || (0..asked.peaks.len()).any(|link| sends_to(link) && is_longer(link))
+            };
+            let was_held = carrying == Carrying::Source && split.share(split.blocked) > HELD_UP;
+            delay.extend((was_held && asked.is_some_and(is_freed)).then_some(Basis::HeldUp(stage)));
             let is_one_for_one =
                 matches!(carrying, Carrying::Source | Carrying::Relay | Carrying::Buffer);
             delay.extend((!is_one_for_one).then_some(Basis::Carrying(stage, carrying)));

@@ -35,7 +35,10 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
             format!("It comes from the last {} in which items came.", duration(seconds))
         }
         Basis::HeldUp(s) => {
-            format!("`{}` was held up in this run, so its own pace is partly estimated.", stage(s))
+            format!(
+                "`{}` was held up in this run, so how fast it would otherwise send is partly a guess.",
+                stage(s)
+            )
         }
         Basis::NeverRefused { stage: s, link: l } => format!(
             "`{}` was never full, so `{}` is taken to drop what it refuses and not to try again.",
