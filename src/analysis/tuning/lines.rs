@@ -10,6 +10,10 @@ const STEEP: f64 = 1.1;
 const WIDE_GAP: f64 = 1.9;
 /// A gap is tried at no more than this factor from the best, since the bottom is nearer to that.
 const NEAR: f64 = 1.45;
+/// A run that keeps so many cores busy has threads that compute at once, and may slow each other.
+const SEVERAL_CORES: f64 = 1.5;
+/// Runs of such threads differ by up to this factor through where the threads happen to be placed.
+const PLACEMENT: f64 = 2.0;
 
 /// The runs that differ from the best in one knob only, as its value and their seconds.
 pub(super) struct Line<'a> {
@@ -95,6 +99,14 @@ impl<'a> Line<'a> {
     pub fn down(&self) -> Option<Guess> {
         let value = self.history.stepped(self.knob, self.best.setting[self.knob], -1);
         self.guess(value, None).filter(|_| self.lower.is_empty())
+    }
+
+    /// A step below all runs, if the lowest may have lost to the best by chance.
+    pub fn below_contention(&self) -> Option<Guess> {
+        let lowest = self.history.points.iter().min_by_key(|point| point.setting[self.knob])?;
+        let may_contend = lowest.cpu? >= SEVERAL_CORES * lowest.walls[0];
+        (may_contend && lowest.wall() < PLACEMENT * self.best.wall()).then_some(())?;
+        self.guess(self.history.stepped(self.knob, lowest.setting[self.knob], -1), None)
     }
 
     /// Whether enough runs lie below the best to tell how the time falls.

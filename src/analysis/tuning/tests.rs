@@ -5,7 +5,16 @@ use crate::advice::knob::{Knob, Values};
 use crate::report::tuning::Tuning;
 
 /// `seconds` is `None` where the program fails.
-fn tune(knobs: usize, mut seconds: impl FnMut(&[f64]) -> Option<f64>) -> (Vec<u64>, Tuning) {
+fn tune(knobs: usize, seconds: impl FnMut(&[f64]) -> Option<f64>) -> (Vec<u64>, Tuning) {
+    tune_busy(knobs, 0.0, seconds)
+}
+
+/// Every run keeps so many of two `cores` busy.
+fn tune_busy(
+    knobs: usize,
+    cores: f64,
+    mut seconds: impl FnMut(&[f64]) -> Option<f64>,
+) -> (Vec<u64>, Tuning) {
     let knob =
         |k| Knob { name: format!("k{k}"), values: Values::Range { from: 1, to: 64, step: 1 } };
     let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, None);
@@ -17,7 +26,7 @@ fn tune(knobs: usize, mut seconds: impl FnMut(&[f64]) -> Option<f64>) -> (Vec<u6
         let wall = seconds(&Vec::from_iter(guess.0.iter().map(|&value| value as f64)));
         tuner.add(
             guess,
-            wall.map(|wall| Measured { wall, cpu: Some(0.0), process: None })
+            wall.map(|wall| Measured { wall, cpu: Some(cores * wall), process: None })
                 .ok_or("failed".into()),
         );
     };
@@ -52,6 +61,20 @@ fn it_finds_the_bottom_where_more_threads_are_slower() {
             });
         }
     }
+}
+
+#[test]
+fn an_unlucky_run_of_contending_threads_does_not_hide_that_fewer_are_faster() {
+    for two in [0.42, 0.5, 0.7] {
+        let (best, _) = tune_busy(1, 1.8, |knobs| match knobs[0] {
+            1.0 => Some(0.1),
+            2.0 => Some(two),
+            _ => Some(0.4),
+        });
+        assert_eq!(best, [1], "{two}");
+    }
+    let (_, tuning) = tune(1, |knobs| Some(10.0 / knobs[0].min(3.0)));
+    assert!(tuning.runs.iter().all(|run| run.knobs["k0"] > 1), "threads that wait do not contend");
 }
 
 #[test]

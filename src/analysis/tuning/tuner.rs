@@ -123,6 +123,7 @@ impl Tuner {
             .chain(open().filter(|line| line.knows_descent()).filter_map(Line::bend))
             .chain(open().filter_map(Line::up))
             .chain(unknown_below.filter_map(|line| line.1.down()))
+            .chain(lines.iter().filter_map(Line::below_contention))
             .chain(open().filter_map(Line::bend))
             .chain(open().filter_map(Line::bottom))
             .chain(open().flat_map(Line::gaps));
