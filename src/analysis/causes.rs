@@ -70,15 +70,14 @@ impl Cause {
 /// What the counters point to, where the stages' work does not explain the rate.
 pub(super) fn suspected(calibration: &Calibration<'_>) -> Option<Cause> {
     let polls = calibration.observed.iter().enumerate().flat_map(|(stage, observed)| {
-        let sleeps = move |(&link, port): (&usize, &PortTally)| {
+        observed.usage.ports.receive.iter().filter_map(move |(&link, port)| {
             let is_asleep = port.poll_cpu_seconds < MOSTLY_ASLEEP * port.wait_seconds;
             let matters = observed.split.share(port.wait_seconds) > BOTH_WAIT;
             // A wait that times out is woken by an item, and so loses nothing.
             let tries = port.misses - port.waits;
             (tries >= LEAST_RETRIES && port.optional_items > 0.0 && is_asleep && matters)
                 .then_some(Cause::PollSleep { stage, link, pause: port.wait_seconds / port.misses })
-        };
-        observed.usage.ports.receive.iter().filter_map(sleeps)
+        })
     });
     polls.chain(bursting(calibration).map(|link| Cause::Burst { link })).next()
 }

@@ -14,8 +14,16 @@ pub(super) struct Cache {
     /// The end that was last chosen in a `select`.
     pub chosen: Cell<u64>,
     pub has_made_channel: Cell<bool>,
-    slots: [Cell<(u64, Option<&'static Counters>)>; SLOTS],
+    slots: [Slot; SLOTS],
 }
+
+/// No end has the key 0, so the counters of an empty slot are never reached.
+struct Slot {
+    key: Cell<u64>,
+    counters: Cell<&'static Counters>,
+}
+
+static UNUSED: Counters = Counters::new();
 
 thread_local! {
     pub(super) static CACHE: Cache = const {
@@ -23,24 +31,31 @@ thread_local! {
             countdown: Cell::new(0),
             chosen: Cell::new(0),
             has_made_channel: Cell::new(false),
-            slots: [const { Cell::new((0, None)) }; SLOTS],
+            slots: [const { Slot { key: Cell::new(0), counters: Cell::new(&UNUSED) } }; SLOTS],
         }
     };
 }
 
 impl Cache {
-    /// The key and the counters that are in `key`'s slot.
+    /// The counters for `key`, if an operation may take the hot path. It is then counted down.
     #[inline(always)]
-    pub fn slot(&self, key: u64) -> (u64, Option<&'static Counters>) {
-        self.slots[key as usize % SLOTS].get()
+    pub fn take_turn(&self, key: u64) -> Option<&'static Counters> {
+        let slot = &self.slots[key as usize % SLOTS];
+        if slot.key.get() != key {
+            return None;
+        }
+        self.countdown.set(self.countdown.get().checked_sub(1)?);
+        Some(slot.counters.get())
     }
 
     pub fn remember(&self, id: u64, counters: &'static Counters) {
-        self.slots[id as usize % SLOTS].set((id, Some(counters)));
+        let slot = &self.slots[id as usize % SLOTS];
+        slot.key.set(id);
+        slot.counters.set(counters);
     }
 
     pub fn forget_all(&self) {
-        self.slots.iter().for_each(|slot| slot.set((0, None)));
+        self.slots.iter().for_each(|slot| slot.key.set(0));
     }
 }
 

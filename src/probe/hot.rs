@@ -65,12 +65,7 @@ impl<'a> Op<'a> {
     #[inline(always)]
     pub fn begin(end: &'a End) -> Self {
         let key = end.key.load(Relaxed);
-        let hot = CACHE.with(|cache| {
-            let (cached, counters) = cache.slot(key);
-            let left = cache.countdown.get().checked_sub(1).filter(|_| cached == key)?;
-            cache.countdown.set(left);
-            counters
-        });
+        let hot = CACHE.with(|cache| cache.take_turn(key));
         if hot.is_none() {
             local::begin(end);
         }

@@ -37,7 +37,7 @@ impl Count {
 }
 
 /// The counters of the hot path, on a cache line of their own.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 #[repr(align(64))]
 pub(super) struct Counters {
     pub blocking: Count,
@@ -50,6 +50,12 @@ pub(super) struct Counters {
 }
 
 impl Counters {
+    pub const fn new() -> Self {
+        let [blocking, optional, misses, not_polled_until, missed_at] =
+            [const { Count(AtomicU64::new(0)) }; 5];
+        Self { blocking, optional, misses, not_polled_until, missed_at }
+    }
+
     #[inline]
     pub fn items(&self) -> u64 {
         self.blocking.get() + self.optional.get()
@@ -87,7 +93,8 @@ pub(super) struct Port {
 
 impl Port {
     pub fn new(channel: ChannelId, side: Side) -> Self {
-        let counters = SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::default()));
+        let counters =
+            SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::new(Counters::new())));
         for count in [
             &counters.blocking,
             &counters.optional,

@@ -144,7 +144,8 @@ pub(crate) struct Interval {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Usage {
     pub time: ThreadTally,
-    pub ports: Sides<BTreeMap<ChannelId, PortTally>>,
+    /// Boxed, since a map's node has room for eleven and most threads have one port on a side.
+    pub ports: Sides<BTreeMap<ChannelId, Box<PortTally>>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -169,11 +170,11 @@ impl Usage {
     pub fn each_port(&self) -> impl Iterator<Item = (Side, ChannelId, PortTally)> + '_ {
         Side::BOTH
             .into_iter()
-            .flat_map(|side| self.ports[side].iter().map(move |(&c, &tally)| (side, c, tally)))
+            .flat_map(|side| self.ports[side].iter().map(move |(&c, tally)| (side, c, **tally)))
     }
 
     pub fn port(&self, side: Side, channel: ChannelId) -> PortTally {
-        self.ports[side].get(&channel).copied().unwrap_or_default()
+        self.ports[side].get(&channel).map_or_else(PortTally::default, |tally| **tally)
     }
 
     pub fn items(&self, side: Side, channel: ChannelId) -> f64 {

@@ -32,7 +32,7 @@ pub(super) fn add_measured(
     let observed = &calibration.observed[s];
     let whole = calibration.layout.usage(calibration.layout.all(), s);
     for (&link, port) in &observed.usage.ports[Side::Receive] {
-        let timed = if port.timed_holds > 0.0 { *port } else { whole.port(Side::Receive, link) };
+        let timed = if port.timed_holds > 0.0 { **port } else { whole.port(Side::Receive, link) };
         if calibration.shape.roles[link] != Role::Lock
             || timed.timed_holds == 0.0
             || port.items == 0.0

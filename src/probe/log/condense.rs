@@ -24,7 +24,7 @@ pub(super) fn condense(entries: &mut Vec<Entry>, within: Range<usize>, grain: u6
         }
         joins
     });
-    entries.shrink_to(2 * entries.len());
+    entries.shrink_to_fit();
 }
 
 fn may_join(first: &Entry, second: &Entry, grain: u64, singles: bool) -> bool {
