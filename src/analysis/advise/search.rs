@@ -10,6 +10,7 @@ use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::steady::{Analytic, Forecast, WORTHWHILE, enlarge_buffers};
+use crate::model::sim::Handoff;
 use crate::report::BottleneckKind;
 
 /// How close to the best a cheaper plan must come.
@@ -28,6 +29,12 @@ const ONLY_COMPUTES: f64 = 0.95;
 /// idle ones. So many times the workers that the bound asks for make up for both, and those that
 /// are not needed only sleep.
 const CROWDED_HEADROOM: f64 = 6.0;
+/// Unless items are small. A spare worker finds its queue empty, and spins, parks and is woken for
+/// each item. Where that is more than this share of an item's CPU time, it takes the cores from the
+/// stage that would fill the queue, and the pipeline can stay in that state.
+const CHEAP_IDLING: f64 = 0.2;
+/// Fitted: this makes up only for the CPU time that such items save on full cores.
+const CAREFUL_HEADROOM: f64 = 1.5;
 /// More threads for each core only take turns.
 const MOST_PER_CORE: f64 = 1.5;
 /// The first two headrooms add less than this, and so add no threads beyond the cores.
@@ -274,9 +281,16 @@ impl Search<'_> {
     /// For a budget. It is not trimmed: times that were recorded on idle cores hold the cost of
     /// waking those, so a simulation of full ones takes useful workers for spare.
     fn generous(&self, ceiling: &Analytic) -> (Workload, f64) {
-        let is_crowded = ceiling.limits[0].0.kind == BottleneckKind::Cores;
-        let mut plan =
-            self.sized(ceiling, if is_crowded { CROWDED_HEADROOM } else { HEADROOMS[1] });
+        let Handoff { spin, park, wake, .. } = self.start.handoff;
+        let cpu_per_item = self.start.free_cores() / ceiling.throughput;
+        let headroom = match ceiling.limits[0].0.kind {
+            BottleneckKind::Cores if spin + park + wake > CHEAP_IDLING * cpu_per_item => {
+                CAREFUL_HEADROOM
+            }
+            BottleneckKind::Cores => CROWDED_HEADROOM,
+            _ => HEADROOMS[1],
+        };
+        let mut plan = self.sized(ceiling, headroom);
         enlarge_buffers(&mut plan, ceiling);
         let rate = self.rate(&plan);
         (plan, rate)
