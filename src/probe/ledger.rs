@@ -56,6 +56,7 @@ pub(super) struct Ledger {
     booked: MachineTally,
     first_cpu: u64,
     first_children_cpu: u64,
+    first_sleeps: u64,
     last_tick: u64,
     interval_began: u64,
     pub own_cpu: u64,
@@ -82,6 +83,7 @@ impl Ledger {
             booked: MachineTally::default(),
             first_cpu: os::process_cpu_time().unwrap_or(0),
             first_children_cpu: os::children_cpu_time(),
+            first_sleeps: os::process_sleeps(),
             last_tick: began,
             interval_began: began,
             own_cpu: 0,
@@ -309,6 +311,7 @@ impl Ledger {
                 os::process_cpu_time().unwrap_or(0).saturating_sub(self.first_cpu),
             ),
             sampler_seconds: seconds(self.own_cpu),
+            sleeps: os::process_sleeps().saturating_sub(self.first_sleeps) as f64,
             children_seconds: seconds(
                 os::children_cpu_time().saturating_sub(self.first_children_cpu),
             ),

@@ -99,6 +99,7 @@ tally! {
         elapsed_seconds: "Time measured",
         cpu_seconds: "CPU time of the whole process",
         sampler_seconds: "CPU time of the sampler thread",
+        sleeps: "Times that a thread of the process went to sleep",
         children_seconds: "CPU time of child processes that have been waited for",
         host_busy_seconds: "Time for which the usable cores were not idle",
         stolen_seconds: "Time that a hypervisor took from those cores",

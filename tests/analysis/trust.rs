@@ -339,3 +339,38 @@ fn a_client_parks_for_its_reply_on_a_channel_without_places() {
     assert_close(rate(0), 1.0 / 14e-6, 0.1);
     assert!(rate(1) > 1.1 * rate(0), "{} and {}", rate(0), rate(1));
 }
+
+#[test]
+fn a_stage_with_tiny_items_is_charged_for_no_more_wakes_than_there_were_sleeps() {
+    // `work` uses 200 ns an item. Its samples claim that all of that is waking `feed`.
+    let rate_with = |sleeps_per_second: f64| {
+        let script = Script::on(2)
+            .with(thread("feed").sends("jobs", 5e6, 0.9).cpu(0.1))
+            .with(thread("work").takes("jobs", 5e6, 0.0).cpu(1.0));
+        let mut json = script.capacity("jobs", Some(4_096)).json();
+        let process = &mut json["processes"][0];
+        process["handoffs"]["wake"] = serde_json::json!([[5e-6, 99]]);
+        process["threads"]["1"]["gaps_on_core"] = serde_json::json!([[90e-9, 99]]);
+        for interval in process["intervals"].as_array_mut().unwrap() {
+            interval["machine"]["sleeps"] = (sleeps_per_second / 10.0).into();
+            interval["threads"]["1"]["time"]["sampled_operations"] = 5e5.into();
+            interval["threads"]["1"]["time"]["wake_cpu_seconds"] = 0.1.into();
+        }
+        let recording = Recording::parse(json.to_string()).unwrap();
+        recording.report().throughput.modelled
+    };
+    // With room for thousands of items, the simulation needs hardly any wakes.
+    assert_close(rate_with(100_000.0), 1.0 / 100e-9, 0.05);
+    assert_close(rate_with(10.0), 1.0 / 200e-9, 0.05);
+}
+
+#[test]
+fn spare_workers_are_advised_only_where_their_idling_is_cheap() {
+    // Two cores are filled by twenty workers in both.
+    let advised = |cpu: f64| {
+        let recording = Script::farm(2, "work", 1, cpu, 9.0 * cpu).recording();
+        recording.advise(&Goal::new().threads(200)).unwrap().advice.workers["work"]
+    };
+    assert!((20..=45).contains(&advised(30e-6)), "{}", advised(30e-6));
+    assert!(advised(1e-3) > 100, "{}", advised(1e-3));
+}

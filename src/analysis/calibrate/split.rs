@@ -17,6 +17,8 @@ const FEW_INTERVALS: usize = 3;
 const FEW_THREADS: usize = 64;
 /// If the longest gaps hold less than this share of the time, a service is several gaps.
 const WHOLE_SERVICE: f64 = 0.8;
+/// Seconds. A sampled gap with no work in it is timed at about this.
+const EMPTY_GAP: f64 = 90e-9;
 
 /// Seconds, summed over a stage's threads.
 #[derive(Clone, Copy, Debug, Default)]
@@ -89,8 +91,10 @@ impl Split {
         split.wait_cpu =
             (waits * mean(time.wait_cpu_seconds, time.sampled_waits)).min(waited + split.at_locks);
         split.on_core = (time.cpu_seconds - split.wait_cpu - split.poll_cpu).clamp(0.0, serving);
+        let possible = possible_wakes(process, &layout.intervals[intervals.clone()]).unwrap_or(1.0);
         split.waking =
-            (operations * mean(time.wake_cpu_seconds, time.sampled_operations)).min(split.on_core);
+            (possible * operations * mean(time.wake_cpu_seconds, time.sampled_operations))
+                .min(split.on_core);
         split.sampling = time.sampling_seconds.min(split.on_core / 2.0);
         split.at_locks = split.at_locks.min(serving - split.on_core);
 
@@ -125,6 +129,16 @@ impl Split {
         split.off_core = (serving - split.on_core - split.runnable).max(0.0);
         split
     }
+}
+
+/// The share of the wakes that the samples stand for that there can have been, if sleeps were counted.
+/// A sample's system calls give a thread that spins at the other end time to park, so fast
+/// pipelines' samples meet far more wakes than their other operations do.
+fn possible_wakes(process: &Process, intervals: &[Interval]) -> Option<f64> {
+    let sleeps = Some(Interval::sum_machine(intervals).sleeps).filter(|&sleeps| sleeps > 0.0)?;
+    let usages = intervals.iter().flat_map(|interval| interval.threads.values());
+    let sampled: f64 = usages.map(|usage| usage.time.wake_cpu_seconds).sum();
+    Some((sleeps * process.handoffs.wake.mean() / sampled.max(crate::model::INSTANT)).min(1.0))
 }
 
 #[derive(Debug)]
@@ -195,7 +209,10 @@ impl Observed {
         // Few samples meet a wake, so that estimate is rough. It cannot exceed what the gaps leave.
         let gaps_on_core = merged(|thread| &thread.gaps_on_core);
         if share > 0.0 {
-            let left = (split.on_core - gaps_on_core.mean() / share * count(&usage)).max(0.0);
+            // Timing a gap adds to it, which hides the wakes of tiny items unless it is taken out.
+            let are_counted = Interval::sum_machine(&layout.intervals).sleeps > 0.0;
+            let gap = (gaps_on_core.mean() - f64::from(are_counted) * EMPTY_GAP).max(0.0);
+            let left = (split.on_core - gap / share * count(&usage)).max(0.0);
             split.sampling = split.sampling.min(left);
             split.waking = split.waking.min(left - split.sampling);
         }

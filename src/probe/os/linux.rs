@@ -4,9 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
-use std::mem::MaybeUninit;
 
-use super::unix::ask_clock;
+use super::unix::{ask_clock, usage};
 use super::{Pages, Sleep};
 
 /// Lets the sampler read another thread's clocks. Reading fails harmlessly once it has ended.
@@ -119,12 +118,12 @@ pub(crate) fn thread_age() -> Option<u64> {
 
 /// How often this thread has gone to sleep.
 pub(crate) fn sleeps() -> u64 {
-    let mut usage = MaybeUninit::<libc::rusage>::zeroed();
-    // SAFETY: the call writes one rusage, and all zeroes is a valid one if it fails.
-    unsafe {
-        libc::getrusage(libc::RUSAGE_THREAD, usage.as_mut_ptr());
-        usage.assume_init().ru_nvcsw as u64
-    }
+    usage(libc::RUSAGE_THREAD).ru_nvcsw as u64
+}
+
+/// The same for all threads that the process has had.
+pub(crate) fn process_sleeps() -> u64 {
+    usage(libc::RUSAGE_SELF).ru_nvcsw as u64
 }
 
 /// The CPUs that this thread may run on.

@@ -18,14 +18,14 @@ use std::time::Duration;
 
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, resident, runnable_time, sleeps,
-    thread_age, tick,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident,
+    runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, resident, runnable_time, sleeps,
-    thread_age, tick,
+    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident,
+    runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use sleep::Sleep;
 #[cfg(unix)]

@@ -71,6 +71,10 @@ pub(crate) fn sleeps() -> u64 {
     0
 }
 
+pub(crate) fn process_sleeps() -> u64 {
+    0
+}
+
 pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }

@@ -25,14 +25,18 @@ pub(crate) fn process_cpu_time() -> Option<u64> {
     ask_clock(libc::clock_gettime, libc::CLOCK_PROCESS_CPUTIME_ID)
 }
 
+pub(super) fn usage(who: libc::c_int) -> libc::rusage {
+    let mut usage = MaybeUninit::zeroed();
+    // SAFETY: the call writes one rusage, and all zeroes is a valid one if it fails.
+    unsafe {
+        libc::getrusage(who, usage.as_mut_ptr());
+        usage.assume_init()
+    }
+}
+
 /// The CPU time of the child processes that have been waited for.
 pub(crate) fn children_cpu_time() -> u64 {
-    let mut usage = MaybeUninit::<libc::rusage>::zeroed();
-    // SAFETY: the call writes one rusage, and all zeroes is a valid one if it fails.
-    let usage = unsafe {
-        libc::getrusage(libc::RUSAGE_CHILDREN, usage.as_mut_ptr());
-        usage.assume_init()
-    };
+    let usage = usage(libc::RUSAGE_CHILDREN);
     let nanos =
         |time: libc::timeval| time.tv_sec as u64 * 1_000_000_000 + time.tv_usec as u64 * 1_000;
     nanos(usage.ru_utime) + nanos(usage.ru_stime)
