@@ -40,7 +40,12 @@ pub(super) fn analyse(
     let replay = Replay::of(&calibration);
     let costs = Costs::of(&calibration, replay.as_ref(), tier);
     let mut report = tables::observed(&calibration);
-    for name in limited.iter().flat_map(|goal| &goal.serial) {
+    // The steady tiers check these for themselves. Before those can tell, a stage may be still to come.
+    let goal = match question {
+        Question::Advise(goal) => replay.as_ref().and(Some(goal)),
+        Question::Predict(_) => limited,
+    };
+    for name in goal.iter().flat_map(|goal| &goal.serial) {
         calibration.layout.find_stage(name)?;
     }
 

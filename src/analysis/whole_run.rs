@@ -63,12 +63,7 @@ pub(super) fn answer<'a>(
         |scenario: &Scenario| outlook(replay, scenario, solution, is_steady || !replay.has_log());
     let (asked, goal) = match question {
         Question::Predict(scenario) => (scenario.clone(), None),
-        Question::Advise(goal) => {
-            for name in &goal.serial {
-                replay.calibration.layout.find_stage(name)?;
-            }
-            (Scenario { cores: goal.cores, ..Scenario::new() }, Some(goal))
-        }
+        Question::Advise(goal) => (Scenario { cores: goal.cores, ..Scenario::new() }, Some(goal)),
     };
     let Some(now) = outlook(&asked)? else { return Ok(None) };
     let searches = |goal: &&Goal| goal.target.is_none() && tier != Tier::Analytic;

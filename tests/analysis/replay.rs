@@ -202,6 +202,23 @@ fn a_timetable_catches_up_after_a_delay_and_plain_sleeps_do_not() {
 }
 
 #[test]
+fn a_few_regular_wakes_leave_open_whether_a_source_catches_up() {
+    let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
+    for _ in 0..5 {
+        let sent = feed.sleeps(113.0).each(0..50, |t, _| t.sends("jobs")).now;
+        work.each(0..50, |t, _| t.takes("jobs", sent).sleeps(2.0));
+    }
+    let run = Run::lasting(work.now + 0.1).capacity("jobs", 64).with(&mut feed).with(&mut work);
+    let with = |places: usize| run.recording().predict(&Scenario::new().capacity("jobs", places));
+    let report = with(4).unwrap();
+    // Each of four bursts holds the source up for 45 items.
+    assert_takes(&report, work.now + 4.0 * 90.0);
+    assert!(report.wall.unwrap().low < work.now / 1e3, "{report}");
+    assert!(report.warning(WarningKind::TooShort).unwrap().message.contains("timetable"));
+    assert!(with(128).unwrap().warning(WarningKind::TooShort).is_none());
+}
+
+#[test]
 fn a_buffer_lets_two_stages_pause_apart() {
     let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
     for round in 0..10 {

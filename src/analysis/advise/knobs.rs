@@ -24,12 +24,18 @@ fn cores(replay: &Replay<'_>, goal: &Goal) -> usize {
 }
 
 /// The most threads for all stages together.
-pub(crate) fn budget(replay: &Replay<'_>, goal: &Goal) -> usize {
+pub(super) fn budget(replay: &Replay<'_>, goal: &Goal) -> usize {
     goal.threads.unwrap_or(threads(replay) + THREADS_PER_CORE * cores(replay, goal))
 }
 
-pub(crate) fn threads(replay: &Replay<'_>) -> usize {
+pub(super) fn threads(replay: &Replay<'_>) -> usize {
     replay.facts.values().map(|facts| facts.workers).sum()
+}
+
+/// The threads of the budget that are left for the `knobs`, if that is one for each.
+pub(crate) fn free(replay: &Replay<'_>, goal: &Goal, knobs: &[Knob<'_>]) -> Option<usize> {
+    let fixed = threads(replay).saturating_sub(knobs.iter().map(|knob| knob.facts.workers).sum());
+    budget(replay, goal).checked_sub(fixed).filter(|&free| free >= knobs.len())
 }
 
 /// The stages that may get more workers, busiest first.

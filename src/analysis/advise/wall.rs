@@ -62,13 +62,8 @@ pub(crate) fn plan(
     let present: usize = knobs::threads(replay);
     let budget = knobs::budget(replay, goal);
     let knobs = knobs::find(replay, goal);
-    let fixed = present.saturating_sub(knobs.iter().map(|knob| knob.facts.workers).sum());
     let is_over_budget = present > budget;
-    let mut best = share_out(
-        &knobs,
-        budget.checked_sub(fixed).filter(|&free| free >= knobs.len())?,
-        is_over_budget,
-    );
+    let mut best = share_out(&knobs, knobs::free(replay, goal, &knobs)?, is_over_budget);
     let unlimited = knobs.iter().fold(Scenario::new(), |all, knob| {
         all.workers(knob.name, knob.facts.jobs.clamp(1, PLENTY).max(knob.facts.workers))
     });

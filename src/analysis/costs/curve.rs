@@ -2,7 +2,7 @@
 
 use super::capacities::adjustable;
 use super::outlook::{Cost, Costs};
-use super::remarks::{Remark, remarks};
+use super::remarks::remarks;
 use crate::advice::Scenario;
 use crate::report::Report;
 use crate::report::charts::{CapacityCurve, CapacityPoint};
@@ -17,11 +17,7 @@ const LARGEST: usize = 1 << 20;
 /// For the channel that `report` advises to change or remarks on, or else the fullest.
 pub(crate) fn curve(costs: &Costs<'_>, report: &Report) -> Option<CapacityCurve> {
     let links = adjustable(costs);
-    let remarked = remarks(costs).into_iter().next().map(|remark| match remark {
-        Remark::Smaller { link, places, .. } | Remark::Larger { link, places, .. } => {
-            (link, places)
-        }
-    });
+    let remarked = remarks(costs).first().map(|remark| (remark.link(), remark.places()));
     let advised =
         links.iter().find_map(|link| Some((link.link, *report.advice.capacities.get(&link.name)?)));
     let rest = if advised.is_none() && remarked.is_some() {

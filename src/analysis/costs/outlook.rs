@@ -7,7 +7,7 @@ use super::memory::Fit;
 use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::analysis::replay::{Delays, Flow, Replay, seconds};
+use crate::analysis::replay::{Delays, Flow, Offering, Replay, seconds};
 use crate::recording::{LONG_EXCERPT, Side, excerpt, latest};
 
 pub(crate) struct Costs<'a> {
@@ -117,12 +117,11 @@ impl<'a> Costs<'a> {
             {
                 let may_refuse =
                     port.misses > 0.0 || layout.links[link].channel.ends.send.patience.is_some();
-                let lost = match offerings.map(|offerings| offerings.get(&(s, link))) {
-                    Some(Some(offering)) => f64::from(offering.drops) * port.misses,
-                    None if may_refuse => (port.misses - port.retries).max(0.0),
-                    _ => continue,
-                };
-                (dropped, offered) = (dropped + lost, offered + lost + port.items);
+                let offering = offerings.and_then(|offerings| offerings.get(&(s, link)));
+                if offerings.map_or(may_refuse, |_| offering.is_some()) {
+                    let lost = Offering::lost(offering, port);
+                    (dropped, offered) = (dropped + lost, offered + lost + port.items);
+                }
             }
         }
         (offered > 0.0).then(|| dropped / offered)

@@ -49,10 +49,7 @@ pub(crate) fn plan(costs: &Costs<'_>, goal: &Goal, throughput: f64) -> Plan {
         };
     };
     let knobs = knobs::find(replay, goal);
-    let fixed =
-        knobs::threads(replay).saturating_sub(knobs.iter().map(|knob| knob.facts.workers).sum());
-    let free = knobs::budget(replay, goal).checked_sub(fixed);
-    let Some(free) = free.filter(|&free| free >= knobs.len()) else { return Plan::LacksThreads };
+    let Some(free) = knobs::free(replay, goal, &knobs) else { return Plan::LacksThreads };
     let found = wide.fewest(&knobs, free).map(|plan| (plan, &wide));
     let Some((mut changes, search)) = found.or_else(|| Some((tight.fewest(&knobs, free)?, &tight)))
     else {

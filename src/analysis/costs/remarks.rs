@@ -2,6 +2,7 @@
 
 use super::capacities::{Adjustable, adjustable};
 use super::outlook::{Cost, Costs};
+use super::search::{LARGEST, NO_SLOWER};
 use crate::advice::Scenario;
 use crate::analysis::replay::Part;
 
@@ -16,16 +17,12 @@ const LATE: f64 = 0.5;
 const LONG_QUEUE: f64 = 256.0;
 /// A smaller capacity must cut the delay by this factor.
 const MUCH_LESS: f64 = 4.0;
-/// A run that is this much slower is within the noise between runs.
-const NO_SLOWER: f64 = 0.97;
 /// Tried in turn for a queue that holds its senders up: the first keeps threads from taking turns.
 const SMALL_CAPACITIES: [usize; 3] = [16, 128, 1_024];
 /// And for one that drops items, where each place adds to their age.
 const FRESH_CAPACITIES: [usize; 3] = [2, 8, 32];
 /// A loss below this share is none to speak of.
 const NO_LOSS: f64 = 0.001;
-/// So many places hold any burst that is worth buffering.
-const LARGEST: usize = 65_536;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Remark {
@@ -39,6 +36,11 @@ impl Remark {
     pub fn link(&self) -> usize {
         let (Self::Smaller { link, .. } | Self::Larger { link, .. }) = self;
         *link
+    }
+
+    pub fn places(&self) -> usize {
+        let (Self::Smaller { places, .. } | Self::Larger { places, .. }) = self;
+        *places
     }
 }
 

@@ -27,7 +27,7 @@ const COMFORTABLE: usize = 16;
 /// For a rate, a burst that is larger than this is better avoided than buffered.
 const ROOMY: usize = 4_096;
 /// A burst beyond this is no burst: the stages do not keep up.
-const LARGEST: usize = 65_536;
+pub(super) const LARGEST: usize = 65_536;
 /// Between two powers of two, capacities are tried in so many steps.
 const FINE_STEPS: usize = 3;
 /// Each costs a replay. Beyond so many, a plan that keeps the limits is not made any leaner.

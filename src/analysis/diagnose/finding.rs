@@ -124,6 +124,11 @@ pub(crate) enum Finding {
         stage: usize,
         high: f64,
     },
+    /// The change holds a source up. If it makes up for that, the run takes so many `seconds`.
+    MayCatchUp {
+        stage: usize,
+        seconds: f64,
+    },
     /// Pool threads do a stage's work.
     Helped {
         helpers: Helpers,
@@ -192,7 +197,7 @@ impl Finding {
             | Self::NotReplayed(_)
             | Self::TinyItems { .. } => WarningKind::Mismatch,
             Self::LongItem { .. } => WarningKind::FewItems,
-            Self::Brief => WarningKind::TooShort,
+            Self::Brief | Self::MayCatchUp { .. } => WarningKind::TooShort,
             Self::Doubted { .. } | Self::Helped { .. } => WarningKind::UnseenWork,
             Self::MayDeadlock { .. } => WarningKind::MayDeadlock,
         }

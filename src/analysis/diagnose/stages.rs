@@ -4,7 +4,7 @@ use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
-use crate::analysis::replay::Offerings;
+use crate::analysis::replay::{Offering, Offerings};
 use crate::recording::Side;
 
 /// A wait that times out more often than this is a poll.
@@ -46,8 +46,7 @@ pub(super) fn misses(
             found.push(Finding::Polling { stage: s, link, side, tries: port.misses, cores });
         }
         let offering = offerings.and_then(|offerings| offerings.get(&(s, link)));
-        let refused = offering
-            .map_or(port.misses - port.retries, |offering| f64::from(offering.drops) * port.misses);
+        let refused = Offering::lost(offering, &port);
         if side == Side::Send && refused >= 1.0 {
             found.push(Finding::Refusals {
                 stage: s,

@@ -37,6 +37,11 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
                     .iter()
                     .map(|&stage| Finding::Doubted { stage, high: estimate.wall.high }),
             );
+            found.extend(
+                estimate
+                    .may_catch_up
+                    .map(|(stage, seconds)| Finding::MayCatchUp { stage, seconds }),
+            );
             let is_off =
                 |replayed: &f64| (replayed / recorded.observed).ln().abs() > AGREEMENT.ln();
             let replayed = replay.as_recorded.filter(is_off).filter(|_| is_changed && !is_brief);

@@ -25,6 +25,8 @@ pub(super) struct Style {
     pub helpers: Option<HelperQueues>,
     /// Only a thread with nothing else to wait for is paced by a tick that it selects.
     pub is_source: bool,
+    /// Sleeps that may have been until a set time are played so.
+    pub keeps_time: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +59,10 @@ impl<'a> Writer<'a> {
 
     /// The work before an operation. `start` is when the thread's crew started.
     pub fn work(&mut self, place: Place, style: &Style, start: f64, acts: &mut Vec<Act>) {
-        let (op, scale) = (self.op(place), self.run.scale);
+        let (mut op, scale) = (*self.op(place), self.run.scale);
+        if style.keeps_time && op.may_be_due {
+            op.keep_time();
+        }
         let (mut on, mut off) = (op.on, op.off);
         if let Some(&(gate, after)) = self.gates.joins.get(&place) {
             spend(acts, (on - after).max(0.0) * style.on / scale, 0.0);

@@ -3,7 +3,7 @@
 //! A source that sleeps until set times catches up after a delay, and one that sleeps for set times
 //! does not. While it is behind it does not sleep, so the times of those items have to be estimated.
 
-use super::run::{Op, Thread};
+use super::run::{Op, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
 use crate::recording::Side;
 use crate::recording::log::Event;
@@ -18,6 +18,8 @@ const LESS_OFTEN: f64 = 0.75;
 const FAR_BEHIND: usize = 64;
 /// Seconds. The pause between two bursts that large is longer.
 const BRIEF: f64 = 1e-3;
+/// Wakes on a timetable keep their period to within this share.
+const REGULAR: f64 = 0.02;
 
 /// One item that the source sent or dropped.
 struct Offer {
@@ -50,11 +52,11 @@ pub(super) fn find(thread: &mut Thread) {
     let only_tries =
         offers.iter().map(|offer| &thread.ops[offer.op]).all(|op| op.lossy && !op.waited());
     if !(timetable.is_some() || only_tries || (is_enough && catches_up(&offers))) {
+        let may_be_due = is_undecided(&offers, &beats);
+        thread.ops.iter_mut().filter(|op| slept(op)).for_each(|op| op.may_be_due = may_be_due);
         return;
     }
-    for op in thread.ops.iter_mut().filter(|op| slept(op)) {
-        (op.due, op.off) = (Some(op.began - op.on), 0.0);
-    }
+    thread.ops.iter_mut().filter(|op| slept(op)).for_each(Op::keep_time);
     let estimated = estimated(&offers, &beats);
     for (offer, estimated) in offers.iter().zip(estimated).filter(|(offer, _)| offer.is_behind) {
         let op = &mut thread.ops[offer.op];
@@ -96,6 +98,16 @@ fn offers(ops: &[Op]) -> Vec<Offer> {
         }
     }
     offers
+}
+
+/// A few regular wakes of a source that was never held up fit a timetable and plain sleeps alike.
+fn is_undecided(offers: &[Offer], beats: &[(f64, f64)]) -> bool {
+    let periods = Vec::from_iter(beats.windows(2).map(|pair| pair[1].1 - pair[0].1));
+    let is_regular = median(periods.iter().copied()).is_some_and(|usual| {
+        periods.iter().filter(|&period| (period / usual - 1.0).abs() < REGULAR).count() * 2
+            > periods.len()
+    });
+    is_regular && beats.len() < ENOUGH_BEATS && !offers.iter().any(|offer| offer.is_behind)
 }
 
 /// For arrivals at no regular times.

@@ -28,6 +28,8 @@ pub(crate) struct Changes {
     pub cores: Option<usize>,
     /// Threads wait for an item in place of polling.
     pub blocking: bool,
+    /// Sources that may keep a timetable do.
+    pub keeping_time: bool,
     /// Threads keep twice as many items under way.
     pub more_in_flight: bool,
     /// For an excerpt: the items in each channel as it begins.
@@ -231,7 +233,8 @@ impl Builder<'_> {
         for (s, group) in layout.stages.iter().enumerate() {
             let Stretch { on, off, added } =
                 self.changes.times.get(&s).copied().unwrap_or_default();
-            let mut style = Style { on, off, added, ..Style::default() };
+            let mut style =
+                Style { on, off, added, keeps_time: self.changes.keeping_time, ..Style::default() };
             let modelled = workload
                 .and_then(|workload| workload.stages.iter().find(|stage| stage.name == group.name));
             if let Some(number) = run.helpers.iter().position(|helpers| helpers.stage == s) {

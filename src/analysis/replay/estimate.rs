@@ -7,7 +7,7 @@ use super::build::{self, Changes, Study};
 use super::in_flight::{self, Keeper};
 use super::offers::Offerings;
 use super::path::{self, Limit, Path};
-use super::run::{Helpers, StageFacts, seconds};
+use super::run::{Helpers, StageFacts, Thread, seconds};
 use super::trace::{self, Trace};
 use super::{batches, bystanders, carrying, crews, gates, habits, making, offers, order, read};
 use crate::advice::Scenario;
@@ -64,6 +64,8 @@ pub(crate) struct Estimate {
     pub deadlock: Option<usize>,
     /// Stages with more workers whose waits may not get shorter for it.
     pub doubted: Vec<usize>,
+    /// A source that is held up and may make up for that, with the seconds of the run if it does.
+    pub may_catch_up: Option<(usize, f64)>,
 }
 
 /// A change to the program that would take a cause away.
@@ -119,6 +121,7 @@ impl<'a> Replay<'a> {
             trace,
             deadlock: None,
             doubted: Vec::new(),
+            may_catch_up: None,
         };
         let facts = crews::facts(&run, &generations);
         let keepers = in_flight::find(&run, calibration);
@@ -325,7 +328,9 @@ impl<'a> Replay<'a> {
         let other = other.unwrap_or(predicted);
         let width = self.width(predicted, busy, crowded && cores_are_full);
         doubted.retain(|_| other > predicted * width);
-        let (low, high) = (predicted.min(other) / width, predicted.max(other) * width);
+        let may_catch_up = self.catching_up(changes, &likely).filter(|up| up.1 * width < predicted);
+        let shortest = may_catch_up.map_or(predicted, |up| up.1).min(other);
+        let (low, high) = (shortest / width, predicted.max(other) * width);
         let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Some(Estimate {
             wall,
@@ -334,7 +339,16 @@ impl<'a> Replay<'a> {
             cores_are_full,
             deadlock,
             doubted,
+            may_catch_up,
         })
+    }
+
+    /// A source that may keep a timetable, and the seconds that `likely` takes if all such do.
+    fn catching_up(&self, changes: &Changes, likely: &Changes) -> Option<(usize, f64)> {
+        let is_undecided = |thread: &&Thread| thread.ops.iter().any(|op| op.may_be_due);
+        let stage = self.study.run.threads.iter().find(is_undecided)?.stage?;
+        let raw = self.raw(&Changes { keeping_time: true, ..likely.clone() })?;
+        Some((stage, self.corrected(raw, changes)?))
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.

@@ -98,11 +98,7 @@ impl Output<'_> {
     }
 
     fn dropped(&self, counted: &Counted) -> u64 {
-        if counted.refused > 0 && self.drops(counted.channel as usize) {
-            counted.refused
-        } else {
-            0
-        }
+        Offering::dropped((self.offering)(counted.channel as usize), counted)
     }
 
     /// The items that an entry passed or dropped.

@@ -40,7 +40,7 @@ pub(super) use estimate::{Estimate, Remedy, Replay};
 pub(super) use flow::Flow;
 pub(super) use follow::{Delays, Part};
 pub(super) use in_flight::Keeper;
-pub(super) use offers::Offerings;
+pub(super) use offers::{Offering, Offerings};
 pub(super) use path::Limit;
 pub(super) use run::{Helpers, StageFacts, seconds};
 pub(super) use timeline::timeline;

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::run::{median, seconds};
 use crate::analysis::calibrate::Calibration;
-use crate::recording::log::{Entry, Event, Log};
-use crate::recording::{ChannelId, Side};
+use crate::recording::log::{Counted, Entry, Event, Log};
+use crate::recording::{ChannelId, PortTally, Side};
 
 /// Seconds. A shorter sleep is none that a program asked for.
 const LEAST_SLEEP: f64 = 50e-6;
@@ -39,6 +39,21 @@ pub(crate) struct Offering {
     pub is_seen: bool,
     /// Seconds for which it waits for room.
     pub patience: f64,
+}
+
+impl Offering {
+    /// The items that were lost at a port. Without an `offering`, those that were seen to be tried again were not.
+    pub fn lost(offering: Option<&Self>, port: &PortTally) -> f64 {
+        match offering {
+            Some(offering) => f64::from(offering.drops) * port.misses,
+            None => (port.misses - port.retries).max(0.0),
+        }
+    }
+
+    /// The same among operations that were only counted.
+    pub(super) fn dropped(offering: Option<Self>, counted: &Counted) -> u64 {
+        offering.filter(|offering| offering.drops).map_or(0, |_| counted.refused)
+    }
 }
 
 /// By stage and link.

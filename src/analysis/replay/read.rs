@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::offers::Offerings;
+use super::offers::{Offering, Offerings};
 use super::run::{Op, Run, Thread, seconds};
 use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
@@ -30,8 +30,8 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             |channel: u32| offering(thread.thread, channel as usize).is_some_and(|o| o.drops);
         for entry in &thread.entries {
             for counted in &entry.counted {
-                let dropped =
-                    if counted.refused > 0 && drops(counted.channel) { counted.refused } else { 0 };
+                let offering = offering(thread.thread, counted.channel as usize);
+                let dropped = Offering::dropped(offering, counted);
                 operations[counted.channel as usize] += (counted.items + dropped) as f64;
             }
             if entry.event.passed_item() || (entry.event == Event::Full && drops(entry.channel)) {

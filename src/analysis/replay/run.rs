@@ -65,6 +65,8 @@ pub(super) struct Op {
     pub delegated: f64,
     /// The work sleeps until this time, however long that is.
     pub due: Option<f64>,
+    /// Its sleep may be one until a set time, but the run does not show that.
+    pub may_be_due: bool,
     pub event: Event,
     pub channel: ChannelId,
     /// A send whose item is dropped if there is no room in time, or was.
@@ -122,6 +124,11 @@ impl Op {
 
     pub fn passes(&self, side: Side) -> bool {
         self.event.passed_item() && self.event.side() == Some(side)
+    }
+
+    /// Takes its sleep for one that lasts until the time at which it ended.
+    pub fn keep_time(&mut self) {
+        (self.due, self.off) = (Some(self.began - self.on), 0.0);
     }
 
     pub fn waited(&self) -> bool {

@@ -72,12 +72,6 @@ impl<'a> Line<'a> {
         (gains || !self.history.points.iter().any(is_near)).then_some((setting, seconds))
     }
 
-    /// Whether any run had a value on that side of the best's.
-    pub fn has_seen(&self, side: std::cmp::Ordering) -> bool {
-        let at = self.best.setting[self.knob];
-        self.history.points.iter().any(|point| point.setting[self.knob].cmp(&at) == side)
-    }
-
     /// A step up, while the time still falls.
     pub fn up(&self) -> Option<Guess> {
         let at = self.best.setting[self.knob];
@@ -95,18 +89,17 @@ impl<'a> Line<'a> {
         guess.filter(|_| (self.best.wall() / seconds).ln() > EQUAL)
     }
 
-    /// A step down, since fewer may do as well, or better.
-    pub fn down(&self) -> Option<Guess> {
-        let value = self.history.stepped(self.knob, self.best.setting[self.knob], -1);
-        self.guess(value, None).filter(|_| self.lower.is_empty())
-    }
-
-    /// A step below all runs, if the lowest may have lost to the best by chance.
-    pub fn below_contention(&self) -> Option<Guess> {
-        let lowest = self.history.points.iter().min_by_key(|point| point.setting[self.knob])?;
-        let may_contend = lowest.cpu? >= SEVERAL_CORES * lowest.walls[0];
-        (may_contend && lowest.wall() < PLACEMENT * self.best.wall()).then_some(())?;
-        self.guess(self.history.stepped(self.knob, lowest.setting[self.knob], -1), None)
+    /// A step down, since fewer may do as well, or better. Even a model that `is_settled` knows
+    /// nothing of what lies below all runs, and the lowest may have lost to the best by chance.
+    pub fn down(&self, is_settled: bool) -> Option<Guess> {
+        let value = |point: &Point| point.setting[self.knob];
+        let lowest = self.history.points.iter().min_by_key(|point| value(point))?;
+        let is_open =
+            if is_settled { value(lowest) == value(self.best) } else { self.lower.is_empty() };
+        let may_contend = lowest.cpu >= Some(SEVERAL_CORES * lowest.walls[0]);
+        let lost_by_chance = may_contend && lowest.wall() < PLACEMENT * self.best.wall();
+        let from = if is_open { self.best } else { lost_by_chance.then_some(lowest)? };
+        self.guess(self.history.stepped(self.knob, value(from), -1), None)
     }
 
     /// Whether enough runs lie below the best to tell how the time falls.

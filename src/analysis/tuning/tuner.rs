@@ -1,7 +1,5 @@
 //! Decides what to run next, and when another run would not pay.
 
-use std::cmp::Ordering;
-
 use super::history::{EQUAL, History, Measured, Point, Run};
 use super::lines::{self, Guess, Line};
 use super::model::{self, Model, Proposal};
@@ -112,18 +110,12 @@ impl Tuner {
             Vec::from_iter((0..history.knobs.len()).map(|knob| Line::new(history, best, knob)));
         let open =
             || lines.iter().enumerate().filter(|&(knob, _)| !is_settled(knob)).map(|line| line.1);
-        // No model knows what lies below all that was run.
-        let unknown_below = lines
-            .iter()
-            .enumerate()
-            .filter(|&(knob, line)| !is_settled(knob) || !line.has_seen(Ordering::Less));
         let guesses = proposed
             .into_iter()
             .chain(open().next().and_then(|_| lines::all_up(history, best)))
             .chain(open().filter(|line| line.knows_descent()).filter_map(Line::bend))
             .chain(open().filter_map(Line::up))
-            .chain(unknown_below.filter_map(|line| line.1.down()))
-            .chain(lines.iter().filter_map(Line::below_contention))
+            .chain(lines.iter().enumerate().filter_map(|(knob, line)| line.down(is_settled(knob))))
             .chain(open().filter_map(Line::bend))
             .chain(open().filter_map(Line::bottom))
             .chain(open().flat_map(Line::gaps));

@@ -212,6 +212,13 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             name(stage),
             duration(high),
         ),
+        Finding::MayCatchUp { stage, seconds } => format!(
+            "This change holds `{}` up, and it woke too seldom to show whether it makes up for lost \
+             time. The figures are for plain sleeps. If it keeps a timetable, the run takes about \
+             {}, and the delays differ too. A run with the change will tell.",
+            name(stage),
+            duration(seconds),
+        ),
         Finding::Helped { ref helpers, cores } => format!(
             "`{}` waits for {}, which used {} of the {all_cores}. More workers help only while \
      those have time to spare; their number is the program's to change.",
