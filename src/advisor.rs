@@ -119,7 +119,7 @@ impl Advisor {
     #[track_caller]
     fn channel<T>(&self, name: &str, capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
         let capacity = self.overrides.capacity_of(name).unwrap_or(capacity);
-        measured(capacity, self.session.as_ref(), Some(name))
+        measured(self.session.as_ref(), Spec::of::<T>(Some(name), capacity))
     }
 
     /// Measures an existing crossbeam sender. Ends that are wrapped under one name are one channel.

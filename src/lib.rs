@@ -51,6 +51,8 @@ mod cli;
 mod error;
 mod farm;
 mod files;
+#[cfg(feature = "__flume")]
+mod flume;
 mod global;
 mod measured;
 pub mod model;
@@ -76,6 +78,18 @@ pub mod channel {
     };
     #[doc(inline)]
     pub use crate::{select, select_biased};
+}
+
+pub mod mpsc {
+    //! `std::sync::mpsc`, measured. Write `use stagewise::mpsc` in place of `use std::sync::mpsc`.
+    //!
+    //! Each handle holds the standard library's own end, and the errors are its own types.
+
+    #[doc(no_inline)]
+    pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
+
+    pub use crate::global::{channel, sync_channel};
+    pub use crate::measured::mpsc::{IntoIter, Iter, Receiver, Sender, SyncSender, TryIter};
 }
 
 pub mod lock {
@@ -108,5 +122,15 @@ pub mod __private {
 
     #[cfg(feature = "cli")]
     pub use crate::cli::main;
+    #[cfg(any(feature = "__flume", feature = "__swap"))]
+    pub use crate::{
+        global::foreign::{WeakTap, growing},
+        probe::{Outcome, Tap},
+    };
+    /// What `stagewise-flume` exports.
+    #[cfg(feature = "__flume")]
+    pub mod flume {
+        pub use crate::flume::*;
+    }
     pub use crate::measured::channel::watch::{Case, Probe, Watch};
 }

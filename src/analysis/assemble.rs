@@ -58,8 +58,13 @@ pub(super) fn put_into_words(
     report.verdict = match *conclusion {
         Conclusion::Lacking(lack) => {
             let verdict = verdict::lacking(lack, calibration);
-            if matches!(lack, Lack::TooShort | Lack::Idle | Lack::NoChannels) {
-                let warning = Warning::new(WarningKind::TooShort, verdict.clone());
+            let kind = match lack {
+                Lack::TooShort | Lack::Idle | Lack::NoChannels => Some(WarningKind::TooShort),
+                Lack::Tasks => Some(WarningKind::UnseenWork),
+                Lack::NotMeasuring | Lack::TooLarge | Lack::NoSteadyState => None,
+            };
+            if let Some(kind) = kind {
+                let warning = Warning::new(kind, verdict.clone());
                 report.warnings.push(Warning { is_in_verdict: true, ..warning });
             }
             report.advice.feasible = has_nothing_to_meet;

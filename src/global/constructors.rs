@@ -3,7 +3,8 @@
 use super::start::session;
 use crate::measured::channel::{Receiver, Sender, measured, timer};
 use crate::measured::lock::Mutex;
-use crate::probe::Session;
+use crate::measured::mpsc;
+use crate::probe::{Session, Spec};
 use crossbeam_channel as raw;
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,7 @@ use std::time::{Duration, Instant};
 #[track_caller]
 #[inline]
 pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
-    measured(Some(cap), session(), None)
+    measured(session(), Spec::of::<T>(None, Some(cap)))
 }
 
 /// Makes a channel that holds any number of items.
@@ -35,7 +36,40 @@ pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
 #[track_caller]
 #[inline]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    measured(None, session(), None)
+    measured(session(), Spec::of::<T>(None, None))
+}
+
+/// Makes a channel that holds any number of items, as `std::sync::mpsc::channel` does.
+///
+/// It is measured if `STAGEWISE` or `STAGEWISE_OUT` is set, and named after the calling line.
+///
+/// ```
+/// let (sender, receiver) = stagewise::mpsc::channel();
+/// std::thread::spawn(move || (1..=3).try_for_each(|n| sender.send(n)));
+/// assert_eq!(receiver.iter().sum::<i32>(), 6);
+/// ```
+#[must_use]
+#[track_caller]
+#[inline]
+pub fn channel<T>() -> (mpsc::Sender<T>, mpsc::Receiver<T>) {
+    mpsc::unbounded(session(), Spec::of::<T>(None, None))
+}
+
+/// Makes a channel that holds at most `bound` items. With 0, each send meets a receive.
+///
+/// It is measured if `STAGEWISE` or `STAGEWISE_OUT` is set, and named after the calling line.
+///
+/// ```
+/// let (sender, receiver) = stagewise::mpsc::sync_channel(1);
+/// sender.send("first").unwrap();
+/// assert!(sender.try_send("second").is_err());
+/// assert_eq!(receiver.recv(), Ok("first"));
+/// ```
+#[must_use]
+#[track_caller]
+#[inline]
+pub fn sync_channel<T>(bound: usize) -> (mpsc::SyncSender<T>, mpsc::Receiver<T>) {
+    mpsc::bounded(session(), Spec::of::<T>(None, Some(bound)))
 }
 
 impl<T> Mutex<T> {

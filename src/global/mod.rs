@@ -1,6 +1,8 @@
 //! What the environment switches on: the process-wide session, and reports that nobody asks for.
 
 mod constructors;
+#[cfg(any(feature = "__flume", feature = "__swap"))]
+pub(crate) mod foreign;
 mod hooks;
 mod outputs;
 mod own_thread;
@@ -10,7 +12,7 @@ mod sessions;
 mod settings;
 mod start;
 
-pub use constructors::{at, bounded, tick, unbounded};
+pub use constructors::{at, bounded, channel, sync_channel, tick, unbounded};
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "cli")]
 pub(crate) use {outputs::RECENT, reporter::silence};

@@ -3,4 +3,7 @@
 //! They are told which session measures them, and know nothing of settings or output.
 
 pub(crate) mod channel;
+mod iterators;
 pub(crate) mod lock;
+pub(crate) mod mpsc;
+pub(crate) mod tap;

@@ -74,7 +74,7 @@ impl<Request, Reply> Client<'_, Request, Reply> {
         let Replies { session, name, location } = &*self.replies;
         let spec = Spec { location, ..Spec::of::<Reply>(Some(name), Some(1)) };
         let (sender, reply) =
-            channel::tapped(crossbeam_channel::bounded(1), session.as_ref(), spec);
+            channel::measured(session.as_ref(), Spec { capacity: Some(1), ..spec });
         self.requests.send((request, sender)).map_err(|_| ServerStopped)?;
         reply.recv().map_err(|_| ServerStopped)
     }

@@ -89,6 +89,7 @@ impl Gauge {
             self.spacing[side].take_stamps(&end, passed);
             self.channel.ends[side].patience = end.patience().map(super::clock::seconds);
             self.channel.partial |= end.lane.partial.load(Relaxed);
+            self.channel.has_tasks |= end.lane.has_tasks.load(Relaxed);
         }
         let has_receivers = self.channel.ends.receive.handles > 0;
         let room =

@@ -12,26 +12,26 @@ use crate::recording::Side;
 
 /// A handle's link to the probe. Without the `measure` feature it has no size and is never set.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tap(#[cfg(feature = "measure")] Option<Arc<End>>);
+pub struct Tap(#[cfg(feature = "measure")] Option<Arc<End>>);
 
 impl Tap {
-    pub const NONE: Tap = Tap(
+    pub(crate) const NONE: Tap = Tap(
         #[cfg(feature = "measure")]
         None,
     );
 
     #[cfg(feature = "measure")]
-    pub fn new(end: Arc<End>) -> Self {
+    pub(crate) fn new(end: Arc<End>) -> Self {
         Self(Some(end))
     }
 
     #[cfg(not(feature = "measure"))]
-    pub fn new(_: Arc<End>) -> Self {
+    pub(crate) fn new(_: Arc<End>) -> Self {
         Self::NONE
     }
 
     #[inline(always)]
-    pub fn end(&self) -> Option<&End> {
+    pub(crate) fn end(&self) -> Option<&End> {
         #[cfg(feature = "measure")]
         return self.0.as_deref();
         #[cfg(not(feature = "measure"))]
@@ -41,7 +41,7 @@ impl Tap {
 
 impl Tap {
     /// Counts `wait` as time spent waiting at this end, though it uses no channel.
-    pub fn wait_beside<R>(&self, wait: impl FnOnce() -> R) -> R {
+    pub(crate) fn wait_beside<R>(&self, wait: impl FnOnce() -> R) -> R {
         match self.end() {
             Some(end) => Op::begin(end).wait(wait, |_| Outcome::Nothing),
             None => wait(),

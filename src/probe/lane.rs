@@ -20,6 +20,7 @@ pub(crate) struct Lane {
     pub id: ChannelId,
     pub(super) session: Weak<dyn Admit>,
     pub partial: AtomicBool,
+    pub has_tasks: AtomicBool,
     /// When the first operation began since a thread on the other side started to wait.
     pub first_after_wait: Sides<AtomicU64>,
     ends: OnceLock<Sides<Weak<End>>>,
@@ -63,6 +64,7 @@ impl End {
             id,
             session,
             partial: false.into(),
+            has_tasks: false.into(),
             first_after_wait: Sides::default(),
             ends: OnceLock::new(),
             timetable,
@@ -92,6 +94,10 @@ impl End {
             .get()
             .and_then(|ends| ends[other].upgrade())
             .inspect(|end| end.set_stamping(true));
+    }
+
+    pub fn downgrade(&self) -> Weak<Self> {
+        self.lane.ends.get().map_or_else(Weak::new, |ends| ends[self.side].clone())
     }
 
     /// Unique in the process, for ever.
@@ -142,6 +148,15 @@ impl End {
 
     pub(super) fn patience(&self) -> Option<u64> {
         self.patience.load(Relaxed).checked_sub(1)
+    }
+
+    /// Notes that an async task uses it.
+    #[cfg(any(feature = "__flume", feature = "__swap"))]
+    #[inline]
+    pub fn mark_task(&self) {
+        if !self.lane.has_tasks.load(Relaxed) {
+            self.lane.has_tasks.store(true, Relaxed);
+        }
     }
 
     /// Notes that a raw end exists.

@@ -29,13 +29,14 @@ mod worker;
 use std::sync::atomic;
 
 pub(crate) use clock::note_process_start;
-pub(crate) use hot::{Op, Tap};
+pub(crate) use hot::Op;
+pub use hot::Tap;
 pub(crate) use lane::End;
 pub(crate) use local::Held;
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use os::children_cpu_time;
 pub(crate) use os::{block_signals, cpu_cost, loading_time, terminal_rows, write_stderr};
-pub(crate) use outcome::Outcome;
+pub use outcome::Outcome;
 pub(crate) use session::{Ending, Events, Session};
 pub(crate) use sites::Spec;
 pub(crate) use timer::timer_tap;

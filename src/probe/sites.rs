@@ -36,6 +36,8 @@ pub(crate) struct Spec<'a> {
     pub item_bytes: usize,
     pub plain_items: bool,
     pub is_lock: bool,
+    /// Its places take memory only once they are used.
+    pub grows: bool,
     /// An end of a channel that exists already: all with its name are the same channel.
     pub wrapped: bool,
     /// Nanoseconds that it took to make, if it is large.
@@ -53,6 +55,7 @@ impl<'a> Spec<'a> {
             item_bytes: size_of::<T>(),
             plain_items: !std::mem::needs_drop::<T>(),
             is_lock: false,
+            grows: false,
             wrapped: false,
             making: 0,
         }
@@ -186,6 +189,7 @@ impl Sites {
             capacity: spec.capacity,
             item_bytes: spec.item_bytes,
             plain_items: spec.plain_items,
+            grows: spec.grows,
             folded: folds,
             ..Channel::default()
         };

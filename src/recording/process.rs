@@ -86,6 +86,12 @@ pub(crate) struct Channel {
     /// Its items have nothing to drop, and so own no memory beyond their size.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub plain_items: bool,
+    /// Its places take memory only once they are used, even if it is bounded.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub grows: bool,
+    /// Async tasks have passed items through it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_tasks: bool,
     /// It stands for many short-lived channels.
     pub folded: bool,
     /// A raw end exists, so some operations were not seen.
@@ -155,6 +161,13 @@ pub(crate) struct Length {
     pub last: f64,
 }
 
+impl Channel {
+    /// The places that take memory from the start.
+    pub fn reserved(&self) -> Option<usize> {
+        self.capacity.filter(|_| !self.grows)
+    }
+}
+
 impl Usage {
     pub fn add(&mut self, other: &Usage) {
         self.add_renumbered(other, |channel| channel);
@@ -215,6 +228,17 @@ impl Interval {
 }
 
 impl Process {
+    /// The busiest channel that async tasks use, unless they only pass a few signals.
+    pub fn channel_of_tasks(&self) -> Option<&Channel> {
+        /// A channel with less than one part in so many of the busiest one's items is no route.
+        const MINOR_PART: u64 = 20;
+        let items = |channel: &&Channel| channel.ends.send.items;
+        let channels = || self.channels.iter().filter(|channel| !channel.is_lock);
+        let most = channels().map(|channel| items(&channel)).max()?;
+        let busiest = channels().filter(|channel| channel.has_tasks).max_by_key(items);
+        busiest.filter(|channel| items(channel) > most / MINOR_PART)
+    }
+
     pub fn seconds(&self) -> f64 {
         self.intervals.iter().map(Interval::seconds).sum::<f64>() + 0.0
     }

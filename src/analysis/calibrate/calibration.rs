@@ -11,6 +11,8 @@ pub(crate) enum Lack {
     Idle,
     TooShort,
     TooLarge,
+    /// Async tasks pass its items, and their threads' times say nothing of them.
+    Tasks,
     NoSteadyState,
 }
 

@@ -68,6 +68,8 @@ impl<'a> Calibration<'a> {
             Some(Lack::NoChannels)
         } else if too_large {
             Some(Lack::TooLarge)
+        } else if process.channel_of_tasks().is_some() {
+            Some(Lack::Tasks)
         } else if !process.intervals[process.focus..]
             .iter()
             .flat_map(|i| i.threads.values())

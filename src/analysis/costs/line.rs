@@ -46,7 +46,7 @@ impl Line {
         let Calibration { layout, observed, .. } = calibration;
         let length = |link: usize| &series[&link];
         let unbounded = Vec::from_iter(
-            series.keys().copied().filter(|&link| layout.links[link].channel.capacity.is_none()),
+            series.keys().copied().filter(|&link| layout.links[link].channel.reserved().is_none()),
         );
         let places = |i: usize| {
             unbounded.iter().map(|&l| length(l)[i] * place(&layout.links[l].channel)).sum::<f64>()
@@ -54,7 +54,7 @@ impl Line {
         let made = layout
             .links
             .iter()
-            .map(|link| link.channel.capacity.unwrap_or(0) as f64 * place(&link.channel));
+            .map(|link| link.channel.reserved().unwrap_or(0) as f64 * place(&link.channel));
         let started = made.sum::<f64>()
             + THREAD * observed.iter().map(|stage| stage.workers).sum::<usize>() as f64;
         let in_hand = |link: usize| {

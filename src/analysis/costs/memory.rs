@@ -86,7 +86,7 @@ impl Fit {
         }
         let mut fit =
             Self { peak: memory.peak as f64, heaps, queued: 0.0, unexplained: 0.0, floor: 0.0 };
-        let weight = |link: usize| fit.per_item(calibration, link, channel(link).capacity);
+        let weight = |link: usize| fit.per_item(calibration, link, channel(link).reserved());
         let queued = match lengths {
             Some(lengths) => most_queued(lengths, weight),
             None => series.keys().map(|&link| weight(link) * most(link)).sum(),
@@ -113,10 +113,13 @@ impl Fit {
         capacity: impl Fn(usize) -> Option<usize>,
         more_threads: impl Fn(usize) -> f64,
     ) -> f64 {
+        let capacity =
+            |l: usize| capacity(l).filter(|_| !calibration.layout.links[l].channel.grows);
         let queued = most_queued(lengths, |link| self.per_item(calibration, link, capacity(link)));
         let links = calibration.layout.links.iter().enumerate();
         let added = links.map(|(l, link)| {
-            let more = capacity(l).unwrap_or(0) as f64 - link.channel.capacity.unwrap_or(0) as f64;
+            let more =
+                capacity(l).unwrap_or(0) as f64 - link.channel.reserved().unwrap_or(0) as f64;
             more * link.lanes.len() as f64 * place(&link.channel)
                 + more_threads(l) * self.heaps[l].bytes
         });

@@ -79,7 +79,7 @@ pub(super) fn growing_queue(costs: &Costs<'_>, l: usize) -> Option<Finding> {
 pub(super) fn unused_capacity(calibration: &Calibration<'_>, l: usize) -> Option<Finding> {
     let link = &calibration.layout.links[l];
     let channel = &link.channel;
-    let capacity = channel.capacity.unwrap_or(0) as u64;
+    let capacity = channel.reserved().unwrap_or(0) as u64;
     let held = capacity as f64 * link.lanes.len() as f64 * place(channel);
     let unused = held >= NOTABLE_BYTES
         && channel.peak_length < capacity / UNUSED

@@ -89,7 +89,7 @@ impl<'a> Replay<'a> {
         let process = calibration.process;
         if matches!(
             calibration.workload,
-            Err(Lack::NotMeasuring | Lack::NoChannels | Lack::Idle | Lack::TooLarge)
+            Err(Lack::NotMeasuring | Lack::NoChannels | Lack::Idle | Lack::TooLarge | Lack::Tasks)
         ) {
             return None;
         }

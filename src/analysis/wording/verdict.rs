@@ -27,6 +27,11 @@ pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
         Lack::TooLarge => {
             format!("This program has more than {MAX_STAGES} stages, which is too many to analyse.")
         }
+        Lack::Tasks => format!(
+            "Async tasks pass the items of `{}`, and stagewise cannot model tasks yet. The counts and \
+             queue lengths are right. The stages are the threads that ran the tasks.",
+            process.channel_of_tasks().map_or("", |channel| &channel.name),
+        ),
         Lack::NoSteadyState => {
             "The routes between these stages have no steady state to predict.".into()
         }

@@ -1,23 +1,5 @@
 //! What senders and receivers have in common.
 
-use crate::probe::{Op, Outcome};
-
-/// Runs an operation whose try has failed. Unmeasured handles try first as well: a try is cheaper
-/// than crossbeam's blocking call, which pays for the check on the tap.
-#[inline(never)]
-pub(super) fn wait<T, E>(
-    op: Option<Op<'_>>,
-    block: impl FnOnce() -> Result<T, E>,
-    failed: fn(&E) -> Outcome,
-) -> Result<T, E> {
-    match op {
-        Some(op) => {
-            op.wait(block, |result| result.as_ref().map_or_else(failed, |_| Outcome::Passed))
-        }
-        None => block(),
-    }
-}
-
 macro_rules! handle {
     ($handle:ident) => {
         impl<T> $handle<T> {

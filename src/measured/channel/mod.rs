@@ -2,7 +2,6 @@
 
 mod ends;
 mod handle;
-mod iter;
 mod macros;
 mod receiver;
 mod select;
@@ -14,9 +13,8 @@ pub use crossbeam_channel::{
     ReadyTimeoutError, RecvError, RecvTimeoutError, SelectTimeoutError, SendError,
     SendTimeoutError, TryReadyError, TryRecvError, TrySelectError, TrySendError,
 };
-pub(crate) use ends::{measured, tapped};
-pub use iter::{IntoIter, Iter, TryIter};
-pub use receiver::Receiver;
+pub(crate) use ends::measured;
+pub use receiver::{IntoIter, Iter, Receiver, TryIter};
 pub use select::{Select, SelectedOperation};
 pub use sender::Sender;
 pub(crate) use timers::timer;

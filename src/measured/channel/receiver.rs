@@ -1,8 +1,9 @@
+use std::iter::FusedIterator;
 use std::time::{Duration, Instant};
 
-use super::handle::{handle, wait};
+use super::handle::handle;
 use super::{RecvError, RecvTimeoutError, TryRecvError};
-use crate::probe::{Op, Outcome, Tap};
+use crate::probe::{Outcome, Tap};
 
 /// The receiving end of a channel. Clones share its items: each goes to one of them.
 ///
@@ -17,6 +18,10 @@ pub struct Receiver<T> {
 }
 
 handle!(Receiver);
+crate::__iterators!();
+
+impl<T> FusedIterator for Iter<'_, T> {}
+impl<T> FusedIterator for IntoIter<T> {}
 
 impl<T> Receiver<T> {
     /// Waits for an item. Fails once the channel is empty and all senders are gone.
@@ -28,15 +33,12 @@ impl<T> Receiver<T> {
     /// Takes an item if that needs no waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        let Some(end) = self.tap.end() else { return self.inner.try_recv() };
-        let op = Op::begin(end);
-        let received = self.inner.try_recv();
-        op.finish(match received {
+        let judge = |received: &Result<T, TryRecvError>| match received {
             Ok(_) => Outcome::PassedOptional,
             Err(TryRecvError::Empty) => Outcome::Missed,
             Err(TryRecvError::Disconnected) => Outcome::Closed,
-        });
-        received
+        };
+        self.tap.at_once(false, || self.inner.try_recv(), judge)
     }
 
     /// Like [`recv`](Self::recv), but waits for at most `timeout`.
@@ -56,13 +58,8 @@ impl<T> Receiver<T> {
         timeout: Option<Duration>,
         failed: fn(&E) -> Outcome,
     ) -> Result<T, E> {
-        if !cfg!(feature = "measure") {
-            return recv();
-        }
-        let op = self.tap.end().map(|end| Op::begin(end).gives_up(|| timeout));
-        let Ok(item) = self.inner.try_recv() else { return wait(op, recv, failed) };
-        op.inspect(|op| op.finish(Outcome::Passed));
-        Ok(item)
+        let attempt = |()| self.inner.try_recv().map_err(drop);
+        self.tap.waiting((), attempt, |()| recv(), || timeout, failed)
     }
 }
 

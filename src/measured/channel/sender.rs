@@ -1,8 +1,8 @@
 use std::time::{Duration, Instant};
 
-use super::handle::{handle, wait};
+use super::handle::handle;
 use super::{SendError, SendTimeoutError, TrySendError};
-use crate::probe::{Op, Outcome, Tap};
+use crate::probe::{Outcome, Tap};
 
 /// The sending end of a channel. Clone it to send from several threads.
 ///
@@ -30,15 +30,12 @@ impl<T> Sender<T> {
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
     #[inline]
     pub fn try_send(&self, msg: T) -> Result<(), TrySendError<T>> {
-        let Some(end) = self.tap.end() else { return self.inner.try_send(msg) };
-        let op = Op::begin(end).gives_up(|| Some(Duration::ZERO));
-        let sent = self.inner.try_send(msg);
-        op.finish(match sent {
+        let judge = |sent: &Result<(), TrySendError<T>>| match sent {
             Ok(()) => Outcome::PassedOptional,
             Err(TrySendError::Full(_)) => Outcome::Missed,
             Err(TrySendError::Disconnected(_)) => Outcome::Nothing,
-        });
-        sent
+        };
+        self.tap.at_once(true, || self.inner.try_send(msg), judge)
     }
 
     /// Like [`send`](Self::send), but waits for at most `timeout`.
@@ -60,15 +57,8 @@ impl<T> Sender<T> {
         timeout: impl FnOnce() -> Option<Duration>,
         failed: fn(&E) -> Outcome,
     ) -> Result<(), E> {
-        if !cfg!(feature = "measure") {
-            return send(msg);
-        }
-        let op = self.tap.end().map(|end| Op::begin(end).gives_up(timeout));
-        let Err(refused) = self.inner.try_send(msg) else {
-            op.inspect(|op| op.finish(Outcome::Passed));
-            return Ok(());
-        };
-        wait(op, || send(refused.into_inner()), failed)
+        let attempt = |msg| self.inner.try_send(msg).map_err(TrySendError::into_inner);
+        self.tap.waiting(msg, attempt, send, timeout, failed)
     }
 }
 
