@@ -61,6 +61,8 @@ mod probe;
 mod recording;
 mod render;
 pub mod report;
+#[cfg(feature = "__swap")]
+mod swap;
 mod text;
 pub mod trial;
 
@@ -121,12 +123,17 @@ pub mod __private {
     pub use crossbeam_channel as raw;
 
     #[cfg(feature = "cli")]
-    pub use crate::cli::main;
+    pub use crate::cli::{cargo_main, main};
     #[cfg(any(feature = "__flume", feature = "__swap"))]
     pub use crate::{
         global::foreign::{WeakTap, growing},
         probe::{Outcome, Tap},
     };
+    /// What takes the place of std's own.
+    #[cfg(feature = "__swap")]
+    pub mod swap {
+        pub use crate::swap::*;
+    }
     /// What `stagewise-flume` exports.
     #[cfg(feature = "__flume")]
     pub mod flume {

@@ -1,6 +1,7 @@
 //! The `stagewise` command.
 
 mod args;
+mod cargo;
 mod output;
 mod prometheus;
 mod run;
@@ -24,8 +25,17 @@ use crate::{Recording, Runs, render};
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
+    exit_code(|| execute(Command::parse()))
+}
+
+/// The same for `cargo stagewise`.
+pub fn cargo_main() -> ExitCode {
+    exit_code(cargo::execute)
+}
+
+fn exit_code(command: impl FnOnce() -> Result<ExitCode>) -> ExitCode {
     crate::global::silence();
-    execute(Command::parse()).unwrap_or_else(|error| {
+    command().unwrap_or_else(|error| {
         complain(&error.to_string());
         ExitCode::from(BAD_INPUT)
     })

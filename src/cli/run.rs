@@ -131,7 +131,7 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     command.status()
 }
 
-fn end_like(status: ExitStatus) -> ExitCode {
+pub(super) fn end_like(status: ExitStatus) -> ExitCode {
     #[cfg(unix)]
     if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
         let _ = signal_hook::low_level::emulate_default_handler(signal);

@@ -17,6 +17,12 @@ pub(crate) fn session() -> Option<&'static Arc<Session>> {
     ROOT.get_or_init(|| settings().wants_output().then(start_session).flatten()).as_ref()
 }
 
+/// The same if it has been started, which takes a channel. This allocates nothing and never waits.
+#[cfg(feature = "__swap")]
+pub(crate) fn started_session() -> Option<&'static Arc<Session>> {
+    ROOT.get()?.as_ref()
+}
+
 /// A session for an `Advisor`, unless measuring is off.
 pub(crate) fn new_session() -> Option<Arc<Session>> {
     let session = (cfg!(feature = "measure") && !settings().off).then(start_session).flatten()?;

@@ -1,6 +1,7 @@
 //! A thread's cache of its counters, which is all that the hot path looks at.
 
 use std::cell::Cell;
+use std::panic::Location;
 
 use super::worker::Counters;
 
@@ -14,6 +15,9 @@ pub(super) struct Cache {
     /// The end that was last chosen in a `select`.
     pub chosen: Cell<u64>,
     pub has_made_channel: Cell<bool>,
+    pub has_used_channel: Cell<bool>,
+    /// The source line that spawned the thread, if that is known.
+    pub started_at: Cell<Option<&'static Location<'static>>>,
     slots: [Slot; SLOTS],
 }
 
@@ -31,6 +35,8 @@ thread_local! {
             countdown: Cell::new(0),
             chosen: Cell::new(0),
             has_made_channel: Cell::new(false),
+            has_used_channel: Cell::new(false),
+            started_at: Cell::new(None),
             slots: [const { Slot { key: Cell::new(0), counters: Cell::new(&UNUSED) } }; SLOTS],
         }
     };
@@ -52,6 +58,7 @@ impl Cache {
         let slot = &self.slots[id as usize % SLOTS];
         slot.key.set(id);
         slot.counters.set(counters);
+        self.has_used_channel.set(true);
     }
 
     pub fn forget_all(&self) {

@@ -95,6 +95,7 @@ impl History {
             return id;
         }
         let name = row.thread.name.as_deref().map(|name| stem(name).to_owned());
+        let name = name.or_else(|| row.thread.started_at.clone());
         let mut kind = (name, row.thread.stage.clone(), sites);
         if self.kinds.len() >= MAX_KINDS && !self.kinds.contains_key(&kind) {
             kind = (Some("(others)".into()), None, BTreeSet::new());
@@ -112,6 +113,7 @@ impl History {
             return;
         };
         kept.thread.count = (kept.thread.count + 1).min(u32::MAX as usize);
+        row.thread.pauses.iter().for_each(|pause| pause.add_to(&mut kept.thread.pauses));
         for (kept, gaps) in kept.gaps.iter_mut().zip(&row.gaps) {
             gaps.buckets().for_each(|(nanos, count)| kept.record(nanos, count));
         }

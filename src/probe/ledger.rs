@@ -10,11 +10,12 @@ use super::log::{self, Bystanders, Mark, Store};
 use super::os;
 use super::registry::Registry;
 use super::resident::Resident;
-use super::worker::{Clocks, Port, Sample, Worker};
+use super::sites::source_line;
+use super::worker::{Clocks, PauseSite, Port, Sample, Worker};
 use crate::recording::log::Log;
 use crate::recording::{
-    Handoffs, MAX_THREADS, MachineTally, PortTally, Process, Side, Sides, Tally, Thread, ThreadId,
-    ThreadTally, Usage,
+    Handoffs, MAX_THREADS, MachineTally, Pause, PortTally, Process, Side, Sides, Tally, Thread,
+    ThreadId, ThreadTally, Usage,
 };
 
 /// Nanoseconds. Intervals start short and grow with the run.
@@ -236,6 +237,7 @@ impl Ledger {
             let thread = Thread {
                 name: worker.name.clone(),
                 stage: worker.stage.clone(),
+                started_at: worker.started_at.map(source_line),
                 count: 1,
                 ..Thread::default()
             };
@@ -302,6 +304,14 @@ impl Ledger {
             }
         }
         thread.sleeps = unexplained > 0.02 * time.alive_seconds;
+        let pause = |site: &Arc<PauseSite>| Pause {
+            kind: site.kind,
+            location: source_line(site.location),
+            seconds: seconds(site.clock.read(clocks.wall).0),
+        };
+        if let Some(row) = self.history.rows.get_mut(&thread.id) {
+            row.thread.pauses = worker.pauses.lock().iter().map(pause).collect();
+        }
     }
 
     fn book_machine(&mut self, registry: &Registry, time: u64) {

@@ -11,18 +11,20 @@ use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
 use super::sampling::{Sampling, threads};
+use super::turn::Turn;
 use super::worker::{Admit, Port, Sample, Worker};
 use super::{End, Outcome, os};
 use crate::recording::log::{Event, Timer};
 use crate::recording::{Declared, Side};
 
 /// A wait shorter than this did not sleep, so its end says nothing about waking.
-const SHORTEST_PARK: u64 = 10_000;
+pub(super) const SHORTEST_PARK: u64 = 10_000;
 
-struct Local {
-    members: Members,
-    sampling: Sampling,
-    writer: Writer,
+pub(super) struct Local {
+    pub members: Members,
+    pub sampling: Sampling,
+    pub writer: Writer,
+    pub turn: Option<Turn>,
     wait: Option<Wait>,
     poll: Option<Poll>,
     /// Whether this thread has been seen to try again after a miss, with nothing in between.
@@ -57,6 +59,7 @@ thread_local! {
         members: Members::new(),
         sampling: Sampling::new(),
         writer: Writer::new(),
+        turn: None,
         wait: None,
         poll: None,
         polls: false,
@@ -64,7 +67,7 @@ thread_local! {
 }
 
 /// `None` while the thread is being torn down, or if measuring itself led here.
-fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
+pub(super) fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
     let result = LOCAL.try_with(|local| {
         let local = &mut *local.try_borrow_mut().ok()?;
         if !local.needs_next_operation() {
@@ -81,7 +84,16 @@ fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
 
 impl Local {
     fn needs_next_operation(&self) -> bool {
-        self.sampling.gap.is_some() || self.poll.is_some() || self.writer.wants_next_operation()
+        self.sampling.gap.is_some()
+            || self.poll.is_some()
+            || self.writer.wants_next_operation()
+            || self.turn.as_ref().is_some_and(Turn::needs_next_operation)
+    }
+
+    pub fn settle_turn(&mut self, next: Option<&End>) {
+        if let Some(turn) = &mut self.turn {
+            turn.settle(next, &mut self.members, &mut self.writer);
+        }
     }
 
     fn end_poll(&mut self, succeeded_at: Option<&Arc<Port>>) {
@@ -131,6 +143,7 @@ impl Poll {
 #[inline(never)]
 pub(super) fn begin(end: &End) {
     with_local(|local| {
+        local.settle_turn(Some(end));
         if end.is_timer() {
             local.writer.begin(None, true);
             return None;
@@ -187,6 +200,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
         }
         local.writer.finish(event(end.side, outcome), port.channel as u32);
         local.sampling.end_operation(worker, local.poll.is_none());
+        local.turn.iter_mut().for_each(Turn::note_finish);
         Some(())
     });
     if passed && counted.is_none() {
@@ -289,6 +303,7 @@ pub(super) fn stop_wait() {
 pub(super) fn set_stage(session: &Arc<dyn Admit>, stage: Option<Declared>) -> Option<Declared> {
     with_local(|local| {
         local.end_poll(None);
+        local.settle_turn(None);
         local.writer.leave();
         local.sampling.gap = None;
         local.sampling.operations = Pace::new();
@@ -314,9 +329,6 @@ impl Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        let wall = now() - self.wall;
-        self.port.timed_holds.add(1);
-        self.port.held.add(wall);
-        self.port.held_cpu.add(os::cpu_time().unwrap_or(0).saturating_sub(self.cpu).min(wall));
+        self.port.add_hold(self.wall, self.cpu);
     }
 }

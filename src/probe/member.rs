@@ -52,6 +52,11 @@ impl Members {
         Self { all: Vec::new(), left_at: None }
     }
 
+    #[cfg(feature = "__swap")]
+    pub fn is_in(&self, session: &Arc<dyn Admit>) -> bool {
+        self.all.iter().any(|member| member.session.ptr_eq(&Arc::downgrade(session)))
+    }
+
     /// `None` once the end's session is gone.
     pub fn place(&mut self, end: &End) -> Option<Place<'_>> {
         let known = self.all.iter().position(|member| member.session.ptr_eq(&end.lane.session));
@@ -97,7 +102,8 @@ impl Members {
         self.all.retain(|member| member.session.strong_count() > 0);
         let is_first = self.left_at.is_none();
         let since = self.left_at.take().unwrap_or_else(Mark::thread_start);
-        let worker = Arc::new(Worker::for_this_thread(stage, since));
+        let started_at = CACHE.with(|cache| cache.started_at.get());
+        let worker = Arc::new(Worker::for_this_thread(stage, started_at, since));
         let mut journal = worker.journal.lock();
         journal.made_channels = CACHE.with(|cache| cache.has_made_channel.get());
         journal.queued = if is_first { worker.born.runnable } else { 0 };

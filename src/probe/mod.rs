@@ -5,6 +5,8 @@
 
 mod cache;
 mod clock;
+#[cfg(feature = "__swap")]
+mod contended;
 mod gauge;
 mod history;
 mod hot;
@@ -17,6 +19,8 @@ mod member;
 mod os;
 mod outcome;
 mod pace;
+#[cfg(feature = "__swap")]
+mod pauses;
 mod registry;
 mod rehearsal;
 mod resident;
@@ -24,6 +28,7 @@ mod sampling;
 mod session;
 mod sites;
 mod timer;
+mod turn;
 mod worker;
 
 use std::sync::atomic;
@@ -40,3 +45,8 @@ pub use outcome::Outcome;
 pub(crate) use session::{Ending, Events, Session};
 pub(crate) use sites::Spec;
 pub(crate) use timer::timer_tap;
+#[cfg(feature = "__swap")]
+pub(crate) use {
+    contended::{LockTap, TimedHold},
+    pauses::{Paused, note_start},
+};

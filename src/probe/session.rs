@@ -75,6 +75,12 @@ impl Session {
         sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
     }
 
+    /// Whether any thread is in the middle of `open`.
+    #[cfg(feature = "__swap")]
+    pub fn is_opening(&self) -> bool {
+        self.registry.sites.is_locked()
+    }
+
     /// Puts this thread in `stage`, or in none. Gives the stage that it was in.
     pub fn set_stage(self: &Arc<Self>, stage: Option<Declared>) -> Option<Declared> {
         local::set_stage(&(self.clone() as _), stage)

@@ -180,7 +180,7 @@ impl Sites {
         let lane = self.lanes.len();
         site.lanes.push(lane);
         site.folded = folds.then_some(lane);
-        let location = format!("{}:{}", from_package(spec.location.file()), spec.location.line());
+        let location = source_line(spec.location);
         let channel = Channel {
             name: if overflow { "(others)" } else { spec.name.unwrap_or(&location) }.to_owned(),
             location,
@@ -201,6 +201,10 @@ impl Sites {
         });
         lane
     }
+}
+
+pub(super) fn source_line(location: &Location<'_>) -> String {
+    format!("{}:{}", from_package(location.file()), location.line())
 }
 
 /// A dependency's file is known by its whole path. This keeps it from its package's directory on.

@@ -1,5 +1,6 @@
 //! What one thread shares with the sampler. Only that thread writes the counters.
 
+use std::panic::Location;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,7 +12,7 @@ use super::lock_free::WaitClock;
 use super::log::{Journal, Mark};
 use super::os::{self, ThreadHandle};
 use crate::recording::log::{Counted, Entry, Event};
-use crate::recording::{ChannelId, Declared, PortTally, Side};
+use crate::recording::{ChannelId, Declared, PauseKind, PortTally, Side};
 
 const SAMPLE_ROOM: usize = 256;
 
@@ -89,6 +90,8 @@ pub(super) struct Port {
     pub timed_holds: Count,
     pub held: Count,
     pub held_cpu: Count,
+    /// For one of std's locks: times that it was taken, which the log does not count.
+    pub turns: Count,
 }
 
 impl Port {
@@ -104,7 +107,7 @@ impl Port {
         ] {
             count.set(0);
         }
-        let [waits, retries, poll_cpu, timed_holds, held, held_cpu] = Default::default();
+        let [waits, retries, poll_cpu, timed_holds, held, held_cpu, turns] = Default::default();
         Self {
             channel,
             side,
@@ -116,7 +119,16 @@ impl Port {
             timed_holds,
             held,
             held_cpu,
+            turns,
         }
+    }
+
+    /// Adds a timed hold of its lock, which began when the clocks read `wall` and `cpu`.
+    pub fn add_hold(&self, wall: u64, cpu: u64) {
+        let took = now() - wall;
+        self.timed_holds.add(1);
+        self.held.add(took);
+        self.held_cpu.add(os::cpu_time().unwrap_or(0).saturating_sub(cpu).min(took));
     }
 
     /// Its totals as the log counts them.
@@ -134,7 +146,7 @@ impl Port {
     pub fn totals(&self, now: u64) -> PortTally {
         let optional = self.counters.optional.get();
         PortTally {
-            items: (optional + self.counters.blocking.get()) as f64,
+            items: (optional + self.counters.blocking.get() + self.turns.get()) as f64,
             optional_items: optional as f64,
             misses: self.counters.misses.get() as f64,
             retries: self.retries.get() as f64,
@@ -204,11 +216,21 @@ impl Clocks {
     }
 }
 
+/// Where a thread waits without passing an item.
+#[derive(Debug)]
+pub(super) struct PauseSite {
+    pub kind: PauseKind,
+    pub location: &'static Location<'static>,
+    pub clock: WaitClock,
+}
+
 /// One thread in one stage of one session.
 #[derive(Debug)]
 pub(super) struct Worker {
     pub name: Option<String>,
     pub stage: Option<Declared>,
+    pub started_at: Option<&'static Location<'static>>,
+    pub pauses: Mutex<Vec<Arc<PauseSite>>>,
     pub handle: ThreadHandle,
     pub born: Clocks,
     pub died: Mutex<Option<Clocks>>,
@@ -224,10 +246,16 @@ pub(super) struct Worker {
 
 impl Worker {
     /// Its log begins at `since`.
-    pub fn for_this_thread(stage: Option<Declared>, since: Mark) -> Self {
+    pub fn for_this_thread(
+        stage: Option<Declared>,
+        started_at: Option<&'static Location<'static>>,
+        since: Mark,
+    ) -> Self {
         Self {
             name: std::thread::current().name().map(str::to_owned),
             stage,
+            started_at,
+            pauses: Mutex::default(),
             handle: ThreadHandle::current(),
             died: Mutex::new(None),
             last_cpu: Count::default(),

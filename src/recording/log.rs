@@ -66,6 +66,7 @@ pub(crate) struct Entry {
     pub cpu: u64,
     /// The thread went to sleep in the gap. If not, the rest of it was a wait for a core.
     pub slept: bool,
+    pub rest: Rest,
     pub event: Event,
     /// For a tick, the number of its timer.
     pub channel: u32,
@@ -76,16 +77,33 @@ pub(crate) struct Entry {
     pub counted: Box<[Counted]>,
 }
 
+/// Why a thread slept in a gap, where the standard library has told us. The later ones prevail.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Rest {
+    #[default]
+    Unknown,
+    /// Most of it was in `thread::sleep`.
+    Timed,
+    Joining,
+}
+
 /// An entry in the file, where its names would be most of its size.
 #[derive(Serialize, Deserialize)]
 struct Row(u64, u64, u64, Event, u32, u8, Box<[Counted]>);
 
 const SLEPT: u8 = 1;
 const WAITED: u8 = 2;
+const TIMED: u8 = 4;
+const JOINING: u8 = 8;
 
 impl From<Entry> for Row {
-    fn from(Entry { gap, cpu, slept, event, channel, took, waited, counted }: Entry) -> Self {
-        let flags = u8::from(slept) * SLEPT + u8::from(waited) * WAITED;
+    fn from(Entry { gap, cpu, slept, rest, event, channel, took, waited, counted }: Entry) -> Self {
+        let rest = match rest {
+            Rest::Unknown => 0,
+            Rest::Timed => TIMED,
+            Rest::Joining => JOINING,
+        };
+        let flags = u8::from(slept) * SLEPT + u8::from(waited) * WAITED + rest;
         Self(gap, cpu, took, event, channel, flags, counted)
     }
 }
@@ -93,7 +111,12 @@ impl From<Entry> for Row {
 impl From<Row> for Entry {
     fn from(Row(gap, cpu, took, event, channel, flags, counted): Row) -> Self {
         let [slept, waited] = [SLEPT, WAITED].map(|flag| flags & flag != 0);
-        Self { gap, cpu, slept, event, channel, took, waited, counted }
+        let rest = match flags & (TIMED | JOINING) {
+            0 => Rest::Unknown,
+            TIMED => Rest::Timed,
+            _ => Rest::Joining,
+        };
+        Self { gap, cpu, slept, rest, event, channel, took, waited, counted }
     }
 }
 

@@ -6,6 +6,7 @@ mod histogram;
 mod ids;
 pub(crate) mod log;
 mod memory;
+mod pause;
 mod process;
 mod tally;
 mod validate;
@@ -18,6 +19,7 @@ pub(crate) use excerpt::{LONG_EXCERPT, SHORT_EXCERPT, excerpt, latest};
 pub(crate) use histogram::Histogram;
 pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
 pub(crate) use memory::{Memory, MemorySample};
+pub(crate) use pause::{MAX_PAUSES, Pause, PauseKind};
 pub(crate) use process::{
     Channel, Declared, End, Handoffs, Host, Interval, Length, MAIN_THREAD, Process, Thread, Usage,
     order_window, stem,

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::log::Log;
 use super::{
-    ChannelId, Decision, Histogram, MachineTally, Memory, PortTally, Side, Sides, Tally, ThreadId,
-    ThreadTally,
+    ChannelId, Decision, Histogram, MachineTally, Memory, Pause, PortTally, Side, Sides, Tally,
+    ThreadId, ThreadTally,
 };
 
 /// The name that Rust gives a program's first thread.
@@ -118,6 +118,11 @@ pub(crate) struct End {
 pub(crate) struct Thread {
     pub name: Option<String>,
     pub stage: Option<Declared>,
+    /// The source line that spawned it, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started_at: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pauses: Vec<Pause>,
     pub count: usize,
     /// What its first operation was.
     pub first: Option<Side>,

@@ -1,7 +1,7 @@
 //! Refuses recordings that contradict themselves or would take unbounded work to analyse.
 
 use super::log::{Event, Log};
-use super::{Histogram, Interval, Process, Side, Tally};
+use super::{Histogram, Interval, MAX_PAUSES, Process, Side, Tally};
 use crate::error::{Result, ensure};
 
 const MAX_PROCESSES: usize = 1_000;
@@ -49,6 +49,8 @@ fn check(process: &Process) -> Result<()> {
     for (id, thread) in &process.threads {
         within("a thread's count", thread.count, 1, u32::MAX as usize)?;
         amounts("quiet_seconds", [thread.quiet_seconds])?;
+        within("a thread's pauses", thread.pauses.len(), 0, MAX_PAUSES)?;
+        amounts("pauses", thread.pauses.iter().map(|pause| pause.seconds))?;
         ensure!(
             thread.waiting.is_none_or(|(channel, _)| channel < process.channels.len()),
             "thread {id} waits on a channel that is not listed"

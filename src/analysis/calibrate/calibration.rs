@@ -1,7 +1,7 @@
 //! What a recording shows, in terms of stages and links.
 
 use super::{Layout, Observed, Scaling, Shape, Window, Workload};
-use crate::recording::{Interval, Process};
+use crate::recording::{Interval, Pause, Process};
 
 /// Why a recording supports no prediction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +43,15 @@ impl Rivals {
 }
 
 impl Calibration<'_> {
+    /// Where a stage waited without passing an item, in the whole run; longest first.
+    pub fn pauses(&self, stage: usize) -> Vec<Pause> {
+        let mut pauses = Vec::new();
+        let threads = self.layout.stages[stage].threads.iter().map(|id| &self.process.threads[id]);
+        threads.flat_map(|thread| &thread.pauses).for_each(|pause| pause.add_to(&mut pauses));
+        pauses.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+        pauses
+    }
+
     /// Whether a stage takes part in the flow of items.
     pub fn is_modelled(&self, stage: usize) -> bool {
         self.observed[stage].items > 0.0

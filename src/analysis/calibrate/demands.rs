@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::split::{LEAST_SPOT_CHECKS, offered};
 use super::times::time;
 use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
-use super::{Calibration, Holder, InFlight, Observed, Role, handoffs, locks};
-use crate::recording::Side;
+use super::{Calibration, Holder, InFlight, Observed, Role, Split, handoffs, locks};
+use crate::recording::{PauseKind, Side};
 
 /// No stage is taken to be faster than a channel operation.
 const LEAST_SERVICE: f64 = 10e-9;
@@ -118,9 +118,6 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     let on_core = observed
         .per_item(split.on_core - split.waking - split.sampling + handoffs::stolen_from_work(split))
         .max(LEAST_SERVICE);
-    let seen = whole.time;
-    let mostly =
-        |count: f64| seen.seen_asleep >= LEAST_SPOT_CHECKS && count >= MOSTLY * seen.seen_asleep;
     Stage {
         name: group.name.clone(),
         workers: *workers,
@@ -136,11 +133,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
             observed.per_item(split.off_core - split.at_locks).max(0.0),
             &observed.off_core,
         ),
-        away: match () {
-            () if mostly(seen.seen_on_timer) => Away::Timers,
-            () if mostly(seen.seen_on_futex) => Away::Threads,
-            () => Away::Devices,
-        },
+        away: away(calibration, s),
         sleeps: false,
         holds: Vec::new(),
 
@@ -161,6 +154,28 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         replies: shape.loops.iter().any(|l| l.tails.contains(&s)),
         exits: ratio(exits.sum()),
         total_items: super::split::items(shape, s, &whole, observed.broadcasts),
+    }
+}
+
+/// What a stage mostly waits for while it serves. Timed pauses say more than spot checks do.
+fn away(calibration: &Calibration<'_>, s: usize) -> Away {
+    let Calibration { process, layout, shape, .. } = calibration;
+    let (seen, pauses) = (layout.usage(layout.all(), s).time, calibration.pauses(s));
+    let mostly =
+        |count: f64| seen.seen_asleep >= LEAST_SPOT_CHECKS && count >= MOSTLY * seen.seen_asleep;
+    let mostly_paused = |sleeps: bool| {
+        let meant = pauses.iter().filter(|pause| (pause.kind == PauseKind::Sleep) == sleeps);
+        meant.map(|pause| pause.seconds).reduce(|a, b| a + b).is_some_and(|paused| {
+            let split = Split::of(process, layout, shape, s, layout.all());
+            paused > MOSTLY * (split.off_core - split.at_locks)
+        })
+    };
+    match () {
+        () if mostly_paused(true) => Away::Timers,
+        () if mostly_paused(false) => Away::Threads,
+        () if mostly(seen.seen_on_timer) => Away::Timers,
+        () if mostly(seen.seen_on_futex) => Away::Threads,
+        () => Away::Devices,
     }
 }
 

@@ -24,6 +24,7 @@ struct Member<'a> {
     id: ThreadId,
     name: Option<&'a str>,
     declared: Option<&'a Declared>,
+    started_at: Option<&'a str>,
     /// Busiest first.
     ports: Sides<Vec<(ChannelId, f64)>>,
     starts_by_sending: bool,
@@ -128,6 +129,7 @@ fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
             id,
             name: thread.name.as_deref().map(stem),
             declared: thread.stage.as_ref(),
+            started_at: thread.started_at.as_deref(),
             starts_by_sending: thread.first == Some(Side::Send),
             ports: if only_signalled { Sides { receive: Vec::new(), ..ports } } else { ports },
             depth: usize::MAX,
@@ -163,6 +165,7 @@ fn name_group(process: &Process, group: &[&Member<'_>]) -> Group {
     };
     let name = (first.declared.map(|declared| declared.name.clone()))
         .or(first.name.map(str::to_owned))
+        .or(first.started_at.map(|line| format!("thread@{}", crate::text::file_name(line))))
         .or_else(|| place(Side::Receive, "recv").filter(|_| !first.starts_by_sending))
         .or_else(|| place(Side::Send, "send").or_else(|| place(Side::Receive, "recv")));
     Group {

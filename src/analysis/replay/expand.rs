@@ -68,7 +68,18 @@ pub(super) fn operations(
         let at = if entry.waited { seconds(time) } else { began };
         let exact = entry.counted.is_empty() || is_outlier;
         out.single(
-            Op { on, off, event, channel, from, began, at, exact, ..Op::default() },
+            Op {
+                on,
+                off,
+                rest: entry.rest,
+                event,
+                channel,
+                from,
+                began,
+                at,
+                exact,
+                ..Op::default()
+            },
             is_outlier,
         );
     }

@@ -9,8 +9,8 @@ use std::ops::Range;
 use super::crews::first_use;
 use super::run::{Op, Run, Thread, median};
 use crate::model::sim::replay::Gate;
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::recording::log::{Event, Rest};
+use crate::recording::{ChannelId, Pause, PauseKind, Side};
 
 /// Seconds. The start of a thread that slept before its first operation is known no better.
 pub(super) const START_ERROR: f64 = 0.01;
@@ -157,17 +157,29 @@ impl Finder<'_> {
         causes
     }
 
+    /// Whether `thread` was seen to join threads from the line that started `crew`.
+    fn joins(&self, thread: &Thread, crew: usize) -> bool {
+        let started_at = self.run.threads[self.crews[crew].start].started_at.as_ref();
+        thread.pauses.iter().any(|Pause { kind, location, .. }| {
+            *kind == PauseKind::Scope || (*kind == PauseKind::Join && Some(location) == started_at)
+        })
+    }
+
     fn find_joins(&mut self, crew: usize) {
         for t in self.crews[crew].clone() {
             let thread = &self.run.threads[t];
             let mut usual: BTreeMap<(Event, ChannelId), f64> = BTreeMap::new();
-            for (i, op) in thread.ops.iter().enumerate().filter(|(_, op)| op.off > LEAST_JOIN) {
+            let may_join = |op: &Op| op.off > LEAST_JOIN && op.rest != Rest::Timed;
+            for (i, op) in thread.ops.iter().enumerate().filter(|(_, op)| may_join(op)) {
+                let is_seen = op.rest == Rest::Joining;
                 let within = |time: f64| self.ended.partition_point(|crew| crew.2 <= time);
-                let until =
-                    within(op.began + f64::from(thread.leads) * END_LAG.min(op.off / UNUSUAL));
+                let until = within(
+                    op.began + f64::from(thread.leads || is_seen) * END_LAG.min(op.off / UNUSUAL),
+                );
                 let others = self.ended[within(op.from).min(until)..until].iter().rev();
-                let others =
-                    Vec::from_iter(others.filter(|other| other.0 != crew).take(MAX_CAUSES));
+                let others = others
+                    .filter(|other| other.0 != crew && (!is_seen || self.joins(thread, other.0)));
+                let others = Vec::from_iter(others.take(MAX_CAUSES));
                 let Some(&&(_, _, last)) = others.first() else { continue };
                 let started_them =
                     others.iter().all(|other| other.1 >= op.from) && self.crews[crew].len() == 1;
@@ -182,7 +194,7 @@ impl Finder<'_> {
                     median(alike.map(|other| other.off)).filter(|_| enough).unwrap_or(0.0)
                 });
                 let is_unusual = op.off > UNUSUAL * usual;
-                if (thread.leads || woke_with_them) && (is_unusual || started_them) {
+                if is_seen || ((thread.leads || woke_with_them) && (is_unusual || started_them)) {
                     let causes =
                         others.iter().map(|&&(other, _, end)| (end, Cause::End(other))).collect();
                     let gate = self.gate(causes, None);

@@ -88,6 +88,8 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             end: if leads { logged_end } else { end.min(logged_end) },
             ended: logged.ended || (!leads && used.is_some_and(|last| has_let_go(&ops[last]))),
             leads,
+            started_at: row.started_at.clone(),
+            pauses: row.pauses.clone(),
             ops,
             timers: logged.timers.clone(),
             poll: None,

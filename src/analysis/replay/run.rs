@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::sim::replay::Act;
-use crate::recording::log::{Event, Timer};
-use crate::recording::{ChannelId, Side};
+use crate::recording::log::{Event, Rest, Timer};
+use crate::recording::{ChannelId, Pause, Side};
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
@@ -50,6 +50,9 @@ pub(super) struct Thread {
     pub ended: bool,
     /// It is the main thread or made channels, so it may be the one that starts and joins them.
     pub leads: bool,
+    /// The line that spawned it, and its waits that passed no item, where those are known.
+    pub started_at: Option<String>,
+    pub pauses: Vec<Pause>,
     pub ops: Vec<Op>,
     pub timers: Vec<Timer>,
     /// The channel that it polls, and what it does on finding that empty.
@@ -61,6 +64,7 @@ pub(super) struct Thread {
 pub(super) struct Op {
     pub on: f64,
     pub off: f64,
+    pub rest: Rest,
     /// CPU time that helpers spend meanwhile.
     pub delegated: f64,
     /// The work sleeps until this time, however long that is.

@@ -4,7 +4,7 @@ use super::{causes, stall, whole_run};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::diagnose::{Finding, NoReplay};
 use crate::recording::log::BystanderKind;
-use crate::recording::{Process, Side, stem};
+use crate::recording::{Pause, PauseKind, Process, Side, stem};
 use crate::report::Warning;
 use crate::text::{bytes, count, duration, fine_percent, long_duration, number, percent, plural};
 use std::collections::BTreeMap;
@@ -14,6 +14,26 @@ const MAX_LISTED: usize = 4;
 
 pub(crate) fn warning(finding: &Finding, calibration: &Calibration<'_>) -> Warning {
     Warning::new(finding.kind(), message(finding, calibration))
+}
+
+/// Where a stage waits longest for other threads, if that is known and most of its time asleep.
+fn pause(calibration: &Calibration<'_>, stage: usize) -> Option<String> {
+    let split = &calibration.observed[stage].split;
+    let mut pauses = calibration.pauses(stage);
+    let slept: f64 = pauses
+        .extract_if(.., |pause| pause.kind == PauseKind::Sleep)
+        .map(|pause| pause.seconds)
+        .sum();
+    let Pause { kind, location, seconds } = pauses.first()?;
+    (2.0 * seconds > split.off_core - split.at_locks - slept).then_some(())?;
+    Some(match kind {
+        PauseKind::Sleep => return None,
+        PauseKind::Join => format!("to join threads that {location} started"),
+        PauseKind::Scope => format!("for the threads of the scope at {location}"),
+        PauseKind::Condvar => format!("on a `Condvar` at {location}"),
+        PauseKind::Barrier => format!("on a `Barrier` at {location}"),
+        PauseKind::Read => format!("to read the `RwLock` of {location}"),
+    })
 }
 
 fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
@@ -129,6 +149,16 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             described(link),
             number(skew),
         ),
+        Finding::HiddenLock { stage, away } | Finding::UnmeasuredWait { stage, away }
+            if let Some(place) = pause(calibration, stage) =>
+        {
+            format!(
+                "`{}` spends {} of its time waiting for other threads, most of it {place}. That is \
+                 counted as its service, but more workers may only wait there too.",
+                name(stage),
+                percent(away),
+            )
+        }
         Finding::HiddenLock { stage, away } => format!(
             "The workers of `{}` are off the core {} of the time, and hold each other up there as \
              behind a lock. More of them will not scale. A `stagewise::lock::Mutex` in its place \

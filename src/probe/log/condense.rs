@@ -67,6 +67,7 @@ fn join(first: &mut Entry, second: Entry) {
         gap: first.length() + second.gap,
         cpu: first.cpu + second.cpu + first.took.min(WAIT_CPU),
         slept,
+        rest: first.rest.max(second.rest),
         counted: counted.into(),
         ..second
     };

@@ -3,7 +3,7 @@
 use crate::probe::clock::now;
 use crate::probe::os;
 use crate::recording::Side;
-use crate::recording::log::{Counted, Entry, Event, Timer};
+use crate::recording::log::{Counted, Entry, Event, Rest, Timer};
 
 /// More than a thread writes between two of the sampler's usual ticks. Beyond it, operations are
 /// only counted.
@@ -20,6 +20,10 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
+    pub fn now() -> Self {
+        Self { cpu: os::cpu_time().unwrap_or(0), sleeps: os::sleeps(), wall: now() }
+    }
+
     /// When this thread began.
     pub fn thread_start() -> Self {
         let ran = os::cpu_time().unwrap_or(0) + os::runnable_time().unwrap_or(0);
@@ -39,6 +43,9 @@ pub(crate) struct Journal {
     pub mark: Mark,
     pub entries: Vec<Entry>,
     pub timers: Vec<Timer>,
+    /// Since the mark: nanoseconds in `thread::sleep`, and whether the thread has joined another.
+    pub timed: u64,
+    pub has_joined: bool,
     /// Per port of the thread: its totals at the mark.
     logged: Vec<Counted>,
 }
@@ -85,6 +92,13 @@ impl Journal {
             }
         }
         entry.counted = counted.into();
+        let (timed, has_joined) =
+            (std::mem::take(&mut self.timed), std::mem::take(&mut self.has_joined));
+        entry.rest = match () {
+            () if has_joined => Rest::Joining,
+            () if 2 * timed > entry.gap - entry.cpu => Rest::Timed,
+            () => Rest::Unknown,
+        };
         self.entries.push(entry);
     }
 }

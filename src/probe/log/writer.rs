@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::journal::Mark;
 use crate::probe::clock::now;
 use crate::probe::os;
 use crate::probe::worker::Worker;
@@ -39,6 +40,8 @@ struct Pending {
     began: u64,
     cpu: Option<u64>,
     waited: Option<(Event, u32, u64)>,
+    /// The clocks as it ended, if it is written later.
+    after: Option<Mark>,
 }
 
 impl Writer {
@@ -50,6 +53,11 @@ impl Writer {
 
     pub fn wants_next_operation(&self) -> bool {
         self.worker.is_some() && (self.credit > 0 || self.after_miss)
+    }
+
+    #[cfg(feature = "__swap")]
+    pub fn worker(&self) -> Option<&Arc<Worker>> {
+        self.worker.as_ref()
     }
 
     pub fn leave(&mut self) {
@@ -79,7 +87,12 @@ impl Writer {
     fn end_gap(&self) -> Option<Pending> {
         let began = now();
         let gap = began.saturating_sub(self.worker.as_ref()?.journal.lock().mark.wall);
-        Some(Pending { began, cpu: (gap >= NO_SWITCH).then(os::cpu_time).flatten(), waited: None })
+        Some(Pending {
+            began,
+            cpu: (gap >= NO_SWITCH).then(os::cpu_time).flatten(),
+            waited: None,
+            after: None,
+        })
     }
 
     pub fn waits_for_timer(&mut self) {
@@ -94,9 +107,20 @@ impl Writer {
         match &mut self.pending {
             Some(pending) => pending.waited = waited,
             None if ended - began >= TURNING => {
-                self.write(Pending { began, cpu: os::cpu_time(), waited }, event, channel, ended);
+                let pending = Pending { began, cpu: os::cpu_time(), waited, after: None };
+                self.write(pending, event, channel, ended);
             }
             None => {}
+        }
+    }
+
+    /// The same for a wait for a lock that ended earlier, when the clocks read `after`.
+    pub fn waited_before(&mut self, worker: &Arc<Worker>, channel: u32, began: u64, after: Mark) {
+        self.worker = Some(worker.clone());
+        if self.credit > 0 || after.wall - began >= TURNING {
+            let waited = Some((Event::Starved, channel, after.wall));
+            let pending = Pending { began, cpu: Some(after.cpu), waited, after: Some(after) };
+            self.write(pending, Event::Starved, channel, after.wall);
         }
     }
 
@@ -141,11 +165,15 @@ impl Writer {
         let parked = pending.waited.is_some() && took >= SHORTEST_SLEEP;
         let mut sleeps = 0;
         if gap - cpu >= SHORTEST_SLEEP || parked {
-            let before = std::mem::replace(&mut mark.sleeps, os::sleeps());
+            let before = std::mem::replace(
+                &mut mark.sleeps,
+                pending.after.map_or_else(os::sleeps, |after| after.sleeps),
+            );
             sleeps = mark.sleeps.saturating_sub(before);
         }
         let guess = pending.cpu.unwrap_or(mark.cpu + gap) + took;
-        mark.cpu = (took >= NO_SWITCH).then(os::cpu_time).flatten().unwrap_or(guess);
+        let clock = || (took >= NO_SWITCH).then(os::cpu_time).flatten();
+        mark.cpu = pending.after.map(|after| after.cpu).or_else(clock).unwrap_or(guess);
         mark.wall = began + took;
         journal.mark = mark;
         let waited = pending.waited.is_some();

@@ -1,0 +1,118 @@
+//! One call of the compiler, as cargo makes it.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use super::process::cannot_run;
+use crate::cli::output::failed;
+use crate::error::Result;
+
+/// The compiler and its arguments, after any wrappers.
+#[derive(Clone, Debug)]
+pub(super) struct Compile(Vec<OsString>);
+
+impl Compile {
+    pub fn new(wrapper: Option<&Path>, args: Vec<OsString>) -> Self {
+        Self(wrapper.map(Into::into).into_iter().chain(args).collect())
+    }
+
+    /// With the arguments that cargo put into a file, because they were too long, in their place.
+    pub fn expanded(&self) -> Self {
+        let in_file =
+            |arg: &OsString| std::fs::read_to_string(arg.to_str()?.strip_prefix('@')?).ok();
+        let expand = |arg| {
+            in_file(arg)
+                .map_or_else(|| vec![arg.clone()], |text| text.lines().map(Into::into).collect())
+        };
+        Self(self.0.iter().flat_map(expand).collect())
+    }
+
+    fn is_too_long(&self) -> bool {
+        /// Bytes. Windows allows a command line of 32,767 characters, and Unix far more.
+        const LONGEST: usize = 30_000;
+        self.0.iter().map(|arg| arg.len() + 3).sum::<usize>() > LONGEST
+    }
+
+    pub fn has(&self, arg: &str) -> bool {
+        self.0.iter().any(|own| own == arg)
+    }
+
+    /// What follows `flag`.
+    pub fn value(&self, flag: &str) -> Option<&OsStr> {
+        self.0.windows(2).find(|pair| pair[0] == flag).map(|pair| &*pair[1])
+    }
+
+    /// The crate's name, if cargo compiles one. A build script may ask the compiler something too.
+    pub fn crate_name(&self) -> Option<String> {
+        let name = std::env::var("CARGO_CRATE_NAME").ok()?;
+        (self.value("--crate-name")? == &*name).then_some(name)
+    }
+
+    /// Its output file that begins and ends so.
+    pub fn output(&self, prefix: &str, extension: &str) -> Option<PathBuf> {
+        let extra =
+            self.0.iter().rev().find_map(|arg| arg.to_str()?.strip_prefix("extra-filename="));
+        let name =
+            format!("{prefix}{}{}.{extension}", self.crate_name()?, extra.unwrap_or_default());
+        Some(Path::new(self.value("--out-dir")?).join(name))
+    }
+
+    pub fn with(mut self, args: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
+        self.0.extend(args.into_iter().map(Into::into));
+        self
+    }
+
+    /// With `flag` and then `name=path`.
+    pub fn with_path(self, flag: &str, name: &str, path: &Path) -> Self {
+        let mut value = OsString::from(format!("{name}="));
+        value.push(path);
+        self.with([flag.into(), value])
+    }
+
+    pub fn without_lints(self) -> Self {
+        if self.has("--cap-lints") { self } else { self.with(["--cap-lints", "allow"]) }
+    }
+
+    /// With `root` in place of the crate's source.
+    pub fn with_root(mut self, root: &Path) -> Self {
+        self.0.retain(|arg| !arg.to_string_lossy().starts_with("--edition="));
+        if let Some(source) = self.0.iter_mut().find(|arg| arg.to_string_lossy().ends_with(".rs")) {
+            *source = root.into();
+        }
+        self.with(["--edition=2024"]).without_lints()
+    }
+
+    /// As a crate of its own beside the one that cargo asked for.
+    pub fn apart(mut self) -> Self {
+        let extra =
+            self.0.iter_mut().filter(|arg| arg.to_string_lossy().starts_with("extra-filename="));
+        extra.for_each(|extra| extra.push("-own"));
+        self.with(["-C", "metadata=own"])
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(&self.0[0]);
+        command.args(&self.0[1..]);
+        command
+    }
+
+    /// Runs it and keeps what it prints, since it may be run again in another way.
+    pub fn run(&self) -> Result<Output> {
+        let (mut short, mut file) = (self.clone(), None);
+        if let Some(first) =
+            self.0.iter().position(|arg| arg == "--crate-name").filter(|_| self.is_too_long())
+        {
+            let lines = short.0.split_off(first).join(OsStr::new("\n"));
+            let write = |file: tempfile::NamedTempFile| {
+                std::fs::write(&file, lines.as_encoded_bytes()).map(|()| file)
+            };
+            let written = tempfile::NamedTempFile::new().and_then(write);
+            let written = file
+                .insert(written.map_err(|error| failed("write the compiler's arguments", &error))?);
+            short.0.push(format!("@{}", written.path().display()).into());
+        }
+        let mut command = short.command();
+        command.output().map_err(|error| cannot_run(&command, &error))
+    }
+}

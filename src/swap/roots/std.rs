@@ -1,0 +1,17 @@
+//! What `std` means in a project that `cargo stagewise` builds. A name that is given here hides
+//! the one that the glob brings.
+
+pub use ::std::*;
+
+pub mod sync {
+    pub use ::std::sync::*;
+    pub use stagewise::__private::swap::{Barrier, Condvar, Mutex, MutexGuard};
+    pub use stagewise::__private::swap::{RwLock, RwLockWriteGuard};
+    pub use stagewise::mpsc;
+}
+
+pub mod thread {
+    pub use ::std::thread::*;
+    pub use stagewise::__private::swap::{Builder, JoinHandle, Scope, ScopedJoinHandle};
+    pub use stagewise::__private::swap::{scope, sleep, spawn};
+}
