@@ -1,8 +1,9 @@
-"""Checks that the library and the command work outside the checkout: from the file that
+"""Checks that the library and both commands work outside the checkout: from the file that
 `cargo package` makes, and from a git URL. The second uses what is committed."""
 
 import json
 import os
+import shutil
 import subprocess
 import tarfile
 import tempfile
@@ -29,13 +30,30 @@ def check(desk: Path, kind: str, place: str) -> None:
     cargo("run", "--quiet", "--", "40", cwd=desk, env=ENV | {"STAGEWISE_OUT": "run.json"})
     install = ("install", "--quiet", "--debug", "--features=cli", "--root=.", f"--{kind}", place)
     cargo(*install, cwd=desk, env=ENV)
+    check_recording(desk)
+    print(f"from a {kind}: the library and the command work")
+
+
+def check_recording(desk: Path) -> None:
     printed = subprocess.check_output(
         [desk / "bin/stagewise", "report", "run.json", "--json"], cwd=desk
     )
+    (desk / "run.json").unlink()
     received = [channel["received"] for channel in json.loads(printed)["channels"]]
     if received != [40, 40]:
-        raise SystemExit(f"from {place}: the channels received {received}")
-    print(f"from a {kind}: the library and the command work")
+        raise SystemExit(f"in {desk.name}: the channels received {received}")
+
+
+def check_no_edit(desk: Path) -> None:
+    """The same program on plain crossbeam, once the source that was installed from is gone."""
+    (desk / "Cargo.toml").write_text(
+        '[package]\nname = "outside"\nedition = "2024"\n[dependencies]\ncrossbeam-channel = "0.5"\n'
+    )
+    path = f"{desk / 'bin'}{os.pathsep}{ENV['PATH']}"
+    env = ENV | {"PATH": path, "STAGEWISE_OUT": "run.json"}
+    cargo("stagewise", "run", "--quiet", "--", "40", cwd=desk, env=env)
+    check_recording(desk)
+    print(f"{desk.name}: cargo stagewise works")
 
 
 def main() -> None:
@@ -46,7 +64,13 @@ def main() -> None:
         with tarfile.open(archive) as package:
             package.extractall(folder, filter="data")
         check(Path(folder, "from-package"), "path", str(Path(folder, archive.stem)))
-        check(Path(folder, "from-git"), "git", ROOT.as_uri())
+        clone = Path(folder, "clone")
+        subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
+        check(Path(folder, "from-git"), "git", clone.as_uri())
+        shutil.rmtree(clone)
+        shutil.rmtree(Path(folder, archive.stem))
+        for desk in ("from-package", "from-git"):
+            check_no_edit(Path(folder, desk))
 
 
 if __name__ == "__main__":

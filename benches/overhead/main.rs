@@ -21,10 +21,10 @@ mod support;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Instant;
 
-use support::{median, option, quantile};
+use support::{cost, median, option, quantile};
 
 const PLAIN: &str = "use crossbeam_channel::select;
 macro_rules! channel { ($c:expr) => { crossbeam_channel::bounded($c) } }
@@ -64,37 +64,13 @@ fn build(name: &str, dependencies: &str, root: &str) -> PathBuf {
     scratch.join("release").join(name)
 }
 
-fn run(program: &Path, mode: &str, args: [u64; 3], instructions: bool) -> f64 {
-    let profile = Path::new(env!("CARGO_TARGET_TMPDIR")).join("callgrind.out");
-    let output = |args: [u64; 3]| {
-        let mut command = Command::new(if instructions { Path::new("valgrind") } else { program });
-        if instructions {
-            command
-                .args(["--tool=callgrind", "--fair-sched=yes", "--dump-before=exit"])
-                .arg(format!("--callgrind-out-file={}", profile.display()))
-                .arg(program);
-        }
-        command
-            .args(args.map(|n| n.to_string()))
-            .env("STAGEWISE", mode)
-            .env("HOTPATH_METRICS_SERVER_OFF", "1");
-        command.env_remove("STAGEWISE_OUT").stdin(Stdio::null()).output().unwrap()
-    };
-    if !instructions {
-        return String::from_utf8(output(args).stdout)
-            .unwrap()
-            .lines()
-            .find_map(|line| line.parse().ok())
-            .unwrap();
+fn run(program: &Path, mode: &str, [shape, items, rounds]: [u64; 3], instructions: bool) -> f64 {
+    let args = |items: u64| [shape, items, rounds].map(|n| n.to_string()).into();
+    match instructions {
+        // A quarter more items warm the program up.
+        true => cost::instructions(program, mode, items, args) / 1.25,
+        false => cost::nanoseconds(program, mode, args(items)),
     }
-    // The count ends before our exit report, whose work varies. The difference between two lengths
-    // leaves out start-up.
-    let count = |items: u64| {
-        assert!(output([args[0], items, args[2]]).status.success());
-        let profile = fs::read_to_string(profile.with_extension("out.1")).unwrap();
-        profile.lines().find_map(|line| line.strip_prefix("totals: ")?.parse::<f64>().ok()).unwrap()
-    };
-    (count(args[1]) - count(args[1] / 2)) / (args[1] as f64 / 2.0 * 1.25)
 }
 
 fn main() {

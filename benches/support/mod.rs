@@ -1,6 +1,7 @@
 //! What the benchmarks share.
 #![allow(dead_code)]
 
+pub mod cost;
 pub mod program;
 pub mod work;
 

@@ -21,6 +21,7 @@ static OUTPUTS: Mutex<Outputs> = Mutex::new(Outputs::new());
 
 pub(super) fn note_start() {
     probe::note_process_start(probe::loading_time());
+    probe::first_clocks();
     STARTED.get_or_init(|| (std::process::id(), SystemTime::now()));
 }
 

@@ -112,7 +112,9 @@ impl LockTap {
             (shows && (lock.station.get().is_some() || !session.is_opening())).then_some(())?;
             let location = self.location(used_at);
             let spec = Spec { location, is_lock: true, ..Spec::of::<()>(None, None) };
-            Some(lock.station.get_or_init(|| session.open(spec).receive).clone())
+            let station = lock.station.get_or_init(|| session.open(spec).receive);
+            station.mark_partial();
+            Some(station.clone())
         };
         let is_station = receiver.is_none();
         let end = receiver.or_else(station)?;

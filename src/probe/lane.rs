@@ -159,7 +159,7 @@ impl End {
         }
     }
 
-    /// Notes that a raw end exists.
+    /// Notes that not all of its operations are seen.
     pub fn mark_partial(&self) {
         self.lane.partial.store(true, Relaxed);
     }

@@ -78,7 +78,7 @@ impl Ledger {
             gauges: Vec::new(),
             history: History::default(),
             store: Store::default(),
-            bystanders: Bystanders::default(),
+            bystanders: Bystanders::new(),
             handoffs: Default::default(),
             load: os::HostLoad::default(),
             booked: MachineTally::default(),

@@ -94,7 +94,7 @@ pub(crate) struct Channel {
     pub has_tasks: bool,
     /// It stands for many short-lived channels.
     pub folded: bool,
-    /// A raw end exists, so some operations were not seen.
+    /// Some operations were not seen: a raw end exists, or it is a lock that is seen only in waits.
     pub partial: bool,
     pub peak_length: u64,
     pub ends: Sides<End>,

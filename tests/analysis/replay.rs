@@ -202,6 +202,55 @@ fn a_timetable_catches_up_after_a_delay_and_plain_sleeps_do_not() {
 }
 
 #[test]
+fn a_source_that_steady_workers_hold_up_keeps_no_timetable() {
+    let (mut feed, mut work) =
+        (thread("feed", 0.0), [thread("work-0", 0.0), thread("work-1", 0.0)]);
+    for i in 0..200 {
+        // Each worker is free every 4 ms, one soon after the other.
+        let free =
+            4.0 * f64::from(i / 2 + 1) + 1.2 * f64::from(i % 2) + 0.01 * f64::from(i * 7 % 5);
+        let sent = feed.sleeps(1.0).does("s", "jobs", free).now;
+        work[i as usize % 2].takes("jobs", sent).sleeps(3.9);
+    }
+    let [first, second] = &mut work;
+    let run =
+        Run::lasting(second.now + 0.1).capacity("jobs", 0).with(&mut feed).with(first).with(second);
+    assert_takes(&with_workers(&run, 8), 204.0);
+}
+
+#[test]
+fn a_join_that_was_seen_is_followed_and_a_sleep_that_was_seen_is_no_join() {
+    let with_four = |kind: &str, location: &str| {
+        let mut closer = thread("closer", 0.0);
+        closer.sends("notes").pauses(kind, location, 400.1).sends("notes").sleeps(50.0);
+        let mut notes = thread("notes", 0.0);
+        notes.takes("notes", 0.0).takes("notes", 400.1);
+        let run = Run::lasting(450.2)
+            .with(thread("feed", 0.0).each(0..200, |t, _| t.sends("jobs")))
+            .with(thread("work-0", 0.0).each(0..200, |t, _| t.takes("jobs", 0.0).sleeps(2.0)))
+            .with(&mut closer)
+            .with(&mut notes);
+        with_workers(&run, 4)
+    };
+    assert_takes(&with_four("join", "work-0"), 150.0);
+    assert_takes(&with_four("join", "a thread without channels"), 450.0);
+    assert_takes(&with_four("sleep", "src/main.rs:9"), 450.0);
+}
+
+#[test]
+fn a_wait_for_a_lock_is_no_timetable() {
+    let mut work = thread("work-0", 0.0);
+    work.each(1..=200, |t, i| {
+        t.takes("jobs", 0.0).sleeps(1.0).does("i", "lock", 4.0 * f64::from(i))
+    });
+    let mut json =
+        Run::of([thread("feed", 0.0).each(0..200, |t, _| t.sends("jobs")), &mut work]).json();
+    json["processes"][0]["channels"][1]["is_lock"] = true.into();
+    let report = Recording::parse(json.to_string()).unwrap().report();
+    assert_eq!(report.bottleneck.kind, BottleneckKind::Stage, "{report}");
+}
+
+#[test]
 fn a_few_regular_wakes_leave_open_whether_a_source_catches_up() {
     let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
     for _ in 0..5 {

@@ -19,6 +19,9 @@ const PARTS: &[(&str, &[&str])] = &[
     ("render", &["report", "advice/scenario", "recording/decision", "recording/histogram"]),
     ("answers", &["advice", "analysis", "model", "recording", "render", "report"]),
     ("global", &["analysis", "measured", "probe", "recording", "render"]),
+    ("swap", &["global", "probe", "recording"]),
+    // It is also compiled outside this crate, and so knows only what the root exports.
+    ("flume", &[]),
     ("farm", &["advice", "analysis", "probe", "recording"]),
     ("advisor", &["advice", "farm", "global", "measured", "probe", "recording", "report"]),
     ("pipeline", &["advice", "advisor", "farm", "measured", "probe", "recording"]),

@@ -19,6 +19,9 @@ fn host_program() {
     if behaviour == "no channels" {
         return;
     }
+    if behaviour == "mpsc" {
+        return super::mpsc::compare_with_std();
+    }
     let (sender, receiver) = stagewise::bounded(16);
     let endless = behaviour == "endless";
     let feed = move || (0..if endless { u64::MAX } else { ITEMS }).try_for_each(|n| sender.send(n));
@@ -70,7 +73,7 @@ fn wrapped_host(wrapper: &[&str], behaviour: &str) -> Command {
     command
 }
 
-fn host(behaviour: &str) -> Command {
+pub(super) fn host(behaviour: &str) -> Command {
     wrapped_host(&[], behaviour)
 }
 

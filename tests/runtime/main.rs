@@ -5,6 +5,7 @@ mod channels;
 mod farms;
 mod host;
 mod log;
+mod mpsc;
 mod random_graphs;
 
 use std::time::{Duration, Instant};

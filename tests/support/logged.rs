@@ -27,6 +27,9 @@ pub struct Thread {
     entries: Vec<Entry>,
     tick: Option<f64>,
     asleep_on: &'static str,
+    /// What `cargo stagewise` would have seen: the flag for the present gap, and the pauses.
+    rest: u8,
+    pauses: Vec<Value>,
 }
 
 #[derive(Clone)]
@@ -35,6 +38,7 @@ struct Entry {
     channel: &'static str,
     cpu: f64,
     asleep: f64,
+    rest: u8,
     waited: f64,
     at: f64,
     /// Items that were only counted: side, channel, how many.
@@ -61,6 +65,16 @@ impl Thread {
         self.sleeps((time - self.now).max(0.0))
     }
 
+    /// Sleeps until `time` in a pause of this kind. A thread is started at the line of its name.
+    pub fn pauses(&mut self, kind: &str, location: &str, time: f64) -> &mut Self {
+        self.pauses.push(
+            json!({ "kind": kind, "location": location, "seconds": (time - self.now) / 1e3 }),
+        );
+        self.rest =
+            [("sleep", 4), ("join", 8)].iter().find(|rest| rest.0 == kind).map_or(0, |rest| rest.1);
+        self.sleeps_until(time)
+    }
+
     /// An operation, by its letter in the log, that waits until `time` if that is still to come.
     pub fn does(&mut self, event: &'static str, channel: &'static str, time: f64) -> &mut Self {
         let waited = (time - self.now).max(0.0);
@@ -71,6 +85,7 @@ impl Thread {
             channel,
             cpu,
             asleep,
+            rest: std::mem::take(&mut self.rest),
             waited,
             at: self.now,
             counted: Vec::new(),
@@ -233,12 +248,14 @@ impl Run {
             let row = json!({
                 "name": thread.name, "stage": null, "count": 1, "first": first, "ended": true, "waiting": null,
                 "quiet_seconds": 0, "gaps": [], "gaps_on_core": [], "gaps_off_core": [],
+                "started_at": thread.name, "pauses": thread.pauses,
             });
             (id.to_string(), row)
         };
         let log = |(id, thread): (usize, &Thread)| {
             let entry = |entry: &Entry| {
-                let flags = u8::from(entry.asleep > 0.0) + 2 * u8::from(entry.waited > 0.0);
+                let flags =
+                    u8::from(entry.asleep > 0.0) + 2 * u8::from(entry.waited > 0.0) + entry.rest;
                 let counted = entry
                     .counted
                     .iter()

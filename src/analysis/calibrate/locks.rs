@@ -55,11 +55,23 @@ pub(super) fn add_measured(
         }
         let on_core = timed.hold_cpu_seconds / timed.timed_holds;
         let off_core = (timed.hold_seconds / timed.timed_holds - on_core).max(0.0);
-        move_under_lock(
-            &mut workload.stages[i],
-            Hold { lock, per_item: observed.per_item(port.items), on_core, off_core },
-        );
+        let per_item =
+            turns_between_waits(calibration, s, link).unwrap_or(observed.per_item(port.items));
+        move_under_lock(&mut workload.stages[i], Hold { lock, per_item, on_core, off_core });
     }
+}
+
+/// Turns per item at a lock whose turns are counted only when a thread waits for it. Those before
+/// the first wait and after the last are unknown.
+fn turns_between_waits(calibration: &Calibration<'_>, s: usize, link: usize) -> Option<f64> {
+    let Calibration { layout, shape, observed, .. } = calibration;
+    layout.links[link].channel.partial.then_some(())?;
+    let has_turns =
+        |&i: &usize| layout.at(i, s).is_some_and(|usage| usage.items(Side::Receive, link) > 0.0);
+    let (first, last) = (layout.all().find(has_turns)?, layout.all().rfind(has_turns)?);
+    let usage = layout.usage(first + 1..last + 1, s);
+    let items = super::split::items(shape, s, &usage, observed[s].broadcasts);
+    (items >= LEAST_BLOCK_ITEMS).then(|| usage.items(Side::Receive, link) / items)
 }
 
 /// Finds the hold time that explains how long the workers waited for each other.

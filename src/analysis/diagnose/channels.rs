@@ -91,8 +91,9 @@ pub(super) fn unused_capacity(calibration: &Calibration<'_>, l: usize) -> Option
 pub(super) fn unseen_end(calibration: &Calibration<'_>, l: usize) -> Option<Finding> {
     let link = &calibration.layout.links[l];
     let ends = &link.channel.ends;
-    let never_sent = !link.channel.is_lock && ends.send.items == 0 && ends.receive.items > 0;
-    (link.channel.partial || never_sent).then_some(Finding::UnmeasuredEnd { link: l })
+    let never_sent = ends.send.items == 0 && ends.receive.items > 0;
+    (!link.channel.is_lock && (link.channel.partial || never_sent))
+        .then_some(Finding::UnmeasuredEnd { link: l })
 }
 
 pub(super) fn few_buffers(workload: &Workload) -> Vec<Finding> {

@@ -18,6 +18,8 @@ const LESS_OFTEN: f64 = 0.75;
 const FAR_BEHIND: usize = 64;
 /// Seconds. The pause between two bursts that large is longer.
 const BRIEF: f64 = 1e-3;
+/// Sleeps of a set length vary so many times less than the times between wakes, if it is held up.
+const STEADIER: f64 = 3.0;
 /// Wakes on a timetable keep their period to within this share.
 const REGULAR: f64 = 0.02;
 
@@ -47,7 +49,9 @@ pub(super) fn find(thread: &mut Thread) {
     let wakes = offers.iter().filter_map(|offer| Some((offer.count, offer.woke?)));
     let beats = Vec::from_iter(wakes.filter(|beat| beat.0 > 0.0));
     let is_enough = beats.len() >= LEAST_BEATS;
-    let timetable = is_enough.then(|| Timetable::of(&beats, beats.len() < ENOUGH_BEATS)).flatten();
+    let timetable = (is_enough && !has_set_sleeps(thread, &beats))
+        .then(|| Timetable::of(&beats, beats.len() < ENOUGH_BEATS))
+        .flatten();
     // Nothing in the pipeline can delay a source that only tries, so its times stay as they were.
     let only_tries =
         offers.iter().map(|offer| &thread.ops[offer.op]).all(|op| op.lossy && !op.waited());
@@ -100,9 +104,26 @@ fn offers(ops: &[Op]) -> Vec<Offer> {
     offers
 }
 
+fn periods(beats: &[(f64, f64)]) -> Vec<f64> {
+    beats.windows(2).map(|pair| pair[1].1 - pair[0].1).collect()
+}
+
+/// A source that a steady stage holds up wakes on a line too. But its sleeps are all alike, where
+/// those on a timetable vary so that the wakes do not.
+fn has_set_sleeps(thread: &Thread, beats: &[(f64, f64)]) -> bool {
+    let spread = |times: Vec<f64>| {
+        let usual = median(times.iter().copied())?;
+        median(times.iter().map(|time| (time - usual).abs()))
+    };
+    let sleeps = thread.ops.iter().filter(|op| slept(op)).map(Op::work).collect();
+    spread(sleeps)
+        .zip(spread(periods(beats)))
+        .is_some_and(|(sleeps, wakes)| STEADIER * sleeps < wakes)
+}
+
 /// A few regular wakes of a source that was never held up fit a timetable and plain sleeps alike.
 fn is_undecided(offers: &[Offer], beats: &[(f64, f64)]) -> bool {
-    let periods = Vec::from_iter(beats.windows(2).map(|pair| pair[1].1 - pair[0].1));
+    let periods = periods(beats);
     let is_regular = median(periods.iter().copied()).is_some_and(|usual| {
         periods.iter().filter(|&period| (period / usual - 1.0).abs() < REGULAR).count() * 2
             > periods.len()

@@ -59,7 +59,8 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             offering(logged.thread, channel)
         });
         for op in ops.iter_mut().filter(|op| op.event.side().is_some() && is_lock(op.channel)) {
-            op.event = Event::Nothing;
+            // A wait for a lock is part of serving, and no wait for a timer.
+            (op.event, op.began) = (Event::Nothing, op.at);
         }
         let sets_up = logged.made_channels && layout.stages[stage].threads.len() == 1;
         // After its last operation, a thread may wait for a core long after others have joined it.

@@ -74,12 +74,15 @@ impl Compile {
         if self.has("--cap-lints") { self } else { self.with(["--cap-lints", "allow"]) }
     }
 
-    /// With `root` in place of the crate's source.
+    /// The crate's root file.
+    pub fn source(&mut self) -> Option<&mut OsString> {
+        self.0.iter_mut().find(|arg| arg.to_string_lossy().ends_with(".rs"))
+    }
+
+    /// With `root`, a file of ours, in its place.
     pub fn with_root(mut self, root: &Path) -> Self {
         self.0.retain(|arg| !arg.to_string_lossy().starts_with("--edition="));
-        if let Some(source) = self.0.iter_mut().find(|arg| arg.to_string_lossy().ends_with(".rs")) {
-            *source = root.into();
-        }
+        self.source().into_iter().for_each(|source| *source = root.into());
         self.with(["--edition=2024"]).without_lints()
     }
 

@@ -5,6 +5,7 @@
 
 mod arguments;
 mod compile;
+mod isolate;
 mod plan;
 mod process;
 mod runtime;

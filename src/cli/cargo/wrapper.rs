@@ -8,6 +8,7 @@ use std::io::Write;
 use std::process::{ExitCode, Output};
 
 use super::compile::Compile;
+use super::isolate::isolated;
 use super::plan::{Plan, STAMP, Swap};
 use super::process;
 use crate::cli::output::{complain, failed};
@@ -26,11 +27,7 @@ pub(super) fn wrap(plan: &Plan, args: Vec<OsString>) -> Result<ExitCode> {
     let given = Compile::new(plan.inner.as_deref(), args);
     let compile = given.expanded();
     match (compile.crate_name(), &plan.swap) {
-        // The project may link the same versions of our dependencies, and may want their bitcode.
-        (Some(_), None) => {
-            let apart = compile.with(["-C", "metadata=stagewise", "-C", "embed-bitcode=yes"]);
-            process::become_it(&mut apart.without_lints().command())
-        }
+        (Some(name), None) => process::become_it(&mut isolated(&name, compile)?.command()),
         // Only what ends up in the program has a target: no build script and no macro does.
         (Some(name), Some(swap)) if compile.has("--target") => swapped(swap, &name, compile),
         _ => process::become_it(&mut given.command()),

@@ -45,7 +45,7 @@ impl ModelFile {
         );
         let tree = syntax::parse(&files::decode(text.as_ref())?)?;
         ensure!(
-            tree.get("format").is_none_or(|format| format != files::RECORDING_FORMAT),
+            tree.get("format").and_then(|format| format.as_str()) != Some(files::RECORDING_FORMAT),
             "this is a recording, not a model; `stagewise export` turns it into one"
         );
         Ok(Self { tree })

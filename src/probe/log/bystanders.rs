@@ -22,7 +22,7 @@ struct Seen {
     runnable: u64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Bystanders {
     seen: BTreeMap<u64, Seen>,
     /// By kind, and for threads by the system's number.
@@ -34,6 +34,18 @@ pub(crate) struct Bystanders {
 }
 
 impl Bystanders {
+    pub fn new() -> Self {
+        let os::FirstClocks { process, main_thread: cpu, children } = os::first_clocks();
+        let main = (std::process::id().into(), Seen { cpu, settled: cpu, runnable: 0 });
+        Self {
+            seen: [main].into(),
+            found: BTreeMap::new(),
+            last_look: 0,
+            accounted: process,
+            children,
+        }
+    }
+
     /// The thread's own log covers it from `start` on.
     pub fn hand_over(&mut self, id: u64, start: u64) {
         for kind in [BystanderKind::MainThread, BystanderKind::Thread] {

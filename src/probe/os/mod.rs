@@ -130,6 +130,24 @@ pub(super) fn memory_room() -> Option<(u64, bool)> {
     None
 }
 
+/// CPU clocks, in nanoseconds, as they were when they were first asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FirstClocks {
+    pub process: u64,
+    pub main_thread: u64,
+    pub children: u64,
+}
+
+/// A process keeps these through `exec`, so what `cargo run` spent on building is in them.
+pub(crate) fn first_clocks() -> FirstClocks {
+    static FIRST: OnceLock<FirstClocks> = OnceLock::new();
+    *FIRST.get_or_init(|| FirstClocks {
+        main_thread: cpu_time().filter(|_| is_main_thread()).unwrap_or(0),
+        process: process_cpu_time().unwrap_or(0),
+        children: children_cpu_time(),
+    })
+}
+
 /// The CPU time that `work` takes on this thread.
 pub(crate) fn cpu_cost(work: impl FnOnce()) -> Duration {
     let before = cpu_time().unwrap_or(0);

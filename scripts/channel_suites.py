@@ -1,0 +1,88 @@
+"""Runs crossbeam-channel's and flume's own tests against ours, with measuring off and on."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+from packages import ROOT, cargo, copy_package, stagewise_table
+
+SCRATCH = ROOT / "target/channel-suites"
+
+# These count the heap of the whole process, which every measured thread of another test adds to.
+# Alone, the history that fills in a run's first second takes about two thirds of what they allow.
+RUN_ALONE = {("crossbeam-channel", "golang"): "select2::main"}
+
+
+def run_file(suite: Path, name: str, selection: list[str], env: dict[str, str], tries: int) -> None:
+    for tries_left in reversed(range(tries)):
+        try:
+            harness = ["--test-threads=8", *selection]
+            cargo("test", "--quiet", "--test", name, "--", *harness, cwd=suite, env=env)
+            return
+        except subprocess.CalledProcessError:
+            if not tries_left:
+                raise
+            print(f"RETRYING {name}", flush=True)
+
+
+def make_suite(package: str, version: str, ours: str) -> Path:
+    """A crate with the package's tests, in which its name means the table `ours`."""
+    original = copy_package(package, version, SCRATCH)
+    needed = tomllib.loads((original / "Cargo.toml").read_text())
+    suite = SCRATCH / f"{package}-suite"
+    shutil.rmtree(suite, ignore_errors=True)
+    shutil.copytree(original / "tests", suite / "tests")
+    helpers = {
+        name: table
+        for name, table in (needed["dependencies"] | needed["dev-dependencies"]).items()
+        if "package" not in table and name != "criterion"  # That is for its benchmarks.
+    }
+    features = "".join(f"{name} = []\n" for name in needed["features"] if name != "default")
+    (suite / "Cargo.toml").write_text(
+        f'[package]\nname = "{suite.name}"\nedition = "{needed["package"]["edition"]}"\n'
+        '[workspace]\n[profile.dev]\ndebug = false\n[profile.dev.package."*"]\nopt-level = 1\n'
+        '[lints.rust]\nwarnings = "allow"\n'
+        f"[features]\ndefault = {json.dumps(needed['features']['default'])}\n{features}"
+        + "".join(
+            f'[dependencies.{name}]\nversion = "{table["version"]}"\n'
+            f"features = {json.dumps(table.get('features', []))}\n"
+            for name, table in helpers.items()
+        )
+        + f"[dependencies.{package}]\n{ours}"
+    )
+    return suite
+
+
+def check(package: str, ours: str, tries: int) -> None:
+    locked = tomllib.loads((ROOT / "Cargo.lock").read_text())["package"]
+    version = next(p["version"] for p in locked if p["name"] == package)
+    suite = make_suite(package, version, ours)
+    recordings = SCRATCH / "recordings"
+    shutil.rmtree(recordings, ignore_errors=True)
+    recordings.mkdir()
+    base = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target")}
+    measuring = {"STAGEWISE": "", "STAGEWISE_OUT": str(recordings / "{pid}.json")}
+    for mode in ({"STAGEWISE": "off"}, measuring):
+        print(f"{package} {version} with {mode}", flush=True)
+        for file in sorted((suite / "tests").glob("*.rs")):
+            alone = RUN_ALONE.get((package, file.stem))
+            for selection in [["--skip", alone], ["--exact", alone]] if alone else [[]]:
+                run_file(suite, file.stem, selection, base | mode, tries)
+    if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
+        raise SystemExit(f"the suite of {package} passed, but nothing was measured")
+
+
+def main() -> None:
+    flume = f'package = "stagewise-flume"\npath = {json.dumps(str(ROOT / "flume"))}\n'
+    # crossbeam's suite asserts on sleeps, which a busy host upsets, so a file gets three tries.
+    suites = {"crossbeam-channel": (stagewise_table(), 3), "flume": (flume, 1)}
+    for package in sys.argv[1:] or suites:
+        check(package, *suites[package])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Runs the tests of published crates that use std's channels, locks and threads, crossbeam or
+flume, as `cargo stagewise` builds them and with measuring on."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from packages import ROOT, cargo, copy_package
+
+SCRATCH = ROOT / "target/published-suites"
+PACKAGES = {
+    "threadpool": "1.8.1",
+    "rayon-core": "1.13.0",
+    "scoped_threadpool": "0.1.9",
+    "pariter": "0.5.1",
+}
+ENV = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target"), "CARGO_PROFILE_DEV_DEBUG": "false"}
+
+
+def test_programs(source: Path) -> list[str]:
+    command = [ROOT / "target/debug/cargo-stagewise", "build", "--tests", "--message-format=json"]
+    built = subprocess.run(command, cwd=source, env=ENV, text=True, capture_output=True)
+    if built.returncode or "not measured" in built.stderr:
+        raise SystemExit(built.stderr)
+    messages = map(json.loads, built.stdout.splitlines())
+    return [m["executable"] for m in messages if m.get("executable") and m["profile"]["test"]]
+
+
+def main() -> None:
+    cargo("build", "--quiet", "--workspace", "--features=cli", cwd=ROOT)
+    for package, version in PACKAGES.items():
+        source = copy_package(package, version, SCRATCH)
+        recordings = SCRATCH / "recordings"
+        shutil.rmtree(recordings, ignore_errors=True)
+        recordings.mkdir()
+        env = ENV | {"STAGEWISE_OUT": str(recordings / "{pid}.json")}
+        print(f"{package} {version}", flush=True)
+        for program in test_programs(source):
+            subprocess.run([program, "--quiet"], cwd=source, env=env, check=True)
+        if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
+            raise SystemExit(f"the suite of {package} passed, but nothing was measured")
+
+
+if __name__ == "__main__":
+    main()

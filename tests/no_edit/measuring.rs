@@ -1,0 +1,104 @@
+//! What the report shows of a program that was built with no edit.
+
+use stagewise::Report;
+use stagewise::report::BottleneckKind;
+
+use super::counts;
+use super::project::{Project, Ran};
+
+const HABITS: &str = include_str!("programs/habits.rs");
+
+fn habits(name: &str) -> Project {
+    Project::of(name, HABITS, "[dependencies]\ncrossbeam-channel = \"0.5\"\nflume = \"0.12\"")
+}
+
+fn line_with(text: &str) -> String {
+    format!("main.rs:{}", HABITS.lines().position(|line| line.contains(text)).unwrap() + 1)
+}
+
+fn stages(report: &Report) -> Vec<(&str, usize)> {
+    report.stages.iter().map(|stage| (&*stage.name, stage.workers)).collect()
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn three_kinds_of_channel_make_one_graph() {
+    let (_, report) = habits("mixed").measure("run -- mixed 2");
+    assert_eq!(stages(&report), [("feed", 1), ("work", 2), ("pass", 1), ("save", 1)], "{report}");
+    assert_eq!(counts(&report), [(None, 600, 600), (Some(8), 600, 600), (Some(16), 600, 600)]);
+    // The compilers that cargo ran before it became the program are none of its children.
+    assert!(!report.to_string().contains("child processes"), "{report}");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn workers_that_share_a_receiver_are_a_farm_unless_they_work_under_its_lock() {
+    let project = habits("pools");
+    let (_, report) = project.measure("run -- pool 6");
+    let workers = format!("thread@{}", line_with("thread::spawn(move || worker"));
+    assert_eq!(stages(&report), [("main", 1), (&*workers, 6)], "{report}");
+    assert!(report.locks.is_empty() && report.stages[1].time.starved > 0.0, "{report}");
+
+    let (_, report) = project.measure("run -- serial-pool 6");
+    assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
+    assert!(report.bottleneck.name.ends_with(&line_with("Mutex::new(inbox)")), "{report}");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn locks_and_signals_are_named_by_their_lines() {
+    let project = habits("waits");
+    for (program, line) in [("mutex", "contended mutex"), ("rwlock", "contended read-write lock")] {
+        let (_, report) = project.measure(&format!("run -- {program} 8"));
+        assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
+        assert_eq!(report.bottleneck.name, format!("src/{}", line_with(line)));
+    }
+    for (program, kind, line) in
+        [("condvar", "Condvar", "for a permit"), ("barrier", "Barrier", "for the slowest")]
+    {
+        let (_, report) = project.measure(&format!("run -- {program} 6"));
+        let place = format!("on a `{kind}` at src/{}", line_with(line));
+        assert!(report.warnings.iter().any(|warning| warning.message.contains(&place)), "{report}");
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn tune_drives_such_a_program() {
+    let program = habits("tuned").built("", "tuned");
+    let mut tune = std::process::Command::new(env!("CARGO_BIN_EXE_stagewise"));
+    tune.args(["tune", "--json", "--runs", "3", "--knob", "n=1..16", "--"]).arg(program);
+    let tuning: serde_json::Value =
+        serde_json::from_str(&Ran::of(tune.args(["mutex", "{n}"])).succeeded().stdout).unwrap();
+    // Only a recording gives a prediction for the second run.
+    assert!(tuning["runs"][1]["predicted"].is_f64(), "{tuning}");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn std_s_locks_and_threads_behave_as_they_do_unmeasured() {
+    let project = Project::of("std-types", include_str!("programs/std_types.rs"), "");
+    let plain = Ran::of(&mut project.cargo("run")).succeeded();
+    let (measured, report) = project.measure("run");
+    let off = Ran::of(project.cargo("stagewise run").env("STAGEWISE", "off")).succeeded();
+    assert_eq!([&measured.stdout, &off.stdout], [&plain.stdout; 2]);
+    assert_eq!(counts(&report), [(Some(8), 4_000, 4_000)]);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_project_that_has_stagewise_already_gets_one_graph() {
+    let source = "fn main() {
+        let ((a, first), (b, second)) = (crossbeam_channel::bounded(1), flume::bounded(2));
+        let (c, third) = std::sync::mpsc::sync_channel(3);
+        assert!(a.send(1).is_ok() && b.send(first.recv()).is_ok() && c.send(second.recv()).is_ok());
+        assert!(third.recv().is_ok());
+    }";
+    let ours = env!("CARGO_MANIFEST_DIR");
+    let tables = format!(
+        "[dependencies]\ncrossbeam-channel = {{ package = \"stagewise\", path = {ours:?} }}\n\
+         flume = {{ package = \"stagewise-flume\", path = '{ours}/flume' }}"
+    );
+    let (_, report) = Project::of("embedding", source, &tables).measure("run");
+    assert_eq!(counts(&report), [(Some(1), 1, 1), (Some(2), 1, 1), (Some(3), 1, 1)]);
+}
