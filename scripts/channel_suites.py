@@ -16,6 +16,10 @@ SCRATCH = ROOT / "target/channel-suites"
 # Alone, the history that fills in a run's first second takes about two thirds of what they allow.
 RUN_ALONE = {("crossbeam-channel", "golang"): "select2::main"}
 
+# serde_json lets a u32 be compared with its values, in every crate that is linked with it. Four
+# assertions then need a type that they left to inference.
+ANNOTATED = {("flume", "basic.rs"): (").sum());", ").sum::<u32>());")}
+
 
 def run_file(suite: Path, name: str, selection: list[str], env: dict[str, str], tries: int) -> None:
     for tries_left in reversed(range(tries)):
@@ -36,6 +40,9 @@ def make_suite(package: str, version: str, ours: str) -> Path:
     suite = SCRATCH / f"{package}-suite"
     shutil.rmtree(suite, ignore_errors=True)
     shutil.copytree(original / "tests", suite / "tests")
+    for file in (suite / "tests").glob("*.rs"):
+        if change := ANNOTATED.get((package, file.name)):
+            file.write_text(file.read_text().replace(*change))
     helpers = {
         name: table
         for name, table in (needed["dependencies"] | needed["dev-dependencies"]).items()
