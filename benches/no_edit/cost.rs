@@ -1,5 +1,6 @@
 //! `cost SHAPE ITEMS` passes so many items through one channel or lock, on one thread, and prints
-//! nanoseconds per item. With the feature `hotpath`, its channels are that crate's.
+//! nanoseconds per item. With the feature `hotpath`, its channels are that crate's. With `tries` it
+//! ends with one `try_recv`: what that shares with `recv` is then no longer inlined into either.
 
 use std::hint::black_box;
 use std::sync::{Mutex, RwLock, mpsc};
@@ -26,7 +27,9 @@ macro_rules! pass {
         repeat($items, |item| {
             black_box(&sender).send(item).unwrap();
             black_box(black_box(&receiver).recv().unwrap());
-        })
+        });
+        #[cfg(feature = "tries")]
+        black_box(receiver.try_recv().is_err());
     }};
 }
 

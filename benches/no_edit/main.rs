@@ -32,7 +32,7 @@ const ITEMS: u64 = 600_000;
 const ROUNDS: usize = 3;
 
 /// A program of `habits.rs`, its workers when it is recorded, and those that are asked about.
-const HABITS: [(&str, usize, usize); 10] = [
+const HABITS: [(&str, usize, usize); 11] = [
     ("stdmix", 1, 4),
     ("mixed", 1, 6),
     ("pool", 2, 6),
@@ -40,6 +40,7 @@ const HABITS: [(&str, usize, usize); 10] = [
     ("serial-pool", 2, 8),
     ("mutex", 2, 8),
     ("mutex", 8, 1),
+    ("greedy", 3, 12),
     ("rwlock", 3, 12),
     ("condvar", 4, 12),
     ("barrier", 4, 12),
@@ -54,13 +55,15 @@ fn plain(project: &Project, name: &str, features: &str) -> PathBuf {
 }
 
 fn costs() {
-    let project = Project::of("cost", include_str!("cost.rs"), &format!("{DEPENDENCIES}\n{PEER}"));
+    let manifest = format!("{DEPENDENCIES}\n{PEER}\n[features]\ntries = []");
+    let project = Project::of("cost", include_str!("cost.rs"), &manifest);
+    let tries = plain(&project, "cost", "tries");
     let (raw, peer) = (plain(&project, "cost", ""), plain(&project, "cost", "hotpath"));
     let ours = project.built("--release", "cost");
     println!(
-        "| shape | raw | switched off | measuring | hotpath | time: measuring | hotpath | target |"
+        "| shape | raw | raw with a try | switched off | measuring | hotpath | time: measuring | hotpath | target |"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|---|");
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|---|");
     for shape in CHANNELS.into_iter().chain(LOCKS) {
         let args = |items: u64| vec![shape.to_owned(), items.to_string()];
         let count =
@@ -78,7 +81,8 @@ fn costs() {
             if is_channel { format!("{:.1}", ratio()) } else { "-".into() }
         };
         println!(
-            "| {shape} | {base:.0} | {off:.3} | {on:.3} | {} | {:.2} | {} | {} |",
+            "| {shape} | {base:.0} | {:.3} | {off:.3} | {on:.3} | {} | {:.2} | {} | {} |",
+            count(&tries, "", ITEMS) / base,
             of_peer(&|| count(&peer, "", ITEMS / 10) / base),
             time(&ours, "summary"),
             of_peer(&|| time(&peer, "")),

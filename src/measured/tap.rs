@@ -31,10 +31,11 @@ impl Tap {
         operation: impl FnOnce() -> R,
         judge: impl FnOnce(&R) -> Outcome,
     ) -> R {
-        let Some(end) = self.end() else { return operation() };
-        let op = Op::begin(end).gives_up(|| refuses.then_some(Duration::ZERO));
+        let op =
+            self.end().map(|end| Op::begin(end).gives_up(|| refuses.then_some(Duration::ZERO)));
+        // Called from one place, so that it is inlined as it would be without us.
         let result = operation();
-        op.finish(judge(&result));
+        op.inspect(|op| op.finish(judge(&result)));
         result
     }
 
