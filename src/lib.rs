@@ -1,8 +1,13 @@
 //! Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
 //!
-//! # Measure a program that uses crossbeam-channel
+//! # Measure a program as it is
 //!
-//! Change one line in `Cargo.toml` and no source:
+//! `cargo stagewise run --release`, which the feature `cli` installs, measures the channels of
+//! crossbeam, flume and std and changes no file. The program needs no dependency on this crate.
+//!
+//! # Build measuring into a program
+//!
+//! For std's channels, use [`mpsc`]. For crossbeam's, change one line in `Cargo.toml` and no source:
 //!
 //! ```toml
 //! crossbeam-channel = { package = "stagewise", version = "0.1" }

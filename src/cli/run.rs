@@ -14,16 +14,12 @@ use crate::render::terminal::wants_colour;
 
 const NOT_MEASURED: &str = "\
 stagewise: the program left no recording. Either it was killed within its first
-second, or it is not built with stagewise. In its Cargo.toml, replace the line
-for crossbeam-channel with
+second, or it is not built for measuring. In its project,
 
-    crossbeam-channel = { package = \"stagewise\", version = \"0.1\" }
+    cargo stagewise build --release
 
-or, if it imports crossbeam::channel, the line for crossbeam with
-
-    crossbeam = { package = \"stagewise\", version = \"0.1\", features = [\"crossbeam\"] }
-
-and keep the default features on.
+builds it so, changes no file, and prints where the program is. If it depends on
+stagewise already, keep the default features on.
 ";
 
 pub(super) fn run(command: &[OsString], out: Option<&Path>, limits: &Limits) -> Result<ExitCode> {

@@ -46,7 +46,7 @@ fn run_passes_on_input_output_and_status_and_explains_a_missing_recording() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), &output.stdout[..]), (Some(42), &b"typed"[..]));
     let stderr = String::from_utf8(output.stderr).unwrap();
-    assert!(stderr.starts_with("own\n") && stderr.contains("package = \"stagewise\""), "{stderr}");
+    assert!(stderr.starts_with("own\n") && stderr.contains("cargo stagewise build"), "{stderr}");
     desk.run("run -- ./no-such-program").refused("cannot run `./no-such-program`");
 }
 

@@ -9,9 +9,8 @@ use crate::text::{duration, number, plural};
 
 /// The note for a program that left no recording.
 pub(crate) const NOT_RECORDED: &str = "The program left no recording of one process, so it was \
-    tuned by wall and CPU time alone. Built with stagewise, it would need fewer runs, and be told \
-    which stage limits it and why. One line of Cargo.toml does that: `crossbeam-channel = \
-    { package = \"stagewise\", version = \"0.1\" }`.";
+    tuned by wall and CPU time alone. Built with `cargo stagewise build --release`, which changes \
+    no file, it would need fewer runs, and be told which stage limits it and why.";
 
 pub(crate) struct Outcome {
     /// The first setting that worked, and its seconds.
