@@ -9,12 +9,8 @@ use super::clock::now;
 use super::local::{Local, SHORTEST_PARK, with_local};
 use super::log::Mark;
 use super::member::Place;
-use super::turn::{Account, Contention, Turn};
+use super::turn::{Account, Contention, Turn, WORTH_SHOWING};
 use super::{Session, Spec};
-
-/// Nanoseconds. A lock that threads have waited for less than this in all is not shown: programs
-/// and their dependencies have thousands.
-const WORTH_SHOWING: u64 = 2_000_000;
 
 /// What a lock carries for being measured.
 #[derive(Debug)]
@@ -74,8 +70,8 @@ impl LockTap {
         session: Option<&Arc<Session>>,
         lock: impl FnOnce() -> G,
     ) -> (G, TimedHold) {
-        let used_at = Location::caller();
-        let waiting = session.and_then(|session| self.begin_wait(session, used_at));
+        let location = self.location(Location::caller());
+        let waiting = session.and_then(|session| self.begin_wait(session, location));
         let guard = lock();
         (guard, TimedHold(waiting.is_some_and(|waiting| self.end_wait(waiting))))
     }
@@ -83,25 +79,24 @@ impl LockTap {
     fn begin_wait(
         &self,
         session: &Arc<Session>,
-        used_at: &'static Location<'static>,
+        location: &'static Location<'static>,
     ) -> Option<Waiting> {
         with_local(|local| {
             local.settle_turn(None);
             local.turn = None;
             let lock = self.contention.get_or_init(Arc::default).clone();
-            let account = self.account(local, &lock, session, used_at);
+            let account = Self::account(local, &lock, session, location);
             let began = now();
             account.iter().for_each(|account| account.port.clock.start(began));
-            Some(Waiting { lock, account, began })
+            Some(Waiting { lock, location, account, began })
         })
     }
 
     fn account(
-        &self,
         local: &mut Local,
         lock: &Contention,
         session: &Arc<Session>,
-        used_at: &'static Location<'static>,
+        location: &'static Location<'static>,
     ) -> Option<Account> {
         let receiver = lock.shared_receiver();
         let station = || {
@@ -110,7 +105,6 @@ impl LockTap {
                 && local.members.is_in(&(session.clone() as _));
             // This thread may be allocating for a new channel.
             (shows && (lock.station.get().is_some() || !session.is_opening())).then_some(())?;
-            let location = self.location(used_at);
             let spec = Spec { location, is_lock: true, ..Spec::of::<()>(None, None) };
             let station = lock.station.get_or_init(|| session.open(spec).receive);
             station.mark_partial();
@@ -125,7 +119,7 @@ impl LockTap {
     }
 
     /// Whether the hold is timed. A wait that only spun is part of the thread's work.
-    fn end_wait(&self, Waiting { lock, account, began }: Waiting) -> bool {
+    fn end_wait(&self, Waiting { lock, location, account, began }: Waiting) -> bool {
         let ended = now();
         account.iter().for_each(|account| account.port.clock.stop(ended));
         if ended - began < SHORTEST_PARK {
@@ -139,8 +133,16 @@ impl LockTap {
             .filter(|account| account.is_station)
             .for_each(|account| account.port.turns.add(unbooked));
         let taken = Mark::now();
-        let turn =
-            Turn { lock, account, began, taken, is_held: true, is_logged: false, received: None };
+        let turn = Turn {
+            lock,
+            location,
+            account,
+            began,
+            taken,
+            is_held: true,
+            is_logged: false,
+            received: None,
+        };
         with_local(|local| {
             local.turn = Some(turn);
             Some(())
@@ -151,6 +153,7 @@ impl LockTap {
 
 struct Waiting {
     lock: Arc<Contention>,
+    location: &'static Location<'static>,
     account: Option<Account>,
     began: u64,
 }

@@ -7,7 +7,7 @@ use super::cache::CACHE;
 use super::clock::now;
 use super::local::with_local;
 use super::worker::{PauseSite, Worker};
-use crate::recording::{MAX_PAUSES, PauseKind};
+use crate::recording::PauseKind;
 
 /// To be called by a new thread before anything else.
 pub(crate) fn note_start(location: &'static Location<'static>) {
@@ -27,15 +27,7 @@ impl Paused {
         CACHE.with(|cache| cache.has_used_channel.get()).then_some(())?;
         with_local(|local| {
             let worker = local.writer.worker()?.clone();
-            let mut sites = worker.pauses.lock();
-            let known =
-                sites.iter().position(|site| (site.kind, site.location) == (kind, location));
-            let number = known.or(Some(sites.len()).filter(|&next| next < MAX_PAUSES))?;
-            if known.is_none() {
-                sites.push(Arc::new(PauseSite { kind, location, clock: Default::default() }));
-            }
-            let (site, began) = (sites[number].clone(), now());
-            drop(sites);
+            let (site, began) = (worker.pause_site(kind, location)?, now());
             site.clock.start(began);
             Some(Self { worker, site, began })
         })
@@ -49,7 +41,7 @@ impl Drop for Paused {
         match self.site.kind {
             PauseKind::Sleep => self.worker.journal.lock().timed += ended - self.began,
             PauseKind::Join | PauseKind::Scope => self.worker.journal.lock().has_joined = true,
-            PauseKind::Condvar | PauseKind::Barrier | PauseKind::Read => {}
+            PauseKind::Condvar | PauseKind::Barrier | PauseKind::Read | PauseKind::Lock => {}
         }
     }
 }

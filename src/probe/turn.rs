@@ -4,6 +4,7 @@
 //! allocator's. The wait goes into the log at the thread's next operation.
 #![cfg_attr(not(feature = "__swap"), allow(dead_code))]
 
+use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
@@ -15,8 +16,11 @@ use super::clock::now;
 use super::log::{Mark, Writer};
 use super::member::{Members, Place};
 use super::worker::{Port, Worker};
-use crate::recording::Side;
+use crate::recording::{PauseKind, Side};
 
+/// Nanoseconds. A lock that threads have waited for less than this in all is not shown: programs
+/// and their dependencies have thousands.
+pub(super) const WORTH_SHOWING: u64 = 2_000_000;
 /// Nanoseconds. A thread that lets go so soon after a receive held the lock for that alone.
 const PROMPT: u64 = 30_000;
 /// A lock's use is judged by about so many of its latest turns.
@@ -51,6 +55,7 @@ pub(super) struct Account {
 
 pub(super) struct Turn {
     pub lock: Arc<Contention>,
+    pub location: &'static Location<'static>,
     /// `None` while it is not known what the lock is for.
     pub account: Option<Account>,
     pub began: u64,
@@ -86,6 +91,14 @@ impl Turn {
         if let Some(Account { worker, port, .. }) = self.account.clone().or_else(claim) {
             port.waits.add(1);
             writer.waited_before(&worker, port.channel as u32, self.began, self.taken);
+        }
+        if self.account.is_none()
+            && self.taken.wall - self.began >= WORTH_SHOWING
+            && let Some(worker) = writer.worker()
+            && let Some(site) = worker.pause_site(PauseKind::Lock, self.location)
+        {
+            site.clock.start(self.began);
+            site.clock.stop(self.taken.wall);
         }
     }
 

@@ -12,7 +12,7 @@ use super::lock_free::WaitClock;
 use super::log::{Journal, Mark};
 use super::os::{self, ThreadHandle};
 use crate::recording::log::{Counted, Entry, Event};
-use crate::recording::{ChannelId, Declared, PauseKind, PortTally, Side};
+use crate::recording::{ChannelId, Declared, MAX_PAUSES, PauseKind, PortTally, Side};
 
 const SAMPLE_ROOM: usize = 256;
 
@@ -245,6 +245,21 @@ pub(super) struct Worker {
 }
 
 impl Worker {
+    /// `None` if the thread has too many already.
+    pub fn pause_site(
+        &self,
+        kind: PauseKind,
+        location: &'static Location<'static>,
+    ) -> Option<Arc<PauseSite>> {
+        let mut sites = self.pauses.lock();
+        let known = sites.iter().find(|site| (site.kind, site.location) == (kind, location));
+        known.cloned().or_else(|| {
+            (sites.len() < MAX_PAUSES).then_some(())?;
+            sites.push(Arc::new(PauseSite { kind, location, clock: WaitClock::default() }));
+            sites.last().cloned()
+        })
+    }
+
     /// Its log begins at `since`.
     pub fn for_this_thread(
         stage: Option<Declared>,

@@ -22,6 +22,20 @@ pub(crate) enum PauseKind {
     Barrier,
     /// For an `RwLock`, as a reader.
     Read,
+    /// For a lock, long, and before it was known what that lock is for.
+    Lock,
+}
+
+impl PauseKind {
+    pub fn is_sleep(self) -> bool {
+        self == Self::Sleep
+    }
+
+    /// Whether it waits for other threads as a part of serving. A lock may guard a receiver, and the
+    /// wait then be one for an item.
+    pub fn is_for_threads(self) -> bool {
+        !matches!(self, Self::Sleep | Self::Lock)
+    }
 }
 
 /// A thread keeps those at its first so many lines.

@@ -268,6 +268,45 @@ fn a_few_regular_wakes_leave_open_whether_a_source_catches_up() {
 }
 
 #[test]
+fn workers_that_one_shuts_out_of_a_lock_gain_nothing_from_more() {
+    for first_turn in [1, 120, 198] {
+        let (mut first, mut second) = (thread("work-0", 0.0), thread("work-1", 0.0));
+        first.each(0..first_turn, |t, _| t.takes("jobs", 0.0).sleeps(2.0)).takes("jobs", 0.0);
+        second.takes("jobs", 0.0).pauses("lock", "src/main.rs:7", first.now).sleeps(2.0);
+        second.each(first_turn..198, |t, _| t.takes("jobs", 0.0).sleeps(2.0));
+        first.pauses("lock", "src/main.rs:7", 398.0).sleeps(2.0).finds_closed("jobs", 0.0);
+        let mut feed = thread("feed", 0.0);
+        feed.each(0..200, |t, _| t.sends("jobs"));
+        let run = Run::of([&mut feed, &mut first, second.finds_closed("jobs", 0.0)]);
+        let report = with_workers(&run, 8);
+        assert_takes(&report, 400.0);
+        assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
+        assert_eq!(report.bottleneck.name, "src/main.rs:7");
+    }
+}
+
+#[test]
+fn a_barrier_is_not_taken_for_a_lock() {
+    let round = |t: &mut Thread, slow: bool| {
+        let end = t.now + 4.0;
+        t.takes("jobs", 0.0).sleeps(if slow { 4.0 } else { 0.2 });
+        t.asleep_on("seen_on_futex");
+        t.sleeps_until(end);
+    };
+    let mut workers = [0, 1, 2, 3].map(|w| thread(format!("work-{w}"), 0.0));
+    for (w, worker) in workers.iter_mut().enumerate() {
+        (0..100).for_each(|i| round(worker, i % 4 == w));
+        worker.has_paused("barrier", "src/main.rs:7", 75.0 * 3.8).finds_closed("jobs", 0.0);
+    }
+    let mut feed = thread("feed", 0.0);
+    feed.each(0..400, |t, _| t.sends("jobs"));
+    let report = Run::of(workers.iter_mut().chain([&mut feed])).recording().report();
+    assert_ne!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
+    let warning = "spends 71% of its time waiting on a `Barrier` at src/main.rs:7";
+    assert!(report.warnings.iter().any(|found| found.message.contains(warning)), "{report}");
+}
+
+#[test]
 fn a_buffer_lets_two_stages_pause_apart() {
     let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
     for round in 0..10 {

@@ -48,7 +48,11 @@ fn workers_that_share_a_receiver_are_a_farm_unless_they_work_under_its_lock() {
 #[ignore = "builds a project"]
 fn locks_and_signals_are_named_by_their_lines() {
     let project = habits("waits");
-    for (program, line) in [("mutex", "contended mutex"), ("rwlock", "contended read-write lock")] {
+    for (program, line) in [
+        ("mutex", "contended mutex"),
+        ("greedy", "around all the work"),
+        ("rwlock", "contended read-write lock"),
+    ] {
         let (_, report) = project.measure(&format!("run -- {program} 8"));
         assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
         assert_eq!(report.bottleneck.name, format!("src/{}", line_with(line)));

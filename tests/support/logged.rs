@@ -67,12 +67,16 @@ impl Thread {
 
     /// Sleeps until `time` in a pause of this kind. A thread is started at the line of its name.
     pub fn pauses(&mut self, kind: &str, location: &str, time: f64) -> &mut Self {
-        self.pauses.push(
-            json!({ "kind": kind, "location": location, "seconds": (time - self.now) / 1e3 }),
-        );
+        self.has_paused(kind, location, time - self.now);
         self.rest =
             [("sleep", 4), ("join", 8)].iter().find(|rest| rest.0 == kind).map_or(0, |rest| rest.1);
         self.sleeps_until(time)
+    }
+
+    /// So much of its time asleep was in pauses of this kind.
+    pub fn has_paused(&mut self, kind: &str, location: &str, millis: f64) -> &mut Self {
+        self.pauses.push(json!({ "kind": kind, "location": location, "seconds": millis / 1e3 }));
+        self
     }
 
     /// An operation, by its letter in the log, that waits until `time` if that is still to come.
@@ -339,7 +343,10 @@ impl Run {
                 interval["threads"][id.to_string()] = usage;
             }
             let queue = |(channel, items): (&usize, &f64)| {
-                (channel.to_string(), json!({ "item_seconds": 0, "last": items.max(0.0) }))
+                (
+                    channel.to_string(),
+                    json!({ "item_seconds": items.max(0.0) * length / 1e3, "last": items.max(0.0) }),
+                )
             };
             interval["lengths"] = queued.iter().map(queue).collect();
         }

@@ -1,7 +1,7 @@
 //! What a recording shows, in terms of stages and links.
 
-use super::{Layout, Observed, Scaling, Shape, Window, Workload};
-use crate::recording::{Interval, Pause, Process};
+use super::{Layout, Observed, Scaling, Shape, Split, Window, Workload};
+use crate::recording::{Interval, Pause, PauseKind, Process};
 
 /// Why a recording supports no prediction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,12 +44,25 @@ impl Rivals {
 
 impl Calibration<'_> {
     /// Where a stage waited without passing an item, in the whole run; longest first.
-    pub fn pauses(&self, stage: usize) -> Vec<Pause> {
+    pub(super) fn pauses(&self, stage: usize, wanted: impl Fn(PauseKind) -> bool) -> Vec<Pause> {
         let mut pauses = Vec::new();
         let threads = self.layout.stages[stage].threads.iter().map(|id| &self.process.threads[id]);
-        threads.flat_map(|thread| &thread.pauses).for_each(|pause| pause.add_to(&mut pauses));
+        let each = threads.flat_map(|thread| &thread.pauses).filter(|pause| wanted(pause.kind));
+        each.for_each(|pause| pause.add_to(&mut pauses));
         pauses.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
         pauses
+    }
+
+    /// Where a stage waits longest for other threads, with that share of its time, if that is most
+    /// of what its sleeps and measured locks leave of its time off the core.
+    pub fn main_pause(&self, stage: usize) -> Option<(Pause, f64)> {
+        let split = Split::of(self.process, &self.layout, &self.shape, stage, self.layout.all());
+        let sleeps = self.pauses(stage, PauseKind::is_sleep);
+        let slept: f64 = sleeps.iter().map(|pause| pause.seconds).sum();
+        let longest = self.pauses(stage, PauseKind::is_for_threads).into_iter().next()?;
+        let share = split.share(longest.seconds);
+        (2.0 * longest.seconds > split.off_core - split.at_locks - slept)
+            .then_some((longest, share))
     }
 
     /// Whether a stage takes part in the flow of items.

@@ -52,8 +52,9 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
     }
     for (i, &s) in modelled.iter().enumerate() {
         locks::add_measured(calibration, s, i, &mut workload);
+        let is_explained = locks::add_monopolised(calibration, s, i, &mut workload);
         // Several runs show the same waits better.
-        if !calibration.scalings[s].waits_grow() {
+        if !is_explained && !calibration.scalings[s].waits_grow() {
             locks::add_hidden(calibration, s, i, &mut workload);
         }
     }
@@ -160,19 +161,19 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
 /// What a stage mostly waits for while it serves. Timed pauses say more than spot checks do.
 fn away(calibration: &Calibration<'_>, s: usize) -> Away {
     let Calibration { process, layout, shape, .. } = calibration;
-    let (seen, pauses) = (layout.usage(layout.all(), s).time, calibration.pauses(s));
+    let seen = layout.usage(layout.all(), s).time;
     let mostly =
         |count: f64| seen.seen_asleep >= LEAST_SPOT_CHECKS && count >= MOSTLY * seen.seen_asleep;
-    let mostly_paused = |sleeps: bool| {
-        let meant = pauses.iter().filter(|pause| (pause.kind == PauseKind::Sleep) == sleeps);
+    let mostly_paused = |wanted: fn(PauseKind) -> bool| {
+        let meant = calibration.pauses(s, wanted).into_iter();
         meant.map(|pause| pause.seconds).reduce(|a, b| a + b).is_some_and(|paused| {
             let split = Split::of(process, layout, shape, s, layout.all());
             paused > MOSTLY * (split.off_core - split.at_locks)
         })
     };
     match () {
-        () if mostly_paused(true) => Away::Timers,
-        () if mostly_paused(false) => Away::Threads,
+        () if mostly_paused(PauseKind::is_sleep) => Away::Timers,
+        () if mostly_paused(PauseKind::is_for_threads) => Away::Threads,
         () if mostly(seen.seen_on_timer) => Away::Timers,
         () if mostly(seen.seen_on_futex) => Away::Threads,
         () => Away::Devices,

@@ -2,7 +2,7 @@
 
 use super::workload::{Away, Hold, Lock, Stage, Workload};
 use super::{Calibration, Role, Split};
-use crate::recording::Side;
+use crate::recording::{Interval, PauseKind, Side};
 
 /// A share of fewer spot checks than this says nothing.
 const LEAST_SLEEPS_SEEN: f64 = 4.0;
@@ -74,6 +74,46 @@ fn turns_between_waits(calibration: &Calibration<'_>, s: usize, link: usize) -> 
     (items >= LEAST_BLOCK_ITEMS).then(|| usage.items(Side::Receive, link) / items)
 }
 
+/// Adds a lock that one worker at a time holds for all of its service, if there is one. Std's locks
+/// are not fair, so that worker takes it again before a waiter wakes, and no hold is ever timed.
+pub(super) fn add_monopolised(
+    calibration: &Calibration<'_>,
+    s: usize,
+    i: usize,
+    workload: &mut Workload,
+) -> bool {
+    let stage = &mut workload.stages[i];
+    let Some(name) = monopolised(calibration, s).filter(|_| stage.holds.is_empty()) else {
+        return false;
+    };
+    let observed = &calibration.observed[s];
+    let held = calibration.layout.seconds(observed.intervals.clone()) - observed.split.blocked;
+    let on_core = stage.on_core.mean;
+    let off_core = (observed.per_item(held) - on_core).max(0.0);
+    // The rest of its time off the core was the wait.
+    stage.off_core.mean = off_core;
+    move_under_lock(stage, Hold { lock: workload.locks.len(), per_item: 1.0, on_core, off_core });
+    workload.locks.push(Lock { name, inside: None });
+    true
+}
+
+/// The lock at which the other workers spent most of the time in which one served a queue.
+fn monopolised(calibration: &Calibration<'_>, s: usize) -> Option<String> {
+    let Calibration { process, layout, shape, window, .. } = calibration;
+    let pause = calibration.pauses(s, |kind| kind == PauseKind::Lock).into_iter().next()?;
+    let has_backlog = |interval: &&Interval| {
+        let lengths = shape.routes[s].receive.iter().filter_map(|link| interval.lengths.get(link));
+        lengths.map(|length| length.item_seconds).sum::<f64>() >= interval.seconds()
+    };
+    let steady = layout.intervals[window.intervals.clone()].iter();
+    let served: f64 = steady.filter(has_backlog).map(Interval::seconds).sum();
+    let threads: f64 =
+        layout.stages[s].threads.iter().map(|id| process.threads[id].count as f64).sum();
+    // For the rest of the run, all may have waited there with nothing to do.
+    let shut_out = pause.seconds - threads * (layout.seconds(layout.all()) - served);
+    (threads > 1.0 && 2.0 * shut_out > (threads - 1.0) * served).then_some(pause.location)
+}
+
 /// Finds the hold time that explains how long the workers waited for each other.
 pub(super) fn add_hidden(
     calibration: &Calibration<'_>,
@@ -81,6 +121,11 @@ pub(super) fn add_hidden(
     i: usize,
     workload: &mut Workload,
 ) {
+    // Threads pass these together, and not in turn.
+    let together = [PauseKind::Barrier, PauseKind::Join, PauseKind::Scope];
+    if calibration.main_pause(s).is_some_and(|(pause, _)| together.contains(&pause.kind)) {
+        return;
+    }
     let observed = &calibration.observed[s];
     let stage = &mut workload.stages[i];
     let busy = observed.split.share(observed.split.serving()) * observed.workers as f64;

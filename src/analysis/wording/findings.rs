@@ -16,24 +16,18 @@ pub(crate) fn warning(finding: &Finding, calibration: &Calibration<'_>) -> Warni
     Warning::new(finding.kind(), message(finding, calibration))
 }
 
-/// Where a stage waits longest for other threads, if that is known and most of its time asleep.
-fn pause(calibration: &Calibration<'_>, stage: usize) -> Option<String> {
-    let split = &calibration.observed[stage].split;
-    let mut pauses = calibration.pauses(stage);
-    let slept: f64 = pauses
-        .extract_if(.., |pause| pause.kind == PauseKind::Sleep)
-        .map(|pause| pause.seconds)
-        .sum();
-    let Pause { kind, location, seconds } = pauses.first()?;
-    (2.0 * seconds > split.off_core - split.at_locks - slept).then_some(())?;
-    Some(match kind {
-        PauseKind::Sleep => return None,
+/// Where a stage waits longest for other threads, and for which share of its time.
+fn pause(calibration: &Calibration<'_>, stage: usize) -> Option<(String, f64)> {
+    let (Pause { kind, location, .. }, share) = calibration.main_pause(stage)?;
+    let place = match kind {
+        PauseKind::Sleep | PauseKind::Lock => return None,
         PauseKind::Join => format!("to join threads that {location} started"),
         PauseKind::Scope => format!("for the threads of the scope at {location}"),
         PauseKind::Condvar => format!("on a `Condvar` at {location}"),
         PauseKind::Barrier => format!("on a `Barrier` at {location}"),
         PauseKind::Read => format!("to read the `RwLock` of {location}"),
-    })
+    };
+    Some((place, share))
 }
 
 fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
@@ -149,14 +143,14 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             described(link),
             number(skew),
         ),
-        Finding::HiddenLock { stage, away } | Finding::UnmeasuredWait { stage, away }
-            if let Some(place) = pause(calibration, stage) =>
+        Finding::HiddenLock { stage, .. } | Finding::UnmeasuredWait { stage, .. }
+            if let Some((place, share)) = pause(calibration, stage) =>
         {
             format!(
-                "`{}` spends {} of its time waiting for other threads, most of it {place}. That is \
-                 counted as its service, but more workers may only wait there too.",
+                "`{}` spends {} of its time waiting {place}. That is counted as its service, but \
+                 more workers may only wait there too.",
                 name(stage),
-                percent(away),
+                percent(share),
             )
         }
         Finding::HiddenLock { stage, away } => format!(

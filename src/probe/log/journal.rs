@@ -20,6 +20,7 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
+    #[cfg(feature = "__swap")]
     pub fn now() -> Self {
         Self { cpu: os::cpu_time().unwrap_or(0), sleeps: os::sleeps(), wall: now() }
     }

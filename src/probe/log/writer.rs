@@ -55,7 +55,6 @@ impl Writer {
         self.worker.is_some() && (self.credit > 0 || self.after_miss)
     }
 
-    #[cfg(feature = "__swap")]
     pub fn worker(&self) -> Option<&Arc<Worker>> {
         self.worker.as_ref()
     }

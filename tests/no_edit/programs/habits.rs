@@ -85,6 +85,15 @@ fn mutex(workers: usize) {
     });
 }
 
+/// The holder is back at the lock before a waiter has woken.
+fn greedy(workers: usize) {
+    let index = Mutex::new(0); // The lock around all the work.
+    farm(workers, |_| {
+        let _index = index.lock().unwrap();
+        nap(2_000);
+    });
+}
+
 fn rwlock(workers: usize) {
     let index = RwLock::new(0); // The contended read-write lock.
     farm(workers, |i| {
@@ -123,6 +132,7 @@ fn main() {
         "pool" => pool(workers, pool_worker),
         "serial-pool" => pool(workers, serial_worker),
         "mutex" => mutex(workers),
+        "greedy" => greedy(workers),
         "rwlock" => rwlock(workers),
         "condvar" => condvar(workers),
         "barrier" => barrier(workers),
