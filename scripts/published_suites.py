@@ -20,7 +20,8 @@ ENV = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target"), "CARGO_PROFILE_
 
 
 def test_programs(source: Path) -> list[str]:
-    command = [ROOT / "target/debug/cargo-stagewise", "build", "--tests", "--message-format=json"]
+    program = str(ROOT / "target/debug/cargo-stagewise")
+    command = [program, "build", "--tests", "--message-format=json"]
     built = subprocess.run(command, cwd=source, env=ENV, text=True, capture_output=True)
     if built.returncode or "not measured" in built.stderr:
         raise SystemExit(built.stderr)
