@@ -172,6 +172,7 @@ fn measure(case: &Case, file: &str) -> Errors {
         ),
     };
     if let Some([json, rates]) = in_folder("save") {
+        std::fs::create_dir_all(json.parent().unwrap()).unwrap();
         recording
             .save(json)
             .and_then(|()| std::fs::write(rates, format!("{:?}", [rate, again])))

@@ -171,6 +171,39 @@ fn batches_grow_when_items_come_faster() {
 }
 
 #[test]
+fn a_quick_drain_takes_no_more_than_the_channel_holds() {
+    /// What logging an operation takes.
+    const LOGGING: f64 = 0.005;
+    let mut save = thread("save", 0.0);
+    for batch in 1..=200 {
+        save.takes("results", 10.0 * f64::from(batch)).computes(LOGGING).does("R", "results", 0.0);
+        save.computes(LOGGING).does("e", "results", 0.0).sleeps(9.99);
+    }
+    let run = Run::of([
+        thread("feed", 0.0).each(0..400, |t, _| t.sends("jobs")),
+        relay(&mut thread("work-0", 0.0), 400, 5.0),
+        save.finds_closed("results", 0.0),
+    ]);
+    // The senders that it wakes come too late, so 100 batches hold 4 items each.
+    assert_takes(&with_workers(&run.capacity("results", 4), 16), 1005.0);
+}
+
+#[test]
+fn a_few_long_waits_for_a_core_are_not_taken_for_sleep() {
+    let feed =
+        Run::lasting(1000.001).with(thread("feed", 0.0).each(0..2000, |t, _| t.sends("jobs")));
+    let run = (0..8).fold(feed, |run, w| {
+        let mut worker = thread(format!("work-{w}"), 0.0);
+        worker.each(0..250, |t, i| {
+            let waited = if (i + w) % 5 == 0 { 10.0 } else { 0.0 };
+            t.takes("jobs", 0.0).sleeps(1.0).waits_for_a_core(waited).computes(1.0)
+        });
+        run.with(worker.finds_closed("jobs", 0.0))
+    });
+    assert_takes(&with_workers(&run, 1), 4000.0);
+}
+
+#[test]
 fn a_tick_that_workers_share_sets_their_pace() {
     let mut work = thread("work-0", 0.0);
     work.each(1..=200, |t, i| t.takes("jobs", 0.0).ticks(4.0, 4.0 * f64::from(i)).sleeps(1.0));

@@ -30,6 +30,8 @@ pub struct Thread {
     /// What `cargo stagewise` would have seen: the flag for the present gap, and the pauses.
     rest: u8,
     pauses: Vec<Value>,
+    /// When each wait for a core ended, and its length.
+    core_waits: Vec<(f64, f64)>,
 }
 
 #[derive(Clone)]
@@ -59,6 +61,12 @@ impl Thread {
     pub fn sleeps(&mut self, millis: f64) -> &mut Self {
         (self.asleep, self.now) = (self.asleep + millis, self.now + millis);
         self
+    }
+
+    /// After a sleep. The kernel books it when it ends.
+    pub fn waits_for_a_core(&mut self, millis: f64) -> &mut Self {
+        self.core_waits.push((self.now + millis, millis));
+        self.sleeps(millis)
     }
 
     pub fn sleeps_until(&mut self, time: f64) -> &mut Self {
@@ -312,6 +320,9 @@ impl Run {
             let within = |start: f64, end: f64| (end.min(to) - start.max(from)).max(0.0) / 1e3;
             for (id, thread) in self.threads.iter().enumerate() {
                 let mut usage = json!({ "time": { "alive_seconds": within(thread.start, thread.now) }, "ports": { "send": {}, "receive": {} } });
+                for wait in thread.core_waits.iter().filter(|wait| (from..to).contains(&wait.0)) {
+                    add(&mut usage["time"]["runnable_seconds"], wait.1 / 1e3);
+                }
                 for entry in &thread.entries {
                     let began = entry.at - entry.waited;
                     let cpu = within(began - entry.cpu, began);

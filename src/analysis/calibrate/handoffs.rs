@@ -19,7 +19,7 @@ const USUAL_PARK: f64 = 10e-6;
 /// The CPU time of waking another thread.
 const USUAL_WAKE: f64 = 6e-6;
 /// From a wake until the woken thread runs.
-const USUAL_LATENCY: f64 = 30e-6;
+pub(crate) const USUAL_LATENCY: f64 = 30e-6;
 /// A quantile of fewer samples is mostly chance.
 const LEAST_SAMPLES: f64 = 10.0;
 /// Longer than this is a busy core, not the cost of a hand-off.

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::crews::Generation;
 use super::run::{Op, Run, Thread, median};
+use crate::analysis::calibrate::USUAL_LATENCY;
 use crate::model::INSTANT;
 use crate::model::sim::replay::Batches;
 use crate::recording::log::Event;
@@ -73,9 +74,9 @@ pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Opt
         .iter()
         .flat_map(|thread| thread.ops.windows(2))
         .filter(|pair| pair.iter().all(|op| op.passes(Side::Receive)));
-    let between_items = median(within.map(|pair| pair[1].work())).unwrap_or(0.0);
+    let between_items = median(within.map(|pair| pair[1].work()));
     let cost = median(all().map(|batch| batch.cost.0 + batch.cost.1))?;
-    let is_costly = cost > LEAST_COST.max(NOTABLE * between_items);
+    let is_costly = cost > LEAST_COST.max(NOTABLE * between_items.unwrap_or(0.0));
     let counted: f64 = ops().filter(|op| !op.exact).map(Op::work).sum();
     let is_seen = counted <= MOST_COUNTED * ops().map(Op::work).sum::<f64>();
     if sizes.len() < LEAST_BATCHES || !is_seen || !(is_costly || output.is_some()) {
@@ -111,10 +112,15 @@ pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Opt
     let full = all().filter(|batch| batch.miss.is_none()).map(|batch| batch.size);
     let largest = sizes.iter().copied().max()?;
     let most = if full.filter(|&size| size == largest).count() > 1 { largest } else { usize::MAX };
+    // Logging slows a drain down, so the recorded times would let its senders win that race.
+    let drains_at_once = between_items
+        .filter(|_| silence == 0.0)
+        .map_or(0, |work| (1.0 + USUAL_LATENCY / work.max(INSTANT)) as usize);
     let rule = Batches {
         per_batch: (batch_on, batch_off),
         per_item: (item_on, item_off),
         most,
+        drains_at_once,
         silence,
         deadline,
         ..Batches::default()

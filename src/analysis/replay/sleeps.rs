@@ -39,26 +39,29 @@ pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f6
         let all: f64 = gap.intervals.clone().map(runnable).sum();
         Vec::from_iter(gap.intervals.clone().map(|i| (i, runnable(i) / all)))
     };
-    // Per row and interval: the wait for a core that is known, and the wakes that share the rest.
-    let mut shares: BTreeMap<(ThreadId, usize), (f64, f64)> = BTreeMap::new();
+    let mut shares: BTreeMap<(ThreadId, usize), Sharers> = BTreeMap::new();
     for (thread, gaps) in log.threads.iter().zip(&gaps) {
         for gap in gaps {
             for (interval, part) in parts(thread.thread, gap) {
-                let share = shares.entry((thread.thread, interval)).or_default();
-                share.0 += if gap.wakes == 0.0 { part * gap.away } else { 0.0 };
-                share.1 += part * (gap.wakes + gap.waits);
+                shares.entry((thread.thread, interval)).or_default().add(gap, part);
             }
         }
     }
+    // The kernel books a wait when it ends, so some of an interval's belongs to its neighbours.
+    let mut carried: BTreeMap<ThreadId, f64> = BTreeMap::new();
+    let per_wake = BTreeMap::from_iter(shares.into_iter().map(|((row, interval), sharers)| {
+        let left = carried.entry(row).or_default();
+        *left += clock.time(row, interval).runnable_seconds;
+        ((row, interval), sharers.share(left))
+    }));
     let split = |row: ThreadId, gap: &Gap| {
         if gap.wakes == 0.0 {
             return (gap.on, 0.0);
         }
-        let queued = |(interval, part): (usize, f64)| {
-            let (known, wakes) = shares[&(row, interval)];
-            (clock.time(row, interval).runnable_seconds - known).max(0.0) * part * gap.wakes / wakes
+        let asleep = |(interval, part): (usize, f64)| {
+            part * (gap.away - gap.wakes * per_wake[&(row, interval)]).max(0.0)
         };
-        (gap.on, (gap.away - parts(row, gap).into_iter().map(queued).sum::<f64>()).max(0.0))
+        (gap.on, parts(row, gap).into_iter().map(asleep).sum())
     };
     let threads = log.threads.iter().zip(&gaps);
     threads
@@ -73,6 +76,48 @@ struct Gap {
     /// How often it had to queue for a core after its own sleep or work, and after a wait.
     wakes: f64,
     waits: f64,
+}
+
+/// The gaps that share one row's wait for a core in one interval.
+#[derive(Default)]
+struct Sharers {
+    /// Seconds that gaps with no sleep account for.
+    known: f64,
+    /// For each gap that slept: its seconds away per wake, and its wakes.
+    sleeps: Vec<(f64, f64)>,
+    /// Wakes after a wait at a channel.
+    waits: f64,
+}
+
+impl Sharers {
+    fn add(&mut self, gap: &Gap, part: f64) {
+        self.waits += part * gap.waits;
+        if gap.wakes == 0.0 {
+            self.known += part * gap.away;
+        } else {
+            self.sleeps.push((gap.away / gap.wakes, part * gap.wakes));
+        }
+    }
+
+    /// Takes what they can have waited from `runnable`, and gives the seconds for each wake.
+    ///
+    /// On full cores a few wakes do most of the waiting, so an even share may be more than a gap
+    /// was away. The other gaps then take up the rest, which would otherwise pass for sleep.
+    fn share(mut self, runnable: &mut f64) -> f64 {
+        self.sleeps.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut left = (std::mem::take(runnable) - self.known).max(0.0);
+        let mut wakes = self.waits + self.sleeps.iter().map(|sleep| sleep.1).sum::<f64>();
+        for &(away, own) in &self.sleeps {
+            if away * wakes > left {
+                return left / wakes;
+            }
+            (left, wakes) = (left - away * own, wakes - own);
+        }
+        if self.waits == 0.0 && !self.sleeps.is_empty() {
+            *runnable = left;
+        }
+        f64::INFINITY
+    }
 }
 
 struct Intervals<'a> {

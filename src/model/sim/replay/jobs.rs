@@ -14,6 +14,12 @@ impl Player<'_> {
         }
     }
 
+    fn largest(&self, batches: &Batches) -> usize {
+        let places = batches.items.queue.map(|queue| self.queues[queue].capacity);
+        let drained = places.filter(|places| (1..=batches.drains_at_once).contains(places));
+        drained.map_or(batches.most, |places| places.min(batches.most))
+    }
+
     pub(super) fn next_job(&mut self, me: usize) -> bool {
         let (crew, now) = (self.workers[me].track.crew, self.scheduler.now);
         let intake = &self.program.crews[crew].intake;
@@ -23,11 +29,12 @@ impl Player<'_> {
             (batch.began + batches.deadline).min(batch.last_item + batches.silence)
         };
         let has_more = (0..lists.len()).any(|list| self.has_more(crew, list));
+        let most = batches.map_or(usize::MAX, |batches| self.largest(batches));
         let worker = &mut self.workers[me];
         if let (Some(batch), Some(batches)) = (worker.batch, batches)
             && (!has_more
                 || worker.is_released
-                || batch.size >= batches.most
+                || batch.size >= most
                 || now >= batch.began + batches.deadline)
         {
             return worker.flush(batches);

@@ -74,6 +74,8 @@ pub(crate) struct Batches {
     pub per_item: (f64, f64),
     pub per_batch: (f64, f64),
     pub most: usize,
+    /// It empties a queue of up to so many places before a sender that it woke can add an item.
+    pub drains_at_once: usize,
     /// How long it waits for one more item, and for the whole batch.
     pub silence: f64,
     pub deadline: f64,
