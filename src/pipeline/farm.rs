@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::error::BoxError;
-use super::started::StartedStage;
+use super::started::{StartedStage, Stop};
 use super::{Scope, Stage};
 use crate::advice::MAX_WORKERS;
 use crate::farm::{Farm, start_tuner};
@@ -44,7 +44,11 @@ impl Worker<'_> {
 }
 
 /// Settles the stage's size and makes the farm known to its advisor.
-pub(super) fn open(scope: &Scope<'_, '_>, mut stage: Stage) -> (StartedStage, Arc<Farm>) {
+pub(super) fn open(
+    scope: &Scope<'_, '_>,
+    mut stage: Stage,
+    feeder: Option<Arc<Stop>>,
+) -> (StartedStage, Arc<Farm>) {
     let advisor = &scope.advisor;
     let serial = !*stage.declared.replicable.get_or_insert(true);
     stage.tuned = stage.tuned.filter(|_| !serial);
@@ -55,7 +59,7 @@ pub(super) fn open(scope: &Scope<'_, '_>, mut stage: Stage) -> (StartedStage, Ar
         let session = advisor.session.as_ref();
         session.is_some_and(|session| start_tuner(advisor.farms.clone(), Arc::downgrade(session)))
     });
-    (scope.register(stage), farm)
+    (scope.register(stage, feeder), farm)
 }
 
 /// Keeps the wanted number of workers calling `serve` until one of them fails, or gets false

@@ -1,10 +1,11 @@
 use std::error::Error;
 use std::fmt;
+use std::sync::Arc;
 
 use super::error::BoxError;
 use super::farm::{self, next_item};
 use super::order::Order;
-use super::started::StartedStage;
+use super::started::{StartedStage, Stop};
 use super::{Scope, Stage};
 use crate::measured::channel::{IntoIter, Receiver, Sender};
 
@@ -26,6 +27,8 @@ use crate::measured::channel::{IntoIter, Receiver, Sender};
 pub struct Flow<'scope, 'env, T> {
     pub(super) scope: Scope<'scope, 'env>,
     pub(super) receiver: Receiver<T>,
+    /// Of the stage that sends them; `None` for a channel of the user's.
+    feeder: Option<Arc<Stop>>,
 }
 
 impl<'scope, 'env> Scope<'scope, 'env> {
@@ -35,7 +38,7 @@ impl<'scope, 'env> Scope<'scope, 'env> {
     where
         I: IntoIterator<Item: Send + 'scope> + Send + 'scope,
     {
-        let started = self.register(stage.into().serial());
+        let started = self.register(stage.into().serial(), None);
         let (output, flow) = self.output(&started);
         self.start_alone(started, move |started| {
             let _ = items
@@ -48,7 +51,7 @@ impl<'scope, 'env> Scope<'scope, 'env> {
 
     /// Continues from a channel that you feed yourself.
     pub fn flow<T>(&self, receiver: Receiver<T>) -> Flow<'scope, 'env, T> {
-        Flow { scope: self.clone(), receiver }
+        Flow { scope: self.clone(), receiver, feeder: None }
     }
 
     #[track_caller]
@@ -56,7 +59,7 @@ impl<'scope, 'env> Scope<'scope, 'env> {
         let (sender, receiver) = self
             .advisor
             .bounded(&format!("{}.out", started.stage.declared.name), started.stage.buffer);
-        (sender, self.flow(receiver))
+        (sender, Flow { feeder: Some(started.stop.clone()), ..self.flow(receiver) })
     }
 }
 
@@ -98,8 +101,8 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         stage: impl Into<Stage>,
         mut work: impl FnMut(T) -> U + Send + 'scope,
     ) -> Flow<'scope, 'env, U> {
-        let Self { scope, receiver } = self;
-        let started = scope.register(stage.into().serial());
+        let Self { scope, receiver, feeder } = self;
+        let started = scope.register(stage.into().serial(), feeder);
         let (output, flow) = scope.output(&started);
         scope.start_alone(started, move |started| {
             let mut items = std::iter::from_fn(|| next_item(&receiver, || started.must_stop()));
@@ -123,7 +126,7 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         work: impl FnMut(T) -> Result<(), E>,
     ) {
         self.scope
-            .register(stage.into().serial())
+            .register(stage.into().serial(), self.feeder)
             .work(|| self.receiver.into_iter().try_for_each(work).map_err(Into::into));
     }
 
@@ -138,8 +141,8 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         stage: Stage,
         work: impl Fn(T) -> Result<I, BoxError> + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, I::Item> {
-        let Self { scope, receiver } = self;
-        let (started, farm) = farm::open(&scope, stage);
+        let Self { scope, receiver, feeder } = self;
+        let (started, farm) = farm::open(&scope, stage, feeder);
         let (output, flow) = scope.output(&started);
         scope.start(started, "-spawner", move |started| {
             if started.stage.declared.ordered {

@@ -21,9 +21,13 @@
 //! # Shutdown and failure
 //!
 //! A stage ends when its input does, or when nobody takes its output. If a stage panics or returns
-//! an error, it takes no more input and the stages before it stop. Every other item that it had
+//! an error, it takes no more input and the stages that feed it stop. Every other item that it had
 //! taken is still delivered, in order if it is ordered, and the stages after it finish those.
-//! [`Advisor::scope`](crate::Advisor::scope) then returns the first failure.
+//! [`Advisor::scope`](crate::Advisor::scope) then returns the first failure. Other pipelines of the
+//! scope run to their end.
+//!
+//! A stage whose channel you took with [`Flow::into_receiver`] learns of a failure behind it at its
+//! next send. No failure interrupts a wait inside your own closure or iterator.
 
 mod error;
 mod farm;

@@ -1,7 +1,9 @@
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
-use super::started::{Failures, StartedStage};
+use super::started::{Failures, StartedStage, Stop};
 use super::{Stage, StageError};
 use crate::advisor::Advisor;
 
@@ -30,13 +32,20 @@ impl Advisor {
     ///
     /// # Errors
     /// The first error or panic of any stage.
+    ///
+    /// # Panics
+    /// If `build` does. The stages then take no more input, and the panic goes on once they have ended.
     pub fn scope<'env, R>(
         &self,
         build: impl for<'scope> FnOnce(Scope<'scope, 'env>) -> R,
     ) -> Result<R, StageError> {
         let failures = Arc::<Failures>::default();
         let result = thread::scope(|threads| {
-            build(Scope { threads, advisor: self.clone(), failures: failures.clone() })
+            let scope = Scope { threads, advisor: self.clone(), failures: failures.clone() };
+            catch_unwind(AssertUnwindSafe(|| build(scope))).unwrap_or_else(|panic| {
+                failures.abandoned.store(true, Relaxed);
+                resume_unwind(panic)
+            })
         });
         failures.first.lock().take().map_or(Ok(result), Err)
     }
@@ -45,11 +54,11 @@ impl Advisor {
 impl<'scope, 'env> Scope<'scope, 'env> {
     /// Runs `work` on a thread of its own, as one worker of `stage`. It uses channels as it likes.
     pub fn spawn(&self, stage: impl Into<Stage>, work: impl FnOnce() + Send + 'scope) {
-        self.start_alone(self.register(stage.into()), |_| work());
+        self.start_alone(self.register(stage.into(), None), |_| work());
     }
 
-    pub(super) fn register(&self, stage: Stage) -> StartedStage {
-        StartedStage::new(stage, self.advisor.clone(), self.failures.clone())
+    pub(super) fn register(&self, stage: Stage, feeder: Option<Arc<Stop>>) -> StartedStage {
+        StartedStage::new(stage, self.advisor.clone(), feeder, self.failures.clone())
     }
 
     pub(super) fn start_alone(

@@ -45,7 +45,7 @@ impl<'scope> Scope<'scope, '_> {
         stage: impl Into<Stage>,
         answer: impl Fn(Request) -> Reply + Send + Sync + 'scope,
     ) -> Client<'scope, Request, Reply> {
-        let (started, farm) = farm::open(self, stage.into());
+        let (started, farm) = farm::open(self, stage.into(), None);
         let name = &started.stage.declared.name;
         let (requests, inbox) = self
             .advisor

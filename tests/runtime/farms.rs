@@ -101,6 +101,58 @@ fn a_failure_ends_the_scope_though_its_input_stays_open() {
 }
 
 #[test]
+fn a_failure_stops_no_stage_of_another_pipeline() {
+    for failing_is_first in [false, true] {
+        let (sink_has_failed, mut delivered) = (AtomicBool::new(false), Vec::new());
+        let after_the_failure = |_: &u32| eventually(|| sink_has_failed.load(SeqCst).then_some(()));
+        let run = Advisor::new().scope(|scope| {
+            let failing = || scope.source("endless", 0..).map("relay", |n: u32| n);
+            let early = failing_is_first.then(failing);
+            let sound = scope
+                .source("items", (0..100).inspect(after_the_failure))
+                .map(farm(true), |n| n)
+                .map_serial("serial", |n| n);
+            let server = scope.server("server", |n: u32| n);
+            early.unwrap_or_else(failing).try_for_each("sink", |_| Err("full"));
+            sink_has_failed.store(true, SeqCst);
+            delivered.extend(sound.into_iter().map(|n| server.call(n).unwrap()));
+        });
+        assert_eq!(run.unwrap_err().stage(), "sink");
+        assert_eq!(delivered, Vec::from_iter(0..100));
+    }
+}
+
+#[test]
+fn a_failure_stops_the_idle_stages_that_feed_it() {
+    let advisor = Advisor::new();
+    let (sender, receiver) = advisor.unbounded("in");
+    sender.send(()).unwrap();
+    let run = advisor.scope(|scope| {
+        let flow = scope.flow(receiver).map(farm(false), |()| ()).map_serial("serial", |()| ());
+        flow.try_for_each("sink", |()| Err("full"));
+    });
+    assert!(run.is_err() && sender.send(()).is_err());
+}
+
+#[test]
+fn a_panic_while_building_stops_stages_that_wait_on_a_channel_from_outside() {
+    let advisor = Advisor::new();
+    let (_stays_open, receiver) = advisor.unbounded::<()>("in");
+    let building = std::thread::spawn(move || {
+        advisor.scope::<()>(|scope| {
+            let _flows = [
+                scope.flow(receiver.clone()).map(farm(false), drop),
+                scope.flow(receiver.clone()).map(farm(true), drop),
+                scope.flow(receiver).map_serial("serial", drop),
+            ];
+            std::panic::resume_unwind(Box::new("while building"))
+        })
+    });
+    eventually(|| building.is_finished().then_some(()));
+    assert_eq!(building.join().unwrap_err().downcast_ref(), Some(&"while building"));
+}
+
+#[test]
 fn a_slow_item_holds_an_ordered_farm_to_its_window() {
     const WINDOW: usize = 4 * 4 + 4;
     let (started, most) = (AtomicUsize::new(0), AtomicUsize::new(0));
