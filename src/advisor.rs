@@ -8,7 +8,7 @@ use crate::farm::{Farms, Stage};
 use crate::measured::channel::{Receiver, Sender, measured};
 use crate::measured::lock::Mutex;
 use crate::probe::{Ending, Events, Session, Spec, Tap};
-use crate::recording::{Declared, LONG_EXCERPT, Recording, Side};
+use crate::recording::{LONG_EXCERPT, Recording, Side};
 use crate::report::{Decision, Report};
 use crate::{InputError, global};
 
@@ -43,15 +43,14 @@ pub struct Advisor {
 #[derive(Debug)]
 #[must_use = "the thread leaves the stage when this is dropped"]
 pub struct Entered {
-    session: Option<Arc<Session>>,
-    outer: Option<Declared>,
+    entry: Option<(Arc<Session>, u64)>,
     on_this_thread: PhantomData<*const ()>,
 }
 
 impl Drop for Entered {
     fn drop(&mut self) {
-        if let Some(session) = &self.session {
-            session.set_stage(self.outer.take());
+        if let Some((session, number)) = &self.entry {
+            session.leave(*number);
         }
     }
 }
@@ -160,13 +159,13 @@ impl Advisor {
         Mutex::named(self.session.as_ref(), name, value)
     }
 
-    /// Counts the calling thread as a worker of `stage` while the result lives.
+    /// Counts the calling thread as a worker of `stage` while the result lives. Of several
+    /// that live, the newest counts.
     pub fn enter(&self, stage: impl Into<Stage>) -> Entered {
-        let outer = self
-            .session
-            .as_ref()
-            .and_then(|session| session.set_stage(Some(stage.into().declared)));
-        Entered { session: self.session.clone(), outer, on_this_thread: PhantomData }
+        let enter = |session: Arc<Session>| {
+            session.enter(stage.into().declared).map(|number| (session, number))
+        };
+        Entered { entry: self.session.clone().and_then(enter), on_this_thread: PhantomData }
     }
 
     /// Everything measured so far.

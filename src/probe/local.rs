@@ -12,10 +12,10 @@ use super::member::{Members, Place};
 use super::pace::Pace;
 use super::sampling::{Sampling, threads};
 use super::turn::Turn;
-use super::worker::{Admit, Port, Sample, Worker};
+use super::worker::{Port, Sample, Worker};
 use super::{End, Outcome, os};
+use crate::recording::Side;
 use crate::recording::log::{Event, Timer};
-use crate::recording::{Declared, Side};
 
 /// A wait shorter than this did not sleep, so its end says nothing about waking.
 pub(super) const SHORTEST_PARK: u64 = 10_000;
@@ -299,15 +299,15 @@ pub(super) fn stop_wait() {
     });
 }
 
-/// Puts this thread in `stage`, or in none. Gives the stage that it was in.
-pub(super) fn set_stage(session: &Arc<dyn Admit>, stage: Option<Declared>) -> Option<Declared> {
+/// Ends what is being timed, so that `change` can put this thread in another stage.
+pub(super) fn change_stage<R>(change: impl FnOnce(&mut Members) -> R) -> Option<R> {
     with_local(|local| {
         local.end_poll(None);
         local.settle_turn(None);
         local.writer.leave();
         local.sampling.gap = None;
         local.sampling.operations = Pace::new();
-        local.members.set_stage(session, stage)
+        Some(change(&mut local.members))
     })
 }
 

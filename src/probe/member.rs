@@ -45,11 +45,20 @@ pub(super) struct Members {
     all: Vec<Member>,
     /// Where the log of the last stage that the thread left ends.
     left_at: Option<Mark>,
+    /// The stages that the thread has entered and not left. The last of each session counts.
+    entered: Vec<EnteredStage>,
+    entries: u64,
+}
+
+struct EnteredStage {
+    number: u64,
+    session: Weak<dyn Admit>,
+    stage: Declared,
 }
 
 impl Members {
     pub const fn new() -> Self {
-        Self { all: Vec::new(), left_at: None }
+        Self { all: Vec::new(), left_at: None, entered: Vec::new(), entries: 0 }
     }
 
     #[cfg(feature = "__swap")]
@@ -79,23 +88,43 @@ impl Members {
         Some(Place { worker: &member.worker, port, receives: member.receives })
     }
 
-    /// Ends the thread's part in the session, and begins one in `stage`. Gives the stage it left.
-    pub fn set_stage(
-        &mut self,
-        session: &Arc<dyn Admit>,
-        stage: Option<Declared>,
-    ) -> Option<Declared> {
+    /// Gives the number by which the stage is left again.
+    pub fn enter(&mut self, session: &Arc<dyn Admit>, stage: Declared) -> u64 {
+        /// Only guards that were leaked pile up so high.
+        const DEEPEST: usize = 64;
+        if self.entered.len() == DEEPEST {
+            self.entered.remove(0);
+        }
+        self.entries += 1;
+        let number = self.entries;
+        self.set_stage(session, Some(stage.clone()));
+        self.entered.push(EnteredStage { number, session: Arc::downgrade(session), stage });
+        number
+    }
+
+    /// Stages may be left in any order.
+    pub fn leave(&mut self, session: &Arc<dyn Admit>, number: u64) {
+        let own = Arc::downgrade(session);
+        let is_own = |entered: &&EnteredStage| entered.session.ptr_eq(&own);
+        let current = self.entered.iter().rfind(is_own).map(|entered| entered.number);
+        self.entered.retain(|entered| entered.number != number);
+        if current.is_none_or(|current| current == number) {
+            let outer = self.entered.iter().rfind(is_own).map(|entered| entered.stage.clone());
+            self.set_stage(session, outer);
+        }
+    }
+
+    /// Ends the thread's part in the session, and begins one in `stage`.
+    fn set_stage(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) {
         let known =
             self.all.iter().position(|member| member.session.ptr_eq(&Arc::downgrade(session)));
-        let left = known.and_then(|index| {
+        if let Some(index) = known {
             let worker = self.all.swap_remove(index).worker.clone();
             self.left_at = Some(worker.journal.lock().mark);
-            worker.stage.clone()
-        });
+        }
         if stage.is_some() {
             self.join(session, stage);
         }
-        left
     }
 
     fn join(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) -> usize {

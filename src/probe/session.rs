@@ -81,9 +81,13 @@ impl Session {
         self.registry.sites.is_locked()
     }
 
-    /// Puts this thread in `stage`, or in none. Gives the stage that it was in.
-    pub fn set_stage(self: &Arc<Self>, stage: Option<Declared>) -> Option<Declared> {
-        local::set_stage(&(self.clone() as _), stage)
+    /// Puts this thread in `stage`. Gives the number by which it leaves.
+    pub fn enter(self: &Arc<Self>, stage: Declared) -> Option<u64> {
+        local::change_stage(|members| members.enter(&(self.clone() as _), stage))
+    }
+
+    pub fn leave(self: &Arc<Self>, number: u64) {
+        local::change_stage(|members| members.leave(&(self.clone() as _), number));
     }
 
     /// Everything measured up to this moment.

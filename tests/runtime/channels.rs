@@ -242,3 +242,25 @@ fn a_measured_mutex_excludes_and_counts() {
     assert!(total.try_lock().is_none());
     assert_eq!((*held, advisor.report().locks[0].acquisitions), (20_000, 20_001));
 }
+
+#[test]
+fn stages_may_be_left_in_any_order() {
+    for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+        let (advisor, names) = (Advisor::new(), ["a", "b", "c"]);
+        let mut guards = names.map(|name| Some(advisor.enter(name)));
+        let mut expected = Vec::new();
+        for left in order {
+            guards[left] = None;
+            let channel = format!("after {left}");
+            let (sender, _receiver) = advisor.unbounded(&channel);
+            sender.send(()).unwrap();
+            expected.push((channel, guards.iter().rposition(Option::is_some).map(|i| names[i])));
+        }
+        let report = quick_report(&advisor);
+        for (channel, stage) in expected {
+            let sender = report.stages.iter().find(|stage| stage.outputs.contains(&channel));
+            let declared = names.into_iter().find(|name| *name == sender.unwrap().name);
+            assert_eq!(declared, stage, "{order:?}, {channel}");
+        }
+    }
+}
