@@ -10,7 +10,7 @@ use crate::recording::{Recording, SHORT_EXCERPT};
 
 pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
 
-/// The sessions of the newest advisor and of the last one before it that was used.
+/// The sessions of the last advisor that was used, and of newer ones that may still be.
 pub(super) static ADVISORS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
 
 /// The newest advisor that was used, unless the root-level channels carried more.

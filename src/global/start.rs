@@ -28,8 +28,11 @@ pub(crate) fn new_session() -> Option<Arc<Session>> {
     let session = (cfg!(feature = "measure") && !settings().off).then(start_session).flatten()?;
     if settings().wants_output() {
         let mut advisors = ADVISORS.lock();
-        let used = advisors.drain(..).rfind(|session| session.has_threads());
-        advisors.extend(used.into_iter().chain([session.clone()]));
+        let last_used = advisors.iter().rposition(|session| session.has_threads());
+        advisors.drain(..last_used.unwrap_or(0));
+        // One that the program still holds may yet be used.
+        advisors.retain(|session| Arc::strong_count(session) > 1 || session.has_threads());
+        advisors.push(session.clone());
     }
     Some(session)
 }

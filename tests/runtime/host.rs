@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-use stagewise::Recording;
+use stagewise::{Advisor, Recording};
 
 use super::eventually;
 
@@ -22,7 +22,10 @@ fn host_program() {
     if behaviour == "mpsc" {
         return super::mpsc::compare_with_std();
     }
-    let (sender, receiver) = stagewise::bounded(16);
+    let advisors =
+        Vec::from_iter((0..3).filter(|_| behaviour == "advisors").map(|_| Advisor::new()));
+    let (sender, receiver) =
+        advisors.first().map_or_else(|| stagewise::bounded(16), |first| first.bounded("jobs", 16));
     let endless = behaviour == "endless";
     let feed = move || (0..if endless { u64::MAX } else { ITEMS }).try_for_each(|n| sender.send(n));
     std::thread::Builder::new().name("feed".into()).spawn(feed).unwrap();
@@ -109,7 +112,9 @@ fn with_nothing_set_or_off_there_is_no_thread_no_file_and_no_word() {
 
 #[test]
 fn one_summary_however_the_program_ends() {
-    for (behaviour, status) in [("plain", 0), ("exit from a worker", 7), ("channel at exit", 0)] {
+    for (behaviour, status) in
+        [("plain", 0), ("advisors", 0), ("exit from a worker", 7), ("channel at exit", 0)]
+    {
         let summary = stderr_of(host(behaviour).env("STAGEWISE", "summary"), status);
         assert_eq!(summary.matches("capacity   sent").count(), 1, "{summary}");
         assert!(summary.contains("2,000     2,000") && !summary.contains('\u{1b}'), "{summary}");
