@@ -38,6 +38,28 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// The same for a file that a person typed, whose editor may have saved it in a Windows code page.
+pub(crate) fn decode_typed(bytes: &[u8]) -> Result<String> {
+    let is_binary = |byte: &u8| *byte < b' ' && !b"\t\n\r\x1a".contains(byte);
+    let is_utf16 = matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
+    if is_utf16 || str::from_utf8(bytes).is_ok() || bytes.iter().any(is_binary) {
+        return decode(bytes);
+    }
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().copied().map(windows_1252));
+    }
+    decode(text.as_bytes())
+}
+
+fn windows_1252(byte: u8) -> char {
+    /// From 0x80 on, with a mark for the five unused bytes. All others are their own code points.
+    const SPECIAL: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
+    let special = byte.checked_sub(0x80).and_then(|index| SPECIAL.chars().nth(index.into()));
+    special.unwrap_or(byte.into())
+}
+
 fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
     let (pairs, odd) = bytes.as_chunks();
     let text: Option<String> =

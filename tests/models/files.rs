@@ -41,6 +41,15 @@ fn toml_gives_the_same_answer_and_names_a_bad_line() {
     assert!(answer("model = 'queue'\narrival = nan").contains("finite"));
 }
 
+#[cfg(feature = "toml")]
+#[test]
+fn a_windows_code_page_gives_the_same_answer() {
+    let typed = b"# caf\xe9 \x96 \x81\x5c\nmodel = 'queue'\narrival = 50\nservice = '4000 \xb5s'\n";
+    assert_eq!(answer(typed), answer(CLEAN));
+    assert!(answer(b"model = '\x80\x8a\x9f\xe9'").contains("€ŠŸé"));
+    assert!(answer(b"\x1f\x8b\x08\x01").contains("not UTF-8"));
+}
+
 #[test]
 fn the_sample_of_format_version_1_opens() {
     let answer = ModelFile::open("tests/data/model-v1.json").unwrap().solve().unwrap();

@@ -37,13 +37,13 @@ impl ModelFile {
         files::open(path.as_ref(), |bytes| Self::parse(bytes))
     }
 
-    /// Reads a model from UTF-8 or UTF-16 text.
+    /// Reads a model from text in UTF-8, UTF-16 or Windows-1252.
     pub fn parse(text: impl AsRef<[u8]>) -> Result<Self> {
         ensure!(
             text.as_ref().len() <= MAX_MODEL_BYTES,
             "larger than the limit of 32 MiB for a model"
         );
-        let tree = syntax::parse(&files::decode(text.as_ref())?)?;
+        let tree = syntax::parse(&files::decode_typed(text.as_ref())?)?;
         ensure!(
             tree.get("format").and_then(|format| format.as_str()) != Some(files::RECORDING_FORMAT),
             "this is a recording, not a model; `stagewise export` turns it into one"
