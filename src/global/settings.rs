@@ -18,6 +18,10 @@ pub(super) struct Settings {
 
 impl Settings {
     pub fn from_environment() -> Self {
+        // Its caller must not choose where it writes, or read what it does.
+        if crate::probe::is_privileged() {
+            return Self::default();
+        }
         let [mode, out] =
             ["STAGEWISE", "STAGEWISE_OUT"].map(|name| std::env::var_os(name).unwrap_or_default());
         let mut settings = Self::parse(&mode, &out, std::process::id());

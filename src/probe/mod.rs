@@ -41,7 +41,7 @@ pub(crate) use local::Held;
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use os::children_cpu_time;
 pub(crate) use os::{
-    block_signals, cpu_cost, first_clocks, loading_time, terminal_rows, write_stderr,
+    block_signals, cpu_cost, first_clocks, is_privileged, loading_time, terminal_rows, write_stderr,
 };
 pub use outcome::Outcome;
 pub(crate) use session::{Ending, Events, Session};

@@ -212,6 +212,21 @@ fn children_get_files_of_their_own_and_the_extension_sets_the_format() {
 }
 
 #[cfg(target_os = "linux")]
+mod privileged {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_program_with_more_rights_than_its_caller_ignores_the_environment() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut program = wrapped_host(&["setpriv", "--ruid=65534"], "plain");
+        program.env("STAGEWISE", "summary").env("STAGEWISE_OUT", folder.path().join("run.json"));
+        assert_eq!(stderr_of(&mut program, 0), "");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+}
+
+#[cfg(target_os = "linux")]
 mod confined {
     use super::*;
 

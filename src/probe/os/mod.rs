@@ -30,11 +30,13 @@ pub(super) use portable::{
 pub(super) use sleep::Sleep;
 #[cfg(unix)]
 pub(crate) use unix::{
-    block_signals, children_cpu_time, cpu_time, process_cpu_time, terminal_rows, write_stderr,
+    block_signals, children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
+    write_stderr,
 };
 #[cfg(not(unix))]
 pub(crate) use windows::{
-    block_signals, children_cpu_time, cpu_time, process_cpu_time, terminal_rows, write_stderr,
+    block_signals, children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
+    write_stderr,
 };
 
 use super::clock::{now, seconds};

@@ -53,6 +53,18 @@ pub(crate) fn block_signals() {
     }
 }
 
+/// Whether the program has rights that its caller lacks, as a set-user-ID one does.
+pub(crate) fn is_privileged() -> bool {
+    // SAFETY: the call takes no pointer, and gives 0 for an entry that is missing.
+    #[cfg(target_os = "linux")]
+    return unsafe { libc::getauxval(libc::AT_SECURE) } != 0;
+    // SAFETY: these take no arguments and cannot fail.
+    #[cfg(not(target_os = "linux"))]
+    unsafe {
+        (libc::getuid(), libc::getgid()) != (libc::geteuid(), libc::getegid())
+    }
+}
+
 /// Writes without std's lock on stderr, which a host thread may hold for ever. Errors are dropped.
 pub(crate) fn write_stderr(text: &str) {
     if let Ok(stderr) = std::io::stderr().as_fd().try_clone_to_owned() {

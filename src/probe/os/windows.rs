@@ -39,6 +39,10 @@ pub(crate) fn process_cpu_time() -> Option<u64> {
 
 pub(crate) fn block_signals() {}
 
+pub(crate) fn is_privileged() -> bool {
+    false
+}
+
 pub(crate) fn write_stderr(text: &str) {
     let _ = std::io::stderr().write_all(text.as_bytes());
 }
