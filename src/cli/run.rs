@@ -101,13 +101,22 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
         if let Some(status) = child.try_wait()? {
             return Ok(status);
         }
-        // SAFETY: every signal that we wait for carries its sender, which is 0 for the terminal.
-        let from_a_process = |info: &libc::siginfo_t| unsafe { info.si_pid() } != 0;
-        for info in signals.wait().filter(|info| info.si_signo != SIGCHLD && from_a_process(info)) {
+        for info in
+            signals.wait().filter(|info| info.si_signo != SIGCHLD && is_from_a_process(info))
+        {
             // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.
             unsafe { libc::kill(child.id() as libc::pid_t, info.si_signo) };
         }
     }
+}
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn is_from_a_process(info: &libc::siginfo_t) -> bool {
+    // A sender outside our container has no id in it, but Linux's codes for all senders are below 1.
+    let has_senders_code = cfg!(target_os = "linux") && info.si_code <= 0;
+    // SAFETY: every signal that we wait for carries its sender, which is 0 for the terminal.
+    has_senders_code || unsafe { info.si_pid() } != 0
 }
 
 /// A signal that we inherit as ignored, as under nohup, must stay so for the command.
@@ -130,7 +139,10 @@ fn wait(command: &mut Command) -> io::Result<ExitStatus> {
 pub(super) fn end_like(status: ExitStatus) -> ExitCode {
     #[cfg(unix)]
     if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
-        let _ = signal_hook::low_level::emulate_default_handler(signal);
+        // A container's first process cannot end itself by a signal.
+        if std::process::id() != 1 {
+            let _ = signal_hook::low_level::emulate_default_handler(signal);
+        }
         return ExitCode::from(128 + signal as u8);
     }
     let code = status.code().unwrap_or(1);

@@ -75,6 +75,31 @@ fn run_passes_on_a_signal_and_ends_as_the_program_did() {
 }
 
 #[test]
+#[ignore = "needs the right to make a process namespace"]
+fn as_a_containers_first_process_run_passes_on_a_signal_from_outside() {
+    let mut container = Command::new("unshare")
+        .args([
+            "--map-root-user",
+            "--pid",
+            "--fork",
+            "--kill-child",
+            env!("CARGO_BIN_EXE_stagewise"),
+        ])
+        .args(["run", "--", "sh", "-c", "echo up; exec sleep 60"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    assert_eq!(
+        BufReader::new(container.stdout.take().unwrap()).lines().next().unwrap().unwrap(),
+        "up"
+    );
+    Ran::of(Command::new("pkill").args(["-TERM", "--parent", &container.id().to_string()]))
+        .expect(0);
+    assert_eq!(container.wait().unwrap().code(), Some(128 + 15));
+}
+
+#[test]
 fn watch_follows_the_file() {
     let run = |name: &str| Script::farm(2, name, 1, 0.001, 0.0).recording();
     let desk = Desk::new();
