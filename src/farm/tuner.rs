@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use super::Farms;
 use crate::analysis::Resizer;
-use crate::probe::{self, Events, Session};
+use crate::probe::{self, Events, OwnThread, Session};
 
 /// How often the tuner looks: more often than the shortest view that it decides on.
 const STEP: Duration = Duration::from_millis(80);
 
 /// False if no thread can be started.
 pub(crate) fn start(farms: Arc<Farms>, session: Weak<Session>) -> bool {
-    let thread = std::thread::Builder::new().name("stagewise-tune".into());
+    let thread = OwnThread::Tuning.builder();
     thread.spawn(move || catch_unwind(AssertUnwindSafe(|| watch(&farms, &session)))).is_ok()
 }
 

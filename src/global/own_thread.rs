@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::probe::{self, write_stderr};
+use crate::probe::{self, OwnThread, write_stderr};
 use crate::text;
 
 /// Output runs where signals are blocked, and the host waits for it only so long: a full pipe or
@@ -12,7 +12,7 @@ pub(super) fn on_own_thread<T: Send + 'static>(work: fn(T), input: T) {
     const PATIENCE: Duration = Duration::from_secs(20);
     let done = Arc::new((std::sync::Mutex::new(false), std::sync::Condvar::new()));
     let theirs = done.clone();
-    let spawned = std::thread::Builder::new().name("stagewise-out".into()).spawn(move || {
+    let spawned = OwnThread::Output.builder().spawn(move || {
         probe::block_signals();
         let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(input)));
         if let Ok(mut done) = theirs.0.lock() {

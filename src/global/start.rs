@@ -6,7 +6,7 @@ use super::hooks;
 use super::reporter::report_while_running;
 use super::sessions::{ADVISORS, ROOT};
 use super::settings::settings;
-use crate::probe::Session;
+use crate::probe::{OwnThread, Session};
 
 /// The session of the root-level constructors, if the environment asks for one.
 #[inline]
@@ -45,7 +45,7 @@ fn start_session() -> Option<Arc<Session>> {
     }
     if settings.live || settings.out.is_some() {
         REPORTER.call_once(|| {
-            let reporter = std::thread::Builder::new().name("stagewise-out".into());
+            let reporter = OwnThread::Output.builder();
             let _ = reporter.spawn(|| std::panic::catch_unwind(report_while_running));
         });
     }

@@ -14,6 +14,8 @@ pub(super) struct Cache {
     pub countdown: Cell<u32>,
     /// The end that was last chosen in a `select`.
     pub chosen: Cell<u64>,
+    /// Keeps the thread off the slow path; see [`suspended`].
+    pub is_suspended: Cell<bool>,
     pub has_made_channel: Cell<bool>,
     pub has_used_channel: Cell<bool>,
     /// The source line that spawned the thread, if that is known.
@@ -34,6 +36,7 @@ thread_local! {
         Cache {
             countdown: Cell::new(0),
             chosen: Cell::new(0),
+            is_suspended: Cell::new(false),
             has_made_channel: Cell::new(false),
             has_used_channel: Cell::new(false),
             started_at: Cell::new(None),
@@ -69,4 +72,17 @@ impl Cache {
 /// Differs between threads that are alive together.
 pub(super) fn thread_token() -> usize {
     CACHE.with(|cache| std::ptr::from_ref(cache).addr())
+}
+
+/// For `work` that allocates while it holds a lock of the probe. The host's allocator may use a
+/// measured channel, whose items are then only counted: the slow path would wait for that lock.
+pub(super) fn suspended<R>(work: impl FnOnce() -> R) -> R {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            CACHE.with(|cache| cache.is_suspended.set(self.0));
+        }
+    }
+    let _restore = Restore(CACHE.with(|cache| cache.is_suspended.replace(true)));
+    work()
 }

@@ -68,6 +68,9 @@ thread_local! {
 
 /// `None` while the thread is being torn down, or if measuring itself led here.
 pub(super) fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
+    if CACHE.with(|cache| cache.is_suspended.get()) {
+        return None;
+    }
     let result = LOCAL.try_with(|local| {
         let local = &mut *local.try_borrow_mut().ok()?;
         if !local.needs_next_operation() {

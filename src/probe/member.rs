@@ -8,8 +8,8 @@ use std::sync::{Arc, Weak};
 use super::End;
 use super::cache::CACHE;
 use super::log::Mark;
-use super::os;
 use super::worker::{Admit, Clocks, Port, Worker};
+use super::{OwnThread, os};
 use crate::recording::{Declared, Side};
 
 pub(super) struct Member {
@@ -66,11 +66,12 @@ impl Members {
         self.all.iter().any(|member| member.session.ptr_eq(&Arc::downgrade(session)))
     }
 
-    /// `None` once the end's session is gone.
+    /// `None` once the end's session is gone, and on our own threads.
     pub fn place(&mut self, end: &End) -> Option<Place<'_>> {
         let known = self.all.iter().position(|member| member.session.ptr_eq(&end.lane.session));
         let index = match known {
             Some(index) => index,
+            None if OwnThread::is_current() => return None,
             None => self.join(&end.lane.session.upgrade()?, None),
         };
         let member = &mut self.all[index];

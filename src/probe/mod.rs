@@ -18,6 +18,7 @@ mod log;
 mod member;
 mod os;
 mod outcome;
+mod own_threads;
 mod pace;
 #[cfg(feature = "__swap")]
 mod pauses;
@@ -44,6 +45,7 @@ pub(crate) use os::{
     block_signals, cpu_cost, first_clocks, is_privileged, loading_time, terminal_rows, write_stderr,
 };
 pub use outcome::Outcome;
+pub(crate) use own_threads::OwnThread;
 pub(crate) use session::{Ending, Events, Session};
 pub(crate) use sites::Spec;
 pub(crate) use timer::timer_tap;

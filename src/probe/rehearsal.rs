@@ -4,11 +4,11 @@
 //! has come to rest: on busy cores there is no idle one to wake.
 
 use std::sync::OnceLock;
-use std::thread::{Builder, JoinHandle};
+use std::thread::JoinHandle;
 
 use super::clock::now;
 use super::history::Hdr;
-use super::os;
+use super::{OwnThread, os};
 use crate::recording::Handoffs;
 
 const ROUNDS: usize = 80;
@@ -34,7 +34,7 @@ fn on_cpu<T: Send + 'static>(
         os::keep_to(cpu);
         work()
     };
-    Builder::new().name("stagewise".into()).spawn(pinned).ok()
+    OwnThread::Measuring.builder().spawn(pinned).ok()
 }
 
 fn rehearse() -> Option<Handoffs> {

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::cache::suspended;
 use super::clock::{now, seconds};
 use super::ledger::Ledger;
 use super::registry::Registry;
 use super::sites::{self, Ends, Spec};
 use super::worker::{Admit, Worker};
-use super::{local, os, rehearsal};
+use super::{OwnThread, local, os, rehearsal};
 use crate::recording::{Decision, Declared, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
@@ -61,7 +62,7 @@ impl Session {
             decisions: Mutex::default(),
         });
         let weak = Arc::downgrade(&session);
-        let sampler = std::thread::Builder::new().name("stagewise".into());
+        let sampler = OwnThread::Measuring.builder();
         sampler.spawn(move || std::panic::catch_unwind(AssertUnwindSafe(|| sample(&weak)))).ok()?;
         Some(session)
     }
@@ -72,7 +73,9 @@ impl Session {
 
     /// The ends for a new channel.
     pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
-        sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
+        suspended(|| {
+            sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
+        })
     }
 
     /// Whether any thread is in the middle of `open`.
@@ -92,6 +95,10 @@ impl Session {
 
     /// Everything measured up to this moment.
     pub fn snapshot(&self, events: Events) -> Process {
+        suspended(|| self.read_ledger(events))
+    }
+
+    fn read_ledger(&self, events: Events) -> Process {
         /// With fewer parks than this, and more items, the recording needs a rehearsal.
         const FEW: f64 = 30.0;
         let ending = if let Events::All(ending) = events { Some(ending) } else { None };

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::probe::OwnThread;
 use crate::probe::os::{self, ThreadHandle};
 use crate::recording::log::{Bystander, BystanderKind, Work};
 
@@ -11,8 +12,6 @@ const MAX_THREADS: usize = 128;
 const MAX_WORK: usize = 2_048;
 /// Nanoseconds. Less CPU time than this is saved up, and not worth a stretch of its own.
 const LEAST_WORK: u64 = 500_000;
-/// What our own threads' names begin with.
-const OWN_NAME: &str = "stagewise";
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Seen {
@@ -109,7 +108,7 @@ impl Bystanders {
             return known.work.push(work);
         }
         match thread.own_name().unwrap_or_default() {
-            name if name.starts_with(OWN_NAME) => {}
+            name if OwnThread::is_named(&name) => {}
             name if self.found.len() < MAX_THREADS => self.add(key, name, work),
             _ => self.accounted = self.accounted.saturating_sub(work.cpu),
         }
