@@ -189,7 +189,8 @@ impl Advisor {
     fn snapshot(&self, events: Events) -> Recording {
         let measured =
             |session: &Arc<Session>| Recording { processes: vec![session.snapshot(events)] };
-        self.session.as_ref().map_or_else(|| Recording::blank(false), measured)
+        let session = self.session.as_ref().filter(|session| !session.is_inherited());
+        session.map_or_else(|| Recording::blank(false), measured)
     }
 
     /// The report on everything measured so far. It may be asked for while the pipeline runs.

@@ -6,7 +6,7 @@ use super::hooks;
 use super::reporter::report_while_running;
 use super::sessions::{ADVISORS, ROOT};
 use super::settings::settings;
-use crate::probe::{OwnThread, Session};
+use crate::probe::{OwnThread, Session, is_forked};
 
 /// The session of the root-level constructors, if the environment asks for one.
 #[inline]
@@ -26,7 +26,7 @@ pub(crate) fn started_session() -> Option<&'static Arc<Session>> {
 /// A session for an `Advisor`, unless measuring is off.
 pub(crate) fn new_session() -> Option<Arc<Session>> {
     let session = (cfg!(feature = "measure") && !settings().off).then(start_session).flatten()?;
-    if settings().wants_output() {
+    if settings().wants_output() && !is_forked() {
         let mut advisors = ADVISORS.lock();
         let last_used = advisors.iter().rposition(|session| session.has_threads());
         advisors.drain(..last_used.unwrap_or(0));

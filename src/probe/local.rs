@@ -21,6 +21,7 @@ use crate::recording::log::{Event, Timer};
 pub(super) const SHORTEST_PARK: u64 = 10_000;
 
 pub(super) struct Local {
+    origin: os::Origin,
     pub members: Members,
     pub sampling: Sampling,
     pub writer: Writer,
@@ -54,17 +55,7 @@ struct Poll {
     misses: u64,
 }
 
-thread_local! {
-    static LOCAL: RefCell<Local> = RefCell::new(Local {
-        members: Members::new(),
-        sampling: Sampling::new(),
-        writer: Writer::new(),
-        turn: None,
-        wait: None,
-        poll: None,
-        polls: false,
-    });
-}
+thread_local!(static LOCAL: RefCell<Local> = RefCell::new(Local::new()));
 
 /// `None` while the thread is being torn down, or if measuring itself led here.
 pub(super) fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option<R> {
@@ -73,6 +64,9 @@ pub(super) fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option
     }
     let result = LOCAL.try_with(|local| {
         let local = &mut *local.try_borrow_mut().ok()?;
+        if local.origin.is_inherited() {
+            local.start_afresh();
+        }
         if !local.needs_next_operation() {
             local.sampling.operations.left = CACHE.with(|cache| cache.countdown.get());
         }
@@ -86,6 +80,26 @@ pub(super) fn with_local<R>(act: impl FnOnce(&mut Local) -> Option<R>) -> Option
 }
 
 impl Local {
+    fn new() -> Self {
+        Self {
+            origin: os::Origin::here(),
+            members: Members::new(),
+            sampling: Sampling::new(),
+            writer: Writer::new(),
+            turn: None,
+            wait: None,
+            poll: None,
+            polls: false,
+        }
+    }
+
+    /// In a child made by `fork`. Dropping the parent's state could take one of its locks.
+    #[cold]
+    fn start_afresh(&mut self) {
+        CACHE.with(|cache| cache.forget_all());
+        std::mem::forget(std::mem::replace(self, Self::new()));
+    }
+
     fn needs_next_operation(&self) -> bool {
         self.sampling.gap.is_some()
             || self.poll.is_some()

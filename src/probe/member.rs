@@ -14,6 +14,7 @@ use crate::recording::{Declared, Side};
 
 pub(super) struct Member {
     session: Weak<dyn Admit>,
+    origin: os::Origin,
     pub worker: Arc<Worker>,
     ports: BTreeMap<u64, Arc<Port>>,
     pub receives: bool,
@@ -23,6 +24,9 @@ impl Drop for Member {
     fn drop(&mut self) {
         // The counters will go to another thread.
         CACHE.with(|cache| cache.forget_all());
+        if self.origin.is_inherited() {
+            return;
+        }
         let clocks = Clocks::of_this_thread();
         self.worker.close_journal(Mark {
             wall: clocks.wall,
@@ -66,13 +70,16 @@ impl Members {
         self.all.iter().any(|member| member.session.ptr_eq(&Arc::downgrade(session)))
     }
 
-    /// `None` once the end's session is gone, and on our own threads.
+    /// `None` once the end's session is gone or another process's, and on our own threads.
     pub fn place(&mut self, end: &End) -> Option<Place<'_>> {
         let known = self.all.iter().position(|member| member.session.ptr_eq(&end.lane.session));
         let index = match known {
             Some(index) => index,
             None if OwnThread::is_current() => return None,
-            None => self.join(&end.lane.session.upgrade()?, None),
+            None => {
+                let session = end.lane.session.upgrade();
+                self.join(&session.filter(|session| !session.origin().is_inherited())?, None)
+            }
         };
         let member = &mut self.all[index];
         let port = match member.ports.entry(end.id()) {
@@ -141,6 +148,7 @@ impl Members {
         session.admit(worker.clone());
         self.all.push(Member {
             session: Arc::downgrade(session),
+            origin: session.origin(),
             worker,
             ports: BTreeMap::new(),
             receives: false,

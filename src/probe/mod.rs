@@ -42,7 +42,8 @@ pub(crate) use local::Held;
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use os::children_cpu_time;
 pub(crate) use os::{
-    block_signals, cpu_cost, first_clocks, is_privileged, loading_time, terminal_rows, write_stderr,
+    block_signals, cpu_cost, first_clocks, is_forked, is_privileged, loading_time, terminal_rows,
+    write_stderr,
 };
 pub use outcome::Outcome;
 pub(crate) use own_threads::OwnThread;

@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::registry::Registry;
 use super::sites::{self, Ends, Spec};
 use super::worker::{Admit, Worker};
-use super::{OwnThread, local, os, rehearsal};
+use super::{End, OwnThread, local, os, rehearsal};
 use crate::recording::{Decision, Declared, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
@@ -42,6 +42,7 @@ static ANY_STARTED: AtomicBool = AtomicBool::new(false);
 #[derive(Debug)]
 pub(crate) struct Session {
     id: u64,
+    origin: os::Origin,
     began: u64,
     registry: Registry,
     ledger: Mutex<Ledger>,
@@ -53,9 +54,11 @@ impl Session {
     pub fn start() -> Option<Arc<Self>> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         ANY_STARTED.store(true, Ordering::Relaxed);
+        os::count_forks();
         let began = now();
         let session = Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            origin: os::Origin::here(),
             began,
             registry: Registry::default(),
             ledger: Mutex::new(Ledger::new(began)),
@@ -71,8 +74,16 @@ impl Session {
         ANY_STARTED.load(Ordering::Relaxed)
     }
 
+    /// Whether it belongs to the parent of this process. It then measures nothing.
+    pub fn is_inherited(&self) -> bool {
+        self.origin.is_inherited()
+    }
+
     /// The ends for a new channel.
     pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
+        if self.is_inherited() {
+            return End::pair(0, Weak::<Self>::new(), None);
+        }
         suspended(|| {
             sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
         })
@@ -86,11 +97,14 @@ impl Session {
 
     /// Puts this thread in `stage`. Gives the number by which it leaves.
     pub fn enter(self: &Arc<Self>, stage: Declared) -> Option<u64> {
+        (!self.is_inherited()).then_some(())?;
         local::change_stage(|members| members.enter(&(self.clone() as _), stage))
     }
 
     pub fn leave(self: &Arc<Self>, number: u64) {
-        local::change_stage(|members| members.leave(&(self.clone() as _), number));
+        if !self.is_inherited() {
+            local::change_stage(|members| members.leave(&(self.clone() as _), number));
+        }
     }
 
     /// Everything measured up to this moment.
@@ -157,6 +171,10 @@ impl Session {
 }
 
 impl Admit for Session {
+    fn origin(&self) -> os::Origin {
+        self.origin
+    }
+
     fn admit(&self, worker: Arc<Worker>) {
         let allowed = os::allowed_cpus();
         self.registry.cpus.lock().extend(allowed);

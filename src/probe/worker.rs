@@ -323,4 +323,6 @@ impl Worker {
 pub(super) trait Admit: std::fmt::Debug + Send + Sync {
     /// Takes in a thread that has begun to use the session's channels.
     fn admit(&self, worker: Arc<Worker>);
+
+    fn origin(&self) -> os::Origin;
 }

@@ -19,6 +19,10 @@ fn host_program() {
     if behaviour == "no channels" {
         return;
     }
+    #[cfg(target_os = "linux")]
+    if behaviour == "fork" {
+        return super::fork::use_inherited_channels();
+    }
     if behaviour == "mpsc" {
         return super::mpsc::compare_with_std();
     }

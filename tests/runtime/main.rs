@@ -3,6 +3,7 @@
 
 mod channels;
 mod farms;
+mod fork;
 mod host;
 mod log;
 mod mpsc;

@@ -1,6 +1,7 @@
 //! What the operating system tells about threads and cores. Times are nanoseconds; `None` means
 //! that this system does not say.
 
+mod fork;
 #[cfg(target_os = "linux")]
 mod linux;
 mod pages;
@@ -16,6 +17,8 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+pub(crate) use fork::is_forked;
+pub(super) use fork::{Origin, count_forks};
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
     HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident,
