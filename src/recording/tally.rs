@@ -101,7 +101,7 @@ tally! {
         sampler_seconds: "CPU time of the sampler thread",
         sleeps: "Times that a thread of the process went to sleep",
         children_seconds: "CPU time of child processes that have been waited for",
-        host_busy_seconds: "Time for which the usable cores were not idle",
+        host_busy_seconds: "Time for which the usable cores did work that would not give way",
         stolen_seconds: "Time that a hypervisor took from those cores",
     }
 }

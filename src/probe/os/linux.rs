@@ -1,9 +1,8 @@
 //! Linux's scheduler statistics. No file is kept open: the host's descriptors are its own.
 #![allow(unsafe_code)]
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 
 use super::unix::{ask_clock, usage};
 use super::{Pages, Sleep};
@@ -152,37 +151,8 @@ pub(crate) fn tick() -> u64 {
     ask_clock(libc::clock_getres, libc::CLOCK_MONOTONIC_COARSE).unwrap_or(4_000_000)
 }
 
-/// The load on the usable CPUs. It is read here because sysinfo does not give stolen time.
-#[derive(Debug, Default)]
-pub(crate) struct HostLoad {
-    /// Per CPU: idle and stolen seconds at the last reading.
-    last: BTreeMap<usize, (f64, f64)>,
-    /// The kernel counts in steps of 10 ms, so an interval can seem more than idle.
-    overdrawn: f64,
-}
-
-impl HostLoad {
-    /// Busy and stolen core-seconds of `cpus` in the last `seconds`.
-    pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
-        const STEPS_PER_SECOND: f64 = 100.0;
-        let Ok(file) = File::open("/proc/stat") else { return (0.0, 0.0) };
-        let (mut busy, mut stolen) = (-self.overdrawn, 0.0);
-        for line in BufReader::new(file)
-            .lines()
-            .map_while(Result::ok)
-            .take_while(|line| line.starts_with("cpu"))
-        {
-            let mut words = line.split_ascii_whitespace();
-            let Some(cpu) = words.next().and_then(|name| name[3..].parse().ok()) else { continue };
-            let times: Vec<f64> = words.filter_map(|word| word.parse().ok()).collect();
-            let [_, _, _, idle, io_wait, _, _, steal, ..] = times[..] else { continue };
-            let now = ((idle + io_wait) / STEPS_PER_SECOND, steal / STEPS_PER_SECOND);
-            if let Some(before) = self.last.insert(cpu, now).filter(|_| cpus.contains(&cpu)) {
-                busy += seconds - (now.0 - before.0);
-                stolen += (now.1 - before.1).max(0.0);
-            }
-        }
-        self.overdrawn = (-busy).max(0.0);
-        (busy.max(0.0), stolen)
-    }
+/// Whether this thread runs at a positive `nice`.
+pub(super) fn is_niced() -> bool {
+    // SAFETY: it takes no pointer, and cannot fail for the calling thread.
+    unsafe { libc::getpriority(libc::PRIO_PROCESS, 0) > 0 }
 }

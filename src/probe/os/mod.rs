@@ -3,6 +3,8 @@
 
 mod fork;
 #[cfg(target_os = "linux")]
+mod host_load;
+#[cfg(target_os = "linux")]
 mod linux;
 mod pages;
 #[cfg(not(target_os = "linux"))]
@@ -20,9 +22,11 @@ use std::time::Duration;
 pub(crate) use fork::is_forked;
 pub(super) use fork::{Origin, count_forks};
 #[cfg(target_os = "linux")]
+pub(super) use host_load::HostLoad;
+#[cfg(target_os = "linux")]
 pub(super) use linux::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident,
-    runnable_time, sleeps, thread_age, tick,
+    ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident, runnable_time,
+    sleeps, thread_age, tick,
 };
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]

@@ -1,0 +1,80 @@
+//! The load on Linux's CPUs. It is read here because sysinfo gives neither stolen nor niced time.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+
+use super::linux::is_niced;
+
+const STEPS_PER_SECOND: f64 = 100.0;
+
+/// One CPU's seconds since the machine started.
+#[derive(Clone, Copy, Debug)]
+struct Times {
+    idle: f64,
+    niced: f64,
+    stolen: f64,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct HostLoad {
+    last: BTreeMap<usize, Times>,
+    /// The kernel counts in steps of 10 ms, so an interval can seem more than idle.
+    overdrawn: f64,
+}
+
+impl HostLoad {
+    /// Busy and stolen core-seconds of `cpus` in the last `seconds`. Work at a positive `nice`
+    /// gives way to a program that is not, so its time counts as idle.
+    pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
+        let Ok(file) = File::open("/proc/stat") else { return (0.0, 0.0) };
+        self.read(BufReader::new(file), cpus, seconds, !is_niced())
+    }
+
+    fn read(
+        &mut self,
+        stat: impl BufRead,
+        cpus: &BTreeSet<usize>,
+        seconds: f64,
+        niced_gives_way: bool,
+    ) -> (f64, f64) {
+        let (mut busy, mut stolen) = (-self.overdrawn, 0.0);
+        let lines = stat.lines().map_while(Result::ok).take_while(|line| line.starts_with("cpu"));
+        for (cpu, now) in lines.filter_map(|line| parse(&line)) {
+            if let Some(before) = self.last.insert(cpu, now).filter(|_| cpus.contains(&cpu)) {
+                let yielding = if niced_gives_way { now.niced - before.niced } else { 0.0 };
+                busy += seconds - (now.idle - before.idle) - yielding;
+                stolen += (now.stolen - before.stolen).max(0.0);
+            }
+        }
+        self.overdrawn = (-busy).max(0.0);
+        (busy.max(0.0), stolen)
+    }
+}
+
+fn parse(line: &str) -> Option<(usize, Times)> {
+    let mut words = line.split_ascii_whitespace();
+    let cpu = words.next()?.strip_prefix("cpu")?.parse().ok()?;
+    let times = words.filter_map(|word| Some(word.parse::<f64>().ok()? / STEPS_PER_SECOND));
+    let [_, niced, _, idle, io_wait, _, _, stolen, ..] = Vec::from_iter(times)[..] else {
+        return None;
+    };
+    Some((cpu, Times { idle: idle + io_wait, niced, stolen }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn niced_work_is_load_only_for_a_program_that_is_niced_too() {
+        let before = "cpu 0 0 0 0 0 0 0 0\ncpu0 0 0 0 0 0 0 0 0\ncpu1 0 0 0 0 0 0 0 0\n";
+        let after = "cpu 100 75 0 25 0 0 0 0\ncpu0 100 0 0 0 0 0 0 0\ncpu1 0 75 0 25 0 0 0 0\n";
+        for (niced_gives_way, busy) in [(true, 1.0), (false, 1.75)] {
+            let mut load = HostLoad::default();
+            let mut read =
+                |stat: &str| load.read(stat.as_bytes(), &[0, 1].into(), 1.0, niced_gives_way);
+            assert_eq!([read(before), read(after)], [(0.0, 0.0), (busy, 0.0)]);
+        }
+    }
+}
