@@ -8,7 +8,7 @@ use std::time::Instant;
 use crate::select;
 
 /// Each shape, the items for a run, and the microseconds of work per stage.
-pub const SHAPES: [(&str, u64, u64); 8] = [
+pub const SHAPES: [(&str, u64, u64); 11] = [
     ("one thread", 10_000_000, 0),
     ("one to one", 3_000_000, 0),
     ("many to many", 3_000_000, 0),
@@ -17,6 +17,9 @@ pub const SHAPES: [(&str, u64, u64); 8] = [
     ("stages of 1 us", 800_000, 1),
     ("stages of 10 us", 100_000, 10),
     ("stages of 100 us", 10_000, 100),
+    ("dealing to 8 queues", 5_000_000, 0),
+    ("dealing to 64 queues", 5_000_000, 0),
+    ("dealing to 256 queues", 5_000_000, 0),
 ];
 
 #[inline(never)]
@@ -34,6 +37,9 @@ pub fn main() {
         2 => threads(items, 2, 0),
         3 => selecting(items),
         4 => replies(items),
+        8 => dealing(items, 8),
+        9 => dealing(items, 64),
+        10 => dealing(items, 256),
         _ => threads(items, 1, args[2]),
     };
     run(args[1] / 4);
@@ -48,6 +54,15 @@ fn one_thread(items: u64) {
     for item in 0..items {
         black_box(&sender).send(item).unwrap();
         black_box(black_box(&receiver).recv().unwrap());
+    }
+}
+
+#[inline(never)]
+fn dealing(items: u64, queues: usize) {
+    let queues = Vec::from_iter((0..queues).map(|_| channel!(4)));
+    for (item, (sender, receiver)) in (0..items).zip(queues.iter().cycle()) {
+        sender.send(item).unwrap();
+        black_box(receiver.recv().unwrap());
     }
 }
 

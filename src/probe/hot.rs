@@ -65,10 +65,7 @@ impl<'a> Op<'a> {
     #[inline(always)]
     pub fn begin(end: &'a End) -> Self {
         let key = end.key.load(Relaxed);
-        let hot = CACHE.with(|cache| cache.take_turn(key));
-        if hot.is_none() {
-            local::begin(end);
-        }
+        let hot = CACHE.with(|cache| cache.take_turn(key)).or_else(|| local::begin(end));
         Self { end, hot }
     }
 

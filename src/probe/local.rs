@@ -12,7 +12,7 @@ use super::member::{Members, Place};
 use super::pace::Pace;
 use super::sampling::{Sampling, threads};
 use super::turn::Turn;
-use super::worker::{Port, Sample, Worker};
+use super::worker::{Counters, Port, Sample, Worker};
 use super::{End, Outcome, os};
 use crate::recording::Side;
 use crate::recording::log::{Event, Timer};
@@ -156,9 +156,29 @@ impl Poll {
     }
 }
 
+/// Gives the counters if the operation may take the hot path after all: a thread that uses more
+/// ends than its cache has slots finds the others here.
 #[cold]
 #[inline(never)]
-pub(super) fn begin(end: &End) {
+pub(super) fn begin(end: &End) -> Option<&'static Counters> {
+    let uncached = || {
+        let countdown = CACHE.with(|cache| cache.countdown.get()).checked_sub(1)?;
+        let find = |local: &RefCell<Local>| {
+            local.try_borrow().ok()?.members.counters(end.key.load(Relaxed))
+        };
+        let counters = LOCAL.try_with(find).ok()??;
+        CACHE.with(|cache| cache.countdown.set(countdown));
+        Some(counters)
+    };
+    let counters = uncached();
+    if counters.is_none() {
+        begin_measured(end);
+    }
+    counters
+}
+
+#[inline(never)]
+fn begin_measured(end: &End) {
     with_local(|local| {
         local.settle_turn(Some(end));
         if end.is_timer() {

@@ -1,14 +1,14 @@
 //! A thread's place in each session whose channels it uses.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::collections::hash_map::{Entry, HashMap};
+use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use super::End;
 use super::cache::CACHE;
 use super::log::Mark;
-use super::worker::{Admit, Clocks, Port, Worker};
+use super::worker::{Admit, Clocks, Counters, Port, Worker};
 use super::{OwnThread, os};
 use crate::recording::{Declared, Side};
 
@@ -16,8 +16,27 @@ pub(super) struct Member {
     session: Weak<dyn Admit>,
     origin: os::Origin,
     pub worker: Arc<Worker>,
-    ports: BTreeMap<u64, Arc<Port>>,
+    ports: HashMap<u64, Arc<Port>, BuildHasherDefault<IdHasher>>,
     pub receives: bool,
+}
+
+/// The ids of ends are our own consecutive numbers, so one multiplication spreads them.
+#[derive(Default)]
+struct IdHasher(u64);
+
+impl Hasher for IdHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    fn write_u64(&mut self, id: u64) {
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        self.0 = (self.0 ^ id).wrapping_mul(GOLDEN_RATIO);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
 }
 
 impl Drop for Member {
@@ -68,6 +87,12 @@ impl Members {
     #[cfg(feature = "__swap")]
     pub fn is_in(&self, session: &Arc<dyn Admit>) -> bool {
         self.all.iter().any(|member| member.session.ptr_eq(&Arc::downgrade(session)))
+    }
+
+    /// Those of the end with this key, if the thread has used it and it is not being stamped.
+    #[inline]
+    pub fn counters(&self, key: u64) -> Option<&'static Counters> {
+        self.all.iter().find_map(|member| Some(member.ports.get(&key)?.counters))
     }
 
     /// `None` once the end's session is gone or another process's, and on our own threads.
@@ -150,7 +175,7 @@ impl Members {
             session: Arc::downgrade(session),
             origin: session.origin(),
             worker,
-            ports: BTreeMap::new(),
+            ports: HashMap::default(),
             receives: false,
         });
         self.all.len() - 1
