@@ -150,6 +150,15 @@ pub(super) struct Input {
     /// How long to wait for the server
     #[arg(long, value_name = "TIME", value_parser = span, default_value = "30s", help_heading = "Prometheus")]
     pub timeout: f64,
+    /// Send the token in this file as a bearer token
+    #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
+    pub token_file: Option<PathBuf>,
+    /// Send this header too, such as 'X-Scope-OrgID: my-tenant'; may be repeated
+    #[arg(long, value_name = "NAME: VALUE", requires = "prometheus", help_heading = "Prometheus")]
+    pub header: Vec<String>,
+    /// Trust the authorities in this PEM file, in place of the public ones
+    #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
+    pub ca_file: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

@@ -1,6 +1,7 @@
 //! The `stagewise` command, as a user runs it.
 #![cfg(all(feature = "cli", feature = "measure"))]
 
+mod access;
 mod answers;
 mod browser;
 mod limits;
@@ -43,7 +44,7 @@ impl Desk {
 
     fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_stagewise"));
-        command.current_dir(self.0.path()).env("NO_PROXY", "127.0.0.1");
+        command.current_dir(self.0.path());
         command
     }
 

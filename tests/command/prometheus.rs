@@ -111,6 +111,28 @@ fn restarts_gaps_and_repeated_samples_do_not_change_the_rate() {
     );
 }
 
+/// The names of the instances in a fleet's report.
+fn members(all: &[Vec<Value>]) -> Vec<String> {
+    let ran = against(success(all.concat()), "report --json").expect(0);
+    let fleet: Value = serde_json::from_str(&ran.stdout).unwrap();
+    let name = |report: &Value| report["run"]["instance"].as_str().unwrap().to_owned();
+    fleet["instances"].as_array().unwrap().iter().map(name).collect()
+}
+
+#[test]
+fn a_replaced_instance_is_not_counted_beside_its_replacement() {
+    let script = Script::farm(2, "work", 1, 0.001, 0.0);
+    let alive = |name: &str, from: usize, to: usize| {
+        let scrapes = (0..to).map(|step| (step >= from).then(|| 2 * (step + 1 - from)));
+        series(name, &script, &Vec::from_iter(scrapes))
+    };
+    // The two overlap as in a rolling update, or the one follows the other at once.
+    for (old_ends, new_begins) in [(9, 6), (10, 10)] {
+        let all = [alive("new", new_begins, 12), alive("old", 0, old_ends), alive("slow", 0, 11)];
+        assert_eq!(members(&all), ["new", "slow"]);
+    }
+}
+
 #[test]
 fn empty_replies_errors_and_time_outs_name_their_cause() {
     let error = |status, kind: &str| {
@@ -128,7 +150,7 @@ fn empty_replies_errors_and_time_outs_name_their_cause() {
     against(None, "report --timeout 200ms").refused("timed out after 200 ms");
 }
 
-struct Stopped(Child);
+pub(super) struct Stopped(pub Child);
 
 impl Drop for Stopped {
     fn drop(&mut self) {
@@ -164,9 +186,14 @@ fn a_real_server_scrapes_two_processes() {
         (service, address)
     };
     let services = [1, 2].map(start);
-    let config = json!({ "scrape_configs": [{
-        "job_name": "fetcher", "scrape_interval": "500ms", "static_configs": [{ "targets": [services[0].1, services[1].1] }],
-    }] });
+    // The second job scrapes the first process again, and the target has a label of ours.
+    let job = |name: &str, targets: &[&String]| {
+        let targets = json!([{ "targets": targets, "labels": { "stage": "production" } }]);
+        json!({ "job_name": name, "scrape_interval": "500ms", "static_configs": targets })
+    };
+    let by_name = services[0].1.replace("127.0.0.1", "localhost");
+    let jobs = [job("fetcher", &[&services[0].1, &services[1].1]), job("again", &[&by_name])];
+    let config = json!({ "scrape_configs": jobs });
     let desk = Desk::new()
         .with("prometheus.yml", config)
         .with("hostile.prom", Script::farm(2, HOSTILE, 2, 0.001, 0.0).recording().to_prometheus());
@@ -208,6 +235,11 @@ fn a_real_server_scrapes_two_processes() {
         desk.json(&format!("predict {source} --workers fetch=3"))["stages"][1]["workers"],
         6
     );
+    assert_eq!(desk.run(&format!("report {source}")).stderr, "");
+    let both_jobs = desk.run(&format!("report --prometheus http://{address} --last 6s --json"));
+    let fleet: Value = serde_json::from_str(&both_jobs.stdout).unwrap();
+    assert_eq!(fleet["instances"].as_array().unwrap().len(), 2, "{}", both_jobs.stderr);
+    assert!(both_jobs.stderr.contains("the same process as"), "{}", both_jobs.stderr);
     desk.run(&format!("report --prometheus http://{address} --selector job=")).refused("bad_data");
     desk.run(&format!("report --prometheus http://{address} --selector job=\"other\""))
         .refused("no stagewise metrics");

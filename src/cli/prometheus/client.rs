@@ -1,10 +1,10 @@
 //! Prometheus's HTTP API.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::access::Access;
 use crate::cli::output::complain;
 use crate::error::{InputError, Result, bail, ensure};
 use crate::text::{duration, shorten};
@@ -45,26 +45,17 @@ struct Data {
 }
 
 pub(super) fn query_range(
-    server: &str,
+    access: &Access,
     query: &str,
     range: Range,
     timeout: f64,
 ) -> Result<Vec<Series>> {
-    let server =
-        if server.contains("://") { server.to_owned() } else { format!("http://{server}") };
-    ensure!(
-        cfg!(feature = "https") || !server.starts_with("https:"),
-        "https needs stagewise built with `--features https`"
-    );
-    // A password in the address must not end up in a log.
-    let place = format!("Prometheus at {}", server.rsplit('@').next().unwrap_or_default());
-    ask(&server, query, range, timeout).map_err(|error| error.at(place))
+    // What is left before an @ may be the rest of a password that has a slash in it.
+    let place = access.address.rsplit('@').next().unwrap_or_default();
+    ask(access, query, range, timeout).map_err(|error| error.at(format!("Prometheus at {place}")))
 }
 
-fn ask(server: &str, query: &str, range: Range, timeout: f64) -> Result<Vec<Series>> {
-    let config = ureq::Agent::config_builder()
-        .http_status_as_error(false)
-        .timeout_global(Some(Duration::from_secs_f64(timeout)));
+fn ask(access: &Access, query: &str, range: Range, timeout: f64) -> Result<Vec<Series>> {
     let failed = |error: ureq::Error| match error {
         ureq::Error::Timeout(_) => InputError::new(format!(
             "it timed out after {}; raise --timeout or narrow the range",
@@ -77,8 +68,9 @@ fn ask(server: &str, query: &str, range: Range, timeout: f64) -> Result<Vec<Seri
     };
     let numbers =
         [("start", range.start), ("end", range.end), ("step", range.step), ("timeout", timeout)];
-    let mut response = ureq::Agent::from(config.build())
-        .get(format!("{}/api/v1/query_range", server.trim_end_matches('/')))
+    let request = access.agent.get(format!("{}/api/v1/query_range", access.address));
+    let mut response = (access.headers.iter())
+        .fold(request, |request, (name, value)| request.header(name, value))
         .query("query", query)
         .query_pairs(numbers.map(|(key, seconds)| (key, format!("{seconds:.3}"))))
         .call()
@@ -86,6 +78,10 @@ fn ask(server: &str, query: &str, range: Range, timeout: f64) -> Result<Vec<Seri
     let body =
         response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec().map_err(failed)?;
     let status = response.status();
+    ensure!(
+        status != ureq::http::StatusCode::UNAUTHORIZED,
+        "it answered {status}; check the password in the address, --token-file or --header"
+    );
     let Ok(reply) = serde_json::from_slice::<Reply>(&body) else {
         let start = String::from_utf8_lossy(&body[..body.len().min(80)]);
         bail!("it answered {status}, and not in the format of Prometheus's API: {}", start.trim());

@@ -8,12 +8,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::client::Series;
 
 /// The labels that the library sets. All others together name the instance.
-const OWN_LABELS: [&str; 14] = [
+const OWN_LABELS: [&str; 15] = [
     "stage",
     "channel",
     "side",
     "part",
     "le",
+    "percentile",
     "program",
     "os",
     "cpu",
@@ -24,6 +25,7 @@ const OWN_LABELS: [&str; 14] = [
     "location",
     "kind",
 ];
+const STARTED: &str = "process_start_time_seconds";
 const ELAPSED: &str = "process_elapsed_seconds_total";
 
 pub(super) type Labels = BTreeMap<String, String>;
@@ -32,6 +34,8 @@ type Samples = BTreeMap<i64, f64>;
 
 pub(super) struct Instance {
     pub name: String,
+    /// Its `instance` label.
+    pub address: Option<String>,
     /// By metric name, without the prefix.
     series: BTreeMap<String, Vec<(Labels, Samples)>>,
     /// The moments with new data, and whether the process had started anew before each.
@@ -42,8 +46,7 @@ pub(super) fn group(all: Vec<Series>) -> Vec<Instance> {
     let mut grouped: BTreeMap<Labels, BTreeMap<String, Vec<(Labels, Samples)>>> = BTreeMap::new();
     for Series { mut metric, values } in all {
         let name = metric.remove("__name__").unwrap_or_default();
-        let (own, theirs): (Labels, Labels) =
-            metric.into_iter().partition(|(key, _)| OWN_LABELS.contains(&key.as_str()));
+        let (own, theirs) = split(metric);
         let sample = |(at, value): &(f64, String)| {
             Some(((at * 1e3) as i64, value.parse().ok().filter(|v: &f64| v.is_finite())?))
         };
@@ -63,11 +66,33 @@ pub(super) fn group(all: Vec<Series>) -> Vec<Instance> {
             .filter(|_| address_is_enough)
             .cloned()
             .unwrap_or_else(all_labels);
-        let mut instance = Instance { name, series, moments: Vec::new() };
+        let mut instance = Instance {
+            name,
+            address: labels.get("instance").cloned(),
+            series,
+            moments: Vec::new(),
+        };
         instance.find_moments();
         instance
     };
     grouped.into_iter().map(instance).collect()
+}
+
+/// Our labels and the others. Where a target has one of ours too, Prometheus puts `exported_` before
+/// ours, and so does each server that passes it on.
+fn split(labels: Labels) -> (Labels, Labels) {
+    let ours =
+        |key: &str| OWN_LABELS.into_iter().find(|own| *own == key.trim_start_matches("exported_"));
+    let mut labels = Vec::from_iter(labels);
+    labels.sort_by_key(|(key, _)| key.len());
+    let (mut own, mut theirs) = (Labels::new(), Labels::new());
+    for (key, value) in labels {
+        match ours(&key) {
+            Some(key) => own.insert(key.into(), value),
+            None => theirs.insert(key, value),
+        };
+    }
+    (own, theirs)
 }
 
 impl Instance {
@@ -77,8 +102,7 @@ impl Instance {
         let mut moments = Vec::new();
         for (&at, &elapsed) in only(ELAPSED).into_iter().flatten().filter(|sample| *sample.1 > 0.0)
         {
-            let started =
-                only("process_start_time_seconds").and_then(|samples| samples.get(&at)).copied();
+            let started = only(STARTED).and_then(|samples| samples.get(&at)).copied();
             let restarted = before.is_none_or(|before| elapsed < before.0 || started != before.1);
             if restarted || before.is_some_and(|before| elapsed > before.0 + 1e-6) {
                 moments.push((at, restarted));
@@ -91,6 +115,21 @@ impl Instance {
     /// When it last had new data, in Unix seconds. The first sample may be older than the range.
     pub fn last_seen(&self) -> Option<f64> {
         self.moments[self.moments.len().min(1)..].last().map(|moment| moment.0 as f64 / 1e3)
+    }
+
+    pub fn first_seen(&self) -> Option<f64> {
+        self.moments.first().map(|moment| moment.0 as f64 / 1e3)
+    }
+
+    /// The mean seconds between its moments.
+    pub fn spacing(&self) -> f64 {
+        let seen = self.first_seen().zip(self.last_seen());
+        seen.map_or(0.0, |(first, last)| (last - first) / (self.intervals() - 1) as f64)
+    }
+
+    /// When its latest life began.
+    pub fn started(&self) -> Option<f64> {
+        self.family(STARTED).next()?.1.values().next_back().copied()
     }
 
     /// The first interval is all that happened before the range.

@@ -1,13 +1,15 @@
 //! Reads a time range from a Prometheus server, as a recording.
 
+mod access;
 mod client;
 mod instance;
+mod members;
 mod rebuild;
 
 use std::time::SystemTime;
 
+use self::access::Access;
 use super::args::Input;
-use super::output::complain;
 use crate::Recording;
 use crate::error::{Result, ensure};
 
@@ -29,22 +31,10 @@ pub(super) fn read(server: &str, input: &Input) -> Result<Recording> {
         .trim_end_matches('}');
     let query = format!("{{__name__=~\"stagewise_.+\",{matchers}}}");
     let range = client::Range { start, end, step: (end - start) / STEPS };
-    let instances = instance::group(client::query_range(server, &query, range, input.timeout)?);
-
-    // One that was replaced early in the range did not run beside its replacement.
-    let newest = instances.iter().filter_map(|instance| instance.last_seen()).fold(0.0, f64::max);
-    let mut processes = Vec::new();
-    for instance in &instances {
-        match instance.last_seen() {
-            Some(seen) if newest - seen <= (end - start) / 3.0 => {
-                processes.push(rebuild::process(instance))
-            }
-            _ => complain(&format!(
-                "{} is left out: it has no new data late in the range",
-                instance.name
-            )),
-        }
-    }
+    let series = client::query_range(&Access::to(server, input)?, &query, range, input.timeout)?;
+    let instances = instance::group(series);
+    let processes =
+        Vec::from_iter(members::of(&instances, end - start).into_iter().map(rebuild::process));
     ensure!(
         !processes.is_empty(),
         "the server has no stagewise metrics that change in this range for {query}; check the range, the selector, \
