@@ -5,8 +5,8 @@ use std::panic::Location;
 
 use super::worker::Counters;
 
-/// More channel ends than a thread of a pipeline usually has.
-const SLOTS: usize = 32;
+/// Both ends of 128 channels, in one page of memory. A thread that uses more has a slower look-up.
+const SLOTS: usize = 256;
 
 /// Has no destructor, so reaching it costs no check and it outlives the thread's other locals.
 pub(super) struct Cache {

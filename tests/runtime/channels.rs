@@ -268,17 +268,17 @@ fn stages_may_be_left_in_any_order() {
 #[test]
 fn a_thread_with_more_ends_than_its_cache_holds_counts_each_exactly() {
     let advisor = Advisor::new();
-    let queues = Vec::from_iter((0..100).map(|q| advisor.unbounded(&format!("queue {q}"))));
+    let queues = Vec::from_iter((0..200).map(|q| advisor.unbounded(&format!("queue {q}"))));
     for round in 0..2_000 {
-        for (sender, receiver) in &queues[..100 - round / 40] {
+        for (sender, receiver) in &queues[..200 - round / 40] {
             sender.send(()).unwrap();
             receiver.recv().unwrap();
         }
     }
     let report = quick_report(&advisor);
-    for q in 0..100 {
+    for q in 0..200 {
         let (channel, items) =
-            (report.channel(&format!("queue {q}")).unwrap(), 40 * (100 - q).min(50));
+            (report.channel(&format!("queue {q}")).unwrap(), 40 * (200 - q).min(50));
         assert_eq!((channel.sent, channel.received), (items, items), "queue {q}");
     }
 }
