@@ -12,9 +12,13 @@ from packages import ROOT, cargo, copy_package, stagewise_table
 
 SCRATCH = ROOT / "target/channel-suites"
 
-# These count the heap of the whole process, which every measured thread of another test adds to.
-# Alone, the history that fills in a run's first second takes about two thirds of what they allow.
-RUN_ALONE = {("crossbeam-channel", "golang"): "select2::main"}
+RUN_ALONE = {
+    # It counts the heap of the whole process, which every measured thread of another test adds to.
+    # Alone, the history that fills in a run's first second takes two thirds of what it allows.
+    ("crossbeam-channel", "golang"): ["select2::main"],
+    # These allow a wake to be 5 ms late, and a wait for a core behind the others can be longer.
+    ("flume", "basic"): ["recv_deadline", "recv_timeout", "send_timeout"],
+}
 
 # serde_json lets a u32 be compared with its values, in every crate that is linked with it. Four
 # assertions then need a type that they left to inference.
@@ -76,8 +80,9 @@ def check(package: str, ours: str, tries: int) -> None:
     for mode in ({"STAGEWISE": "off"}, measuring):
         print(f"{package} {version} with {mode}", flush=True)
         for file in sorted((suite / "tests").glob("*.rs")):
-            alone = RUN_ALONE.get((package, file.stem))
-            for selection in [["--skip", alone], ["--exact", alone]] if alone else [[]]:
+            alone = RUN_ALONE.get((package, file.stem), [])
+            others = ["--exact", *(f"--skip={test}" for test in alone)]
+            for selection in [others, *(["--exact", test] for test in alone)]:
                 run_file(suite, file.stem, selection, base | mode, tries)
     if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
         raise SystemExit(f"the suite of {package} passed, but nothing was measured")
