@@ -14,7 +14,7 @@ SCRATCH = ROOT / "target/channel-suites"
 
 RUN_ALONE = {
     # It counts the heap of the whole process, which every measured thread of another test adds to.
-    # Alone, the history that fills in a run's first second takes two thirds of what it allows.
+    # Alone, what measuring allocates in a run's first second is still too much in one run of six.
     ("crossbeam-channel", "golang"): ["select2::main"],
     # These allow a wake to be 5 ms late, and a wait for a core behind the others can be longer.
     ("flume", "basic"): ["recv_deadline", "recv_timeout", "send_timeout"],
@@ -91,6 +91,7 @@ def check(package: str, ours: str, tries: int) -> None:
 def main() -> None:
     flume = f'package = "stagewise-flume"\npath = {json.dumps(str(ROOT / "flume"))}\n'
     # crossbeam's suite asserts on sleeps, which a busy host upsets, so a file gets three tries.
+    # They also cover the failures of `select2`, which are ours.
     suites = {"crossbeam-channel": (stagewise_table(), 3), "flume": (flume, 1)}
     for package in sys.argv[1:] or suites:
         check(package, *suites[package])
