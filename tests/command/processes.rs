@@ -3,7 +3,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use super::scripted::Script;
 use super::{Desk, Ran};
@@ -50,6 +50,14 @@ fn run_passes_on_input_output_and_status_and_explains_a_missing_recording() {
     desk.run("run -- ./no-such-program").refused("cannot run `./no-such-program`");
 }
 
+/// Starts `command`, and waits for its first line, "up".
+#[track_caller]
+fn started(command: &mut Command) -> Child {
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    assert_eq!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "up");
+    child
+}
+
 #[test]
 fn run_passes_on_a_signal_and_ends_as_the_program_did() {
     let desk = Desk::new();
@@ -57,17 +65,7 @@ fn run_passes_on_a_signal_and_ends_as_the_program_did() {
         ("trap 'exit 9' TERM; echo up; while sleep 0.05; do :; done", Some(9), None),
         ("echo up; exec sleep 100", None, Some(15)),
     ] {
-        let mut child = desk
-            .command()
-            .args(["run", "--", "sh", "-c", script])
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        assert_eq!(
-            BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(),
-            "up"
-        );
+        let mut child = started(desk.command().args(["run", "--", "sh", "-c", script]));
         Ran::of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())])).expect(0);
         let status = child.wait().unwrap();
         assert_eq!((status.code(), status.signal()), (code, signal));
@@ -77,23 +75,10 @@ fn run_passes_on_a_signal_and_ends_as_the_program_did() {
 #[test]
 #[ignore = "needs the right to make a process namespace"]
 fn as_a_containers_first_process_run_passes_on_a_signal_from_outside() {
-    let mut container = Command::new("unshare")
-        .args([
-            "--map-root-user",
-            "--pid",
-            "--fork",
-            "--kill-child",
-            env!("CARGO_BIN_EXE_stagewise"),
-        ])
-        .args(["run", "--", "sh", "-c", "echo up; exec sleep 60"])
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null())
-        .spawn()
-        .unwrap();
-    assert_eq!(
-        BufReader::new(container.stdout.take().unwrap()).lines().next().unwrap().unwrap(),
-        "up"
-    );
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "--pid", "--fork", "--kill-child"]);
+    command.arg(env!("CARGO_BIN_EXE_stagewise"));
+    let mut container = started(command.args(["run", "--", "sh", "-c", "echo up; exec sleep 60"]));
     Ran::of(Command::new("pkill").args(["-TERM", "--parent", &container.id().to_string()]))
         .expect(0);
     assert_eq!(container.wait().unwrap().code(), Some(128 + 15));
