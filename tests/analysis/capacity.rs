@@ -213,6 +213,30 @@ fn a_source_that_was_held_up_keeps_its_own_pace_with_more_workers() {
     );
 }
 
+#[test]
+fn a_source_that_never_had_room_leaves_its_pace_open_whether_it_blocks_or_tries_again() {
+    for full in [Full::Waits, Full::Retries(0.2)] {
+        let recording = service(&bursts(20, 30, 30.0), 1.5, 2, full).recording();
+        let delay = recording.predict(&Scenario::new().capacity("jobs", 1_024)).unwrap().delay;
+        assert!(delay.unwrap().rests_on[0].contains("`feed` was held up"));
+    }
+}
+
+#[test]
+fn a_few_bursts_show_their_timetable_if_the_pauses_made_up_for_the_waits() {
+    let run = |capacity: usize| service(&bursts(5, 100, 93.7), 1.0, capacity, Full::Waits);
+    let report = run(90).recording().predict(&Scenario::new().capacity("jobs", 8)).unwrap();
+    let truth = run(8).recording().report();
+    assert_close(report.wall.unwrap().predicted, truth.wall.unwrap().observed, 0.02);
+}
+
+#[test]
+fn a_few_bursts_that_never_waited_leave_open_whether_they_would_catch_up() {
+    let recording = service(&bursts(5, 100, 137.0), 1.0, 128, Full::Waits).recording();
+    let delay = recording.predict(&Scenario::new().capacity("jobs", 8)).unwrap().delay.unwrap();
+    assert!(delay.rests_on[0].contains("If it catches up"), "{delay:?}");
+}
+
 /// `feed` sends an item every 5 ms, and `work` sends one on after those for which `sends` holds.
 fn gathering(item_bytes: usize, sends: impl Fn(usize) -> bool) -> Recording {
     let [mut feed, mut work, mut save] = ["feed", "work-0", "save"].map(|name| thread(name, 0.0));
@@ -242,6 +266,17 @@ fn time_in_a_batch_counts_and_a_second_worker_doubles_it() {
         assert_close(predicted[0], 5.0 * size as f64, 0.12);
         assert_eq!(report.delay.unwrap().observed.parts[0].name, "work");
     }
+}
+
+#[test]
+fn two_batches_are_followed_and_a_single_one_is_named() {
+    let report = gathering(24, |item| item == 299 || item == 511).report();
+    assert_close(delays(&report)[0][1], 1_470.0, 0.01);
+    let delay = gathering(24, |item| item == 511).report().delay.unwrap();
+    assert!(delay.rests_on[0].contains("on `out` are batches"), "{delay:?}");
+    // Two errors, say.
+    let delay = gathering(24, |item| item == 299 || item == 400).report().delay.unwrap();
+    assert!(delay.observed.p99 < 10e-6, "{delay:?}");
 }
 
 #[test]

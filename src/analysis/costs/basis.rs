@@ -2,7 +2,8 @@
 
 use super::outlook::{Cost, Costs};
 use crate::advice::Scenario;
-use crate::analysis::replay::Carrying;
+use crate::analysis::calibrate::Observed;
+use crate::analysis::replay::{Carrying, Replay};
 
 /// A queue that grows to so many times what it held is mostly guessed.
 const MUCH_LONGER: f64 = 2.0;
@@ -12,7 +13,8 @@ const MANY_MORE: f64 = 16.0;
 const NOTABLE_BYTES: f64 = 8e6;
 /// A delay of less than so many times the error of its times is rough.
 const ROUGH: f64 = 5.0;
-/// A source that waits to send for more than this share of its time is held up.
+/// A source is held up if it waits to send for more than this share of its time, or has to try
+/// again for more than this share of its items.
 const HELD_UP: f64 = 0.1;
 
 /// Stages and links are given by their numbers in the layout.
@@ -26,6 +28,13 @@ pub(crate) enum Basis {
     Excerpt(f64),
     /// The source waited for room, and so did not show its own pace.
     HeldUp(usize),
+    /// The source would be held up, and did not show whether it then catches up.
+    MayCatchUp(usize),
+    /// The delay ends before a link whose few items may be batches.
+    Unfollowed {
+        stage: usize,
+        link: usize,
+    },
     NeverRefused {
         stage: usize,
         link: usize,
@@ -52,6 +61,15 @@ impl Costs<'_> {
         let split = &self.calibration.observed[stage].split;
         split.off_core > split.on_core
             && self.replay().is_some_and(|replay| replay.carrying()[&stage] == Carrying::Source)
+    }
+
+    fn was_held_up(&self, stage: usize, replay: &Replay<'_>) -> bool {
+        let Observed { split, usage, .. } = &self.calibration.observed[stage];
+        let retries = usage.ports.send.iter().any(|(&link, port)| {
+            replay.offerings().get(&(stage, link)).is_some_and(|offering| !offering.drops)
+                && port.misses > HELD_UP * port.items
+        });
+        retries || split.share(split.blocked) > HELD_UP
     }
 
     /// The paced sources that `changes` leave too little room, each with that link.
@@ -81,7 +99,6 @@ impl Costs<'_> {
             return Bases { delay, loss, memory };
         };
         for (&stage, &carrying) in replay.carrying() {
-            let split = &self.calibration.observed[stage].split;
             let sends_to =
                 |link: usize| self.calibration.layout.links[link].users.send.contains_key(&stage);
             let is_freed = |asked: &Cost| {
@@ -91,8 +108,13 @@ impl Costs<'_> {
                 (asked.pace > 1.0 + HELD_UP && self.is_paced(stage))
                     || (0..asked.peaks.len()).any(|link| sends_to(link) && is_longer(link))
             };
-            let was_held = carrying == Carrying::Source && split.share(split.blocked) > HELD_UP;
+            let was_held = carrying == Carrying::Source && self.was_held_up(stage, replay);
             delay.extend((was_held && asked.is_some_and(is_freed)).then_some(Basis::HeldUp(stage)));
+            let is_slowed = asked.is_some_and(|asked| asked.pace < 1.0 - HELD_UP);
+            delay.extend(
+                (is_slowed && replay.may_keep_time(stage)).then_some(Basis::MayCatchUp(stage)),
+            );
+            delay.extend(replay.unfollowed(stage).map(|link| Basis::Unfollowed { stage, link }));
             let is_one_for_one =
                 matches!(carrying, Carrying::Source | Carrying::Relay | Carrying::Buffer);
             delay.extend((!is_one_for_one).then_some(Basis::Carrying(stage, carrying)));

@@ -20,6 +20,8 @@ const FAR_BEHIND: usize = 64;
 const BRIEF: f64 = 1e-3;
 /// Sleeps of a set length vary so many times less than the times between wakes, if it is held up.
 const STEADIER: f64 = 3.0;
+/// Fewer wakes show one all the same, if the sleeps vary so many times more than they do.
+const FAR_STEADIER: f64 = 5.0;
 /// Wakes on a timetable keep their period to within this share.
 const REGULAR: f64 = 0.02;
 
@@ -30,6 +32,7 @@ struct Offer {
     count: f64,
     /// When the source woke for it, if it had slept.
     woke: Option<f64>,
+    slept: f64,
     /// The source has been held up since it last slept.
     is_behind: bool,
     follows_hold_up: bool,
@@ -49,8 +52,9 @@ pub(super) fn find(thread: &mut Thread) {
     let wakes = offers.iter().filter_map(|offer| Some((offer.count, offer.woke?)));
     let beats = Vec::from_iter(wakes.filter(|beat| beat.0 > 0.0));
     let is_enough = beats.len() >= LEAST_BEATS;
-    let timetable = (is_enough && !has_set_sleeps(thread, &beats))
-        .then(|| Timetable::of(&beats, beats.len() < ENOUGH_BEATS))
+    let is_evident = makes_up_for_delays(&offers);
+    let timetable = (is_evident || (is_enough && !has_set_sleeps(thread, &beats)))
+        .then(|| Timetable::of(&beats, !is_evident && beats.len() < ENOUGH_BEATS))
         .flatten();
     // Nothing in the pipeline can delay a source that only tries, so its times stay as they were.
     let only_tries =
@@ -74,7 +78,7 @@ pub(super) fn find(thread: &mut Thread) {
 fn offers(ops: &[Op]) -> Vec<Offer> {
     let mut offers: Vec<Offer> = Vec::new();
     let (mut count, mut woke, mut is_behind, mut was_held) = (0.0, None, false, false);
-    let mut is_held = false;
+    let (mut is_held, mut last_sleep) = (false, 0.0);
     for (i, op) in ops.iter().enumerate() {
         // Far behind, one brief sleep is a wait for a page or a lock, and no sign of having caught up.
         let is_stray = || {
@@ -85,7 +89,7 @@ fn offers(ops: &[Op]) -> Vec<Offer> {
                 && !ops[i + 1..].iter().take(LEAST_BEATS).any(slept)
         };
         if slept(op) && !is_stray() {
-            (woke, is_behind) = (Some(op.began - op.on), false);
+            (woke, last_sleep, is_behind) = (Some(op.began - op.on), op.off, false);
         }
         let is_offer = op.passes(Side::Send) || op.lossy;
         is_held |= if is_offer { op.at - op.began > LEAST_SLEEP } else { op.event == Event::Full };
@@ -94,6 +98,7 @@ fn offers(ops: &[Op]) -> Vec<Offer> {
                 op: i,
                 count,
                 woke: woke.take(),
+                slept: last_sleep,
                 is_behind,
                 follows_hold_up: was_held,
             });
@@ -119,6 +124,18 @@ fn has_set_sleeps(thread: &Thread, beats: &[(f64, f64)]) -> bool {
     spread(sleeps)
         .zip(spread(periods(beats)))
         .is_some_and(|(sleeps, wakes)| STEADIER * sleeps < wakes)
+}
+
+/// Whether its sleeps were shorter by as much as it was held up, so that it woke at even times.
+fn makes_up_for_delays(offers: &[Offer]) -> bool {
+    let later = offers.iter().filter(|offer| offer.count > 0.0);
+    let wakes = Vec::from_iter(later.filter_map(|offer| Some((offer.woke?, offer.slept))));
+    let spread = |time: fn(&[(f64, f64)]) -> f64| {
+        let usual = median(wakes.windows(2).map(time)).unwrap_or(0.0);
+        wakes.windows(2).map(|pair| (time(pair) - usual).abs()).sum::<f64>()
+    };
+    let (sleeps, periods) = (spread(|pair| pair[1].1), spread(|pair| pair[1].0 - pair[0].0));
+    sleeps > FAR_STEADIER * periods.max(LEAST_SLEEP * wakes.len() as f64)
 }
 
 /// A few regular wakes of a source that was never held up fit a timetable and plain sleeps alike.

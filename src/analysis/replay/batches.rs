@@ -58,8 +58,7 @@ pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Opt
         |op: &Op| op.channel == input && matches!(op.event, Event::Empty | Event::TimedOut);
     let has_set_size = !members.iter().flat_map(|thread| &thread.ops).any(gives_up)
         && members[0].channels(Side::Send).first().is_some_and(|&(output, _)| {
-            may_hold(process, input, output)
-                && members.iter().all(|thread| set_size(thread, input, output).is_some())
+            members.iter().all(|thread| has_set_size(thread, input, output, process))
         });
     let each: Vec<Vec<Batch>> =
         members.iter().map(|thread| split(thread, input, has_set_size)).collect();
@@ -79,7 +78,10 @@ pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Opt
     let is_costly = cost > LEAST_COST.max(NOTABLE * between_items.unwrap_or(0.0));
     let counted: f64 = ops().filter(|op| !op.exact).map(Op::work).sum();
     let is_seen = counted <= MOST_COUNTED * ops().map(Op::work).sum::<f64>();
-    if sizes.len() < LEAST_BATCHES || !is_seen || !(is_costly || output.is_some()) {
+    if (sizes.len() < LEAST_BATCHES && !has_set_size)
+        || !is_seen
+        || !(is_costly || output.is_some())
+    {
         return None;
     }
 
@@ -111,7 +113,8 @@ pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Opt
     };
     let full = all().filter(|batch| batch.miss.is_none()).map(|batch| batch.size);
     let largest = sizes.iter().copied().max()?;
-    let most = if full.filter(|&size| size == largest).count() > 1 { largest } else { usize::MAX };
+    let is_limit = has_set_size || full.filter(|&size| size == largest).count() > 1;
+    let most = if is_limit { largest } else { usize::MAX };
     // Logging slows a drain down, so the recorded times would let its senders win that race.
     let drains_at_once = between_items
         .filter(|_| silence == 0.0)
@@ -138,21 +141,31 @@ pub(super) fn may_hold(process: &Process, input: ChannelId, output: ChannelId) -
     !output.plain_items || output.item_bytes != input.item_bytes
 }
 
-/// How many items the thread takes for each that it sends, if that is always as many, and several.
-pub(super) fn set_size(thread: &Thread, input: ChannelId, output: ChannelId) -> Option<f64> {
+/// Whether the thread always takes as many items, and several, for each that it sends.
+pub(super) fn has_set_size(
+    thread: &Thread,
+    input: ChannelId,
+    output: ChannelId,
+    process: &Process,
+) -> bool {
     let sends = |op: &Op| op.passes(Side::Send) && op.channel == output;
     let takes = |op: &&Op| op.passes(Side::Receive) && op.channel == input;
+    let size = |ops: &[Op]| ops.iter().filter(takes).count() as f64;
     let batches = thread.ops.split_inclusive(sends).filter(|ops| ops.last().is_some_and(sends));
-    let sizes = Vec::from_iter(batches.map(|ops| ops.iter().filter(takes).count() as f64));
-    // The first of an excerpt and the last of a run are cut short.
-    let sizes = if sizes.len() > LEAST_BATCHES {
-        &sizes[1..sizes.len() - 1]
-    } else {
-        &sizes[..sizes.len().saturating_sub(1)]
+    let sizes = Vec::from_iter(batches.map(size));
+    let whole = match sizes[..] {
+        [] | [_] => return false,
+        // Two show no rule, unless they own memory and the second takes all that is left.
+        [first, rest] => {
+            let is_all = first + rest == size(&thread.ops) && (1.0..=first).contains(&rest);
+            return first > 1.0 && is_all && !process.channels[output].plain_items;
+        }
+        // The first of an excerpt and the last of a run are cut short.
+        _ => &sizes[usize::from(sizes.len() > LEAST_BATCHES)..sizes.len() - 1],
     };
-    let size = median(sizes.iter().copied()).filter(|&size| size > 1.0 && sizes.len() > 1)?;
-    let alike = sizes.iter().filter(|&other| (other - size).abs() <= size / SIZE_PARTS).count();
-    (alike as f64 >= MOSTLY * sizes.len() as f64).then_some(size)
+    let size = median(whole.iter().copied()).unwrap_or(0.0);
+    let alike = whole.iter().filter(|&other| (other - size).abs() <= size / SIZE_PARTS).count();
+    may_hold(process, input, output) && size > 1.0 && alike as f64 >= MOSTLY * whole.len() as f64
 }
 
 /// Empty if the thread never drains its input, never times out on it and has no set size.

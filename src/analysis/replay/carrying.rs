@@ -107,7 +107,7 @@ pub(super) fn find(
             layout.stages[stage].declared.as_ref().is_some_and(|declared| declared.ordered);
         let slack = SAME_COUNT * taken + threads().count() as f64;
         let is_regular =
-            || threads().any(|thread| batches::set_size(thread, input, output).is_some());
+            || threads().any(|thread| batches::has_set_size(thread, input, output, process));
         match () {
             () if forms_batches => Carrying::Batch,
             () if sent > taken + slack => Carrying::Split,

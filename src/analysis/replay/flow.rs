@@ -9,7 +9,7 @@ use super::follow::{self, Delays, Part};
 use super::run::nanos;
 use super::trace::Trace;
 use crate::advice::Scenario;
-use crate::analysis::calibrate::Role;
+use crate::analysis::calibrate::{Calibration, Role};
 use crate::model::INSTANT;
 use crate::model::sim::replay::WaitFor;
 use crate::recording::Side;
@@ -105,6 +105,25 @@ impl Replay<'_> {
 
     pub fn carrying(&self) -> &BTreeMap<usize, Carrying> {
         &self.study.rules.stages
+    }
+
+    /// Whether the run leaves open if `stage` sleeps until set times or for set times.
+    pub fn may_keep_time(&self, stage: usize) -> bool {
+        let threads = self.study.run.threads.iter().filter(|thread| thread.stage == Some(stage));
+        threads.flat_map(|thread| &thread.ops).any(|op| op.may_be_due)
+    }
+
+    /// The links on which `stage` sends a few items that own memory, and are not followed.
+    pub fn unfollowed(&self, stage: usize) -> impl Iterator<Item = usize> {
+        let Calibration { layout, shape, .. } = self.calibration;
+        let is_last = self.study.rules.exits.iter().any(|exit| exit.0 == stage);
+        (0..layout.links.len()).filter(move |&l| {
+            let link = &layout.links[l];
+            is_last
+                && shape.roles[l] == Role::Signal
+                && !link.channel.plain_items
+                && link.users.send.get(&stage) > Some(&0.0)
+        })
     }
 
     /// The share of the offers that were dropped, and the items that got in and stayed in.

@@ -36,10 +36,20 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
         }
         Basis::HeldUp(s) => {
             format!(
-                "`{}` was held up in this run, so how fast it would otherwise send is partly a guess.",
+                "`{}` was held up in this run, so how fast it would otherwise send is partly a guess. \
+                 A run in which it has room would tell.",
                 stage(s)
             )
         }
+        Basis::MayCatchUp(s) => format!(
+            "`{}` is taken to pause as long after it was held up. If it catches up, the delay differs.",
+            stage(s)
+        ),
+        Basis::Unfollowed { stage: s, link: l } => format!(
+            "It ends at `{}`. If the few items that it sends on `{}` are batches, they add to it.",
+            stage(s),
+            link(l)
+        ),
         Basis::NeverRefused { stage: s, link: l } => format!(
             "`{}` was never full, so `{}` is taken to drop what it refuses and not to try again.",
             link(l),
