@@ -36,7 +36,7 @@ fn a_stamp_is_never_taken_twice_or_made_up() {
         let stamps = Arc::new(Stamps::<2>::new());
         let add = |time: u64| {
             let stamps = stamps.clone();
-            thread::spawn(move || stamps.add(time))
+            thread::spawn(move || stamps.add(time, 2))
         };
         let writers = [add(1), add(2)];
         let mut taken = stamps.take().0;
@@ -53,12 +53,21 @@ fn stamps_that_do_not_race_with_the_reader_are_all_kept() {
     loom::model(|| {
         let stamps = Arc::new(Stamps::<2>::new());
         let theirs = stamps.clone();
-        let writer = thread::spawn(move || theirs.add(7));
+        let writer = thread::spawn(move || theirs.add(7, 2));
         assert_ne!(
-            stamps.add(3),
+            stamps.add(3, 2),
             writer.join().unwrap(),
             "exactly one of them takes the last place"
         );
+        assert_eq!(stamps.take(), (vec![3, 7], true));
+    });
+}
+
+#[test]
+fn stamps_that_were_cut_short_count_as_full() {
+    loom::model(|| {
+        let stamps = Stamps::<4>::new();
+        assert_eq!([stamps.add(3, 2), stamps.add(7, 2)], [true, false]);
         assert_eq!(stamps.take(), (vec![3, 7], true));
     });
 }

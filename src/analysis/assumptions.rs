@@ -14,6 +14,8 @@ pub(super) struct Assumed {
     /// It has as many workers as one run can justify.
     pub is_full_step: bool,
     pub workers: usize,
+    /// The cores, if so many workers have to share those as hyper-threads.
+    pub sharing: Option<usize>,
 }
 
 /// What a stage demands for each item. The log tells the work of its helpers from a wait.
@@ -40,6 +42,7 @@ pub(super) fn of(
 ) -> Vec<Assumed> {
     let recorded_cores = calibration.process.host.cores;
     let cores = scenario.cores.unwrap_or(recorded_cores);
+    let physical = calibration.process.host.physical_cores.filter(|_| cores == recorded_cores);
     let mut found = Vec::new();
     for (s, (group, scaling)) in
         calibration.layout.stages.iter().zip(&calibration.scalings).enumerate()
@@ -64,6 +67,7 @@ pub(super) fn of(
                 at_once: (at_once.ceil() as usize).min(workers),
                 is_full_step: is_outside && workers == scaling.step(demand),
                 workers,
+                sharing: physical.filter(|&physical| !is_outside && at_once > physical as f64),
             };
             let load = demand.busy / demand.workers.max(1) as f64;
             found.extend(at_once.map(|at_once| (is_outside, load, assumed(at_once))));

@@ -48,7 +48,7 @@ impl Tap {
         let Some(op) = Op::begin_select(taps.iter().filter_map(|tap| tap.end())) else {
             return wait().0;
         };
-        op.start_wait();
+        let op = op.start_wait();
         let (result, chosen) = wait();
         op.stop_wait();
         match chosen.and_then(|(number, passed)| Some((taps.get(number)?.end()?, passed))) {

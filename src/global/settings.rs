@@ -18,6 +18,10 @@ pub(super) struct Settings {
 
 impl Settings {
     pub fn from_environment() -> Self {
+        // There even the process's number and the time may panic.
+        if cfg!(target_family = "wasm") {
+            return Self { off: true, ..Self::default() };
+        }
         // Its caller must not choose where it writes, or read what it does.
         if crate::probe::is_privileged() {
             return Self::default();

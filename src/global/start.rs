@@ -29,9 +29,11 @@ pub(crate) fn new_session() -> Option<Arc<Session>> {
     if settings().wants_output() && !is_forked() {
         let mut advisors = ADVISORS.lock();
         let last_used = advisors.iter().rposition(|session| session.has_threads());
+        let mut later = advisors.split_off(last_used.map_or(0, |used| used + 1));
         advisors.drain(..last_used.unwrap_or(0));
         // One that the program still holds may yet be used.
-        advisors.retain(|session| Arc::strong_count(session) > 1 || session.has_threads());
+        later.retain(|session| Arc::strong_count(session) > 1);
+        advisors.append(&mut later);
         advisors.push(session.clone());
     }
     Some(session)

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 
-use crate::probe::{Held, Op, Outcome, Session, Spec, Tap};
+use crate::probe::{Held, Holding, Op, Outcome, Session, Spec, Tap};
 
 type SessionSource = fn() -> Option<&'static Arc<Session>>;
 
@@ -31,6 +31,7 @@ pub struct MutexGuard<'a, T: ?Sized> {
     // First, so that the timing ends before a waiter is woken.
     _held: Option<Held>,
     inner: parking_lot::MutexGuard<'a, T>,
+    _holding: Option<Holding>,
 }
 
 impl<T> Mutex<T> {
@@ -92,6 +93,7 @@ impl<T: ?Sized> Mutex<T> {
         let end = tap.and_then(Tap::end);
         let timed = end.filter(|end| end.is_stamping());
         let op = end.map(Op::begin);
+        let _holding = end.map(|_| Holding::new());
         let inner = match self.inner.try_lock() {
             Some(inner) => {
                 op.inspect(|op| op.finish(Outcome::Passed));
@@ -99,7 +101,7 @@ impl<T: ?Sized> Mutex<T> {
             }
             None => contended(op)?,
         };
-        Some(MutexGuard { _held: timed.and_then(Held::start), inner })
+        Some(MutexGuard { _held: timed.and_then(Held::start), inner, _holding })
     }
 
     /// The value, with no locking: the borrow is exclusive.

@@ -16,8 +16,12 @@ pub(super) struct Cache {
     pub chosen: Cell<u64>,
     /// Keeps the thread off the slow path; see [`suspended`].
     pub is_suspended: Cell<bool>,
+    /// The measured mutexes that it holds; see [`Holding`].
+    locks: Cell<u32>,
     pub has_made_channel: Cell<bool>,
     pub has_used_channel: Cell<bool>,
+    /// How many ends it uses.
+    pub ends: Cell<usize>,
     /// The source line that spawned the thread, if that is known.
     pub started_at: Cell<Option<&'static Location<'static>>>,
     slots: [Slot; SLOTS],
@@ -37,8 +41,10 @@ thread_local! {
             countdown: Cell::new(0),
             chosen: Cell::new(0),
             is_suspended: Cell::new(false),
+            locks: Cell::new(0),
             has_made_channel: Cell::new(false),
             has_used_channel: Cell::new(false),
+            ends: Cell::new(0),
             started_at: Cell::new(None),
             slots: [const { Slot { key: Cell::new(0), counters: Cell::new(&UNUSED) } }; SLOTS],
         }
@@ -49,18 +55,27 @@ impl Cache {
     /// The counters for `key`, if an operation may take the hot path. It is then counted down.
     #[inline(always)]
     pub fn take_turn(&self, key: u64) -> Option<&'static Counters> {
-        let slot = &self.slots[key as usize % SLOTS];
-        if slot.key.get() != key {
-            return None;
-        }
-        self.countdown.set(self.countdown.get().checked_sub(1)?);
-        Some(slot.counters.get())
+        let counters = self.counters(key)?;
+        self.count_down().map(|()| counters)
+    }
+
+    /// `None` if the next operation has to take the slow path.
+    #[inline(always)]
+    pub fn count_down(&self) -> Option<()> {
+        self.countdown.get().checked_sub(1).map(|left| self.countdown.set(left))
+    }
+
+    #[inline(always)]
+    pub fn counters(&self, key: u64) -> Option<&'static Counters> {
+        let slot = self.slots.get(key as usize % SLOTS)?;
+        (slot.key.get() == key).then(|| slot.counters.get())
     }
 
     pub fn remember(&self, id: u64, counters: &'static Counters) {
-        let slot = &self.slots[id as usize % SLOTS];
-        slot.key.set(id);
-        slot.counters.set(counters);
+        if let Some(slot) = self.slots.get(id as usize % SLOTS) {
+            slot.key.set(id);
+            slot.counters.set(counters);
+        }
         self.has_used_channel.set(true);
     }
 
@@ -85,4 +100,27 @@ pub(super) fn suspended<R>(work: impl FnOnce() -> R) -> R {
     }
     let _restore = Restore(CACHE.with(|cache| cache.is_suspended.replace(true)));
     work()
+}
+
+/// While this lives the thread may hold a lock of the host's, and so reads no file.
+#[derive(Debug)]
+pub(crate) struct Holding(());
+
+impl Holding {
+    #[inline]
+    pub fn new() -> Self {
+        CACHE.with(|cache| cache.locks.set(cache.locks.get().wrapping_add(1)));
+        Self(())
+    }
+
+    pub(super) fn any() -> bool {
+        CACHE.with(|cache| cache.locks.get() > 0)
+    }
+}
+
+impl Drop for Holding {
+    #[inline]
+    fn drop(&mut self) {
+        CACHE.with(|cache| cache.locks.set(cache.locks.get().saturating_sub(1)));
+    }
 }

@@ -34,7 +34,7 @@ struct Spacing {
 impl Gauge {
     /// Adds gauges for new lanes and counts the handles of all.
     pub fn refresh(gauges: &mut Vec<Gauge>, lanes: &[Entry]) {
-        gauges.extend(lanes[gauges.len()..].iter().map(|entry| Gauge {
+        gauges.extend(lanes.iter().skip(gauges.len()).map(|entry| Gauge {
             channel: entry.channel.clone(),
             ends: Sides::from_fn(|side| Arc::downgrade(&entry.ends[side])),
             booked: Sides::default(),

@@ -1,6 +1,7 @@
 //! The part of a recording that grows with time and with ended threads, kept to a fixed size.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
 
 use super::clock::seconds;
 use crate::recording::{Declared, Histogram, Interval, Side, Thread, ThreadId, stem};
@@ -12,38 +13,27 @@ const KEPT_SHARP: usize = 12;
 const MAX_ENDED: usize = 64;
 const MAX_KINDS: usize = 256;
 
-/// An hdrhistogram of nanoseconds, to two digits, that grows to fit its largest value.
+/// Nanoseconds in hdrhistogram's buckets, to two digits. Only those in use take memory: a thread
+/// has three of these, and fills a few of their thousands.
 #[derive(Debug, Default)]
-pub(super) struct Hdr {
-    dense: Option<hdrhistogram::Histogram<u64>>,
-    /// In place of that once no more is expected: values and counts, in a tenth of the memory.
-    packed: Box<[(u64, u64)]>,
-}
+pub(super) struct Hdr(Vec<(u64, u64)>);
 
 impl Hdr {
     pub fn record(&mut self, nanos: u64, count: u64) {
         const HOUR: u64 = 3_600_000_000_000;
-        self.dense = self.dense.take().or_else(|| hdrhistogram::Histogram::new(2).ok());
-        if let Some(histogram) = &mut self.dense {
-            for (nanos, count) in
-                std::mem::take(&mut self.packed).into_iter().chain([(nanos, count)])
-            {
-                let _ = histogram.record_n(nanos.min(HOUR), count);
-            }
+        static SCALE: LazyLock<Option<hdrhistogram::Histogram<u8>>> =
+            LazyLock::new(|| hdrhistogram::Histogram::new(2).ok());
+        let Some(scale) = SCALE.as_ref().filter(|_| count > 0) else { return };
+        let middle = scale.median_equivalent(nanos.min(HOUR));
+        let at = self.0.partition_point(|bucket| bucket.0 < middle);
+        match self.0.get_mut(at).filter(|bucket| bucket.0 == middle) {
+            Some(bucket) => bucket.1 = bucket.1.saturating_add(count),
+            None => self.0.insert(at, (middle, count)),
         }
     }
 
-    fn pack(&mut self) {
-        *self = Self { dense: None, packed: self.buckets().collect() };
-    }
-
     fn buckets(&self) -> impl Iterator<Item = (u64, u64)> + '_ {
-        let dense = self.dense.iter().flat_map(|histogram| {
-            histogram
-                .iter_recorded()
-                .map(|b| (histogram.median_equivalent(b.value_iterated_to()), b.count_at_value()))
-        });
-        dense.chain(self.packed.iter().copied())
+        self.0.iter().copied()
     }
 
     pub fn sparse(&self) -> Histogram {
@@ -74,12 +64,12 @@ impl History {
     pub fn close_interval(&mut self) {
         self.closed.push(std::mem::take(&mut self.open));
         if self.closed.len() > MAX_INTERVALS {
-            let span = |i: usize| self.closed[i - 1].seconds() + self.closed[i].seconds();
-            let shortest =
-                (1..self.closed.len() - KEPT_SHARP).min_by(|&a, &b| span(a).total_cmp(&span(b)));
-            if let Some(i) = shortest {
-                let later = self.closed.remove(i);
-                self.closed[i - 1].absorb(&later);
+            let older = self.closed.windows(2).take(MAX_INTERVALS - KEPT_SHARP);
+            let spans = older.map(|pair| pair.iter().map(Interval::seconds).sum::<f64>());
+            let shortest = spans.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |s| s.0);
+            let later = self.closed.remove(shortest + 1);
+            if let Some(earlier) = self.closed.get_mut(shortest) {
+                earlier.absorb(&later);
             }
         }
     }
@@ -89,7 +79,6 @@ impl History {
         let Some(row) = self.rows.get_mut(&id) else { return id };
         row.thread.ended = true;
         row.thread.waiting = None;
-        row.gaps.iter_mut().for_each(Hdr::pack);
         self.ended += 1;
         if self.ended <= MAX_ENDED {
             return id;
@@ -142,13 +131,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_packed_histogram_keeps_its_counts_and_takes_more() {
-        let (mut packed, mut plain) = (Hdr::default(), Hdr::default());
-        for nanos in [70, 1_234, 1_234, 5_000_000] {
-            [&mut packed, &mut plain].into_iter().for_each(|hdr| hdr.record(nanos, 3));
-            packed.pack();
-            assert_eq!(packed.sparse(), plain.sparse());
+    fn the_buckets_are_those_of_a_whole_hdrhistogram() {
+        let (mut ours, mut whole) =
+            (Hdr::default(), hdrhistogram::Histogram::<u64>::new(2).unwrap());
+        let mut rng = fastrand::Rng::with_seed(1);
+        for nanos in (0..2_000).map(|_| rng.u64(..1 << 40) >> rng.u32(..40)) {
+            ours.record(nanos, 3);
+            whole.record_n(nanos, 3).unwrap();
         }
+        let buckets = whole.iter_recorded();
+        let buckets =
+            buckets.map(|b| (whole.median_equivalent(b.value_iterated_to()), b.count_at_value()));
+        assert_eq!(ours.0, Vec::from_iter(buckets));
     }
 
     #[test]

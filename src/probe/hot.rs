@@ -69,12 +69,22 @@ impl<'a> Op<'a> {
         Self { end, hot }
     }
 
+    /// Begins a select on the hot path, if the last one chose `end` and this `is_sure` not to wait.
+    #[inline(always)]
+    pub fn begin_again(end: &'a End, is_sure: impl FnOnce() -> bool) -> Option<Self> {
+        let key = end.key.load(Relaxed);
+        (CACHE.with(|cache| cache.chosen.get()) == key && is_sure()).then_some(())?;
+        Some(Self { end, hot: Some(CACHE.with(|cache| cache.take_turn(key))?) })
+    }
+
     /// Begins a select, whose wait goes to the end that it most likely waits for.
     #[inline]
     pub fn begin_select(ends: impl Iterator<Item = &'a End>) -> Option<Self> {
         let chosen = CACHE.with(|cache| cache.chosen.get());
         let likelier = |first: &End, end: &End| end.id() == chosen || first.is_timer();
-        ends.reduce(|first, end| if likelier(first, end) { end } else { first }).map(Self::begin)
+        let end = ends.reduce(|first, end| if likelier(first, end) { end } else { first })?;
+        CACHE.with(|cache| cache.chosen.set(end.id()));
+        Some(Self::begin(end))
     }
 
     /// The operation gives up after `timeout`. That is noted off the hot path only, which every
@@ -105,39 +115,48 @@ impl<'a> Op<'a> {
         }
     }
 
-    /// Finishes a select in which an item passed at `end`.
-    #[inline]
-    pub fn finish_select(self, end: &End) {
-        if std::ptr::eq(self.end, end) {
-            CACHE.with(|cache| cache.chosen.set(end.id()));
-            self.finish(Outcome::PassedOptional);
-        } else {
-            Self::complete_selected(end, true);
-        }
+    /// Finishes a select if an item passed at the end that it began with, on the hot path.
+    #[inline(always)]
+    pub fn finish_again(self, end: &End) -> bool {
+        let counters = self.hot.filter(|_| std::ptr::eq(self.end, end));
+        counters.inspect(|counters| counters.optional.add(1)).is_some()
     }
 
-    /// Finishes a select whose `Op` is no longer at hand.
+    /// Finishes any other select.
     pub fn complete_selected(end: &End, passed: bool) {
         if !end.is_timer() {
             CACHE.with(|cache| cache.chosen.set(end.id()));
         }
+        // The countdown is 0 while anything is being timed.
+        let hot = CACHE.with(|cache| {
+            cache.counters(end.key.load(Relaxed)).filter(|_| cache.countdown.get() > 0)
+        });
         let failed = if end.side == Side::Receive { Outcome::Closed } else { Outcome::Nothing };
-        local::finish(end, if passed { Outcome::PassedOptional } else { failed });
+        match hot.filter(|_| passed) {
+            Some(counters) => counters.optional.add(1),
+            None => local::finish(end, if passed { Outcome::PassedOptional } else { failed }),
+        }
     }
 
-    pub fn start_wait(self) {
+    /// Gives the operation that is then being timed.
+    pub fn start_wait(self) -> Self {
         local::start_wait(self.end);
+        Self { hot: None, ..self }
     }
 
+    /// For one that may have been timed.
+    #[inline]
     pub fn stop_wait(self) {
-        local::stop_wait();
+        if self.hot.is_none() {
+            local::stop_wait();
+        }
     }
 
     /// Times `wait`, then finishes with the outcome that `judge` reads from its result.
     pub fn wait<R>(self, wait: impl FnOnce() -> R, judge: impl FnOnce(&R) -> Outcome) -> R {
-        self.start_wait();
+        let timed = self.start_wait();
         let result = wait();
-        self.stop_wait();
+        timed.stop_wait();
         self.finish(judge(&result));
         result
     }

@@ -13,6 +13,8 @@ use crate::recording::{ChannelId, Side, Sides};
 /// is stamped with its time. The sampler sets it, and a burst of operations clears it.
 const STAMPING: u64 = 1 << 63;
 const BURST: usize = 48;
+/// A thread with many ends shares so many stamps among them, or its cost would grow with them.
+const STAMPS_PER_THREAD: usize = 8 * BURST;
 
 /// One channel, or all the short-lived ones of a site.
 #[derive(Debug)]
@@ -117,9 +119,12 @@ impl End {
         }
     }
 
-    pub(super) fn stamp(&self, now: u64) {
+    /// For a thread that uses so many `ends`.
+    pub(super) fn stamp(&self, now: u64, ends: usize) {
+        /// One spacing takes two times.
+        const LEAST: usize = 2;
         self.stamped.fetch_add(1, Relaxed);
-        if !self.stamps.add(now) {
+        if !self.stamps.add(now, (STAMPS_PER_THREAD / ends.max(1)).max(LEAST)) {
             self.set_stamping(false);
         }
     }

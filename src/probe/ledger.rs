@@ -14,8 +14,8 @@ use super::sites::source_line;
 use super::worker::{Clocks, PauseSite, Port, Sample, Worker};
 use crate::recording::log::Log;
 use crate::recording::{
-    Handoffs, MAX_THREADS, MachineTally, Pause, PortTally, Process, Side, Sides, Tally, Thread,
-    ThreadId, ThreadTally, Usage,
+    Handoffs, Host, MAX_THREADS, MachineTally, Pause, PortTally, Process, Side, Sides, Tally,
+    Thread, ThreadId, ThreadTally, Usage,
 };
 
 /// Nanoseconds. Intervals start short and grow with the run.
@@ -31,6 +31,7 @@ struct Live {
     id: ThreadId,
     worker: Arc<Worker>,
     booked: ThreadTally,
+    clocks: Clocks,
     ports: Vec<(Arc<Port>, PortTally)>,
     items: u64,
     last_item_at: u64,
@@ -42,7 +43,8 @@ struct Live {
 pub(super) struct Ledger {
     began: u64,
     started: f64,
-    quota: Option<Option<usize>>,
+    /// As it was found for so many CPUs.
+    host: Option<(usize, Host)>,
     live: Vec<Live>,
     next_id: ThreadId,
     next_spot_check: usize,
@@ -71,7 +73,7 @@ impl Ledger {
             resident,
             began,
             started: SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64()),
-            quota: None,
+            host: None,
             live: Vec::new(),
             next_id: 0,
             next_spot_check: 0,
@@ -116,12 +118,13 @@ impl Ledger {
         self.gather(registry, true);
         // The latest events may be of channels that were made during that gathering.
         Gauge::refresh(&mut self.gauges, &registry.sites.lock().lanes);
-        let quota = *self.quota.get_or_insert_with(os::quota);
         let mut cpus = registry.cpus.lock().clone();
         if cpus.is_empty() {
             cpus.extend(os::allowed_cpus());
         }
-        let host = os::host(&cpus, quota);
+        self.host.take_if(|known| known.0 != cpus.len());
+        let (_, host) = self.host.get_or_insert_with(|| (cpus.len(), os::host(&cpus)));
+        let host = Host { lacks_load: self.load.is_unknown(), ..host.clone() };
         let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
         let [park, wake, latency] = self.handoffs.each_ref().map(Hdr::sparse);
         Process {
@@ -185,27 +188,25 @@ impl Ledger {
             live.iter().map(|thread| *thread.worker.died.lock()).collect();
         for thread in &mut live {
             let ports = thread.worker.ports.lock();
-            thread.ports.extend(
-                ports[thread.ports.len()..].iter().map(|port| (port.clone(), PortTally::default())),
-            );
+            let new = ports.iter().skip(thread.ports.len());
+            thread.ports.extend(new.map(|port| (port.clone(), PortTally::default())));
         }
         Gauge::refresh(&mut self.gauges, &registry.sites.lock().lanes);
 
         let time = now();
+        let process_cpu = book.then(os::process_cpu_time).flatten().unwrap_or(0);
         let mut unbooked = vec![Sides::<u64>::default(); self.gauges.len()];
         for (mut thread, died) in live.into_iter().zip(deaths) {
             self.take_samples(&thread);
-            self.store.take_from(thread.id, &mut thread.worker.journal.lock());
+            self.take_entries(&thread);
             if book || died.is_some() {
                 self.book(&mut thread, died);
             }
             self.observe(&mut thread, time, &mut unbooked);
             if let Some(died) = died {
                 self.bystanders.take_back(thread.worker.handle.id(), died.cpu, died.runnable);
-                let sites = thread
-                    .ports
-                    .iter()
-                    .map(|(port, _)| (self.gauges[port.channel].site(), port.side));
+                let site = |port: &Port| Some((self.gauges.get(port.channel)?.site(), port.side));
+                let sites = thread.ports.iter().filter_map(|(port, _)| site(port));
                 self.store.end(thread.id, self.history.end_thread(thread.id, sites.collect()));
             } else {
                 self.live.push(thread);
@@ -218,7 +219,9 @@ impl Ledger {
         self.resident.sample(time - self.began, &self.gauges);
         self.store.keep_within_limits();
         if book {
-            self.bystanders.look(&self.live.iter().map(|t| t.worker.handle.id()).collect(), time);
+            let measured =
+                self.live.iter().map(|thread| (thread.worker.handle.id(), thread.clocks.cpu));
+            self.bystanders.look(process_cpu, measured.collect(), time);
             self.book_machine(registry, time);
         }
     }
@@ -246,6 +249,7 @@ impl Ledger {
             let last_item_at = worker.born.wall;
             self.live.push(Live {
                 id,
+                clocks: worker.born,
                 worker,
                 booked: ThreadTally::default(),
                 ports: Vec::new(),
@@ -262,15 +266,17 @@ impl Ledger {
         for (port, booked) in &thread.ports {
             let passed = port.counters.items();
             items += passed;
-            unbooked[port.channel][port.side] += passed.saturating_sub(booked.items as u64);
+            if let Some(unbooked) = unbooked.get_mut(port.channel) {
+                unbooked[port.side] += passed.saturating_sub(booked.items as u64);
+            }
             waiting = waiting.or(port.clock.read(time).1.then_some((port.channel, port.side)));
         }
         if std::mem::replace(&mut thread.items, items) != items {
             thread.last_item_at = time;
         }
         if let Some(row) = self.history.rows.get_mut(&thread.id) {
-            let mut channels =
-                thread.ports.iter().filter(|(port, _)| !self.gauges[port.channel].is_lock());
+            let is_lock = |port: &Port| self.gauges.get(port.channel).is_some_and(Gauge::is_lock);
+            let mut channels = thread.ports.iter().filter(|(port, _)| !is_lock(port));
             row.thread.first = channels.next().map(|(port, _)| port.side);
             row.thread.waiting = waiting;
             row.thread.quiet_seconds = seconds(time.saturating_sub(thread.last_item_at));
@@ -279,11 +285,14 @@ impl Ledger {
 
     fn book(&mut self, thread: &mut Live, died: Option<Clocks>) {
         let worker = &thread.worker;
-        let clocks = died.unwrap_or_else(|| Clocks {
-            runnable: worker.handle.runnable_time().unwrap_or(0),
-            cpu: worker.handle.cpu_time().unwrap_or_else(|| worker.last_cpu.get()),
-            wall: now(),
+        let clocks = died.unwrap_or_else(|| {
+            let cpu = worker.handle.cpu_time().unwrap_or_else(|| worker.last_cpu.get());
+            let wall = now();
+            // The kernel books a wait for a core only as the thread gets one.
+            let runnable = (cpu != thread.clocks.cpu).then(|| worker.handle.runnable_time());
+            Clocks { runnable: runnable.flatten().unwrap_or(thread.clocks.runnable), cpu, wall }
         });
+        thread.clocks = clocks;
         let usage = self.history.open.threads.entry(thread.id).or_default();
         let time = thread.booked.advance_to(ThreadTally {
             alive_seconds: seconds(clocks.wall.saturating_sub(worker.born.wall)),
@@ -297,8 +306,10 @@ impl Ledger {
         for (port, booked) in &mut thread.ports {
             let added = booked.advance_to(port.totals(clocks.wall));
             unexplained -= added.wait_seconds;
-            if added != PortTally::default() {
-                self.gauges[port.channel].booked[port.side] += added.items as u64;
+            if added != PortTally::default()
+                && let Some(gauge) = self.gauges.get_mut(port.channel)
+            {
+                gauge.booked[port.side] += added.items as u64;
                 usage.ports[port.side].entry(port.channel).or_default().add(added);
                 usage.time.wait_timing_seconds += added.waits * seconds(4 * os::costs().wall_clock);
             }
@@ -333,6 +344,18 @@ impl Ledger {
         machine.add(MachineTally { host_busy_seconds, stolen_seconds, ..added });
         // A coarse clock may not have moved.
         machine.elapsed_seconds = machine.elapsed_seconds.max(1e-9);
+    }
+
+    fn take_entries(&mut self, thread: &Live) {
+        let mut journal = thread.worker.journal.lock();
+        // An entry reads the CPU clock before its operation, and after it if that waited.
+        let readings: u64 = journal.entries.iter().map(|entry| 1 + u64::from(entry.waited)).sum();
+        self.store.take_from(thread.id, &mut journal);
+        drop(journal);
+        if readings > 0 {
+            let time = &mut self.history.open.threads.entry(thread.id).or_default().time;
+            time.wait_timing_seconds += seconds(readings * os::costs().cpu_clock);
+        }
     }
 
     fn take_samples(&mut self, thread: &Live) {
@@ -397,7 +420,7 @@ impl Ledger {
         let mut checks = 0;
         for _ in 0..self.live.len() {
             self.next_spot_check = (self.next_spot_check + 1) % self.live.len();
-            let thread = &self.live[self.next_spot_check];
+            let Some(thread) = self.live.get(self.next_spot_check) else { break };
             let before = waits(thread);
             if before.1 || !thread.sleeps || thread.ports.len() < thread.worker.ports.lock().len() {
                 continue;

@@ -10,7 +10,7 @@ use super::lane::{Lane, Timetable};
 use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::sampling::{Sampling, threads};
+use super::sampling::{Sampling, runnable_time, threads};
 use super::turn::Turn;
 use super::worker::{Counters, Port, Sample, Worker};
 use super::{End, Outcome, os};
@@ -161,16 +161,10 @@ impl Poll {
 #[cold]
 #[inline(never)]
 pub(super) fn begin(end: &End) -> Option<&'static Counters> {
-    let uncached = || {
-        let countdown = CACHE.with(|cache| cache.countdown.get()).checked_sub(1)?;
-        let find = |local: &RefCell<Local>| {
-            local.try_borrow().ok()?.members.counters(end.key.load(Relaxed))
-        };
-        let counters = LOCAL.try_with(find).ok()??;
-        CACHE.with(|cache| cache.countdown.set(countdown));
-        Some(counters)
-    };
-    let counters = uncached();
+    let find =
+        |local: &RefCell<Local>| local.try_borrow().ok()?.members.counters(end.key.load(Relaxed));
+    let counters = LOCAL.try_with(find).ok().flatten();
+    let counters = counters.filter(|_| CACHE.with(|cache| cache.count_down()).is_some());
     if counters.is_none() {
         begin_measured(end);
     }
@@ -209,7 +203,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
     }
     let passed = matches!(outcome, Outcome::Passed | Outcome::PassedOptional);
     if passed && end.is_stamping() {
-        end.stamp(now());
+        end.stamp(now(), CACHE.with(|cache| cache.ends.get()));
     }
     let counted = with_local(|local| {
         if local.poll.is_some() && outcome != Outcome::Missed {
@@ -302,7 +296,7 @@ pub(super) fn start_wait(end: &End) {
                 worker: worker.clone(),
                 lane: end.lane.clone(),
                 weight: sampling.waits.take(began, &mut sampling.rng),
-                runnable: costly.then(os::runnable_time).flatten(),
+                runnable: costly.then(runnable_time).flatten(),
                 sleeps: os::sleeps(),
                 cpu: os::cpu_time().unwrap_or(0),
             }
@@ -328,7 +322,7 @@ pub(super) fn stop_wait() {
         let woken = lane.first_after_wait[wait.port.side.other()].load(Relaxed);
         // A thread that queued for a core says nothing about waking an idle one.
         let went_straight =
-            |before: u64| os::runnable_time().is_some_and(|now| now < before + SHORTEST_PARK);
+            |before: u64| runnable_time().is_some_and(|now| now < before + SHORTEST_PARK);
         if parked && (wait.began..ended).contains(&woken) && runnable.is_some_and(went_straight) {
             worker.record(Sample::WakeLatency(ended - woken));
         }

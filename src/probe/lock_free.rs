@@ -48,13 +48,15 @@ impl<const N: usize> Stamps<N> {
         Self { next: AtomicU64::new(0), times: std::array::from_fn(|_| AtomicU64::new(0)) }
     }
 
-    /// False once there is no room for another. `time` is never 0.
-    pub fn add(&self, time: u64) -> bool {
-        let slot = self.next.fetch_add(1, Relaxed);
-        if slot < N as u64 {
-            self.times[slot as usize].store(time, Relaxed);
+    /// False once it holds `most` or has no room for another. `time` is never 0.
+    pub fn add(&self, time: u64, most: usize) -> bool {
+        let slot = self.next.fetch_add(1, Relaxed) as usize;
+        self.times.get(slot).inspect(|place| place.store(time, Relaxed));
+        let has_room = slot < most.min(N).saturating_sub(1);
+        if !has_room && most < N {
+            self.next.fetch_max(N as u64, Relaxed);
         }
-        slot + 1 < N as u64
+        has_room
     }
 
     pub fn is_empty(&self) -> bool {

@@ -7,6 +7,7 @@ use std::sync::{Arc, Weak};
 
 use super::End;
 use super::cache::CACHE;
+use super::clock::now;
 use super::log::Mark;
 use super::worker::{Admit, Clocks, Counters, Port, Worker};
 use super::{OwnThread, os};
@@ -18,6 +19,7 @@ pub(super) struct Member {
     pub worker: Arc<Worker>,
     ports: HashMap<u64, Arc<Port>, BuildHasherDefault<IdHasher>>,
     pub receives: bool,
+    in_crowd: bool,
 }
 
 /// The ids of ends are our own consecutive numbers, so one multiplication spreads them.
@@ -46,12 +48,15 @@ impl Drop for Member {
         if self.origin.is_inherited() {
             return;
         }
-        let clocks = Clocks::of_this_thread();
-        self.worker.close_journal(Mark {
-            wall: clocks.wall,
-            cpu: clocks.cpu,
-            sleeps: os::sleeps(),
-        });
+        let (born, sleeps) = (self.worker.born, os::sleeps());
+        // A thread that never slept was either running or waiting to.
+        let away = || {
+            let ran = os::cpu_time().unwrap_or(0).saturating_sub(born.cpu);
+            now().saturating_sub(born.wall).saturating_sub(ran)
+        };
+        let guess = self.in_crowd.then(|| born.runnable + if sleeps == 0 { away() } else { 0 });
+        let clocks = Clocks::of_this_thread(guess);
+        self.worker.close_journal(Mark { wall: clocks.wall, cpu: clocks.cpu, sleeps });
         *self.worker.died.lock() = Some(clocks);
     }
 }
@@ -106,14 +111,17 @@ impl Members {
                 self.join(&session.filter(|session| !session.origin().is_inherited())?, None)
             }
         };
-        let member = &mut self.all[index];
+        let member = self.all.get_mut(index)?;
         let port = match member.ports.entry(end.id()) {
             Entry::Occupied(port) => port.into_mut(),
             Entry::Vacant(place) => {
                 let port = Arc::new(Port::new(end.lane.id, end.side));
                 end.users.fetch_add(1, Relaxed);
                 member.receives |= end.side == Side::Receive;
-                member.worker.ports.lock().push(port.clone());
+                let mut ports = member.worker.ports.lock();
+                ports.push(port.clone());
+                CACHE.with(|cache| cache.ends.set(ports.len()));
+                drop(ports);
                 place.insert(port)
             }
         };
@@ -163,9 +171,11 @@ impl Members {
     fn join(&mut self, session: &Arc<dyn Admit>, stage: Option<Declared>) -> usize {
         self.all.retain(|member| member.session.strong_count() > 0);
         let is_first = self.left_at.is_none();
-        let since = self.left_at.take().unwrap_or_else(Mark::thread_start);
+        let in_crowd = session.is_crowded();
+        let since = self.left_at.take();
+        let since = since.unwrap_or_else(if in_crowd { Mark::now } else { Mark::thread_start });
         let started_at = CACHE.with(|cache| cache.started_at.get());
-        let worker = Arc::new(Worker::for_this_thread(stage, started_at, since));
+        let worker = Arc::new(Worker::for_this_thread(stage, started_at, since, in_crowd));
         let mut journal = worker.journal.lock();
         journal.made_channels = CACHE.with(|cache| cache.has_made_channel.get());
         journal.queued = if is_first { worker.born.runnable } else { 0 };
@@ -177,6 +187,7 @@ impl Members {
             worker,
             ports: HashMap::default(),
             receives: false,
+            in_crowd,
         });
         self.all.len() - 1
     }

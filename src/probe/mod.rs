@@ -2,6 +2,13 @@
 //!
 //! A thread counts its own operations in `hot`, and now and then takes a sample in `local`. A
 //! session's sampler thread gathers both into a `ledger`, which can be read as a recording.
+//!
+//! It runs on the host's threads, and a host may be built to abort on a panic. So nothing here
+//! indexes or unwraps.
+#![cfg_attr(
+    not(test),
+    deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)
+)]
 
 mod cache;
 mod clock;
@@ -34,6 +41,7 @@ mod worker;
 
 use std::sync::atomic;
 
+pub(crate) use cache::Holding;
 pub(crate) use clock::note_process_start;
 pub(crate) use hot::Op;
 pub use hot::Tap;

@@ -6,6 +6,9 @@ use fastrand::Rng;
 /// Nanoseconds between samples. The first ones come faster, for the sake of short runs.
 const SPACING: f64 = 1e6;
 const EARLY_SPACING: f64 = 250e3;
+/// Events so many nanoseconds apart are all in the log, and are sampled so many times less often.
+const LOGGED: f64 = 50e3;
+const SPARSER: f64 = 4.0;
 const EARLY_SAMPLES: u32 = 200;
 const MAX_PERIOD: f64 = 16_384.0;
 
@@ -52,6 +55,8 @@ impl Pace {
         }
         self.samples = self.samples.saturating_add(1);
         let spacing = if self.is_early() { EARLY_SPACING } else { SPACING };
+        let is_logged = self.mean_nanos >= LOGGED * self.mean_events;
+        let spacing = if is_logged { SPARSER * spacing } else { spacing };
         let wanted = spacing * self.mean_events / self.mean_nanos.max(1.0);
         self.period = wanted.clamp(1.0, (self.period * 1.5).min(MAX_PERIOD));
         self.drawn = (rng.f64() * 2.0 * (self.period - 1.0) + rng.f64()) as u32;
@@ -68,7 +73,7 @@ impl Pace {
         /// More threads than this share the readings of so many, or they would fill the cores.
         const FULL_SHARES: f64 = 6.0;
         let spacing =
-            if self.is_early() { 2e6 } else { 12e6 } * (threads as f64 / FULL_SHARES).max(1.0);
+            if self.is_early() { 4e6 } else { 24e6 } * (threads as f64 / FULL_SHARES).max(1.0);
         (spacing / self.mean_nanos.max(1.0)).clamp(1.0, 16.0) as u32
     }
 }
@@ -87,7 +92,8 @@ mod tests {
 
     #[test]
     fn slow_events_are_all_timed() {
-        assert_eq!(sample(500, 2_000_000).len(), 500);
+        assert_eq!(sample(500, 4_100_000).len(), 500);
+        assert_eq!(sample(200, 1_100_000).len(), 200);
     }
 
     #[test]
@@ -110,7 +116,7 @@ mod tests {
 
     #[test]
     fn many_threads_share_the_costly_readings() {
-        let pace = Pace { mean_nanos: 2e6, ..Pace::new() };
+        let pace = Pace { mean_nanos: 4e6, ..Pace::new() };
         assert_eq!([1, 6, 60].map(|threads| pace.costly_period(threads)), [1, 1, 10]);
     }
 

@@ -13,12 +13,19 @@ pub(super) struct Resident {
     memory: Memory,
     /// The system's record of the peak as measuring began, which says nothing until it is passed.
     earlier_peak: Option<u64>,
+    pages: Option<os::Pages>,
 }
 
 impl Resident {
     /// `at` is the time since measuring began.
     pub fn sample(&mut self, at: u64, gauges: &[Gauge]) {
-        let Some(os::Pages { own, mapped, peak }) = os::resident() else { return };
+        // Once the peak is this run's, only a new one matters, and a cheaper call tells of that.
+        let rough = os::rough_peak();
+        let is_same = |pages: &os::Pages| {
+            self.earlier_peak < Some(pages.peak) && rough.is_some_and(|rough| rough <= pages.peak)
+        };
+        self.pages = self.pages.filter(is_same).or_else(os::resident);
+        let Some(os::Pages { own, mapped, peak }) = self.pages else { return };
         let is_passed = peak > *self.earlier_peak.get_or_insert(peak);
         let before = self.memory.samples.last().map_or(0, |last| last.most);
         let most = before.max(if is_passed { peak.saturating_sub(mapped) } else { own });
@@ -42,11 +49,9 @@ impl Resident {
             let apart = |a: &MemorySample, b: &MemorySample| {
                 a.at.abs_diff(b.at) as f64 / span + a.most.abs_diff(b.most) as f64 / top
             };
-            let room = |i: usize| {
-                apart(&samples[i - 1], &samples[i]) + apart(&samples[i], &samples[i + 1])
-            };
-            let closest = (1..MAX_SAMPLES).min_by(|&a, &b| room(a).total_cmp(&room(b)));
-            samples.remove(closest.unwrap_or(1));
+            let rooms = samples.array_windows().map(|[a, b, c]| apart(a, b) + apart(b, c));
+            let closest = rooms.enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+            samples.remove(closest.map_or(0, |closest| closest.0) + 1);
         }
     }
 
@@ -68,7 +73,7 @@ mod tests {
     #[test]
     fn a_quick_rise_is_kept_through_a_long_run() {
         let mut resident =
-            Resident { memory: Memory { peak: 1_000, ..Memory::default() }, earlier_peak: None };
+            Resident { memory: Memory { peak: 1_000, ..Memory::default() }, ..Resident::default() };
         for at in 0..100_000 {
             resident.add(MemorySample { at, most: 100 * at.min(10), ..MemorySample::default() });
         }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fastrand::Rng;
 
+use super::cache::Holding;
 use super::clock::now;
 use super::os;
 use super::pace::Pace;
@@ -15,6 +16,11 @@ static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 pub(super) fn threads() -> usize {
     THREADS.load(Relaxed)
+}
+
+/// For a sample. It comes from a file, which is too slow to read while others wait for a lock.
+pub(super) fn runnable_time() -> Option<u64> {
+    (!Holding::any()).then(os::runnable_time)?
 }
 
 pub(super) struct Sampling {
@@ -68,7 +74,7 @@ impl Sampling {
         let cpu = clock.saturating_sub(gap.cpu).min(wall);
         let away = gap.away.filter(|_| wall > cpu).and_then(|before| {
             let sleeps = os::sleeps().saturating_sub(before.sleeps);
-            let runnable = os::runnable_time()?.saturating_sub(before.runnable).min(wall - cpu);
+            let runnable = runnable_time()?.saturating_sub(before.runnable).min(wall - cpu);
             clock = os::cpu_time()?;
             Some(Away { runnable, sleeps, ..before })
         });
@@ -101,7 +107,7 @@ impl Sampling {
         } else {
             self.operations.costly_period(threads())
         };
-        let runnable = (self.rng.u32(..period) == 0).then(os::runnable_time).flatten();
+        let runnable = (self.rng.u32(..period) == 0).then(runnable_time).flatten();
         let away = runnable.map(|runnable| Away {
             weight: weight * period,
             runnable,

@@ -1,8 +1,8 @@
 //! One set of measured channels, and the thread that samples them.
 
-use std::panic::AssertUnwindSafe;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock, Weak};
+use std::thread::Thread;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use super::cache::suspended;
 use super::clock::{now, seconds};
 use super::ledger::Ledger;
+use super::log::MAX_LOGS;
 use super::registry::Registry;
 use super::sites::{self, Ends, Spec};
 use super::worker::{Admit, Worker};
@@ -17,8 +18,10 @@ use super::{End, OwnThread, local, os, rehearsal};
 use crate::recording::{Decision, Declared, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
-/// Past this many threads that the sampler has not yet seen, a new one does its job.
-const MAX_ARRIVALS: usize = 1_024;
+/// So many threads that the sampler has not yet seen wake it. Past the second number, a new one
+/// does its job.
+const MANY_ARRIVALS: usize = 128;
+const MAX_ARRIVALS: usize = 512;
 
 /// Which run is over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +47,8 @@ pub(crate) struct Session {
     id: u64,
     origin: os::Origin,
     began: u64,
+    sampler: OnceLock<Thread>,
+    admitted: AtomicUsize,
     registry: Registry,
     ledger: Mutex<Ledger>,
     decisions: Mutex<Vec<Decision>>,
@@ -60,13 +65,15 @@ impl Session {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             origin: os::Origin::here(),
             began,
+            sampler: OnceLock::new(),
+            admitted: AtomicUsize::new(0),
             registry: Registry::default(),
             ledger: Mutex::new(Ledger::new(began)),
             decisions: Mutex::default(),
         });
         let weak = Arc::downgrade(&session);
-        let sampler = OwnThread::Measuring.builder();
-        sampler.spawn(move || std::panic::catch_unwind(AssertUnwindSafe(|| sample(&weak)))).ok()?;
+        let sampler = OwnThread::Measuring.builder().spawn(move || sample(&weak)).ok()?;
+        session.sampler.get_or_init(|| sampler.thread().clone());
         Some(session)
     }
 
@@ -81,12 +88,10 @@ impl Session {
 
     /// The ends for a new channel.
     pub fn open(self: &Arc<Self>, spec: Spec<'_>) -> Ends {
-        if self.is_inherited() {
-            return End::pair(0, Weak::<Self>::new(), None);
-        }
-        suspended(|| {
-            sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec)
-        })
+        let open =
+            || sites::open(&self.registry.sites, self.id, &|| Arc::downgrade(self) as _, spec);
+        let ends = (!self.is_inherited()).then(|| suspended(open)).flatten();
+        ends.unwrap_or_else(|| End::pair(0, Weak::<Self>::new(), None))
     }
 
     /// Whether any thread is in the middle of `open`.
@@ -175,7 +180,12 @@ impl Admit for Session {
         self.origin
     }
 
+    fn is_crowded(&self) -> bool {
+        self.admitted.load(Ordering::Relaxed) > MAX_LOGS
+    }
+
     fn admit(&self, worker: Arc<Worker>) {
+        self.admitted.fetch_add(1, Ordering::Relaxed);
         let allowed = os::allowed_cpus();
         self.registry.cpus.lock().extend(allowed);
         let waiting = {
@@ -183,10 +193,12 @@ impl Admit for Session {
             arrivals.push(worker);
             arrivals.len()
         };
+        if waiting == MANY_ARRIVALS {
+            self.sampler.get().inspect(|sampler| sampler.unpark());
+        }
         if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
         {
-            // This is the sampler's work on a thread of the host, which a fault of ours must not end.
-            let _ = std::panic::catch_unwind(AssertUnwindSafe(|| ledger.tick(&self.registry)));
+            ledger.tick(&self.registry);
         }
     }
 }
@@ -213,6 +225,7 @@ fn sample(session: &Weak<Session>) {
         ticks += 1;
         // The first tick pays for setting up, and early ones may cost more than their share.
         let rest = if ticks == 1 { 0 } else { (cost * REST).min(age / 12).min(LONGEST_REST) };
-        std::thread::sleep(Duration::from_nanos((age / 16).clamp(FIRST_TICK, LAST_TICK).max(rest)));
+        let pause = (age / 16).clamp(FIRST_TICK, LAST_TICK).max(rest);
+        std::thread::park_timeout(Duration::from_nanos(pause));
     }
 }

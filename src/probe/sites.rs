@@ -111,7 +111,12 @@ thread_local!(static RECENT: RefCell<Vec<Recent>> = const { RefCell::new(Vec::ne
 const MAX_RECENT: usize = 8;
 
 /// The ends for a new channel of the session with the number `id`.
-pub(super) fn open(sites: &Mutex<Sites>, id: u64, session: Owner<'_>, spec: Spec<'_>) -> Ends {
+pub(super) fn open(
+    sites: &Mutex<Sites>,
+    id: u64,
+    session: Owner<'_>,
+    spec: Spec<'_>,
+) -> Option<Ends> {
     let same = |recent: &&Recent| {
         std::ptr::eq(recent.location, spec.location)
             && (recent.session, recent.item_bytes) == (id, spec.item_bytes)
@@ -119,13 +124,14 @@ pub(super) fn open(sites: &Mutex<Sites>, id: u64, session: Owner<'_>, spec: Spec
     };
     let known = RECENT.try_with(|all| Some(all.try_borrow().ok()?.iter().find(same)?.ends.clone()));
     if let Ok(Some(ends)) = known {
-        return ends;
+        return Some(ends);
     }
     CACHE.with(|cache| cache.has_made_channel.set(true));
     let (ends, folded) = {
         let mut sites = sites.lock();
         let lane = sites.lane_for(spec, session);
-        (sites.lanes[lane].ends.clone(), sites.lanes[lane].channel.folded)
+        let entry = sites.lanes.get(lane)?;
+        (entry.ends.clone(), entry.channel.folded)
     };
     if folded {
         let _ = RECENT.try_with(|all| {
@@ -136,7 +142,7 @@ pub(super) fn open(sites: &Mutex<Sites>, id: u64, session: Owner<'_>, spec: Spec
             all.insert(0, Recent { session: id, location, name, item_bytes, ends: ends.clone() });
         });
     }
-    ends
+    Some(ends)
 }
 
 impl Sites {
@@ -158,10 +164,11 @@ impl Sites {
         let is_free = |entry: &Entry| {
             entry.handles() == Sides::default() && entry.channel.capacity == spec.capacity
         };
-        let free = site.lanes.iter().copied().find(|&lane| is_free(&self.lanes[lane]));
+        let free =
+            site.lanes.iter().copied().find(|&lane| self.lanes.get(lane).is_some_and(is_free));
         let folds = overflow
             || site.made > MAX_CHANNELS_PER_SITE
-            || match free.map(|lane| &self.lanes[lane]) {
+            || match free.and_then(|lane| self.lanes.get(lane)) {
                 Some(entry) => {
                     entry.uses >= ONE_SHOT_USES
                         && entry.ends.receive.stamped.load(Relaxed) <= entry.uses
@@ -172,9 +179,11 @@ impl Sites {
                         || self.lanes.len() >= MAX_CHANNELS - 2 * MAX_SITES
                 }
             };
-        if let (Some(lane), false) = (free, folds) {
-            self.lanes[lane].uses += 1;
-            self.lanes[lane].making += spec.making;
+        if let (Some(lane), false) = (free, folds)
+            && let Some(entry) = self.lanes.get_mut(lane)
+        {
+            entry.uses += 1;
+            entry.making += spec.making;
             return lane;
         }
         let lane = self.lanes.len();

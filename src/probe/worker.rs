@@ -15,6 +15,9 @@ use crate::recording::log::{Counted, Entry, Event};
 use crate::recording::{ChannelId, Declared, MAX_PAUSES, PauseKind, PortTally, Side};
 
 const SAMPLE_ROOM: usize = 256;
+/// Nanoseconds. Among very many threads, one that has run for less than this is not asked how long
+/// it waited for a core: that takes as long as to start it.
+const BRIEF: u64 = 1_000_000;
 
 /// A counter with one writer, which therefore needs no locked instruction.
 #[derive(Debug, Default)]
@@ -207,9 +210,11 @@ pub(super) struct Clocks {
 }
 
 impl Clocks {
-    pub fn of_this_thread() -> Self {
+    /// `guess` stands in for the wait for a core, if the thread is a brief one in a crowd.
+    pub fn of_this_thread(guess: Option<u64>) -> Self {
+        let guess = guess.filter(|_| os::cpu_time() < Some(BRIEF));
         Self {
-            runnable: os::runnable_time().unwrap_or(0),
+            runnable: guess.or_else(os::runnable_time).unwrap_or(0),
             cpu: os::cpu_time().unwrap_or(0),
             wall: now(),
         }
@@ -265,6 +270,7 @@ impl Worker {
         stage: Option<Declared>,
         started_at: Option<&'static Location<'static>>,
         since: Mark,
+        in_crowd: bool,
     ) -> Self {
         Self {
             name: std::thread::current().name().map(str::to_owned),
@@ -276,9 +282,9 @@ impl Worker {
             last_cpu: Count::default(),
             probing: Count::default(),
             ports: Mutex::default(),
-            samples: Mutex::new(Vec::with_capacity(SAMPLE_ROOM)),
+            samples: Mutex::default(),
             journal: Mutex::new(Journal::new(since)),
-            born: Clocks::of_this_thread(),
+            born: Clocks::of_this_thread(in_crowd.then_some(0)),
         }
     }
 
@@ -309,7 +315,7 @@ impl Worker {
         time
     }
 
-    /// Never waits and never allocates: a sample that does not fit is dropped.
+    /// Never waits: a sample that does not fit is dropped.
     pub fn record(&self, sample: Sample) {
         if let Some(mut samples) =
             self.samples.try_lock().filter(|samples| samples.len() < SAMPLE_ROOM)
@@ -325,4 +331,7 @@ pub(super) trait Admit: std::fmt::Debug + Send + Sync {
     fn admit(&self, worker: Arc<Worker>);
 
     fn origin(&self) -> os::Origin;
+
+    /// Whether it has had more threads than a log holds.
+    fn is_crowded(&self) -> bool;
 }

@@ -52,15 +52,27 @@ pub(crate) struct Host {
     pub os: String,
     pub cpu: String,
     pub memory_bytes: u64,
-    /// What affinity and quota allow.
+    /// What affinity and quota allow, rounded up.
     pub cores: usize,
     /// The CPUs that the process may be put on; more than `cores` under a quota.
     pub cpus: usize,
+    /// A quota that is less than `cores`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quota: Option<f64>,
+    /// If `cores` are hyper-threads of fewer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub physical_cores: Option<usize>,
     pub tick_seconds: f64,
     /// How long crossbeam spins before it yields.
     pub spin_seconds: f64,
     pub has_cpu_times: bool,
     pub has_runnable_times: bool,
+    /// The system's count of idle time stands still or is missing, so other processes are not seen.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_load: bool,
+    /// The process may not see what its own threads sleep in.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_spot_checks: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -72,7 +72,7 @@ tally! {
         seen_on_futex: "Those that found it waiting for another thread",
         seen_on_timer: "Those that found it waiting for a timer",
         sampling_seconds: "Time spent sampling services",
-        wait_timing_seconds: "Estimated CPU time spent timing waits",
+        wait_timing_seconds: "Estimated CPU time spent timing waits and keeping the log",
     }
 }
 

@@ -7,6 +7,7 @@ mod files;
 mod inference;
 #[path = "../support/logged.rs"]
 mod logged;
+mod machines;
 mod memory;
 mod rendering;
 mod replay;

@@ -232,6 +232,51 @@ fn a_polling_loop_counts_as_waiting() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn no_file_is_read_while_a_measured_mutex_is_held() {
+    let reads = || {
+        let counts = std::fs::read_to_string("/proc/thread-self/io").ok()?;
+        counts.lines().find_map(|line| line.strip_prefix("syscr: ")?.parse::<u64>().ok())
+    };
+    let advisor = Advisor::new();
+    let ((sender, _receiver), lock) = (advisor.unbounded("items"), advisor.mutex("lock", ()));
+    let _held = lock.lock();
+    let [Some(first), Some(second)] = [reads(), reads()] else { return };
+    for item in 0..100 {
+        thread::sleep(Duration::from_millis(2));
+        sender.send(item).unwrap();
+    }
+    assert_eq!(reads(), Some(second + (second - first)));
+}
+
+#[test]
+fn a_thread_for_each_item_loses_no_count_once_there_are_too_many_to_log() {
+    let advisor = Advisor::new();
+    let (sender, receiver) = advisor.bounded("items", 1);
+    for item in 0..3_000 {
+        thread::scope(|threads| drop(threads.spawn(|| sender.send(item))));
+        assert_eq!(receiver.recv(), Ok(item));
+    }
+    assert_eq!(counts(&advisor, "items"), (3_000, 3_000));
+}
+
+#[test]
+fn a_select_counts_each_item_where_it_passed_however_its_cases_take_turns() {
+    let advisor = Advisor::new();
+    let [(left, lefts), (right, rights)] = ["left", "right"].map(|name| advisor.bounded(name, 1));
+    for item in 0..300_000 {
+        let sender = if item % 5 < 3 { &left } else { &right };
+        stagewise::select! { send(sender, item) -> sent => sent.unwrap() }
+        let received = stagewise::select! { recv(lefts) -> got => got, recv(rights) -> got => got };
+        assert_eq!(received, Ok(item));
+    }
+    assert_eq!(
+        ["left", "right"].map(|name| counts(&advisor, name)),
+        [(180_000, 180_000), (120_000, 120_000)]
+    );
+}
+
+#[test]
 fn a_measured_mutex_excludes_and_counts() {
     let advisor = Advisor::new();
     let total = advisor.mutex("total", 0);

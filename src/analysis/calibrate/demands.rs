@@ -37,6 +37,7 @@ pub(super) fn workload(calibration: &Calibration<'_>) -> Option<Workload> {
         links: (0..shape.roles.len()).map(|l| link(calibration, l)).collect(),
         locks: Vec::new(),
         cores: process.host.cores,
+        throttle: super::throttle::throttle(process),
         background: calibration.rivals().total(),
         delegated: None,
         tick: process.host.tick_seconds,

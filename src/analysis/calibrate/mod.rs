@@ -16,6 +16,7 @@ mod locks;
 mod scaling;
 mod shape;
 mod split;
+mod throttle;
 mod times;
 mod window;
 pub(crate) mod workload;
@@ -27,6 +28,7 @@ pub(crate) use layout::{Layout, Link};
 pub(crate) use scaling::{Holder, STEP, Sample, Scaling, Stretch};
 pub(crate) use shape::{Role, Shape};
 pub(crate) use split::{Observed, Split};
+pub(crate) use throttle::throttle;
 pub(crate) use window::Window;
 pub(crate) use workload::Workload;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{InFlight, Scaling};
 use crate::model::INSTANT;
-use crate::model::sim::{Handoff, Time};
+use crate::model::sim::{Handoff, Throttle, Time};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Workload {
@@ -13,6 +13,7 @@ pub(crate) struct Workload {
     pub links: Vec<Link>,
     pub locks: Vec<Lock>,
     pub cores: usize,
+    pub throttle: Option<Throttle>,
     /// Cores that go to other processes, to polling and to threads that use no channel.
     pub background: f64,
     pub delegated: Option<Delegated>,
@@ -195,7 +196,9 @@ impl Workload {
     pub fn free_cores(&self) -> f64 {
         let cores = self.cores as f64;
         let rivals = self.background - self.delegated.unwrap_or_default().cores;
-        (cores - rivals).max(cores / (1.0 + rivals)).min(cores)
+        let throttle = self.throttle.filter(|throttle| throttle.cores == self.cores);
+        let worth = throttle.map_or(cores, |throttle| throttle.worth);
+        (worth - rivals).max(worth / (1.0 + rivals)).min(worth)
     }
 
     /// The links that carry items from one stage to another.

@@ -111,6 +111,10 @@ pub(crate) enum Finding {
     },
     NoCpuTimes,
     NoRunnableTimes,
+    NoLoad,
+    NoSpotChecks,
+    /// The run used all of a quota of so many cores.
+    Throttled(f64),
     /// The run is limited by one item, or would be with the advice.
     LongItem {
         stage: usize,
@@ -190,8 +194,10 @@ impl Finding {
             Self::FewBuffers { .. } => WarningKind::FewBuffers,
             Self::MovingBottleneck { .. } => WarningKind::MovingBottleneck,
             Self::Unsteady { .. } => WarningKind::Unsteady,
-            Self::OtherProcesses { .. } => WarningKind::CoresTaken,
-            Self::NoCpuTimes | Self::NoRunnableTimes => WarningKind::MissingClocks,
+            Self::OtherProcesses { .. } | Self::Throttled(_) => WarningKind::CoresTaken,
+            Self::NoCpuTimes | Self::NoRunnableTimes | Self::NoLoad | Self::NoSpotChecks => {
+                WarningKind::MissingClocks
+            }
             Self::Mismatch { .. }
             | Self::ReplayMismatch { .. }
             | Self::NotReplayed(_)

@@ -3,6 +3,7 @@
 use super::Finding;
 use crate::analysis::calibrate::{Calibration, Split};
 use crate::analysis::steady::Solution;
+use crate::recording::Interval;
 
 /// A stage that serves for this share of a block is its limit, if no other comes near.
 const CLEARLY_BUSY: f64 = 0.85;
@@ -12,6 +13,8 @@ const CLEARLY_IDLE: f64 = 0.65;
 const NOTABLE_OTHERS: f64 = 0.12;
 /// Cores. Less is what a runtime's own threads and start-up take.
 const NOTABLE_UNSEEN: f64 = 0.2;
+/// A run that uses this share of its quota on average is throttled in some periods.
+const USED_UP: f64 = 0.9;
 
 /// Stages that no chain of measured channels joins.
 pub(super) fn pieces(calibration: &Calibration<'_>) -> Option<Finding> {
@@ -60,6 +63,11 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
 pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Finding> {
     let (rivals, host) = (calibration.rivals(), &calibration.process.host);
     let (others, unseen) = (rivals.other_processes, rivals.unseen_threads);
+    let steady = &calibration.layout.intervals[calibration.window.intervals.clone()];
+    let machine = Interval::sum_machine(steady);
+    let used = machine.cpu_seconds / machine.elapsed_seconds;
+    let sleeps =
+        calibration.observed.iter().any(|stage| stage.split.off_core > stage.split.on_core);
     let missing_clock = match (host.has_cpu_times, host.has_runnable_times) {
         (false, _) => Some(Finding::NoCpuTimes),
         (true, false) => Some(Finding::NoRunnableTimes),
@@ -69,7 +77,10 @@ pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Find
         (others > NOTABLE_OTHERS * host.cores as f64)
             .then_some(Finding::OtherProcesses { cores: others }),
         (unseen > NOTABLE_UNSEEN).then_some(Finding::UnseenThreads { cores: unseen }),
+        host.quota.filter(|quota| used >= USED_UP * quota).map(Finding::Throttled),
         missing_clock,
+        host.lacks_load.then_some(Finding::NoLoad),
+        (host.lacks_spot_checks && sleeps).then_some(Finding::NoSpotChecks),
     ]
     .into_iter()
     .flatten()

@@ -11,9 +11,9 @@ use super::in_flight::{self, Keeper};
 use super::offers::Offerings;
 use super::run::Run;
 use super::{gates, open_ends};
-use crate::analysis::calibrate::{Calibration, InFlight, Stretch, handoff_costs};
-use crate::model::sim::Machine;
+use crate::analysis::calibrate::{Calibration, InFlight, Stretch, handoff_costs, throttle};
 use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
+use crate::model::sim::{Machine, Throttle};
 use crate::recording::Side;
 
 /// Capacities up to this shape the hand-offs, so they stay as they are when items are thinned.
@@ -142,6 +142,8 @@ pub(super) fn program(
         cores: changes.cores.unwrap_or(host.cores) as f64,
         tick: host.tick_seconds,
         handoff: handoff_costs(calibration),
+        throttle: throttle(calibration.process)
+            .map(|throttle| Throttle { burst: throttle.burst / run.scale, ..throttle }),
     };
     let (crews, origins) = crews.into_iter().unzip();
     let program = Program {

@@ -62,6 +62,7 @@ pub(super) fn system(workload: &Workload, analytic: &Analytic) -> System {
         cores: workload.cores as f64,
         tick: workload.tick,
         handoff: workload.handoff.clone(),
+        throttle: workload.throttle,
     };
     System { machine: Some(machine), nodes, queues }
 }

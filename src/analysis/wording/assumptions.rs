@@ -8,6 +8,11 @@ use crate::text::plural;
 pub(crate) fn assumption(assumed: &Assumed) -> Assumption {
     let Assumed { kind, stage, at_once, .. } = assumed;
     let message = match kind {
+        _ if let Some(physical) = assumed.sharing => format!(
+            "{at_once} workers of `{stage}` share {} as hyper-threads, of which a core's second \
+             adds a quarter. No run has shown that.",
+            plural(physical, "core")
+        ),
         AssumptionKind::OutsideKeepsUp => {
             format!("What `{stage}` waits for can serve {at_once} at once. No run has shown that.")
         }

@@ -277,6 +277,17 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
         ),
         Finding::NoCpuTimes => missing_clock("CPU time per thread"),
         Finding::NoRunnableTimes => missing_clock("time spent waiting for a core"),
+        Finding::NoLoad => missing_clock("the load of other processes"),
+        Finding::NoSpotChecks => {
+            "This process may not see what its threads sleep on, as when it is \
+             not dumpable. A wait for a lock then looks like one for a device."
+                .into()
+        }
+        Finding::Throttled(quota) => format!(
+            "The run used up its CPU quota of {} cores, and its threads were stopped for that. \
+             Raise the quota: more threads cannot compute more.",
+            number(quota)
+        ),
         Finding::Mismatch { modelled, observed } => format!(
             "As recorded, the model gives {} items/s and {} were observed. Something is missing \
              from it, so a change is predicted relative to what was observed, and the ranges are wide.",

@@ -111,8 +111,18 @@ macro_rules! __select_on_raw {
         $may_wait:literal [$($timeout:tt $default:tt)?]
     ) => {{
         let watch = if false $(|| $crate::__private::Case::probe($handle).is_on())* {
-            let may_wait = $may_wait $(&& !$crate::__private::Case::is_sure($handle))*;
-            $crate::__private::Watch::begin(&[$($crate::__private::Case::probe($handle)),*], may_wait)
+            let again = ::core::option::Option::None;
+            $(let again = match again {
+                ::core::option::Option::None => $crate::__private::Watch::again($handle, $may_wait),
+                found => found,
+            };)*
+            match again {
+                ::core::option::Option::Some(watch) => watch,
+                ::core::option::Option::None => {
+                    let may_wait = $may_wait $(&& !$crate::__private::Case::is_sure($handle))*;
+                    $crate::__private::Watch::begin(&[$($crate::__private::Case::probe($handle)),*], may_wait)
+                }
+            }
         } else {
             $crate::__private::Watch::OFF
         };
@@ -123,12 +133,12 @@ macro_rules! __select_on_raw {
                 $body
             },)*
             $(default $timeout => {
-                watch.missed();
+                watch.missed($may_wait);
                 $default
             },)?
         }
     }};
-    (@recv $watch:ident, $probe:expr, $passed:expr) => { $watch.received($probe, $passed) };
+    (@recv $watch:ident, $probe:expr, $passed:expr) => { $watch.received(|| $probe, $passed) };
     (@send $watch:ident, $probe:expr, $passed:expr) => { $probe.count($passed) };
 }
 

@@ -80,7 +80,7 @@ impl<'a> Select<'a> {
     /// Chooses a ready operation without waiting. The operation must then be completed.
     pub fn try_select(&mut self) -> Result<SelectedOperation<'a>, TrySelectError> {
         let watch = self.begin(false);
-        Self::selected(watch, self.inner.try_select())
+        Self::selected(watch, self.inner.try_select(), false)
     }
 
     /// Waits for a ready operation. The operation must then be completed.
@@ -149,19 +149,20 @@ impl<'a> Select<'a> {
     ) -> Result<SelectedOperation<'a>, E> {
         let watch = self.begin(false);
         match self.is_measured().then(|| self.inner.try_select().ok()).flatten() {
-            Some(operation) => Self::selected(watch, Ok(operation)),
-            None => Self::selected(watch.timed(), wait(&mut self.inner)),
+            Some(operation) => Self::selected(watch, Ok(operation), false),
+            None => Self::selected(watch.timed(), wait(&mut self.inner), true),
         }
     }
 
     fn selected<E>(
         watch: Watch<'a>,
         chosen: Result<raw::SelectedOperation<'a>, E>,
+        has_waited: bool,
     ) -> Result<SelectedOperation<'a>, E> {
         chosen
             .map(|inner| SelectedOperation { inner })
             .inspect(|_| watch.chose())
-            .inspect_err(|_| watch.missed())
+            .inspect_err(|_| watch.missed(has_waited))
     }
 
     fn ready_by<E>(
@@ -170,7 +171,7 @@ impl<'a> Select<'a> {
     ) -> Result<usize, E> {
         // Even `try_ready` spins and yields, so it is timed too.
         let watch = self.begin(true);
-        wait(&mut self.inner).inspect(|_| watch.chose()).inspect_err(|_| watch.missed())
+        wait(&mut self.inner).inspect(|_| watch.chose()).inspect_err(|_| watch.missed(true))
     }
 }
 

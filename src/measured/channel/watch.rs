@@ -51,7 +51,7 @@ impl<T> Case for Receiver<T> {
         Probe(self.tap.end())
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_sure(&self) -> bool {
         self.tap.end().is_some_and(|end| end.is_sure_of(!self.is_empty(), || self.len()))
     }
@@ -80,59 +80,60 @@ impl<T> Case for Sender<T> {
 
 /// A select in progress. It has no destructor, so a case's body may drop the handles.
 #[derive(Clone, Copy, Debug)]
-pub struct Watch<'a> {
-    op: Option<Op<'a>>,
-    timed: bool,
-}
+pub struct Watch<'a>(Option<Op<'a>>);
 
 impl<'a> Watch<'a> {
     /// For a select with no measured handle.
-    pub const OFF: Self = Self { op: None, timed: false };
+    pub const OFF: Self = Self(None);
+
+    /// The cheap start, if the last select chose `case` and this one will not wait.
+    #[inline(always)]
+    pub fn again(case: &'a impl Case, may_wait: bool) -> Option<Self> {
+        Op::begin_again(case.probe().0?, || !may_wait || case.is_sure()).map(|op| Self(Some(op)))
+    }
 
     /// Starts measuring; with `may_wait`, also the clock.
-    #[inline]
+    #[inline(never)]
     pub fn begin(cases: &[Probe<'a>], may_wait: bool) -> Self {
-        let op = Op::begin_select(cases.iter().filter_map(|case| case.0));
-        let watch = Self { op, timed: false };
+        let watch = Self(Op::begin_select(cases.iter().filter_map(|case| case.0)));
         if may_wait { watch.timed() } else { watch }
     }
 
     #[inline]
     pub(super) fn timed(self) -> Self {
-        self.op.inspect(|op| op.start_wait());
-        Self { timed: true, ..self }
-    }
-
-    #[inline]
-    fn stop(self) -> Option<Op<'a>> {
-        self.op.inspect(|op| {
-            if self.timed {
-                op.stop_wait();
-            }
-        })
+        Self(self.0.map(Op::start_wait))
     }
 
     /// The select chose to receive from `case`.
-    #[inline]
-    pub fn received(self, case: Probe<'_>, passed: bool) {
-        match (self.stop(), case.0) {
-            (Some(op), Some(end)) if passed => op.finish_select(end),
-            (Some(_), Some(end)) => Op::complete_selected(end, false),
-            (Some(op), None) => op.finish(Outcome::Nothing),
-            (None, _) => {}
+    #[inline(always)]
+    pub fn received(self, case: impl FnOnce() -> Probe<'a>, passed: bool) {
+        #[inline(never)]
+        fn finish(op: Op<'_>, case: Probe<'_>, passed: bool) {
+            op.stop_wait();
+            match case.0 {
+                Some(end) => Op::complete_selected(end, passed),
+                None => op.finish(Outcome::Nothing),
+            }
+        }
+        if let Some(op) = self.0 {
+            let case = case();
+            if !(passed && case.0.is_some_and(|end| op.finish_again(end))) {
+                finish(op, case, passed);
+            }
         }
     }
 
     /// The select is over; [`Probe::count`] follows for what it chose.
     #[inline]
     pub fn chose(self) {
-        self.stop();
+        self.0.inspect(|op| op.stop_wait());
     }
 
-    /// The select chose nothing.
+    /// The select chose nothing, after a wait or at once.
     #[inline]
-    pub fn missed(self) {
-        self.stop()
-            .inspect(|op| op.finish(if self.timed { Outcome::TimedOut } else { Outcome::Missed }));
+    pub fn missed(self, has_waited: bool) {
+        self.chose();
+        let outcome = if has_waited { Outcome::TimedOut } else { Outcome::Missed };
+        self.0.inspect(|op| op.finish(outcome));
     }
 }

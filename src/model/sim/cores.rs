@@ -84,6 +84,14 @@ impl Cores {
         !self.idle.is_empty()
     }
 
+    pub fn busy(&self) -> usize {
+        self.cores.len() - self.idle.len()
+    }
+
+    pub fn running(&self) -> Vec<usize> {
+        self.cores.iter().filter_map(|core| core.running).collect()
+    }
+
     pub fn any_waiting(&self) -> bool {
         self.waiting > 0
     }

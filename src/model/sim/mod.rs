@@ -15,7 +15,9 @@ mod system;
 
 pub(crate) use draw::{Shape, Time};
 use engine::Engine;
-pub(crate) use system::{Call, Handoff, Hold, Machine, Node, Outcome, Output, Queue, System};
+pub(crate) use system::{
+    Call, Handoff, Hold, Machine, Node, Outcome, Output, Queue, System, Throttle,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Effort {

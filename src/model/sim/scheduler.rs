@@ -10,13 +10,16 @@ use fastrand::Rng;
 
 use super::cores::{Cores, Placed};
 use super::draw::Sampler;
-use super::{Handoff, Machine};
+use super::{Handoff, Machine, Throttle};
 
 /// crossbeam spins, then yields four times, then parks. The spinning is taken in two steps.
 const SPINS: u8 = 2;
 const YIELDS: u8 = 4;
 /// The measured spin holds the four yields with nobody to yield to, which take about half of it.
 const PAUSING: f64 = 0.5;
+
+/// Core-seconds. Threads are not stalled for a smaller debt, which would be at every event.
+const LEAST_DEBT: f64 = 50e-6;
 
 /// Stands in an event for the scheduler's tick.
 const TICK: u32 = u32::MAX;
@@ -44,6 +47,9 @@ pub(super) struct Scheduler {
     latency: Sampler,
     /// How much longer work takes because the last core is only a fraction of one.
     stretch: f64,
+    throttle: Option<Throttle>,
+    /// Core-seconds that the throttle still allows.
+    allowance: f64,
     tick: f64,
     ticking: bool,
     pending: BinaryHeap<Reverse<(u64, u32, u32)>>,
@@ -71,6 +77,8 @@ impl Scheduler {
             latency: Sampler::new(&handoff.latency, 1.0),
             handoff,
             stretch: machine.map_or(1.0, |m| m.cores.ceil() / m.cores),
+            throttle: machine.and_then(|m| m.throttle.filter(|t| t.cores as f64 == m.cores)),
+            allowance: 0.0,
             tick: machine.map_or(0.0, |m| m.tick.max(least_tick).max(1e-9)),
             ticking: false,
             pending: BinaryHeap::new(),
@@ -84,8 +92,12 @@ impl Scheduler {
             if who != TICK && version != self.threads[who as usize].version {
                 continue;
             }
-            self.now = f64::from_bits(time);
             self.events += 1;
+            if self.stalls_before(f64::from_bits(time)) {
+                self.pending.push(Reverse((time, who, version)));
+                continue;
+            }
+            self.now = f64::from_bits(time);
             if who == TICK {
                 self.on_tick();
             } else if self.threads[who as usize].asleep {
@@ -95,6 +107,26 @@ impl Scheduler {
             }
             return Some(Turn::Own);
         }
+    }
+
+    /// Holds up the running threads, if they would use more than the throttle allows until `time`.
+    fn stalls_before(&mut self, time: f64) -> bool {
+        let (Some(throttle), Some(cores)) = (self.throttle, &self.cores) else { return false };
+        let busy = cores.busy() as f64;
+        let left = self.allowance + (throttle.worth - busy) * (time - self.now);
+        // Rounding must not pass for a debt, however long the run.
+        if left >= -LEAST_DEBT.max(time * f64::EPSILON.sqrt()) || busy == 0.0 {
+            self.allowance = left.min(throttle.burst.max(self.allowance));
+            return false;
+        }
+        // A stalled thread keeps its core and uses none of the allowance.
+        let stall = -left / throttle.worth;
+        self.allowance += busy * stall;
+        for thread in cores.running() {
+            self.interrupt(thread);
+            self.resume(thread, stall);
+        }
+        true
     }
 
     /// Changes when the thread loses its core, as it may to one that it wakes.

@@ -16,11 +16,23 @@ pub(crate) struct Machine {
     /// Seconds between the scheduler's ticks; 0 for ideal, even sharing.
     pub tick: f64,
     pub handoff: Handoff,
+    pub throttle: Option<Throttle>,
+}
+
+/// Cores that each run at full speed alone, but give less together: under a quota, or as
+/// hyper-threads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Throttle {
+    /// It holds for a machine of so many, which together do the work of `worth`.
+    pub cores: usize,
+    pub worth: f64,
+    /// Core-seconds that may be saved up and spent on top.
+    pub burst: f64,
 }
 
 impl Machine {
     pub fn frictionless(cores: f64) -> Self {
-        Self { cores, tick: 0.0, handoff: Handoff::default() }
+        Self { cores, tick: 0.0, handoff: Handoff::default(), throttle: None }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Follows the CPU time of the threads that use no measured channel, and of child processes.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use crate::probe::OwnThread;
 use crate::probe::os::{self, ThreadHandle};
@@ -62,12 +62,38 @@ impl Bystanders {
         *seen = Seen { cpu: cpu.max(seen.cpu), settled: cpu, runnable };
     }
 
-    /// Reads every thread's clock. Those in `measured` keep a log of their own.
-    pub fn look(&mut self, measured: &BTreeSet<u64>, time: u64) {
+    /// `process` is its CPU clock. `measured` are the threads that keep a log of their own, with
+    /// their clocks, read after it so that what they did meanwhile is not taken for a brief thread.
+    pub fn look(&mut self, process: u64, mut measured: BTreeMap<u64, u64>, time: u64) {
         let from = std::mem::replace(&mut self.last_look, time).min(time.saturating_sub(1));
-        let work = |cpu, runnable| Work { from, to: time, cpu, runnable };
-        // Before the threads, so that what they do meanwhile is not taken for a brief thread.
-        let process = os::process_cpu_time().unwrap_or(0);
+        let stretch = Work { from, to: time, cpu: 0, runnable: 0 };
+        if OwnThread::is_current() {
+            measured.insert(ThreadHandle::current().id(), os::cpu_time().unwrap_or(0));
+        }
+        let since_seen = |(id, cpu): (&u64, &u64)| {
+            cpu.saturating_sub(self.seen.get(id).map_or(0, |seen| seen.cpu))
+        };
+        let explained = self.accounted + measured.iter().map(since_seen).sum::<u64>();
+        // Listing the threads is the dearest part of a tick, and most often finds nothing.
+        if process >= explained + LEAST_WORK || self.seen.len() > measured.len() + MAX_THREADS {
+            self.look_at_all(process, &measured, stretch);
+        }
+        let children = os::children_cpu_time().saturating_sub(self.children);
+        if children >= LEAST_WORK {
+            self.children += children;
+            self.add(
+                (BystanderKind::Children, 0),
+                String::new(),
+                Work { cpu: children, ..stretch },
+            );
+        }
+        if self.found.values().map(|bystander| bystander.work.len()).sum::<usize>() > MAX_WORK {
+            self.found.values_mut().for_each(|bystander| halve(&mut bystander.work));
+        }
+    }
+
+    fn look_at_all(&mut self, process: u64, measured: &BTreeMap<u64, u64>, stretch: Work) {
+        let work = |cpu, runnable| Work { cpu, runnable, ..stretch };
         let before = std::mem::take(&mut self.seen);
         for thread in ThreadHandle::all() {
             let (id, Some(cpu)) = (thread.id(), thread.cpu_time()) else { continue };
@@ -75,7 +101,7 @@ impl Bystanders {
                 before.get(&id).copied().filter(|seen| seen.cpu <= cpu).unwrap_or_default();
             self.accounted += cpu - std::mem::replace(&mut seen.cpu, cpu);
             let unsettled = cpu.saturating_sub(seen.settled);
-            if unsettled >= LEAST_WORK && !measured.contains(&id) {
+            if unsettled >= LEAST_WORK && !measured.contains_key(&id) {
                 let runnable = thread.runnable_time().unwrap_or(0);
                 self.add_thread(&thread, work(unsettled, runnable.saturating_sub(seen.runnable)));
                 seen = Seen { cpu, settled: cpu, runnable };
@@ -84,20 +110,12 @@ impl Bystanders {
         }
         // A measured thread that has only just ended is about to account for its time itself.
         let gone: Vec<u64> =
-            measured.iter().copied().filter(|id| !self.seen.contains_key(id)).collect();
+            measured.keys().copied().filter(|id| !self.seen.contains_key(id)).collect();
         self.seen.extend(gone.iter().filter_map(|id| Some((*id, *before.get(id)?))));
         let brief = process.saturating_sub(self.accounted);
         if brief >= LEAST_WORK && gone.is_empty() && !self.seen.is_empty() {
             self.accounted = process;
             self.add((BystanderKind::BriefThreads, 0), String::new(), work(brief, 0));
-        }
-        let children = os::children_cpu_time().saturating_sub(self.children);
-        if children >= LEAST_WORK {
-            self.children += children;
-            self.add((BystanderKind::Children, 0), String::new(), work(children, 0));
-        }
-        if self.found.values().map(|bystander| bystander.work.len()).sum::<usize>() > MAX_WORK {
-            self.found.values_mut().for_each(|bystander| halve(&mut bystander.work));
         }
     }
 
@@ -126,7 +144,8 @@ impl Bystanders {
 
 /// Joins the shorter half of all pairs of neighbours.
 fn halve(work: &mut Vec<Work>) {
-    let mut spans: Vec<u64> = work.windows(2).map(|pair| pair[1].to - pair[0].from).collect();
+    let mut spans: Vec<u64> =
+        work.array_windows().map(|[first, next]| next.to - first.from).collect();
     spans.sort_unstable();
     let longest = spans.get(spans.len() / 2).copied().unwrap_or(0);
     work.dedup_by(|later, kept| {

@@ -50,8 +50,15 @@ fn join(first: &mut Entry, second: Entry) {
         refused: (first.event == Event::Full).into(),
     });
     let mut counted = std::mem::take(&mut first.counted).into_vec();
+    let mut next = 0;
     for more in own.iter().chain(&second.counted) {
-        match counted.iter_mut().find(|c| (c.channel, c.side) == (more.channel, more.side)) {
+        // Both list a thread's ports in one order, so the search goes on where the last ended.
+        let is_same = |at: &usize| {
+            counted.get(*at).is_some_and(|c| (c.channel, c.side) == (more.channel, more.side))
+        };
+        let found = (next..counted.len()).chain(0..next).find(is_same);
+        next = found.map_or(next, |at| at + 1);
+        match found.and_then(|at| counted.get_mut(at)) {
             Some(sum) => {
                 sum.items += more.items;
                 sum.waits += more.waits;

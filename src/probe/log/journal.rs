@@ -20,7 +20,6 @@ pub(crate) struct Mark {
 }
 
 impl Mark {
-    #[cfg(feature = "__swap")]
     pub fn now() -> Self {
         Self { cpu: os::cpu_time().unwrap_or(0), sleeps: os::sleeps(), wall: now() }
     }
@@ -77,7 +76,8 @@ impl Journal {
             if port == self.logged.len() {
                 self.logged.push(Counted { items: 0, waits: 0, waited: 0, refused: 0, ..total });
             }
-            let before = std::mem::replace(&mut self.logged[port], total);
+            let Some(logged) = self.logged.get_mut(port) else { break };
+            let before = std::mem::replace(logged, total);
             let own = is_at(&entry, total.channel, total.side);
             let own_wait = own && entry.waited;
             let passed = u64::from(own && entry.event.passed_item());

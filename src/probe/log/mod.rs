@@ -11,5 +11,5 @@ mod writer;
 pub(super) use bystanders::Bystanders;
 pub(super) use finish::from_origin;
 pub(super) use journal::{Journal, Mark};
-pub(super) use store::Store;
+pub(super) use store::{MAX_LOGS, Store};
 pub(super) use writer::Writer;

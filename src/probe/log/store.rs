@@ -14,7 +14,7 @@ const MAX_SINGLES: usize = 60_000;
 const MAX_COUNTS: usize = 6_000;
 const COUNTS_PER_THREAD: usize = 24;
 /// A program with more threads than this starts them per item, and has no farms to size.
-const MAX_THREADS: usize = 1_024;
+pub(crate) const MAX_LOGS: usize = 1_024;
 /// So many of the first entries, shared among the threads, are never joined: they show the order
 /// in which a thread sends and receives.
 const KEPT_WHOLE: usize = 4_096;
@@ -24,6 +24,8 @@ const KEPT_PER_THREAD: usize = 256;
 const KEPT_SHARP: u64 = 2 * SHORT_EXCERPT;
 /// Unless they count more ports than this.
 const MAX_SHARP_COUNTS: usize = MAX_COUNTS / 4;
+/// A log grows by one part in so many. Doubling would make the host's heap jump.
+const SLACK_PARTS: usize = 8;
 /// Nanoseconds. Condensing starts with entries of this length.
 const FIRST_GRAIN: u64 = 1_000_000;
 
@@ -40,7 +42,7 @@ pub(crate) struct Store {
 impl Store {
     pub fn take_from(&mut self, thread: ThreadId, journal: &mut Journal) {
         let entries = std::mem::take(&mut journal.entries);
-        self.overflowed |= self.threads.len() == MAX_THREADS && !self.threads.contains_key(&thread);
+        self.overflowed |= self.threads.len() == MAX_LOGS && !self.threads.contains_key(&thread);
         if self.overflowed {
             return self.give_up();
         }
@@ -55,6 +57,9 @@ impl Store {
         log.timers.clone_from(&journal.timers);
         let (singles, counts) = sizes(&entries);
         (self.singles, self.counts) = (self.singles + singles, self.counts + counts);
+        if log.entries.capacity() - log.entries.len() < entries.len() {
+            log.entries.reserve_exact(entries.len() + log.entries.len() / SLACK_PARTS);
+        }
         log.entries.extend(entries);
     }
 
@@ -175,7 +180,7 @@ mod tests {
             Counted { channel: 0, side: Side::Send, items: 1, waits: 0, waited: 0, refused: 0 };
         // Together they count more than one thread may, and less than all of them may.
         let entry = Entry { counted: [counted; 8].into(), ..Entry::default() };
-        for id in 0..=MAX_THREADS as u64 {
+        for id in 0..=MAX_LOGS as u64 {
             let mut journal = Journal::default();
             journal.entries.push(entry.clone());
             store.take_from(id, &mut journal);

@@ -7,6 +7,8 @@ use std::io::{BufRead, BufReader};
 use super::linux::is_niced;
 
 const STEPS_PER_SECOND: f64 = 100.0;
+/// Seconds. Counts that have not moved for so long never will, as under gVisor.
+const FROZEN: f64 = 0.1;
 
 /// One CPU's seconds since the machine started.
 #[derive(Clone, Copy, Debug)]
@@ -14,6 +16,7 @@ struct Times {
     idle: f64,
     niced: f64,
     stolen: f64,
+    all: f64,
 }
 
 #[derive(Debug, Default)]
@@ -21,14 +24,22 @@ pub(crate) struct HostLoad {
     last: BTreeMap<usize, Times>,
     /// The kernel counts in steps of 10 ms, so an interval can seem more than idle.
     overdrawn: f64,
+    /// Seconds since the counts last moved.
+    still: f64,
 }
 
 impl HostLoad {
+    pub fn is_unknown(&self) -> bool {
+        self.still >= FROZEN
+    }
+
     /// Busy and stolen core-seconds of `cpus` in the last `seconds`. Work at a positive `nice`
     /// gives way to a program that is not, so its time counts as idle.
     pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
-        let Ok(file) = File::open("/proc/stat") else { return (0.0, 0.0) };
-        self.read(BufReader::new(file), cpus, seconds, !is_niced())
+        match File::open("/proc/stat") {
+            Ok(file) => self.read(BufReader::new(file), cpus, seconds, !is_niced()),
+            Err(_) => self.read(std::io::empty(), cpus, seconds, false),
+        }
     }
 
     fn read(
@@ -38,15 +49,24 @@ impl HostLoad {
         seconds: f64,
         niced_gives_way: bool,
     ) -> (f64, f64) {
-        let (mut busy, mut stolen) = (-self.overdrawn, 0.0);
+        let (mut busy, mut stolen, mut has_moved) = (-self.overdrawn, 0.0, false);
+        let is_first = self.last.is_empty();
+        // Time in which no count moved is judged once one does.
+        self.still += seconds;
         let lines = stat.lines().map_while(Result::ok).take_while(|line| line.starts_with("cpu"));
         for (cpu, now) in lines.filter_map(|line| parse(&line)) {
             if let Some(before) = self.last.insert(cpu, now).filter(|_| cpus.contains(&cpu)) {
                 let yielding = if niced_gives_way { now.niced - before.niced } else { 0.0 };
-                busy += seconds - (now.idle - before.idle) - yielding;
+                has_moved |= now.all != before.all;
+                busy += self.still - (now.idle - before.idle) - yielding;
                 stolen += (now.stolen - before.stolen).max(0.0);
             }
         }
+        if !has_moved {
+            self.still = if is_first && !self.last.is_empty() { 0.0 } else { self.still };
+            return (0.0, 0.0);
+        }
+        self.still = 0.0;
         self.overdrawn = (-busy).max(0.0);
         (busy.max(0.0), stolen)
     }
@@ -56,15 +76,24 @@ fn parse(line: &str) -> Option<(usize, Times)> {
     let mut words = line.split_ascii_whitespace();
     let cpu = words.next()?.strip_prefix("cpu")?.parse().ok()?;
     let times = words.filter_map(|word| Some(word.parse::<f64>().ok()? / STEPS_PER_SECOND));
-    let [_, niced, _, idle, io_wait, _, _, stolen, ..] = Vec::from_iter(times)[..] else {
-        return None;
-    };
-    Some((cpu, Times { idle: idle + io_wait, niced, stolen }))
+    let times = Vec::from_iter(times);
+    let &[_, niced, _, idle, io_wait, _, _, stolen] = times.first_chunk()?;
+    Some((cpu, Times { idle: idle + io_wait, niced, stolen, all: times.iter().sum() }))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn counts_that_never_move_are_no_load() {
+        let mut load = HostLoad::default();
+        for _ in 0..3 {
+            let stat = "cpu0 0 0 0 0 0 0 0 0\n".as_bytes();
+            assert_eq!(load.read(stat, &[0].into(), 1.0, true), (0.0, 0.0));
+        }
+        assert!(load.is_unknown());
+    }
 
     #[test]
     fn niced_work_is_load_only_for_a_program_that_is_niced_too() {

@@ -71,18 +71,32 @@ impl ThreadHandle {
     }
 }
 
+/// As much of a file as one read puts into `buffer`.
+fn start_of<'a>(path: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+    let length = File::open(path).ok()?.read(buffer).ok()?;
+    buffer.get(..length)
+}
+
 /// The `nth` word of a short file, if it is a number.
 fn number_in(path: &str, nth: usize) -> Option<u64> {
     let mut buffer = [0; 96];
-    let length = File::open(path).ok()?.read(&mut buffer).ok()?;
-    std::str::from_utf8(&buffer[..length]).ok()?.split_ascii_whitespace().nth(nth)?.parse().ok()
+    let text = std::str::from_utf8(start_of(path, &mut buffer)?).ok()?;
+    text.split_ascii_whitespace().nth(nth)?.parse().ok()
 }
 
-/// `getrusage` has a peak too, but keeps that of the program before an `exec`.
+/// Whether the system calls of threads can be seen. They cannot in a process that is not dumpable.
+pub(crate) fn has_spot_checks() -> bool {
+    start_of("/proc/thread-self/syscall", &mut [0; 8]).is_some()
+}
+
+/// Bytes. It is too high if a larger program ran in this process before an `exec`.
+pub(crate) fn rough_peak() -> Option<u64> {
+    Some(usage(libc::RUSAGE_SELF).ru_maxrss as u64 * 1024).filter(|&peak| peak > 0)
+}
+
 pub(crate) fn resident() -> Option<Pages> {
     let mut buffer = [0; 4_096];
-    let length = File::open("/proc/self/status").ok()?.read(&mut buffer).ok()?;
-    let status = String::from_utf8_lossy(&buffer[..length]);
+    let status = String::from_utf8_lossy(start_of("/proc/self/status", &mut buffer)?);
     let bytes = |key: &str| {
         let line = status.lines().find_map(|line| line.strip_prefix(key))?;
         Some(line.split_ascii_whitespace().next()?.parse::<u64>().ok()? * 1024)
@@ -107,8 +121,8 @@ pub(crate) fn thread_age() -> Option<u64> {
     /// Counted from the end of the name, which may hold spaces.
     const START_FIELD: usize = 19;
     let mut stat = [0; 512];
-    let length = File::open("/proc/thread-self/stat").ok()?.read(&mut stat).ok()?;
-    let fields = std::str::from_utf8(stat[..length].rsplit(|&byte| byte == b')').next()?).ok()?;
+    let stat = start_of("/proc/thread-self/stat", &mut stat)?;
+    let fields = std::str::from_utf8(stat.rsplit(|&byte| byte == b')').next()?).ok()?;
     let start =
         fields.split_ascii_whitespace().nth(START_FIELD)?.parse::<u64>().ok()?.checked_mul(STEP)?;
     let longest = ask_clock(libc::clock_gettime, libc::CLOCK_BOOTTIME)?.checked_sub(start)?;

@@ -1,6 +1,8 @@
 //! What the operating system tells about threads and cores. Times are nanoseconds; `None` means
 //! that this system does not say.
 
+#[cfg(target_os = "linux")]
+mod cores;
 mod fork;
 #[cfg(target_os = "linux")]
 mod host_load;
@@ -19,20 +21,22 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+#[cfg(target_os = "linux")]
+use cores::{cgroup_quota, physical_cores};
 pub(crate) use fork::is_forked;
 pub(super) use fork::{Origin, count_forks};
 #[cfg(target_os = "linux")]
 pub(super) use host_load::HostLoad;
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
-    ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident, runnable_time,
-    sleeps, thread_age, tick,
+    ThreadHandle, allowed_cpus, has_spot_checks, is_main_thread, keep_to, process_sleeps, resident,
+    rough_peak, runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
-    HostLoad, ThreadHandle, allowed_cpus, is_main_thread, keep_to, process_sleeps, resident,
-    runnable_time, sleeps, thread_age, tick,
+    HostLoad, ThreadHandle, allowed_cpus, cgroup_quota, has_spot_checks, is_main_thread, keep_to,
+    physical_cores, process_sleeps, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use sleep::Sleep;
 #[cfg(unix)]
@@ -79,13 +83,14 @@ pub(super) fn costs() -> &'static Costs {
 }
 
 /// The cores that a quota allows, if there is one. Affinity is counted thread by thread.
-pub(super) fn quota() -> Option<usize> {
+fn quota() -> Option<f64> {
     let usable = std::thread::available_parallelism().map_or(1, usize::from);
     let allowed = allowed_cpus().len();
-    (allowed == 0 || usable < allowed).then_some(usable)
+    cgroup_quota().or((allowed == 0 || usable < allowed).then_some(usable as f64))
 }
 
-pub(super) fn host(cpus: &BTreeSet<usize>, quota: Option<usize>) -> Host {
+/// For a process whose threads may run on `cpus`.
+pub(super) fn host(cpus: &BTreeSet<usize>) -> Host {
     static FACTS: OnceLock<Host> = OnceLock::new();
     let facts = FACTS.get_or_init(|| Host {
         tick_seconds: seconds(tick()),
@@ -95,8 +100,18 @@ pub(super) fn host(cpus: &BTreeSet<usize>, quota: Option<usize>) -> Host {
         has_runnable_times: runnable_time().is_some(),
         ..description()
     });
-    let cpus = if cpus.is_empty() { quota.unwrap_or(1) } else { cpus.len() }.min(MAX_CORES);
-    Host { cores: cpus.min(quota.unwrap_or(cpus)), cpus, ..facts.clone() }
+    let (quota, physical) = (quota(), physical_cores(cpus));
+    let whole = quota.map(|quota| quota.ceil() as usize);
+    let cpus = if cpus.is_empty() { whole.unwrap_or(1) } else { cpus.len() }.min(MAX_CORES);
+    let cores = cpus.min(whole.unwrap_or(cpus));
+    Host {
+        cores,
+        cpus,
+        quota: quota.filter(|&quota| quota < cores as f64),
+        physical_cores: physical.filter(|physical| (1..cores).contains(physical)),
+        lacks_spot_checks: facts.has_runnable_times && !has_spot_checks(),
+        ..facts.clone()
+    }
 }
 
 #[cfg(feature = "measure")]

@@ -59,6 +59,14 @@ pub(crate) fn resident() -> Option<super::Pages> {
     None
 }
 
+pub(crate) fn rough_peak() -> Option<u64> {
+    None
+}
+
+pub(crate) fn has_spot_checks() -> bool {
+    false
+}
+
 pub(crate) fn is_main_thread() -> bool {
     std::thread::current().name() == Some(crate::recording::MAIN_THREAD)
 }
@@ -79,6 +87,14 @@ pub(crate) fn allowed_cpus() -> Vec<usize> {
     Vec::new()
 }
 
+pub(crate) fn cgroup_quota() -> Option<f64> {
+    None
+}
+
+pub(crate) fn physical_cores(_: &BTreeSet<usize>) -> Option<usize> {
+    None
+}
+
 pub(crate) fn keep_to(_: usize) {}
 
 /// Not known here: a usual time slice.
@@ -96,6 +112,10 @@ pub(crate) struct HostLoad {
 }
 
 impl HostLoad {
+    pub fn is_unknown(&self) -> bool {
+        false
+    }
+
     /// Busy and stolen core-seconds in the last `seconds`.
     pub fn advance(&mut self, _: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
         /// sysinfo's figures need this long between reads.

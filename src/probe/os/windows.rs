@@ -1,31 +1,47 @@
-//! Windows' CPU times, which advance in ticks of about 16 ms.
+//! Windows' CPU times. Its clocks advance in ticks of 15.6 ms, so its counts of cycles are used.
 #![allow(unsafe_code)]
 
 use std::io::Write;
 
 #[cfg(windows)]
-fn times(of_process: bool) -> Option<u64> {
-    use windows_sys::Win32::Foundation::FILETIME;
-    use windows_sys::Win32::System::Threading::{
-        GetCurrentProcess, GetCurrentThread, GetProcessTimes, GetThreadTimes,
+fn cycles(of_process: bool) -> Option<u64> {
+    use windows_sys::Win32::System::Threading::{GetCurrentProcess, GetCurrentThread};
+    use windows_sys::Win32::System::WindowsProgramming::{
+        QueryProcessCycleTime, QueryThreadCycleTime,
     };
-    const NANOS_PER_UNIT: u64 = 100;
-    let [mut created, mut exited, mut kernel, mut user] = [FILETIME::default(); 4];
-    // SAFETY: the handles stand for the caller, and each pointer is to a FILETIME of its own.
+    let mut cycles = 0;
+    // SAFETY: the handles stand for the caller, and each call writes one `u64`.
     let status = unsafe {
         if of_process {
-            GetProcessTimes(GetCurrentProcess(), &mut created, &mut exited, &mut kernel, &mut user)
+            QueryProcessCycleTime(GetCurrentProcess(), &mut cycles)
         } else {
-            GetThreadTimes(GetCurrentThread(), &mut created, &mut exited, &mut kernel, &mut user)
+            QueryThreadCycleTime(GetCurrentThread(), &mut cycles)
         }
     };
-    let units =
-        |time: FILETIME| u64::from(time.dwHighDateTime) << 32 | u64::from(time.dwLowDateTime);
-    (status != 0).then(|| (units(kernel) + units(user)) * NANOS_PER_UNIT)
+    (status != 0).then_some(cycles)
+}
+
+/// The cycles are those of a counter with a steady rate, which Windows does not tell.
+fn cycles_per_nanosecond() -> Option<f64> {
+    /// A spin that lost its core counts too few, so the highest of several is taken.
+    const SPINS: usize = 4;
+    const SPIN: std::time::Duration = std::time::Duration::from_micros(100);
+    static RATE: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new();
+    let spin = |_| {
+        let (began, before) = (std::time::Instant::now(), cycles(false)?);
+        while began.elapsed() < SPIN {}
+        Some(cycles(false)?.checked_sub(before)? as f64 / began.elapsed().as_nanos() as f64)
+    };
+    *RATE.get_or_init(|| (0..SPINS).filter_map(spin).reduce(f64::max).filter(|&rate| rate > 0.0))
+}
+
+fn times(of_process: bool) -> Option<u64> {
+    let rate = cycles_per_nanosecond()?;
+    Some((cycles(of_process)? as f64 / rate) as u64)
 }
 
 #[cfg(not(windows))]
-fn times(_: bool) -> Option<u64> {
+fn cycles(_: bool) -> Option<u64> {
     None
 }
 
