@@ -1,5 +1,6 @@
 //! The one place where files are read, decoded and replaced.
 
+use std::borrow::Cow;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
@@ -22,35 +23,36 @@ pub(crate) fn open<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T>) -> Re
 }
 
 /// UTF-8 or UTF-16, with or without a byte-order mark, with any line ending.
-pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "larger than the limit of 128 MiB");
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => decode_utf16(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => decode_utf16(bytes, u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
-            let valid = &bytes[..error.utf8_error().valid_up_to()];
-            let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
-            InputError::new(format!("line {line} is not UTF-8 text; save the file as UTF-8"))
-        })?,
-    };
+    if let Some(unit) = utf16_unit(bytes) {
+        return Ok(tidied(&decode_utf16(bytes, unit)?)?.into_owned().into());
+    }
+    tidied(str::from_utf8(bytes).map_err(|error| {
+        let line = bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count() + 1;
+        InputError::new(format!("line {line} is not UTF-8 text; save the file as UTF-8"))
+    })?)
+}
+
+fn tidied(text: &str) -> Result<Cow<'_, str>> {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     ensure!(!text.trim().is_empty(), "the file is empty");
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    let with_newlines = || text.replace("\r\n", "\n").replace('\r', "\n").into();
+    Ok(if text.contains('\r') { with_newlines() } else { text.into() })
 }
 
 /// The same for a file that a person typed, whose editor may have saved it in a Windows code page.
 pub(crate) fn decode_typed(bytes: &[u8]) -> Result<String> {
     let is_binary = |byte: &u8| *byte < b' ' && !b"\t\n\r\x1a".contains(byte);
-    let is_utf16 = matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
-    if is_utf16 || str::from_utf8(bytes).is_ok() || bytes.iter().any(is_binary) {
-        return decode(bytes);
+    if utf16_unit(bytes).is_some() || bytes.iter().any(is_binary) {
+        return decode(bytes).map(Cow::into_owned);
     }
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.extend(chunk.invalid().iter().copied().map(windows_1252));
     }
-    decode(text.as_bytes())
+    decode(text.as_bytes()).map(Cow::into_owned)
 }
 
 fn windows_1252(byte: u8) -> char {
@@ -58,6 +60,15 @@ fn windows_1252(byte: u8) -> char {
     const SPECIAL: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
     let special = byte.checked_sub(0x80).and_then(|index| SPECIAL.chars().nth(index.into()));
     special.unwrap_or(byte.into())
+}
+
+/// How to read a unit, if the text is UTF-16.
+fn utf16_unit(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => Some(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => Some(u16::from_be_bytes),
+        _ => None,
+    }
 }
 
 fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {

@@ -122,13 +122,13 @@ pub use recording::Recording;
 #[doc(inline)]
 pub use report::Report;
 
-/// For this crate's macros and command. Not a part of its API.
+/// For this crate's macros, command and fuzz targets. Not a part of its API.
 #[doc(hidden)]
 pub mod __private {
     pub use crossbeam_channel as raw;
 
     #[cfg(feature = "cli")]
-    pub use crate::cli::{cargo_main, main};
+    pub use crate::cli::{cargo_main, main, parse_each_way, parse_reply};
     #[cfg(any(feature = "__flume", feature = "__swap"))]
     pub use crate::{
         global::foreign::{WeakTap, growing},

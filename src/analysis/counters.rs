@@ -14,11 +14,14 @@ const MAX_CHANNELS: usize = 128;
 
 type Labels<'a> = [(&'static str, &'a str)];
 
-pub(crate) fn counters(recording: &Recording) -> Vec<Metric> {
+/// `label` tells its process from others.
+pub(crate) fn counters(recording: &Recording, label: Option<&str>) -> Vec<Metric> {
     let mut families = Families::default();
     for (i, process) in recording.processes.iter().enumerate() {
-        families.process =
-            (recording.processes.len() > 1).then(|| format!("{} #{}", process.instance, i + 1));
+        families.process = match recording.processes.len() {
+            1 => label.map(str::to_owned),
+            _ => Some(format!("{} #{}", process.instance, i + 1)),
+        };
         families.add_process(process);
     }
     families.metrics
@@ -45,6 +48,17 @@ impl Families {
         self.gauge("process_info", "The program and its host", &about, 1.0);
         self.gauge("process_start_time_seconds", "When measuring began", &[], process.started);
         self.gauge("process_cores", "Cores that affinity and quota allow", &[], host.cores as f64);
+        if let Some(quota) = host.quota {
+            self.gauge("process_quota_cores", "A CPU quota that is no whole number", &[], quota);
+        }
+        if let Some(cores) = host.physical_cores {
+            self.gauge(
+                "process_physical_cores",
+                "The cores behind hyper-threads",
+                &[],
+                cores as f64,
+            );
+        }
         self.gauge("process_cpus", "CPUs that the process may be put on", &[], host.cpus as f64);
         self.gauge("process_tick_seconds", "The scheduler's tick", &[], host.tick_seconds);
         self.gauge(

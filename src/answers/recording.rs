@@ -1,5 +1,6 @@
 //! What a recording can be asked.
 
+use std::ffi::OsStr;
 use std::path::Path;
 
 use crate::advice::{Goal, Limits, Scenario};
@@ -122,14 +123,17 @@ impl Recording {
     /// # Ok::<(), stagewise::InputError>(())
     /// ```
     pub fn to_prometheus(&self) -> String {
-        render::metrics::prometheus(&analysis::counters(self))
+        super::metrics::text(self, None)
     }
 
     /// What belongs in a file of this name: a page, metrics, or else the recording itself.
     pub(crate) fn for_file(&self, path: &Path, tier: Tier) -> String {
         match path.extension().map(|extension| extension.to_ascii_lowercase()) {
             Some(kind) if kind == "html" || kind == "htm" => self.html(&self.report_by(tier), tier),
-            Some(kind) if kind == "prom" => self.to_prometheus(),
+            // A collector joins all files of a folder, and refuses a series that is in two.
+            Some(kind) if kind == "prom" => {
+                super::metrics::text(self, path.file_stem().map(OsStr::to_string_lossy).as_deref())
+            }
             _ => self.to_json(),
         }
     }

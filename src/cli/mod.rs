@@ -17,6 +17,8 @@ use std::time::Duration;
 use args::{Changes, Command, Input, Output};
 use clap::Parser;
 use output::{BAD_INPUT, complain, print, show, status, write, write_apart_from};
+pub use prometheus::parse_reply;
+pub use values::parse_each_way;
 
 use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;

@@ -140,3 +140,11 @@ pub(super) fn knob(typed: &str) -> Parsed<Knob> {
     };
     Ok(Knob { name, values })
 }
+
+/// Reads `typed` as every kind of value, and gives the numbers that it can stand for.
+pub fn parse_each_way(typed: &str) -> Vec<f64> {
+    let _ = (pair(typed), named(capacity)(typed), size(typed), knob(typed));
+    let numbers =
+        [rate, share, signed_percentage, percentage, span, moment].map(|read| read(typed));
+    numbers.into_iter().flatten().chain(values(typed).unwrap_or_default()).collect()
+}

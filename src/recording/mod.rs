@@ -101,6 +101,7 @@ impl Recording {
             version <= VERSION,
             "the recording has format version {version}, newer than the {VERSION} that this stagewise reads; upgrade it"
         );
+        validate::size(&text)?;
         let file: File<Vec<Process>> = serde_json::from_str(&text).map_err(explain)?;
         Self::checked(file.processes.unwrap_or_default())
     }

@@ -8,10 +8,19 @@ const MAX_PROCESSES: usize = 1_000;
 pub(crate) const MAX_CHANNELS: usize = 8_192;
 pub(crate) const MAX_THREADS: usize = 20_000;
 pub(crate) const MAX_CORES: usize = 4_096;
+/// Cores: a millisecond in each second is the least that Linux allows.
+const LEAST_QUOTA: f64 = 1e-3;
 const MAX_INTERVALS: usize = 2_000;
 /// No count or time is larger, and none that is not 0 is smaller: quotients then stay finite.
 const LARGEST: f64 = 1e18;
 const SMALLEST: f64 = 1e-30;
+
+/// Before it is parsed: an object of a few bytes can take twenty times as much memory.
+pub(super) fn size(json: &str) -> Result<()> {
+    /// More than the largest file holds that a program has written.
+    const MAX_OBJECTS: usize = 3_000_000;
+    within("JSON objects", json.bytes().filter(|&byte| byte == b'{').count(), 1, MAX_OBJECTS)
+}
 
 pub(super) fn processes(processes: &[Process]) -> Result<()> {
     within("processes", processes.len(), 1, MAX_PROCESSES)?;
@@ -29,6 +38,14 @@ fn check(process: &Process) -> Result<()> {
     within("focus", process.focus, 0, process.intervals.len())?;
     within("cores", process.host.cores, 1, MAX_CORES)?;
     within("cpus", process.host.cpus, process.host.cores, MAX_CORES)?;
+    within("physical cores", process.host.physical_cores.unwrap_or(1), 1, process.host.cores)?;
+    ensure!(
+        process
+            .host
+            .quota
+            .is_none_or(|quota| (LEAST_QUOTA..=process.host.cores as f64).contains(&quota)),
+        "the host's quota is not a possible one"
+    );
     amounts("host", [process.host.tick_seconds, process.host.spin_seconds, process.started])?;
     ensure!(
         process.host.tick_seconds.max(process.host.spin_seconds) <= 1.0,

@@ -185,3 +185,12 @@ fn damaged_recordings_never_panic() {
     }
     assert!(answered > 30, "the damage is too heavy to reach the analysis");
 }
+
+#[test]
+fn a_file_of_tiny_objects_is_refused_before_they_take_memory() {
+    let objects = "{},".repeat(3_000_000);
+    let json =
+        format!(r#"{{"format":"stagewise-recording","version":1,"processes":[{objects}{{}}]}}"#);
+    let error = Recording::parse(json).unwrap_err().to_string();
+    assert!(error.contains("JSON objects") && error.contains("3000000"), "{error}");
+}

@@ -23,6 +23,12 @@ fn host_program() {
     if behaviour == "fork" {
         return super::fork::use_inherited_channels();
     }
+    if behaviour == "not dumpable" {
+        #[allow(unsafe_code)]
+        // SAFETY: the call takes no pointer. A process that changes its user is no longer dumpable.
+        let status = unsafe { libc::setuid(65534) };
+        assert_eq!(status, 0);
+    }
     if behaviour == "mpsc" {
         return super::mpsc::compare_with_std();
     }
@@ -215,6 +221,18 @@ fn children_get_files_of_their_own_and_the_extension_sets_the_format() {
     }
 }
 
+#[test]
+fn the_metrics_files_of_two_programs_have_no_series_in_common() {
+    let folder = tempfile::tempdir().unwrap();
+    let [first, second] = ["first.prom", "second.prom"].map(|name| {
+        stderr_of(host("plain").env("STAGEWISE_OUT", folder.path().join(name)), 0);
+        std::fs::read_to_string(folder.path().join(name)).unwrap()
+    });
+    let series = first.lines().filter(|line| !line.starts_with('#'));
+    assert!(series.clone().count() > 50);
+    series.for_each(|line| assert!(!second.contains(&line[..=line.rfind(' ').unwrap()]), "{line}"));
+}
+
 #[cfg(target_os = "linux")]
 mod privileged {
     use super::*;
@@ -227,6 +245,19 @@ mod privileged {
         program.env("STAGEWISE", "summary").env("STAGEWISE_OUT", folder.path().join("run.json"));
         assert_eq!(stderr_of(&mut program, 0), "");
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_program_that_is_not_dumpable_notes_that_it_cannot_see_its_threads() {
+        for (behaviour, lacks) in [("plain", false), ("not dumpable", true)] {
+            let folder = tempfile::tempdir().unwrap();
+            let file = folder.path().join("run.json");
+            std::os::unix::fs::chown(folder.path(), Some(65534), None).unwrap();
+            stderr_of(host(behaviour).env("STAGEWISE_OUT", &file), 0);
+            let recording = std::fs::read_to_string(file).unwrap();
+            assert_eq!(recording.contains("lacks_spot_checks"), lacks);
+        }
     }
 }
 
@@ -287,14 +318,17 @@ mod confined {
     #[test]
     #[ignore = "needs the right to make a mount namespace"]
     fn a_cgroup_quota_sets_the_cores() {
-        let process = with_mounts(
-            "mount -t tmpfs none /proc; mkdir /proc/self; echo 0::/ >/proc/self/cgroup; mount -t tmpfs none /sys/fs/cgroup; \
-             touch /sys/fs/cgroup/cgroup.controllers; echo 100000 100000 >/sys/fs/cgroup/cpu.max",
-        );
-        assert_eq!(process["host"]["cores"], 1);
-        assert!(
-            process["host"]["cpus"].as_u64()
-                >= Some(std::thread::available_parallelism().unwrap().get() as u64)
-        );
+        let cpus = std::thread::available_parallelism().unwrap().get() as u64;
+        for (micros, cores, quota) in [(100_000, 1, None), (150_000, 2, Some(1.5))] {
+            let process = with_mounts(&format!(
+                "mount -t tmpfs none /proc; mkdir /proc/self; echo 0::/ >/proc/self/cgroup; mount -t tmpfs none /sys/fs/cgroup; \
+                 touch /sys/fs/cgroup/cgroup.controllers; echo {micros} 100000 >/sys/fs/cgroup/cpu.max",
+            ));
+            let host = &process["host"];
+            assert!(host["cpus"].as_u64() >= Some(cpus));
+            if cores <= cpus {
+                assert_eq!((host["cores"].as_u64(), host["quota"].as_f64()), (Some(cores), quota));
+            }
+        }
     }
 }

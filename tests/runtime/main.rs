@@ -6,6 +6,7 @@ mod farms;
 mod fork;
 mod host;
 mod log;
+mod metrics;
 mod mpsc;
 mod random_graphs;
 

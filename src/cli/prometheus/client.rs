@@ -80,11 +80,22 @@ fn ask(access: &Access, query: &str, range: Range, timeout: f64) -> Result<Vec<S
     let status = response.status();
     ensure!(
         status != ureq::http::StatusCode::UNAUTHORIZED,
-        "it answered {status}; check the password in the address, --token-file or --header"
+        "it answered {status} ({}); check the password in the address, --token-file or --header",
+        start_of(&body)
     );
-    let Ok(reply) = serde_json::from_slice::<Reply>(&body) else {
-        let start = String::from_utf8_lossy(&body[..body.len().min(80)]);
-        bail!("it answered {status}, and not in the format of Prometheus's API: {}", start.trim());
+    series_in(&body, &status.to_string())
+}
+
+fn start_of(body: &[u8]) -> String {
+    String::from_utf8_lossy(&body[..body.len().min(80)]).trim().to_owned()
+}
+
+pub(super) fn series_in(body: &[u8], status: &str) -> Result<Vec<Series>> {
+    let Ok(reply) = serde_json::from_slice::<Reply>(body) else {
+        bail!(
+            "it answered {status}, and not in the format of Prometheus's API: {}",
+            start_of(body)
+        );
     };
     ensure!(
         reply.status == "success",

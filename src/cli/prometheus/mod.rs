@@ -32,9 +32,18 @@ pub(super) fn read(server: &str, input: &Input) -> Result<Recording> {
     let query = format!("{{__name__=~\"stagewise_.+\",{matchers}}}");
     let range = client::Range { start, end, step: (end - start) / STEPS };
     let series = client::query_range(&Access::to(server, input)?, &query, range, input.timeout)?;
+    recording(series, end - start, &query)
+}
+
+/// The same from the body of a reply, for a range of the default length.
+pub fn parse_reply(body: &[u8]) -> Result<Recording> {
+    recording(client::series_in(body, "200 OK")?, DEFAULT_RANGE, "any series")
+}
+
+fn recording(series: Vec<client::Series>, range: f64, query: &str) -> Result<Recording> {
     let instances = instance::group(series);
     let processes =
-        Vec::from_iter(members::of(&instances, end - start).into_iter().map(rebuild::process));
+        Vec::from_iter(members::of(&instances, range).into_iter().map(rebuild::process));
     ensure!(
         !processes.is_empty(),
         "the server has no stagewise metrics that change in this range for {query}; check the range, the selector, \

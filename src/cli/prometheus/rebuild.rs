@@ -41,6 +41,9 @@ pub(super) fn process(instance: &Instance) -> Process {
             cpu: label(&about, "cpu").into(),
             cores,
             cpus: (figure("process_cpus") as usize).max(cores),
+            quota: latest(instance, "process_quota_cores", &[]).filter(|&quota| quota > 0.0),
+            physical_cores: Some(figure("process_physical_cores") as usize)
+                .filter(|&cores| cores > 0),
             tick_seconds: figure("process_tick_seconds"),
             spin_seconds: figure("process_spin_seconds"),
             has_cpu_times: label(&about, "clocks") != "none",
