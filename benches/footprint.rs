@@ -148,7 +148,39 @@ fn twenty_threads() {
     println!("{}", (marks[1].1 - marks[0].1) / (marks[1].0 - marks[0].0).as_nanos() as f64);
 }
 
+/// Runs as a child. Prints the most resident memory, in KiB, after each third of its threads.
+fn brief_threads() {
+    let advisor = Advisor::new();
+    let (sender, receiver) = advisor.bounded("items", 1);
+    for _ in 0..3 {
+        for _ in 0..20_000 {
+            thread::scope(|threads| drop(threads.spawn(|| sender.send(0))));
+            _ = receiver.recv();
+        }
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        print!("{} ", peak.split_whitespace().next().unwrap());
+    }
+}
+
+fn resident_with_brief_threads() {
+    let [plain, measured] = ["off", ""].map(|mode| {
+        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+        let printed = child.arg("brief-threads").env("STAGEWISE", mode).output().unwrap().stdout;
+        let printed = String::from_utf8(printed).unwrap();
+        Vec::from_iter(printed.split_whitespace().map(|kib| kib.parse::<f64>().unwrap()))
+    });
+    println!(
+        "| resident after 20,000, 40,000 and 60,000 short-lived threads | {measured:?} KiB; unmeasured {:.0} | flat: {} |",
+        plain[2],
+        verdict(measured[2] <= 1.1 * measured[0])
+    );
+}
+
 fn main() {
+    if std::env::args().any(|argument| argument == "brief-threads") {
+        return brief_threads();
+    }
     if std::env::var_os("STAGEWISE").is_some() {
         return twenty_threads();
     }
@@ -167,6 +199,7 @@ fn main() {
     per_live_thread();
     rare_slow_items();
     if cfg!(target_os = "linux") {
+        resident_with_brief_threads();
         let child = std::process::Command::new(std::env::current_exe().unwrap())
             .env("STAGEWISE", "live")
             .output()

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Output};
 
-/// Builds `source` with this crate under the name `dependency`, and runs it with a summary.
-fn run_outside(dependency: &str, features: &str, source: &str) -> (String, String) {
+/// A crate with this one under the name `dependency`, and cargo to be run in it.
+fn outside(dependency: &str, features: &str, file: &str, source: &str) -> Command {
     let (ours, scratch) = (env!("CARGO_MANIFEST_DIR"), Path::new(env!("CARGO_TARGET_TMPDIR")));
     let project = scratch.join(format!("outside-{dependency}"));
     fs::create_dir_all(project.join("src")).unwrap();
@@ -14,12 +14,17 @@ fn run_outside(dependency: &str, features: &str, source: &str) -> (String, Strin
          {dependency} = {{ package = \"stagewise\", path = {ours:?}, features = [{features}] }}\n"
     );
     fs::write(project.join("Cargo.toml"), manifest).unwrap();
-    fs::write(project.join("src/main.rs"), source).unwrap();
+    fs::write(project.join("src").join(file), source).unwrap();
     fs::copy(Path::new(ours).join("Cargo.lock"), project.join("Cargo.lock")).unwrap();
-    let Output { status, stdout, stderr } = Command::new(env!("CARGO"))
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(project).env("CARGO_TARGET_DIR", scratch.join("outside-target"));
+    cargo
+}
+
+/// Builds `source` and runs it with a summary.
+fn run_outside(dependency: &str, features: &str, source: &str) -> (String, String) {
+    let Output { status, stdout, stderr } = outside(dependency, features, "main.rs", source)
         .args(["run", "--quiet", "--", "20"])
-        .current_dir(project)
-        .env("CARGO_TARGET_DIR", scratch.join("outside-target"))
         .env("STAGEWISE", "summary")
         .output()
         .unwrap();
@@ -64,4 +69,19 @@ fn in_place_of_crossbeam() {
         "\"crossbeam\"",
         &format!("{source}\npub use crossbeam::{{atomic, deque, scope, select as also}};"),
     ));
+}
+
+#[test]
+#[ignore = "needs the target wasm32-unknown-unknown, and Node.js"]
+fn on_wasm_everything_works_unmeasured() {
+    const TARGET: &str = "wasm32-unknown-unknown";
+    let mut cargo = outside("stagewise", "", "lib.rs", include_str!("support/wasm_program.rs"));
+    cargo.args(["rustc", "--quiet", "--crate-type=cdylib", "--target", TARGET]);
+    assert!(cargo.status().unwrap().success());
+    let built = Path::new(env!("CARGO_TARGET_TMPDIR")).join("outside-target").join(TARGET);
+    let script = "const code = new WebAssembly.Module(fs.readFileSync(process.argv[1])); \
+                  new WebAssembly.Instance(code).exports.run()";
+    let mut node = Command::new("node");
+    let output = node.args(["-p", script]).arg(built.join("debug/outside_stagewise.wasm")).output();
+    assert_eq!(output.as_ref().unwrap().stdout, b"6\n", "{output:?}");
 }

@@ -1,6 +1,6 @@
 //! What measuring costs, against raw crossbeam-channel and against hotpath.
 //!
-//!     cargo bench --bench overhead [-- --rounds N --shape N --instructions true]
+//!     cargo bench --bench overhead [-- --rounds N --shape N --instructions true --size true]
 //!
 //! `shapes.rs` is built as a crate of its own for each variant, so that hotpath stays out of this
 //! crate's dependencies. The variants then run in turn, round after round. `--instructions` counts
@@ -73,6 +73,12 @@ fn run(program: &Path, mode: &str, [shape, items, rounds]: [u64; 3], instruction
     }
 }
 
+fn stripped_bytes(program: &Path) -> f64 {
+    let copy = program.with_extension("stripped");
+    assert!(Command::new("strip").arg("-o").args([&copy, program]).status().unwrap().success());
+    fs::metadata(copy).unwrap().len() as f64
+}
+
 fn main() {
     let instructions = option("instructions").unwrap_or(false);
     let ours = build("ours", "crossbeam-channel = { OURS }", PLAIN);
@@ -89,6 +95,15 @@ fn main() {
         (ours, "summary"),
         (build("peer", peer, HOTPATH), ""),
     ];
+    if option("size").unwrap_or(false) {
+        let small =
+            "crossbeam-channel = { OURS }\n[profile.release.package.stagewise]\nopt-level = \"z\"";
+        let added =
+            |program: &Path| (stripped_bytes(program) - stripped_bytes(&variants[0].0)) / 1e6;
+        let sizes =
+            [&variants[2].0, &variants[3].0, &build("small", small, PLAIN)].map(|p| added(p));
+        return println!("MB added: {sizes:.2?} compiled out, as usual, and optimised for size");
+    }
     let began = Instant::now();
     std::hint::black_box(shapes::churn(100_000_000));
     let rounds_per_micro = 100.0 / began.elapsed().as_secs_f64();

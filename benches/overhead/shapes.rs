@@ -8,7 +8,7 @@ use std::time::Instant;
 use crate::select;
 
 /// Each shape, the items for a run, and the microseconds of work per stage.
-pub const SHAPES: [(&str, u64, u64); 11] = [
+pub const SHAPES: [(&str, u64, u64); 13] = [
     ("one thread", 10_000_000, 0),
     ("one to one", 3_000_000, 0),
     ("many to many", 3_000_000, 0),
@@ -20,6 +20,8 @@ pub const SHAPES: [(&str, u64, u64); 11] = [
     ("dealing to 8 queues", 5_000_000, 0),
     ("dealing to 64 queues", 5_000_000, 0),
     ("dealing to 256 queues", 5_000_000, 0),
+    ("reply channel, one thread", 1_000_000, 0),
+    ("a thread for each item", 8_000, 0),
 ];
 
 #[inline(never)]
@@ -40,6 +42,8 @@ pub fn main() {
         8 => dealing(items, 8),
         9 => dealing(items, 64),
         10 => dealing(items, 256),
+        11 => own_replies(items),
+        12 => brief_threads(items),
         _ => threads(items, 1, args[2]),
     };
     run(args[1] / 4);
@@ -112,4 +116,25 @@ fn replies(items: u64) {
             assert!(answer());
         }
     });
+}
+
+/// The same with no waits, whose spinning would swamp a count of instructions.
+#[inline(never)]
+fn own_replies(items: u64) {
+    let (sender, receiver) = channel!(1024);
+    for _ in 0..items {
+        let (reply_sender, reply) = channel!(1);
+        black_box(&sender).send(Box::new(move || reply_sender.send(1u64).is_ok())).unwrap();
+        assert!(receiver.recv().unwrap()());
+        black_box(reply.recv().unwrap());
+    }
+}
+
+#[inline(never)]
+fn brief_threads(items: u64) {
+    let (sender, receiver) = channel!(1024);
+    for item in 0..items {
+        scope(|threads| drop(threads.spawn(|| sender.send(item).unwrap())));
+        black_box(receiver.recv().unwrap());
+    }
 }
