@@ -1,22 +1,15 @@
-"""Runs crossbeam-channel's and flume's own tests against ours, with measuring off and on.
-
-`--compare ROUNDS [FILE...]` counts how often crossbeam's tests fail, plain and measured.
-"""
+"""Runs crossbeam-channel's and flume's own tests against ours, with measuring off and on."""
 
 import json
 import os
-import re
 import shutil
-import subprocess
 import sys
 import tomllib
-from collections import Counter
 from pathlib import Path
 
-from packages import ROOT, copy_package, stagewise_table
+from packages import ROOT, cargo, copy_package, stagewise_table
 
 SCRATCH = ROOT / "target/channel-suites"
-RECORDINGS = SCRATCH / "recordings"
 
 RUN_ALONE = {
     # It counts the heap of the whole process, which every measured thread of another test adds to.
@@ -25,63 +18,16 @@ RUN_ALONE = {
     ("flume", "basic"): ["recv_deadline", "recv_timeout", "send_timeout"],
 }
 
-# These assert on sleeps. `--compare` shows them to fail as often on plain crossbeam when the cores
-# are busy, so they, and no others, get a second try.
-RETRIED: dict[tuple[str, str], list[str]] = {}
-
 # serde_json lets a u32 be compared with its values, in every crate that is linked with it. Four
 # assertions then need a type that they left to inference.
 ANNOTATED = {("flume", "basic.rs"): (").sum());", ").sum::<u32>());")}
 
 
-def failures(
-    suite: Path, file: str, selection: list[str], env: dict[str, str]
-) -> tuple[list[str], str]:
-    """The names of the tests that failed, and all that they printed."""
-    command = [
-        "cargo",
-        "test",
-        "--quiet",
-        "--test",
-        file,
-        "--",
-        "--test-threads=8",
-        "--exact",
-        *selection,
-    ]
-    run = subprocess.run(
-        command, cwd=suite, env=env, stdout=subprocess.PIPE, text=True, check=False
-    )
-    names = re.findall(r"^    (\S+)$", run.stdout.rpartition("\nfailures:\n")[2], re.MULTILINE)
-    return (names or ["the whole file"] if run.returncode else []), run.stdout
-
-
-def selections(package: str, file: str) -> list[list[str]]:
-    alone = RUN_ALONE.get((package, file), [])
-    return [[f"--skip={test}" for test in alone], *([test] for test in alone)]
-
-
-def run_file(package: str, suite: Path, file: str, env: dict[str, str]) -> None:
-    for selection in selections(package, file):
-        failed, printed = failures(suite, file, selection, env)
-        if failed and set(failed) <= set(RETRIED.get((package, file), [])):
-            print(f"RETRYING {file}: {failed}", flush=True)
-            failed, printed = failures(suite, file, failed, env)
-        print(printed, end="", flush=True)
-        if failed:
-            raise SystemExit(f"{package}, {file}: {failed} failed")
-
-
-def locked_version(package: str) -> str:
-    locked = tomllib.loads((ROOT / "Cargo.lock").read_text())["package"]
-    return str(next(p["version"] for p in locked if p["name"] == package))
-
-
-def make_suite(package: str, ours: str, role: str = "suite") -> Path:
+def make_suite(package: str, version: str, ours: str) -> Path:
     """A crate with the package's tests, in which its name means the table `ours`."""
-    original = copy_package(package, locked_version(package), SCRATCH)
+    original = copy_package(package, version, SCRATCH)
     needed = tomllib.loads((original / "Cargo.toml").read_text())
-    suite = SCRATCH / f"{package}-{role}"
+    suite = SCRATCH / f"{package}-suite"
     shutil.rmtree(suite, ignore_errors=True)
     shutil.copytree(original / "tests", suite / "tests")
     for file in (suite / "tests").glob("*.rs"):
@@ -108,55 +54,32 @@ def make_suite(package: str, ours: str, role: str = "suite") -> Path:
     return suite
 
 
-def environment(*, measuring: bool) -> dict[str, str]:
-    mode = {"STAGEWISE": "", "STAGEWISE_OUT": str(RECORDINGS / "{pid}.json")}
-    target = {"CARGO_TARGET_DIR": str(SCRATCH / "target")}
-    return os.environ | target | (mode if measuring else {"STAGEWISE": "off"})
-
-
-def files_of(suite: Path) -> list[str]:
-    return sorted(file.stem for file in (suite / "tests").glob("*.rs"))
-
-
-def empty_recordings() -> None:
-    shutil.rmtree(RECORDINGS, ignore_errors=True)
-    RECORDINGS.mkdir(parents=True)
-
-
 def check(package: str, ours: str) -> None:
-    suite = make_suite(package, ours)
-    empty_recordings()
-    for measuring in (False, True):
-        print(f"{package}, measuring: {measuring}", flush=True)
-        for file in files_of(suite):
-            run_file(package, suite, file, environment(measuring=measuring))
-    if not any('"items"' in path.read_text() for path in RECORDINGS.glob("*.json")):
+    locked = tomllib.loads((ROOT / "Cargo.lock").read_text())["package"]
+    version = next(p["version"] for p in locked if p["name"] == package)
+    suite = make_suite(package, version, ours)
+    recordings = SCRATCH / "recordings"
+    shutil.rmtree(recordings, ignore_errors=True)
+    recordings.mkdir()
+    base = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target")}
+    measuring = {"STAGEWISE": "", "STAGEWISE_OUT": str(recordings / "{pid}.json")}
+    for mode in ({"STAGEWISE": "off"}, measuring):
+        print(f"{package} {version} with {mode}", flush=True)
+        for file in sorted((suite / "tests").glob("*.rs")):
+            alone = RUN_ALONE.get((package, file.stem), [])
+            others = ["--exact", *(f"--skip={test}" for test in alone)]
+            for selection in [others, *(["--exact", test] for test in alone)]:
+                test = ["test", "--quiet", "--test", file.stem, "--", "--test-threads=8"]
+                cargo(*test, *selection, cwd=suite, env=base | mode)
+    if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
         raise SystemExit(f"the suite of {package} passed, but nothing was measured")
 
 
-def compare(rounds: int, files: list[str]) -> None:
-    package = "crossbeam-channel"
-    plain = make_suite(package, f'version = "={locked_version(package)}"\n', "plain")
-    suites = {"plain": plain, "measured": make_suite(package, stagewise_table())}
-    counts: Counter[str] = Counter()
-    for done in range(1, rounds + 1):
-        empty_recordings()
-        for file in files or files_of(plain):
-            for kind, suite in suites.items():
-                for selection in selections(package, file):
-                    failed, _ = failures(suite, file, selection, environment(measuring=True))
-                    counts.update(f"{file}::{test}, {kind}" for test in failed)
-        print(f"failures in {done} rounds: {sorted(counts.items())}", flush=True)
-
-
 def main() -> None:
-    if sys.argv[1:2] == ["--compare"]:
-        return compare(int(sys.argv[2]), sys.argv[3:])
     flume = f'package = "stagewise-flume"\npath = {json.dumps(str(ROOT / "flume"))}\n'
     suites = {"crossbeam-channel": stagewise_table(), "flume": flume}
     for package in sys.argv[1:] or suites:
         check(package, suites[package])
-    return None
 
 
 if __name__ == "__main__":

@@ -31,3 +31,14 @@ fn damaged_models_never_panic() {
     }
     assert!(answered > 100, "the damage is too heavy to reach the solvers");
 }
+
+#[test]
+fn a_network_with_no_jobs_still_has_its_bottleneck() {
+    let model = serde_json::json!({
+        "model": "network",
+        "stations": [{ "name": "idle" }, { "name": "disk" }],
+        "classes": [{ "name": "users", "population": 0, "service": { "disk": 0.25 } }],
+    });
+    let limit = &super::solve(&model).unwrap()["bottleneck"];
+    assert_eq!((&limit["name"], &limit["throughput"]), (&"disk".into(), &4.0.into()));
+}

@@ -134,15 +134,21 @@ impl Network {
             }
         };
         let stations: Vec<StationAnswer> = model.centres.iter().enumerate().map(station).collect();
-        let busiest = stations
-            .iter()
-            .fold(&stations[0], |a, b| if b.utilization > a.utilization { b } else { a });
+        // With no jobs at all, the limit is that for as many of each class.
+        let is_empty = rates.iter().all(|&rate| rate == 0.0);
+        let mix = if is_empty { vec![1.0; rates.len()] } else { rates.clone() };
+        let load = |i: usize| {
+            let demand: f64 =
+                mix.iter().zip(&model.demands).map(|(x, demands)| x * demands[i]).sum();
+            demand / model.centres[i].top_speed()
+        };
+        let busiest = (0..stations.len()).fold(0, |a, b| if load(b) > load(a) { b } else { a });
         NetworkAnswer {
             method,
             bottleneck: Limit {
                 kind: "stage",
-                name: busiest.name.clone(),
-                throughput: rates.iter().sum::<f64>() / busiest.utilization,
+                name: stations[busiest].name.clone(),
+                throughput: mix.iter().sum::<f64>() / load(busiest),
             },
             classes: self.classes.iter().enumerate().map(class).collect(),
             stations,

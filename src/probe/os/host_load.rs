@@ -50,20 +50,19 @@ impl HostLoad {
         niced_gives_way: bool,
     ) -> (f64, f64) {
         let (mut busy, mut stolen, mut has_moved) = (-self.overdrawn, 0.0, false);
-        let is_first = self.last.is_empty();
         // Time in which no count moved is judged once one does.
         self.still += seconds;
         let lines = stat.lines().map_while(Result::ok).take_while(|line| line.starts_with("cpu"));
         for (cpu, now) in lines.filter_map(|line| parse(&line)) {
-            if let Some(before) = self.last.insert(cpu, now).filter(|_| cpus.contains(&cpu)) {
+            let before = self.last.insert(cpu, now);
+            has_moved |= before.is_none_or(|before| now.all != before.all);
+            if let Some(before) = before.filter(|_| cpus.contains(&cpu)) {
                 let yielding = if niced_gives_way { now.niced - before.niced } else { 0.0 };
-                has_moved |= now.all != before.all;
                 busy += self.still - (now.idle - before.idle) - yielding;
                 stolen += (now.stolen - before.stolen).max(0.0);
             }
         }
         if !has_moved {
-            self.still = if is_first && !self.last.is_empty() { 0.0 } else { self.still };
             return (0.0, 0.0);
         }
         self.still = 0.0;
@@ -93,6 +92,15 @@ mod tests {
             assert_eq!(load.read(stat, &[0].into(), 1.0, true), (0.0, 0.0));
         }
         assert!(load.is_unknown());
+    }
+
+    #[test]
+    fn the_time_before_any_thread_was_measured_is_no_load() {
+        let mut load = HostLoad::default();
+        for (second, cpus) in [[].into(), [].into(), [0].into()].iter().enumerate() {
+            let stat = format!("cpu0 0 0 0 {} 0 0 0 0\n", 100 * second);
+            assert_eq!(load.read(stat.as_bytes(), cpus, 1.0, true), (0.0, 0.0));
+        }
     }
 
     #[test]
