@@ -269,6 +269,25 @@ fn time_in_a_batch_counts_and_a_second_worker_doubles_it() {
 }
 
 #[test]
+fn batches_behind_a_source_that_never_paused_rest_on_its_unknown_pace() {
+    let [mut feed, mut work, mut gather, mut save] =
+        ["feed", "work-0", "gather", "save"].map(|name| thread(name, 0.0));
+    for item in 1..=400 {
+        feed.computes(0.001).does("s", "jobs", work.now - 2.0);
+        gather.takes("done", work.takes("jobs", feed.now).sleeps(2.0).sends("done").now);
+        if item % 10 == 0 {
+            save.takes("out", gather.sends("out").now);
+        }
+    }
+    let mut json =
+        Run::of([&mut feed, &mut work, &mut gather, &mut save]).capacity("jobs", 2).json();
+    json["processes"][0]["channels"][2]["item_bytes"] = 24.into();
+    let recording = Recording::parse(json.to_string()).unwrap();
+    let delay = recording.predict(&Scenario::new().workers("work", 4)).unwrap().delay.unwrap();
+    assert!(delay.rests_on[0].contains("`feed` was held up"), "{delay:?}");
+}
+
+#[test]
 fn two_batches_are_followed_and_a_single_one_is_named() {
     let report = gathering(24, |item| item == 299 || item == 511).report();
     assert_close(delays(&report)[0][1], 1_470.0, 0.01);

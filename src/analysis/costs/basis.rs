@@ -98,6 +98,8 @@ impl Costs<'_> {
             loss.extend((self.recorded.loss > Some(0.0)).then_some(Basis::Uncounted));
             return Bases { delay, loss, memory };
         };
+        // The time in a batch depends on the pauses of its source, seen or not.
+        let has_batches = replay.carrying().values().any(|&carrying| carrying == Carrying::Batch);
         for (&stage, &carrying) in replay.carrying() {
             let sends_to =
                 |link: usize| self.calibration.layout.links[link].users.send.contains_key(&stage);
@@ -105,7 +107,7 @@ impl Costs<'_> {
                 let is_longer = |link: usize| {
                     asked.peaks[link] > MUCH_LONGER * self.recorded.peaks[link] + MANY_MORE
                 };
-                (asked.pace > 1.0 + HELD_UP && self.is_paced(stage))
+                (asked.pace > 1.0 + HELD_UP && (has_batches || self.is_paced(stage)))
                     || (0..asked.peaks.len()).any(|link| sends_to(link) && is_longer(link))
             };
             let was_held = carrying == Carrying::Source && self.was_held_up(stage, replay);
