@@ -121,8 +121,21 @@ fn an_offer_that_waits_long_enough_is_not_refused() {
             .unwrap()
     };
     assert_eq!(loss(1.0), 0.0);
-    // One offer in four meets a place that has come free.
-    assert!((0.6..0.75).contains(&loss(0.05)), "{}", loss(0.05));
+    // A time-out of 35 us lasts 100, and so every other offer meets a place that has come free.
+    assert!((0.4..0.5).contains(&loss(0.035)), "{}", loss(0.035));
+}
+
+#[test]
+fn a_source_that_loses_its_core_to_the_thread_that_it_wakes_keeps_its_pauses() {
+    let [mut feed, mut work] = ["feed", "work-0"].map(|name| thread(name, 0.0));
+    for due in bursts(400, 1, 2.5) {
+        work.takes("jobs", feed.sleeps_until(due).computes(0.01).now).computes(1.5);
+        feed.does("S", "jobs", 0.0).loses_its_core(1.5);
+    }
+    let recording =
+        Run::of([&mut feed, &mut work]).capacity("jobs", 2).patience("jobs", 0.0).recording();
+    let report = recording.predict(&Scenario::new().capacity("jobs", 8)).unwrap();
+    assert_eq!(report.loss.unwrap().predicted, Some(0.0));
 }
 
 #[test]

@@ -42,6 +42,8 @@ struct Entry {
     asleep: f64,
     rest: u8,
     waited: f64,
+    /// Its operation took so long without waiting.
+    displaced: f64,
     at: f64,
     /// Items that were only counted: side, channel, how many.
     counted: Vec<(&'static str, &'static str, u64)>,
@@ -67,6 +69,14 @@ impl Thread {
     pub fn waits_for_a_core(&mut self, millis: f64) -> &mut Self {
         self.core_waits.push((self.now + millis, millis));
         self.sleeps(millis)
+    }
+
+    /// Within its last operation.
+    pub fn loses_its_core(&mut self, millis: f64) -> &mut Self {
+        self.now += millis;
+        self.entries.last_mut().unwrap().displaced = millis;
+        self.core_waits.push((self.now, millis));
+        self
     }
 
     pub fn sleeps_until(&mut self, time: f64) -> &mut Self {
@@ -99,6 +109,7 @@ impl Thread {
             asleep,
             rest: std::mem::take(&mut self.rest),
             waited,
+            displaced: 0.0,
             at: self.now,
             counted: Vec::new(),
         });
@@ -277,7 +288,7 @@ impl Run {
                 json!([
                     gap,
                     nanos(entry.cpu),
-                    nanos(entry.waited),
+                    nanos(entry.waited + entry.displaced),
                     entry.event,
                     channel,
                     flags,

@@ -204,13 +204,15 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
             let places = (places as f64 * growth[c]).ceil();
             places.min(SMALL_CAPACITY as f64).max(places / run.thinning[c]) as usize
         };
+        let offerings = study.offerings.iter().filter(|(at, _)| at.1 == link);
+        let patience = offerings.map(|(_, offering)| offering.patience).fold(0.0, f64::max);
         Queue {
             capacity: capacity.filter(|_| is_read).map(thinned),
             initial: match &changes.backlog {
                 Some(backlog) => backlog.get(&c).copied().unwrap_or(0),
                 None => (-surplus[c]).max(0) as usize,
             },
-            patience: channel.ends.send.patience.unwrap_or(0.0) / run.scale,
+            patience: patience / run.scale,
             ordered: run.ordered.contains(&c),
             friction: (run.thinning[c] / run.scale).min(1.0),
         }

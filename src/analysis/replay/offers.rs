@@ -16,6 +16,8 @@ const LEAST_SLEEP: f64 = 50e-6;
 const LONG_WORK: f64 = 500e-6;
 /// Seconds. More than a loop takes to come round and try again.
 const REAL_WORK: f64 = 2e-6;
+/// Seconds by which a time-out runs over, if the run shows none: Linux's timer slack, and waking.
+const USUAL_OVERRUN: f64 = 65e-6;
 /// Times within this factor of each other are alike.
 const ALIKE: f64 = 2.5;
 /// With fewer pauses than this, their spread and their median say nothing.
@@ -37,7 +39,7 @@ pub(crate) struct Offering {
     pub drops: bool,
     /// False if no offer was refused, so that `drops` is assumed.
     pub is_seen: bool,
-    /// Seconds for which it waits for room.
+    /// Seconds for which it really waits for room, which is longer than it asks to.
     pub patience: f64,
 }
 
@@ -82,13 +84,13 @@ pub(super) fn find(calibration: &Calibration<'_>, log: &Log) -> Offerings {
             let taken: f64 =
                 shape.routes[s].receive.iter().map(|&l| usage.items(Side::Receive, l)).sum();
             let slack = SAME_COUNT * port.misses;
+            let threads = || log.threads.iter().filter(|t| stage.threads.contains(&t.thread));
             let drops = match () {
                 () if port.misses == 0.0 => true,
                 () if (taken - port.items - port.misses).abs() <= slack => true,
                 () if (taken - port.items).abs() <= slack.min(SAME_COUNT * taken) => false,
                 () => {
-                    let threads = log.threads.iter().filter(|t| stage.threads.contains(&t.thread));
-                    let entries = threads.map(|thread| &thread.entries[..]);
+                    let entries = threads().map(|thread| &thread.entries[..]);
                     let [refused, sent] = sequels(entries, |c| layout.link_of[c] == link);
                     // Too many to log singly. A loop that tried again would not rest before it was through.
                     let has_rested =
@@ -96,7 +98,15 @@ pub(super) fn find(calibration: &Calibration<'_>, log: &Log) -> Offerings {
                     has_rested || goes_on_alike(&refused, &sent)
                 }
             };
-            let patience = patience.unwrap_or(0.0);
+            let timed_out = threads().flat_map(|thread| &thread.entries).filter(|entry| {
+                entry.event == Event::Full
+                    && entry.waited
+                    && layout.link_of[entry.channel as usize] == link
+            });
+            let patience = patience.filter(|&asked| asked > 0.0).map_or(0.0, |asked| {
+                let usual = median(timed_out.map(|entry| seconds(entry.took)));
+                usual.map_or(asked + USUAL_OVERRUN, |usual| usual.max(asked))
+            });
             found.insert((s, link), Offering { drops, is_seen: port.misses > 0.0, patience });
         }
     }

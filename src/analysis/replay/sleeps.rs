@@ -15,6 +15,8 @@ use crate::recording::{ThreadId, ThreadTally};
 const FULL_CORES: f64 = 0.85;
 /// Seconds. The kernel's totals lag by a time slice or two, so less time away proves no sleep.
 const LEAST_PROOF: f64 = 0.01;
+/// Seconds. An operation that does not wait takes longer only if it loses its core.
+const LONGEST_OPERATION: f64 = 50e-6;
 
 /// Per thread of the log, per entry: seconds on the core and asleep.
 pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f64)>> {
@@ -73,6 +75,8 @@ struct Gap {
     intervals: std::ops::RangeInclusive<usize>,
     on: f64,
     away: f64,
+    /// Seconds for which its operation waited for a core, as one does behind a thread that it woke.
+    displaced: f64,
     /// How often it had to queue for a core after its own sleep or work, and after a wait.
     wakes: f64,
     waits: f64,
@@ -92,6 +96,7 @@ struct Sharers {
 impl Sharers {
     fn add(&mut self, gap: &Gap, part: f64) {
         self.waits += part * gap.waits;
+        self.known += part * gap.displaced;
         if gap.wakes == 0.0 {
             self.known += part * gap.away;
         } else {
@@ -187,6 +192,8 @@ impl Intervals<'_> {
                 intervals: during.clone(),
                 on,
                 away,
+                displaced: f64::from(!entry.waited)
+                    * (seconds(entry.took) - LONGEST_OPERATION).max(0.0),
                 wakes: if slept { (items / 2.0).max(1.0) + slices } else { 0.0 },
                 waits: waits + f64::from(entry.waited),
             }
