@@ -30,6 +30,9 @@ pub(super) fn report_at_exit() {
     static REGISTERED: Once = Once::new();
     REGISTERED.call_once(|| {
         reporter::note_start();
-        atexit(at_exit);
+        // WebAssembly has no C library, and a module that names the function would not load.
+        if !cfg!(target_family = "wasm") {
+            atexit(at_exit);
+        }
     });
 }
