@@ -66,6 +66,7 @@ mod probe;
 mod recording;
 mod render;
 pub mod report;
+mod sorting;
 #[cfg(feature = "__swap")]
 mod swap;
 mod text;

@@ -5,6 +5,7 @@
 
 use super::check::{self, Names, SHARE_SLACK};
 use crate::error::{Result, ensure};
+use crate::sorting::Sort;
 
 /// The most nodes that loops may return to, and the most steps spent on solving for them.
 const MAX_LOOP_HEADS: usize = 500;
@@ -70,7 +71,7 @@ impl Traffic {
         name: impl Fn(usize) -> &'a str,
     ) -> Result<Self> {
         edges.retain(|edge| edge.gain > 0.0);
-        edges.sort_by_key(|edge| edge.from);
+        edges.order_by_key(|edge| edge.from);
         let mut starts = vec![0; nodes + 1];
         let mut stays = vec![0.0; nodes];
         for edge in &edges {

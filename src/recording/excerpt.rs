@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::log::{Counted, Cut, Entry, Event, Log, ThreadLog, share};
 use super::{ChannelId, Side};
+use crate::sorting::Sort;
 
 /// So many operations are played again one by one within a few milliseconds.
 pub(crate) const LONG_EXCERPT: u64 = 20_000;
@@ -73,7 +74,7 @@ fn beginning(threads: &[&ThreadLog], until: u64, cost: impl Fn(&Entry) -> u64) -
             spent - cost <= LONG_EXCERPT
         }));
     }
-    starts.sort_unstable_by(|a, b| b.cmp(a));
+    starts.order_by(|a, b| b.cmp(a));
     let (mut left, mut later) = (LONG_EXCERPT, until);
     for (start, cost) in starts {
         if cost > left {

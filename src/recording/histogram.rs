@@ -1,5 +1,6 @@
 //! A histogram as it is stored: only the buckets that are in use.
 
+use crate::sorting::Sort;
 use serde::{Deserialize, Serialize};
 
 /// Pairs of seconds and count, in rising order of seconds.
@@ -37,7 +38,7 @@ impl Histogram {
     pub fn merged<'a>(parts: impl IntoIterator<Item = &'a Histogram>) -> Self {
         let mut buckets: Vec<(f64, u64)> =
             parts.into_iter().flat_map(|part| part.0.iter().copied()).collect();
-        buckets.sort_by(|a, b| a.0.total_cmp(&b.0));
+        buckets.order_by(|a, b| a.0.total_cmp(&b.0));
         buckets.dedup_by(|later, kept| {
             let same = later.0 == kept.0;
             kept.1 = kept.1.saturating_add(if same { later.1 } else { 0 });

@@ -9,6 +9,7 @@ use super::{
     WarningKind,
 };
 use crate::advice::Scenario;
+use crate::sorting::Sort;
 
 /// What limits a program, what to change, and how fast it will then run.
 ///
@@ -254,7 +255,7 @@ impl Report {
 
     pub(crate) fn stages_by_load(&self) -> Vec<&Stage> {
         let mut by_load: Vec<&Stage> = self.stages.iter().collect();
-        by_load.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
+        by_load.order_by(|a, b| b.utilization.total_cmp(&a.utilization));
         by_load
     }
 

@@ -41,7 +41,7 @@ const PARTS: &[(&str, &[&str])] = &[
         ],
     ),
 ];
-const HELPERS: &[&str] = &["error", "files", "text"];
+const HELPERS: &[&str] = &["error", "files", "sorting", "text"];
 
 fn forbidden_imports(source: &Source) -> Vec<String> {
     let mut found = Vec::new();

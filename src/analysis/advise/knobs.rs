@@ -5,6 +5,7 @@ use super::search::THREADS_PER_CORE;
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::assumptions::demand;
 use crate::analysis::replay::{Replay, StageFacts};
+use crate::sorting::Sort;
 
 /// So many times the workers that would fill the cores make up for their uneven timing.
 const HEADROOM: f64 = 1.5;
@@ -74,7 +75,7 @@ pub(crate) fn find<'a>(replay: &'a Replay<'_>, goal: &Goal) -> Vec<Knob<'a>> {
         })
     };
     let mut knobs: Vec<Knob<'_>> = replay.facts.iter().filter_map(knob).collect();
-    knobs.sort_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
+    knobs.order_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
     knobs.truncate(MAX_KNOBS);
     knobs
 }

@@ -12,6 +12,7 @@ use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::steady::{Analytic, Forecast, WORTHWHILE, enlarge_buffers};
 use crate::model::sim::Handoff;
 use crate::report::BottleneckKind;
+use crate::sorting::Sort;
 
 /// How close to the best a cheaper plan must come.
 const CLOSE: f64 = 0.99;
@@ -318,7 +319,7 @@ impl Search<'_> {
         };
         let mut by_surplus: Vec<usize> =
             (0..least.len()).filter(|&s| best.stages[s].workers > least[s]).collect();
-        by_surplus.sort_by_key(|&s| std::cmp::Reverse(best.stages[s].workers - least[s]));
+        by_surplus.order_by_key(|&s| std::cmp::Reverse(best.stages[s].workers - least[s]));
         for s in by_surplus.into_iter().take(MAX_TRIMS / 2) {
             let between = least[s].midpoint(best.stages[s].workers);
             if !accept(&mut best, &|w| w.stages[s].workers = least[s]) && between > least[s] {

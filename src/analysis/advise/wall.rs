@@ -11,6 +11,7 @@ use super::knobs::{self, Knob, MAX_KNOBS, share_out};
 use crate::advice::{Goal, Scenario};
 use crate::analysis::replay::{Replay, StageFacts};
 use crate::analysis::steady::WORTHWHILE;
+use crate::sorting::Sort;
 
 /// A cheaper plan may take so many times as long as the best.
 const CLOSE: f64 = 1.03;
@@ -259,7 +260,7 @@ impl Search<'_> {
                 saves(&|plan| plan.capacities.retain(|name, _| !names.contains(&name))),
             ));
         }
-        steps.sort_by(|a, b| b.1.total_cmp(&a.1));
+        steps.order_by(|a, b| b.1.total_cmp(&a.1));
         steps
     }
 }

@@ -2,6 +2,7 @@
 
 use super::{Layout, Observed, Scaling, Shape, Split, Window, Workload};
 use crate::recording::{Interval, Pause, PauseKind, Process};
+use crate::sorting::Sort;
 
 /// Why a recording supports no prediction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,7 +50,7 @@ impl Calibration<'_> {
         let threads = self.layout.stages[stage].threads.iter().map(|id| &self.process.threads[id]);
         let each = threads.flat_map(|thread| &thread.pauses).filter(|pause| wanted(pause.kind));
         each.for_each(|pause| pause.add_to(&mut pauses));
-        pauses.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
+        pauses.order_by(|a, b| b.seconds.total_cmp(&a.seconds));
         pauses
     }
 

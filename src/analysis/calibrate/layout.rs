@@ -8,6 +8,7 @@ use crate::error::{InputError, Result};
 use crate::recording::{
     Channel, ChannelId, End, Histogram, Interval, Length, Process, Side, Sides, Usage,
 };
+use crate::sorting::Sort;
 
 /// Channels from one place that join the same stages.
 #[derive(Debug)]
@@ -146,7 +147,7 @@ fn merge_lanes(
 ) -> (Vec<Link>, Vec<usize>) {
     let channels = &process.channels;
     let mut order: Vec<ChannelId> = (0..channels.len()).collect();
-    order.sort_by_key(|&c| std::cmp::Reverse(users[c].send.len() + users[c].receive.len()));
+    order.order_by_key(|&c| std::cmp::Reverse(users[c].send.len() + users[c].receive.len()));
     let mut by_site: BTreeMap<(usize, bool), Vec<Vec<ChannelId>>> = BTreeMap::new();
     for c in order {
         let within = |widest: ChannelId| {

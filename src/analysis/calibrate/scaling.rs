@@ -1,6 +1,7 @@
 //! How a stage's time per item depends on its workers, as far as the runs show it.
 
 use crate::model::INSTANT;
+use crate::sorting::Sort;
 
 /// Time off the core that grows by this share of a service has grown beyond the noise between runs.
 const LONGER_WAIT: f64 = 0.12;
@@ -88,7 +89,7 @@ impl Sample {
 impl Scaling {
     pub fn new(own: Sample, others: impl IntoIterator<Item = Sample>) -> Self {
         let mut samples = Vec::from_iter([own].into_iter().chain(others));
-        samples.sort_by_key(|sample| sample.workers);
+        samples.order_by_key(|sample| sample.workers);
         samples.dedup_by_key(|sample| sample.workers);
         Self { own, samples, holder: None }
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::{Layout, Link};
 use crate::recording::{Process, Side, Sides, Usage};
+use crate::sorting::Sort;
 
 /// A link with no more items than this, beside a far busier one, carries signals.
 const FEW_ITEMS: f64 = 8.0;
@@ -159,7 +160,7 @@ impl Shape {
     /// Links, with their receivers, that lead back to a stage on the path from a source.
     fn closing_links(&self, process: &Process, layout: &Layout) -> Vec<(usize, usize)> {
         let mut roots: Vec<usize> = (0..self.routes.len()).collect();
-        roots.sort_by_cached_key(|&s| {
+        roots.order_by_key(|&s| {
             let sent_first = layout.stages[s]
                 .threads
                 .iter()

@@ -196,7 +196,7 @@ impl Workload {
     pub fn free_cores(&self) -> f64 {
         let cores = self.cores as f64;
         let rivals = self.background - self.delegated.unwrap_or_default().cores;
-        let throttle = self.throttle.filter(|throttle| throttle.cores == self.cores);
+        let throttle = self.throttle.filter(|throttle| throttle.holds_for(cores));
         let worth = throttle.map_or(cores, |throttle| throttle.worth);
         (worth - rivals).max(worth / (1.0 + rivals)).min(worth)
     }

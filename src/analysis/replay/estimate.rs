@@ -7,7 +7,7 @@ use super::build::{self, Changes, Study};
 use super::in_flight::{self, Keeper};
 use super::offers::Offerings;
 use super::path::{self, Limit, Path};
-use super::run::{Helpers, StageFacts, Thread, seconds};
+use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
 use super::{batches, bystanders, carrying, crews, gates, habits, making, offers, order, read};
 use crate::advice::Scenario;
@@ -345,8 +345,7 @@ impl<'a> Replay<'a> {
 
     /// A source that may keep a timetable, and the seconds that `likely` takes if all such do.
     fn catching_up(&self, changes: &Changes, likely: &Changes) -> Option<(usize, f64)> {
-        let is_undecided = |thread: &&Thread| thread.ops.iter().any(|op| op.may_be_due);
-        let stage = self.study.run.threads.iter().find(is_undecided)?.stage?;
+        let stage = self.study.run.threads.iter().find(|thread| thread.may_keep_time())?.stage?;
         let raw = self.raw(&Changes { keeping_time: true, ..likely.clone() })?;
         Some((stage, self.corrected(raw, changes)?))
     }

@@ -109,8 +109,8 @@ impl Replay<'_> {
 
     /// Whether the run leaves open if `stage` sleeps until set times or for set times.
     pub fn may_keep_time(&self, stage: usize) -> bool {
-        let threads = self.study.run.threads.iter().filter(|thread| thread.stage == Some(stage));
-        threads.flat_map(|thread| &thread.ops).any(|op| op.may_be_due)
+        let mut threads = self.study.run.threads.iter();
+        threads.any(|thread| thread.stage == Some(stage) && thread.may_keep_time())
     }
 
     /// The links on which `stage` sends a few items that own memory, and are not followed.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::run::Run;
 use super::trace::{Line, Trace};
 use crate::model::sim::replay::{Wait, WaitFor};
+use crate::sorting::Sort;
 
 /// Seconds. Two threads' notes of one hand-off, or a close and its thread's end, differ by this.
 const SAME_MOMENT: f64 = 100e-6;
@@ -102,7 +103,7 @@ pub(super) fn find(trace: &Trace) -> Path {
             .filter(|wait| wait.items > 0.0)
             .for_each(|wait| passages.entry(wait.what).or_default().push((wait.to, l)));
     }
-    passages.values_mut().for_each(|times| times.sort_by(|a, b| a.0.total_cmp(&b.0)));
+    passages.values_mut().for_each(|times| times.order_by(|a, b| a.0.total_cmp(&b.0)));
     // When each line was last at work.
     let finish = |line: &Line| {
         line.waits
@@ -111,7 +112,7 @@ pub(super) fn find(trace: &Trace) -> Path {
             .map_or(line.end, |wait| wait.from)
     };
     let mut ends: Vec<(f64, usize)> = lines.iter().map(finish).zip(0..).collect();
-    ends.sort_by(|a, b| a.0.total_cmp(&b.0));
+    ends.order_by(|a, b| a.0.total_cmp(&b.0));
 
     // Per line: its waits that are still ahead, or `None` once its start has been passed.
     let mut left: Vec<Option<usize>> = lines.iter().map(|line| Some(line.waits.len())).collect();

@@ -8,6 +8,7 @@ use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
 use crate::recording::MAIN_THREAD;
 use crate::recording::log::{Event, Log};
+use crate::sorting::Sort;
 
 /// A replay of so many operations takes some tens of milliseconds, which a search can afford.
 const MAX_OPERATIONS: f64 = 90_000.0;
@@ -96,7 +97,7 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             poll: None,
         });
     }
-    threads.sort_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
+    threads.order_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
     let backlog = log.cut.as_ref().map(|cut| {
         let queued = cut.backlog.iter().filter(|queue| !is_lock(queue.0));
         queued
@@ -121,7 +122,7 @@ fn blur(log: &Log) -> f64 {
         Vec::from_iter(entries.map(|entry| {
             (if entry.counted.is_empty() { 0 } else { entry.gap }, entry.items() as f64)
         }));
-    spans.sort_unstable_by_key(|span| std::cmp::Reverse(span.0));
+    spans.order_by_key(|span| std::cmp::Reverse(span.0));
     let mut left = BLURRED * spans.iter().map(|span| span.1).sum::<f64>();
     let span = spans.iter().find(|span| {
         left -= span.1;

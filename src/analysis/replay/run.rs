@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::model::sim::replay::Act;
 use crate::recording::log::{Event, Rest, Timer};
 use crate::recording::{ChannelId, Pause, Side};
+use crate::sorting::Sort;
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
@@ -141,6 +142,10 @@ impl Op {
 }
 
 impl Thread {
+    pub fn may_keep_time(&self) -> bool {
+        self.ops.iter().any(|op| op.may_be_due)
+    }
+
     /// The channels that it passes items at on `side`, with how many; busiest first.
     pub fn channels(&self, side: Side) -> Vec<(ChannelId, usize)> {
         let mut counts = BTreeMap::new();
@@ -148,7 +153,7 @@ impl Thread {
             *counts.entry(op.channel).or_insert(0) += 1;
         }
         let mut counts = Vec::from_iter(counts);
-        counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        counts.order_by_key(|&(_, count)| std::cmp::Reverse(count));
         counts
     }
 }

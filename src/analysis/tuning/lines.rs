@@ -3,6 +3,7 @@
 use super::history::{EQUAL, History, Point, covers, distance, magnitude, with};
 use super::model::WORTH_A_RUN;
 use crate::advice::knob::Setting;
+use crate::sorting::Sort;
 
 /// A setting that takes so many times as long as the best shows that more threads do harm.
 const STEEP: f64 = 1.1;
@@ -53,7 +54,7 @@ impl<'a> Line<'a> {
         let on_it =
             history.points.iter().filter(|point| with(&point.setting, knob, at) == best.setting);
         let mut points = Vec::from_iter(on_it.filter(|point| point.setting[knob] != at));
-        points.sort_by_key(|point| point.setting[knob].abs_diff(at));
+        points.order_by_key(|point| point.setting[knob].abs_diff(at));
         let side = |is_lower: bool| {
             let side = points.iter().filter(|point| (point.setting[knob] < at) == is_lower);
             side.map(|point| (magnitude(point.setting[knob]), point.wall())).collect()

@@ -8,6 +8,7 @@ use crate::analysis::calibrate::Layout;
 use crate::analysis::costs::{Basis, Conflict, Cost, Costs, Fixed, Need, Plan, Remark};
 use crate::analysis::replay::{Carrying, Part};
 use crate::report::{Check, Checked, Warning, WarningKind};
+use crate::sorting::Sort;
 use crate::text::{Unit, bytes, count, duration, fine_percent, number, percent, plural};
 
 pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
@@ -326,6 +327,6 @@ pub(crate) fn check(check: &Check) -> String {
         ))
     };
     let mut lines = Vec::from_iter(limits.into_iter().filter_map(line));
-    lines.sort_by_key(|line| line.0);
+    lines.order_by_key(|line| line.0);
     Vec::from_iter(lines.into_iter().map(|line| line.1)).join(" ")
 }

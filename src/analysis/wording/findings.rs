@@ -6,6 +6,7 @@ use crate::analysis::diagnose::{Finding, NoReplay};
 use crate::recording::log::BystanderKind;
 use crate::recording::{Pause, PauseKind, Process, Side, stem};
 use crate::report::Warning;
+use crate::sorting::Sort;
 use crate::text::{bytes, count, duration, fine_percent, long_duration, number, percent, plural};
 use std::collections::BTreeMap;
 
@@ -314,7 +315,7 @@ fn bystanders(process: &Process) -> String {
             bystander.work.iter().map(|work| work.cpu).fold(0, u64::saturating_add);
     }
     let mut names = Vec::from_iter(by_name.into_iter().filter(|(name, _)| !name.is_empty()));
-    names.sort_by_key(|&(_, cpu)| std::cmp::Reverse(cpu));
+    names.order_by_key(|&(_, cpu)| std::cmp::Reverse(cpu));
     let names = Vec::from_iter(names.iter().take(MAX_LISTED).map(|(name, _)| format!("`{name}`")));
     if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) }
 }

@@ -77,7 +77,7 @@ impl Scheduler {
             latency: Sampler::new(&handoff.latency, 1.0),
             handoff,
             stretch: machine.map_or(1.0, |m| m.cores.ceil() / m.cores),
-            throttle: machine.and_then(|m| m.throttle.filter(|t| t.cores as f64 == m.cores)),
+            throttle: machine.and_then(|m| m.throttle.filter(|t| t.holds_for(m.cores))),
             allowance: 0.0,
             tick: machine.map_or(0.0, |m| m.tick.max(least_tick).max(1e-9)),
             ticking: false,

@@ -30,6 +30,13 @@ pub(crate) struct Throttle {
     pub burst: f64,
 }
 
+impl Throttle {
+    /// It says nothing of a machine of another size.
+    pub fn holds_for(&self, cores: f64) -> bool {
+        self.cores as f64 == cores
+    }
+}
+
 impl Machine {
     pub fn frictionless(cores: f64) -> Self {
         Self { cores, tick: 0.0, handoff: Handoff::default(), throttle: None }

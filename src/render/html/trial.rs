@@ -3,6 +3,7 @@
 use super::chart::Chart;
 use super::report::range_bars;
 use super::{charts, page, section, table};
+use crate::sorting::Sort;
 
 use crate::report::trial::{Outcome, Results};
 use crate::text::number;
@@ -27,7 +28,7 @@ impl Results {
             };
             let mut along: Vec<(usize, &Outcome)> =
                 self.outcomes.iter().filter_map(|o| Some((workers(o)?, o))).collect();
-            along.sort_by_key(|point| point.0);
+            along.order_by_key(|point| point.0);
             let points = |pick: fn(&Outcome) -> f64| {
                 along.iter().map(|&(n, o)| (n as f64, pick(o))).collect()
             };

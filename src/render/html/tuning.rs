@@ -3,6 +3,7 @@
 use super::chart::Chart;
 use super::{charts, escape, list, page, section, table};
 use crate::report::tuning::{Best, Tuning, TuningRun, label};
+use crate::sorting::Sort;
 use crate::text::{duration, row};
 
 pub(crate) fn tuning_page(tuning: &Tuning) -> String {
@@ -37,7 +38,7 @@ fn curve(tuning: &Tuning, best: &Best, knob: &String) -> Option<String> {
     let mut runs = Vec::from_iter(
         tuning.runs.iter().filter_map(|run| Some((run.knobs[knob], run.wall?, run))),
     );
-    runs.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    runs.order_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
     runs.dedup_by_key(|run| run.0);
     let chart = Chart {
         y_text: duration,
