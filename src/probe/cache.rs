@@ -102,7 +102,7 @@ pub(super) fn suspended<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
-/// While this lives the thread may hold a lock of the host's, and so reads no file.
+/// While this lives the thread may hold a lock of the host's, and so reads no file for a sample.
 #[derive(Debug)]
 pub(crate) struct Holding(());
 

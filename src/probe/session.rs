@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::cache::suspended;
+use super::cache::{Holding, suspended};
 use super::clock::{now, seconds};
 use super::ledger::Ledger;
 use super::log::MAX_LOGS;
@@ -196,8 +196,8 @@ impl Admit for Session {
         if waiting == MANY_ARRIVALS {
             self.sampler.get().inspect(|sampler| sampler.unpark());
         }
-        if let Some(mut ledger) = (waiting > MAX_ARRIVALS).then(|| self.ledger.try_lock()).flatten()
-        {
+        let stands_in = waiting > MAX_ARRIVALS && !Holding::any();
+        if let Some(mut ledger) = stands_in.then(|| self.ledger.try_lock()).flatten() {
             ledger.tick(&self.registry);
         }
     }
