@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -168,15 +169,35 @@ fn promtool(desk: &Desk, file: &str) {
     );
 }
 
+/// Serves the samples of all `files` as one target, as a collector of text files does.
+fn collector(files: Vec<PathBuf>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
+            let texts: String = files.iter().flat_map(std::fs::read_to_string).collect();
+            let body: String =
+                texts.split_inclusive('\n').filter(|line| !line.starts_with('#')).collect();
+            let head = "HTTP/1.1 200 OK\r\nContent-Type: text/plain\r\nConnection: close";
+            let _ = write!(stream, "{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+        }
+    });
+    address
+}
+
 #[test]
 #[ignore = "needs prometheus, promtool and the built examples"]
 fn a_real_server_scrapes_two_processes() {
     let example =
         std::path::Path::new(env!("CARGO_BIN_EXE_stagewise")).with_file_name("examples/metrics");
-    let start = |_| {
+    let folder = tempfile::tempdir().unwrap();
+    let files = ["first.prom", "second.prom"].map(|name| folder.path().join(name));
+    let start = |file| {
         let mut service = Stopped(
             Command::new(&example)
                 .args(["127.0.0.1:0", "150"])
+                .env("STAGEWISE_OUT", file)
                 .stdout(Stdio::piped())
                 .spawn()
                 .unwrap(),
@@ -185,14 +206,18 @@ fn a_real_server_scrapes_two_processes() {
             BufReader::new(service.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         (service, address)
     };
-    let services = [1, 2].map(start);
+    let services = files.each_ref().map(start);
     // The second job scrapes the first process again, and the target has a label of ours.
     let job = |name: &str, targets: &[&String]| {
         let targets = json!([{ "targets": targets, "labels": { "stage": "production" } }]);
         json!({ "job_name": name, "scrape_interval": "500ms", "static_configs": targets })
     };
     let by_name = services[0].1.replace("127.0.0.1", "localhost");
-    let jobs = [job("fetcher", &[&services[0].1, &services[1].1]), job("again", &[&by_name])];
+    let jobs = [
+        job("fetcher", &[&services[0].1, &services[1].1]),
+        job("again", &[&by_name]),
+        job("files", &[&collector(files.to_vec())]),
+    ];
     let config = json!({ "scrape_configs": jobs });
     let desk = Desk::new()
         .with("prometheus.yml", config)
@@ -236,6 +261,9 @@ fn a_real_server_scrapes_two_processes() {
         6
     );
     assert_eq!(desk.run(&format!("report {source}")).stderr, "");
+    let collected = format!("--prometheus http://{address} --selector job=\"files\" --last 6s");
+    assert_eq!(desk.json(&format!("report {collected}"))["instances"].as_array().unwrap().len(), 2);
+    assert_eq!(desk.run(&format!("report {collected}")).stderr, "");
     let both_jobs = desk.run(&format!("report --prometheus http://{address} --last 6s --json"));
     let fleet: Value = serde_json::from_str(&both_jobs.stdout).unwrap();
     assert_eq!(fleet["instances"].as_array().unwrap().len(), 2, "{}", both_jobs.stderr);
