@@ -120,6 +120,15 @@ impl Scenario {
         self.capacities.get(channel).or(self.capacities.get("*")).copied()
     }
 
+    pub(crate) fn with_stages_renamed(&self, new: &dyn Fn(&str) -> String) -> Self {
+        Self {
+            workers: renamed(&self.workers, new),
+            faster: renamed(&self.faster, new),
+            fused: self.fused.iter().map(|(first, second)| (new(first), new(second))).collect(),
+            ..self.clone()
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         for (stage, &workers) in &self.workers {
             within(&format!("workers of `{stage}`"), Some(workers), 1, MAX_WORKERS)?;
@@ -232,12 +241,24 @@ impl Goal {
         self
     }
 
+    pub(crate) fn with_stages_renamed(&self, new: &dyn Fn(&str) -> String) -> Self {
+        let serial = self.serial.iter().map(|stage| new(stage)).collect();
+        Self { bounds: renamed(&self.bounds, new), serial, ..self.clone() }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         within("cores", self.cores, 1, MAX_CORES)?;
         within("threads", self.threads, 1, crate::recording::MAX_THREADS)?;
         self.limits.check()?;
         rate("target", self.target)
     }
+}
+
+fn renamed<T: Copy>(
+    by_name: &BTreeMap<String, T>,
+    new: &dyn Fn(&str) -> String,
+) -> BTreeMap<String, T> {
+    by_name.iter().map(|(name, &value)| (new(name), value)).collect()
 }
 
 fn within(what: &str, value: Option<usize>, least: usize, most: usize) -> Result<()> {

@@ -106,7 +106,7 @@ impl Families {
         }
 
         for (s, stage) in layout.stages.iter().enumerate().take(MAX_STAGES) {
-            let name = ("stage", stage.name.as_str());
+            let name = ("stage", stage.plain_name.as_str());
             let threads = || stage.threads.iter().map(|id| &process.threads[id]);
             let declared = stage.declared.clone().unwrap_or_default();
             let replicable =

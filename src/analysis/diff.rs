@@ -114,14 +114,18 @@ fn standard_error(recording: &Recording) -> f64 {
 
 /// By name. Stages that are named after a source line move with it, so those pair up in order.
 fn pair_stages(old: &Report, new: &Report) -> Vec<StageDiff> {
-    let by_line = |stage: &Stage| stage.name.contains(".rs:");
+    let by_line = |stage: &Stage| stage.plain_name.contains(".rs:");
     let lines = |report: &Report| report.stages.iter().filter(|stage| by_line(stage)).count();
     let in_order = lines(old) == lines(new);
     let mut left: Vec<&Stage> = old.stages.iter().collect();
     let mut pairs = Vec::new();
     for stage in &new.stages {
         let same = |old: &&Stage| {
-            if in_order && by_line(stage) { by_line(old) } else { old.name == stage.name }
+            if in_order && by_line(stage) {
+                by_line(old)
+            } else {
+                [&stage.name, &stage.plain_name].contains(&&old.name)
+            }
         };
         let before = left.iter().position(same).map(|at| left.remove(at).clone());
         pairs.push(StageDiff { name: stage.name.clone(), before, after: Some(stage.clone()) });

@@ -23,6 +23,12 @@ pub(super) fn analyse(
     tier: Tier,
 ) -> Result<Report> {
     question.check()?;
+    let calibration = Calibration::knowing(process, learned);
+    let shown = |name: &str| calibration.layout.shown_name(name);
+    let question = match question {
+        Question::Advise(goal) => Question::Advise(&goal.with_stages_renamed(&shown)),
+        Question::Predict(asked) => Question::Predict(&asked.with_stages_renamed(&shown)),
+    };
     // Limits have a search of their own, which starts from the report on the run as it is.
     let unchanged;
     let (question, limited) = match question {
@@ -36,7 +42,6 @@ pub(super) fn analyse(
         question => (question, None),
     };
 
-    let calibration = Calibration::knowing(process, learned);
     let replay = Replay::of(&calibration);
     let costs = Costs::of(&calibration, replay.as_ref(), tier);
     let mut report = tables::observed(&calibration);

@@ -98,6 +98,8 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     ];
     Stage {
         name: layout.stages[s].name.clone(),
+        plain_name: layout.stages[s].plain_name.clone(),
+        package: layout.stages[s].package.clone(),
         workers: observed.workers,
         utilization: split.share(split.serving()),
         throughput,

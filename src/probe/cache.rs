@@ -1,7 +1,6 @@
 //! A thread's cache of its counters, which is all that the hot path looks at.
 
 use std::cell::Cell;
-use std::panic::Location;
 
 use super::worker::Counters;
 
@@ -22,8 +21,6 @@ pub(super) struct Cache {
     pub has_used_channel: Cell<bool>,
     /// How many ends it uses.
     pub ends: Cell<usize>,
-    /// The source line that spawned the thread, if that is known.
-    pub started_at: Cell<Option<&'static Location<'static>>>,
     slots: [Slot; SLOTS],
 }
 
@@ -45,7 +42,6 @@ thread_local! {
             has_made_channel: Cell::new(false),
             has_used_channel: Cell::new(false),
             ends: Cell::new(0),
-            started_at: Cell::new(None),
             slots: [const { Slot { key: Cell::new(0), counters: Cell::new(&UNUSED) } }; SLOTS],
         }
     };

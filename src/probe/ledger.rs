@@ -10,7 +10,8 @@ use super::log::{self, Bystanders, Mark, Store};
 use super::os;
 use super::registry::Registry;
 use super::resident::Resident;
-use super::sites::source_line;
+use super::source::source_line;
+use super::starts::Start;
 use super::worker::{Clocks, PauseSite, Port, Sample, Worker};
 use crate::recording::log::Log;
 use crate::recording::{
@@ -240,7 +241,8 @@ impl Ledger {
             let thread = Thread {
                 name: worker.name.clone(),
                 stage: worker.stage.clone(),
-                started_at: worker.started_at.map(source_line),
+                started_at: worker.start.map(Start::line),
+                started_in: worker.start.map(Start::function),
                 count: 1,
                 ..Thread::default()
             };

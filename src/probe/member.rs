@@ -174,8 +174,7 @@ impl Members {
         let in_crowd = session.is_crowded();
         let since = self.left_at.take();
         let since = since.unwrap_or_else(if in_crowd { Mark::now } else { Mark::thread_start });
-        let started_at = CACHE.with(|cache| cache.started_at.get());
-        let worker = Arc::new(Worker::for_this_thread(stage, started_at, since, in_crowd));
+        let worker = Arc::new(Worker::for_this_thread(stage, since, in_crowd));
         let mut journal = worker.journal.lock();
         journal.made_channels = CACHE.with(|cache| cache.has_made_channel.get());
         journal.queued = if is_first { worker.born.runnable } else { 0 };

@@ -35,6 +35,8 @@ mod resident;
 mod sampling;
 mod session;
 mod sites;
+mod source;
+mod starts;
 mod timer;
 mod turn;
 mod worker;
@@ -61,5 +63,6 @@ pub(crate) use timer::timer_tap;
 #[cfg(feature = "__swap")]
 pub(crate) use {
     contended::{LockTap, TimedHold},
-    pauses::{Paused, note_start},
+    pauses::Paused,
+    starts::Start,
 };

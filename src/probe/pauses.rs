@@ -9,11 +9,6 @@ use super::local::with_local;
 use super::worker::{PauseSite, Worker};
 use crate::recording::PauseKind;
 
-/// To be called by a new thread before anything else.
-pub(crate) fn note_start(location: &'static Location<'static>) {
-    CACHE.with(|cache| cache.started_at.set(Some(location)));
-}
-
 /// A pause that lasts until this is dropped.
 pub(crate) struct Paused {
     worker: Arc<Worker>,

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 
 use super::End;
 use super::cache::CACHE;
+use super::source::{clipped, source_line};
 use super::worker::Admit;
 use crate::recording::{Channel, MAX_CHANNELS, Sides};
 
@@ -34,6 +35,7 @@ pub(crate) struct Spec<'a> {
     pub location: &'static Location<'static>,
     pub capacity: Option<usize>,
     pub item_bytes: usize,
+    pub item_type: &'static str,
     pub plain_items: bool,
     pub is_lock: bool,
     /// Its places take memory only once they are used.
@@ -53,6 +55,7 @@ impl<'a> Spec<'a> {
             location,
             capacity,
             item_bytes: size_of::<T>(),
+            item_type: std::any::type_name::<T>(),
             plain_items: !std::mem::needs_drop::<T>(),
             is_lock: false,
             grows: false,
@@ -197,6 +200,7 @@ impl Sites {
             is_lock: spec.is_lock,
             capacity: spec.capacity,
             item_bytes: spec.item_bytes,
+            item_type: (!spec.is_lock).then(|| clipped(spec.item_type)),
             plain_items: spec.plain_items,
             grows: spec.grows,
             folded: folds,
@@ -209,33 +213,5 @@ impl Sites {
             making: spec.making,
         });
         lane
-    }
-}
-
-pub(super) fn source_line(location: &Location<'_>) -> String {
-    format!("{}:{}", from_package(location.file()), location.line())
-}
-
-/// A dependency's file is known by its whole path. This keeps it from its package's directory on.
-fn from_package(file: &str) -> &str {
-    let is_separator = |c: char| c == '/' || c == '\\';
-    let sources = file
-        .rfind("/src/")
-        .or(file.rfind("\\src\\"))
-        .filter(|_| std::path::Path::new(file).is_absolute());
-    sources.and_then(|at| file[..at].rfind(is_separator)).map_or(file, |at| &file[at + 1..])
-}
-
-#[cfg(all(test, unix))]
-mod tests {
-    use super::from_package;
-
-    #[test]
-    fn a_dependency_is_named_from_its_package_on() {
-        assert_eq!(
-            from_package("/home/me/.cargo/registry/src/index/lib-1.0/src/a/b.rs"),
-            "lib-1.0/src/a/b.rs"
-        );
-        assert_eq!(from_package("crates/core/src/b.rs"), "crates/core/src/b.rs");
     }
 }

@@ -11,6 +11,7 @@ use super::clock::{now, seconds};
 use super::lock_free::WaitClock;
 use super::log::{Journal, Mark};
 use super::os::{self, ThreadHandle};
+use super::starts::Start;
 use crate::recording::log::{Counted, Entry, Event};
 use crate::recording::{ChannelId, Declared, MAX_PAUSES, PauseKind, PortTally, Side};
 
@@ -234,7 +235,7 @@ pub(super) struct PauseSite {
 pub(super) struct Worker {
     pub name: Option<String>,
     pub stage: Option<Declared>,
-    pub started_at: Option<&'static Location<'static>>,
+    pub start: Option<Start>,
     pub pauses: Mutex<Vec<Arc<PauseSite>>>,
     pub handle: ThreadHandle,
     pub born: Clocks,
@@ -266,16 +267,11 @@ impl Worker {
     }
 
     /// Its log begins at `since`.
-    pub fn for_this_thread(
-        stage: Option<Declared>,
-        started_at: Option<&'static Location<'static>>,
-        since: Mark,
-        in_crowd: bool,
-    ) -> Self {
+    pub fn for_this_thread(stage: Option<Declared>, since: Mark, in_crowd: bool) -> Self {
         Self {
             name: std::thread::current().name().map(str::to_owned),
             stage,
-            started_at,
+            start: Start::of_this_thread(),
             pauses: Mutex::default(),
             handle: ThreadHandle::current(),
             died: Mutex::new(None),

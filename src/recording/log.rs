@@ -190,6 +190,11 @@ pub(crate) struct Bystander {
     pub kind: BystanderKind,
     /// Empty if it has none.
     pub name: String,
+    /// As for a [`Thread`](super::Thread).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started_at: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started_in: Option<String>,
     /// In order.
     pub work: Vec<Work>,
 }

@@ -95,6 +95,9 @@ pub(crate) struct Channel {
     pub is_lock: bool,
     pub capacity: Option<usize>,
     pub item_bytes: usize,
+    /// As the compiler names it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub item_type: Option<String>,
     /// Its items have nothing to drop, and so own no memory beyond their size.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub plain_items: bool,
@@ -133,6 +136,9 @@ pub(crate) struct Thread {
     /// The source line that spawned it, if that is known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub started_at: Option<String>,
+    /// The compiler's name for the function or closure that it runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub started_in: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pauses: Vec<Pause>,
     pub count: usize,

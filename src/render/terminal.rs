@@ -69,7 +69,7 @@ impl Report {
         let name = |stage: &Stage| {
             let limits =
                 self.bottleneck.kind == BottleneckKind::Stage && self.bottleneck.name == stage.name;
-            format!("{} {}", if limits { '>' } else { ' ' }, stage.name)
+            format!("{} {}", if limits { '>' } else { ' ' }, stage.described())
         };
         if self.scenario != Scenario::new() {
             let header = row!["  stage", "workers", "service", "items/s", "busy"];
@@ -148,16 +148,16 @@ impl Report {
             let worth = match change.gain {
                 _ if let Some((saves, wall)) = change.saves.zip(advice.wall) => {
                     match saves > 0.01 * wall {
-                        true => format!("it saves {}", duration(saves)),
-                        false => "the time hardly depends on it".into(),
+                        true => format!("That saves {}", duration(saves)),
+                        false => "The time hardly depends on that".into(),
                     }
                 }
                 gain if gain > 0.01 * advice.throughput => {
-                    format!("without it, {} items/s less", number(gain))
+                    format!("That adds {} items/s", number(gain))
                 }
-                _ => "the throughput hardly depends on it".into(),
+                _ => "The throughput hardly depends on that".into(),
             };
-            sentences.push(format!("{} ({worth}).", change.action));
+            sentences.push(format!("{}. {worth}.", change.action));
         }
         if let (Some(wall), Some(low), Some(high), [_, ..]) =
             (advice.wall, advice.wall_low, advice.wall_high, &advice.changes[..])

@@ -250,7 +250,7 @@ pub struct Run {
 impl Report {
     /// The stage of this name.
     pub fn stage(&self, name: &str) -> Option<&Stage> {
-        self.stages.iter().find(|stage| stage.name == name)
+        self.stages.iter().find(|stage| stage.name == name || stage.plain_name == name)
     }
 
     pub(crate) fn stages_by_load(&self) -> Vec<&Stage> {

@@ -11,8 +11,12 @@ use super::Histogram;
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Stage {
-    /// As the program named it, or after its threads, or after a channel that it uses.
+    /// As the program named it or its threads; or else after what started those, or its items.
     pub name: String,
+    #[serde(skip)]
+    pub(crate) plain_name: String,
+    /// The dependency that it belongs to, if that is known.
+    pub package: Option<String>,
     /// Its threads; in a what-if, those of the changed configuration.
     pub workers: usize,
     /// The share of their time that they serve; in a what-if, as predicted.
@@ -109,6 +113,16 @@ pub struct Lock {
     pub wait: f64,
     /// The share of time for which it is held.
     pub utilization: f64,
+}
+
+impl Stage {
+    /// Its name, and its package if that is not the same.
+    pub(crate) fn described(&self) -> String {
+        match self.package.as_ref().filter(|package| !self.name.starts_with(package.as_str())) {
+            Some(package) => format!("{} (in {package})", self.name),
+            None => self.name.clone(),
+        }
+    }
 }
 
 impl Times {

@@ -5,7 +5,8 @@ use std::thread::{self, Thread};
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::probe::{Paused, note_start};
+use crate::global::session;
+use crate::probe::{Paused, Start};
 use crate::recording::PauseKind;
 
 type Line = &'static Location<'static>;
@@ -20,9 +21,11 @@ pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Line
 #[repr(transparent)]
 pub struct Scope<'scope, 'env: 'scope>(thread::Scope<'scope, 'env>);
 
-fn started_at<T>(line: Line, f: impl FnOnce() -> T) -> impl FnOnce() -> T {
+fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
     move || {
-        note_start(line);
+        // A program may have a pool of threads and no channel.
+        session();
+        Start { location, closure: std::any::type_name::<F>() }.note();
         f()
     }
 }

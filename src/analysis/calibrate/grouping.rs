@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use super::names::{self, Clues, Name};
 use crate::recording::{ChannelId, Declared, Interval, Process, Side, Sides, ThreadId, stem};
 use crate::sorting::Sort;
 
@@ -17,6 +18,9 @@ const SIGNALS: f64 = 3.0;
 #[derive(Debug)]
 pub(crate) struct Group {
     pub name: String,
+    /// See [`Name`].
+    pub plain_name: String,
+    pub package: Option<String>,
     pub declared: Option<Declared>,
     pub threads: Vec<ThreadId>,
 }
@@ -26,6 +30,7 @@ struct Member<'a> {
     name: Option<&'a str>,
     declared: Option<&'a Declared>,
     started_at: Option<&'a str>,
+    started_in: Option<&'a str>,
     /// Busiest first.
     ports: Sides<Vec<(ChannelId, f64)>>,
     starts_by_sending: bool,
@@ -99,12 +104,15 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
             |m: &&Member<'_>| m.ports.receive.iter().chain(&m.ports.send).next().map(|port| port.0);
         (group.iter().map(|m| m.depth).min(), group.iter().filter_map(channel).min())
     });
-    let mut groups: Vec<Group> = groups.iter().map(|group| name_group(process, group)).collect();
-    // Declared names are never changed.
-    let (declared, inferred): (Vec<_>, Vec<_>) =
-        groups.iter_mut().partition(|group| group.declared.is_some());
-    number_duplicates(declared.into_iter().chain(inferred).map(|group| &mut group.name));
-    groups
+    let names = names::of(&Vec::from_iter(groups.iter().map(|group| clues(process, group))));
+    let named = |(group, Name { shown, plain, package }): (&Vec<&Member<'_>>, Name)| Group {
+        name: shown,
+        plain_name: plain,
+        package,
+        declared: group[0].declared.cloned(),
+        threads: group.iter().map(|member| member.id).collect(),
+    };
+    groups.iter().zip(names).map(named).collect()
 }
 
 fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
@@ -131,6 +139,7 @@ fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
             name: thread.name.as_deref().map(stem),
             declared: thread.stage.as_ref(),
             started_at: thread.started_at.as_deref(),
+            started_in: thread.started_in.as_deref(),
             starts_by_sending: thread.first == Some(Side::Send),
             ports: if only_signalled { Sides { receive: Vec::new(), ..ports } } else { ports },
             depth: usize::MAX,
@@ -158,33 +167,20 @@ fn set_depths(members: &mut [Member<'_>]) {
     }
 }
 
-fn name_group(process: &Process, group: &[&Member<'_>]) -> Group {
+fn clues<'a>(process: &'a Process, group: &[&Member<'a>]) -> Clues<'a> {
     let first = group.iter().find(|member| member.name.is_some()).unwrap_or(&group[0]);
-    let place = |side: Side, word: &str| {
+    let end = |side: Side| {
         let &(channel, _) = group.iter().find_map(|member| member.ports[side].first())?;
-        Some(format!("{word}@{}", crate::text::file_name(&process.channels[channel].name)))
+        Some((side, &process.channels[channel]))
     };
-    let name = (first.declared.map(|declared| declared.name.clone()))
-        .or(first.name.map(str::to_owned))
-        .or(first.started_at.map(|line| format!("thread@{}", crate::text::file_name(line))))
-        .or_else(|| place(Side::Receive, "recv").filter(|_| !first.starts_by_sending))
-        .or_else(|| place(Side::Send, "send").or_else(|| place(Side::Receive, "recv")));
-    Group {
-        name: name.unwrap_or_else(|| "(unnamed)".into()),
-        declared: first.declared.cloned(),
-        threads: group.iter().map(|member| member.id).collect(),
-    }
-}
-
-/// Appends `#2`, `#3` and so on to names that an earlier one already has.
-pub(super) fn number_duplicates<'a>(names: impl IntoIterator<Item = &'a mut String>) {
-    let mut taken: BTreeMap<String, usize> = BTreeMap::new();
-    for name in names {
-        while let Some(uses) = taken.get_mut(name.as_str()) {
-            *uses += 1;
-            *name = format!("{name}#{uses}");
-        }
-        taken.insert(name.clone(), 1);
+    Clues {
+        declared: first.declared.map(|declared| &*declared.name),
+        thread: first.name,
+        started_in: first.started_in,
+        started_at: first.started_at,
+        end: (end(Side::Receive).filter(|_| !first.starts_by_sending))
+            .or(end(Side::Send))
+            .or(end(Side::Receive)),
     }
 }
 

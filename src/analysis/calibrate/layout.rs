@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::grouping::{self, Group};
+use super::names;
 use crate::error::{InputError, Result};
 use crate::recording::{
     Channel, ChannelId, End, Histogram, Interval, Length, Process, Side, Sides, Usage,
@@ -47,7 +48,7 @@ impl Layout {
             }
         }
         let (mut links, link_of) = merge_lanes(process, &users);
-        grouping::number_duplicates(links.iter_mut().map(|link| &mut link.channel.name));
+        names::number_duplicates(links.iter_mut().map(|link| &mut link.channel.name));
 
         let regroup = |interval: &Interval| {
             let mut grouped = Interval { machine: interval.machine, ..Interval::default() };
@@ -80,6 +81,19 @@ impl Layout {
         names()
             .position(|known| known == name)
             .ok_or_else(|| InputError::unknown("stage", name, names()))
+    }
+
+    /// The name under which a stage is shown, for either of its names.
+    pub fn shown_name(&self, name: &str) -> String {
+        let stage = self.stages.iter().find(|stage| stage.plain_name == name);
+        match (stage, name.split_once('+')) {
+            (Some(stage), _) => stage.name.clone(),
+            // Two stages that a scenario fuses.
+            (None, Some((first, rest))) if !rest.contains('+') => {
+                format!("{}+{}", self.shown_name(first), self.shown_name(rest))
+            }
+            _ => name.to_owned(),
+        }
     }
 
     pub fn find_link(&self, name: &str) -> Result<usize> {

@@ -13,6 +13,7 @@ mod handoffs;
 mod in_flight;
 mod layout;
 mod locks;
+mod names;
 mod scaling;
 mod shape;
 mod split;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::probe::OwnThread;
 use crate::probe::os::{self, ThreadHandle};
+use crate::probe::starts::Start;
 use crate::recording::log::{Bystander, BystanderKind, Work};
 
 /// More busy threads than this are counted together with the brief ones.
@@ -133,7 +134,9 @@ impl Bystanders {
     }
 
     fn add(&mut self, key: (BystanderKind, u64), name: String, work: Work) {
-        let new = Bystander { kind: key.0, name, work: Vec::new() };
+        let start = Start::of_thread(key.1).filter(|_| key.0 == BystanderKind::Thread);
+        let (started_at, started_in) = (start.map(Start::line), start.map(Start::function));
+        let new = Bystander { kind: key.0, name, started_at, started_in, work: Vec::new() };
         self.found.entry(key).or_insert(new).work.push(work);
     }
 

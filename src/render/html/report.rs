@@ -72,7 +72,7 @@ fn time_bars(stages: &[Stage]) -> String {
             .unzip();
         format!(
             "<span>{}</span><div class=\"bar\" role=\"img\" aria-label=\"{}\">{segments}</div>\n",
-            escape(&stage.name),
+            escape(&stage.described()),
             titles.join(", ")
         )
     };
