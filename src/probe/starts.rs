@@ -12,6 +12,8 @@ pub(crate) struct Start {
     pub location: &'static Location<'static>,
     /// The type of what the thread runs, which for a closure holds the function around it.
     pub closure: &'static str,
+    /// If not, the system shows it under the name of the thread that started it.
+    pub is_named: bool,
 }
 
 /// The system numbers threads in turn, so those of one pool get a slot each.

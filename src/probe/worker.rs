@@ -294,10 +294,14 @@ impl Worker {
         let cpu = until.cpu.saturating_sub(from.cpu).min(length);
         let mut entry =
             Entry { gap: length, cpu, slept: until.sleeps != from.sleeps, ..Entry::default() };
-        if let Some(port) = ports.iter().find(|port| port.clock.read(until.wall).1) {
+        let mut numbered = ports.iter().enumerate();
+        if let Some((number, port)) = numbered.find(|(_, port)| port.clock.read(until.wall).1) {
+            // The rest of its time off the core went to its last item.
+            let waited = port.clock.read(until.wall).0.saturating_sub(journal.waited_at(number));
+            let took = waited.min(length - cpu);
             let event = if port.side == Side::Send { Event::Blocked } else { Event::Starved };
             let channel = port.channel as u32;
-            entry = Entry { gap: cpu, took: length - cpu, waited: true, event, channel, ..entry };
+            entry = Entry { gap: length - took, took, waited: true, event, channel, ..entry };
         }
         journal.push(entry, ports.iter().map(|port| port.counted(until.wall)));
     }

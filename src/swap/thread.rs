@@ -25,7 +25,8 @@ fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
     move || {
         // A program may have a pool of threads and no channel.
         session();
-        Start { location, closure: std::any::type_name::<F>() }.note();
+        let is_named = thread::current().name().is_some();
+        Start { location, closure: std::any::type_name::<F>(), is_named }.note();
         f()
     }
 }

@@ -135,6 +135,7 @@ impl Bystanders {
 
     fn add(&mut self, key: (BystanderKind, u64), name: String, work: Work) {
         let start = Start::of_thread(key.1).filter(|_| key.0 == BystanderKind::Thread);
+        let name = if start.is_none_or(|start| start.is_named) { name } else { String::new() };
         let (started_at, started_in) = (start.map(Start::line), start.map(Start::function));
         let new = Bystander { kind: key.0, name, started_at, started_in, work: Vec::new() };
         self.found.entry(key).or_insert(new).work.push(work);

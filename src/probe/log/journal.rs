@@ -59,6 +59,11 @@ impl Journal {
         self.entries.len() < ROOM
     }
 
+    /// The nanoseconds that the thread had waited at a port, by the mark.
+    pub fn waited_at(&self, port: usize) -> u64 {
+        self.logged.get(port).map_or(0, |logged| logged.waited)
+    }
+
     pub fn number_of(&mut self, timer: Timer) -> Option<u32> {
         let known = self.timers.iter().position(|known| known.id == timer.id);
         if known.is_none() && self.timers.len() < MAX_TIMERS {
