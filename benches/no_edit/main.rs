@@ -107,8 +107,7 @@ fn predictions() {
             .succeeded();
         let recording = Recording::open(&file).unwrap();
         let stages = recording.report().stages;
-        let stage =
-            stages.iter().find(|stage| stage.name == "work" || stage.name.starts_with("thread@"));
+        let stage = stages.iter().find(|stage| stage.name == "work" || stage.name == "pool");
         let answer = recording.predict(&Scenario::new().workers(&stage.unwrap().name, to)).unwrap();
         let rerun = |_| {
             let began = Instant::now();

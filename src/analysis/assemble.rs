@@ -109,6 +109,10 @@ pub(super) fn show_whole_run(
     report.wall = Some(run.asked.wall);
     report.bottleneck = run.asked.bottleneck.clone();
     report.warnings.retain(|warning| !warning.is_in_verdict);
+    // It bears on the throughput alone: a replay follows the run as it went.
+    for warning in report.warnings.iter_mut().filter(|_| run.replay.as_recorded.is_some()) {
+        warning.is_in_verdict = warning.kind == WarningKind::Unsteady;
+    }
     if solution.is_none() {
         report.scenario = match question {
             Question::Predict(scenario) => scenario.clone(),
@@ -125,6 +129,13 @@ pub(super) fn show_whole_run(
             for (change, (step, _)) in report.advice.changes.iter_mut().zip(conclusion.steps()) {
                 change.saves =
                     plan.steps.iter().find(|(other, _)| other.is_about(step)).map(|step| step.1);
+            }
+            if let Conclusion::Advised(.., recommendation) = conclusion
+                && plan.floor > 0.0
+            {
+                let cores = report.scenario.cores;
+                let seconds = |asked: Scenario| run.replay.seconds(&Scenario { cores, ..asked });
+                report.advice.next_steps = wording::advice::next_steps(recommendation, &seconds);
             }
         }
         Some((plan, _)) => {

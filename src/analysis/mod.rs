@@ -17,6 +17,7 @@ mod diagnose;
 mod diff;
 mod entry;
 mod fleet;
+mod pools;
 mod published;
 mod question;
 mod replay;

@@ -58,6 +58,7 @@ pub(super) fn answer<'a>(
     let is_steady = solution.is_some_and(|solution| solution.agrees())
         && has_steady_part
         && !replay.has_batches()
+        && !replay.has_drains()
         && replay.helpers().is_empty();
     let outlook =
         |scenario: &Scenario| outlook(replay, scenario, solution, is_steady || !replay.has_log());
@@ -128,6 +129,7 @@ fn outlook(
         };
         let Wall { observed, predicted, outside, .. } = estimate.wall;
         let misleads = replay.has_batches()
+            || replay.has_drains()
             || bottleneck.kind == BottleneckKind::Timer
             || !replay.keepers().is_empty()
             || solution.is_some_and(|solution| !solution.agrees());

@@ -6,6 +6,8 @@ use crate::advice::Scenario;
 use crate::report::{BottleneckKind, Diff, Report, Stage, WarningKind};
 use crate::text::{count, duration, number, percent, plural, row, table, wrap};
 
+const MAX_ROWS: usize = 60;
+
 /// Whether to use colour on a stream that is, or is not, a terminal.
 pub(crate) fn wants_colour(is_terminal: bool) -> bool {
     let is = |name: &str, test: fn(&std::ffi::OsStr) -> bool| {
@@ -36,7 +38,7 @@ impl Report {
         let sections = [
             paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
             paint(wrap("", &self.verdict), "1", colour),
-            self.stage_table(),
+            self.stage_table() + &self.packages(),
             self.instance_table(),
             if what_if { String::new() } else { self.channel_table() },
             self.lock_table(),
@@ -69,15 +71,16 @@ impl Report {
         let name = |stage: &Stage| {
             let limits =
                 self.bottleneck.kind == BottleneckKind::Stage && self.bottleneck.name == stage.name;
-            format!("{} {}", if limits { '>' } else { ' ' }, stage.described())
+            format!("{} {}", if limits { '>' } else { ' ' }, stage.name)
         };
+        let per_item = |seconds: f64| if seconds > 0.0 { duration(seconds) } else { "-".into() };
         if self.scenario != Scenario::new() {
             let header = row!["  stage", "workers", "service", "items/s", "busy"];
             return listing(header, &self.stages, |s| {
                 row![
                     name(s),
                     s.workers,
-                    duration(s.service.mean),
+                    per_item(s.service.mean),
                     number(s.throughput),
                     percent(s.utilization)
                 ]
@@ -91,11 +94,19 @@ impl Report {
                 [s.utilization, time.on_core, time.starved + time.awaiting_reply, time.blocked]
                     .map(percent);
             [
-                row![name(s), s.workers, duration(service.mean), duration(service.p99)],
+                row![name(s), s.workers, per_item(service.mean), per_item(service.p99)],
                 shares.to_vec(),
             ]
             .concat()
         })
+    }
+
+    fn packages(&self) -> String {
+        let line = |stage: &Stage| {
+            let package = stage.unsaid_package()?;
+            Some(wrap("  ", &format!("`{}` is in the package {package}.", stage.name)))
+        };
+        self.stages.iter().take(MAX_ROWS).filter_map(line).collect()
     }
 
     fn channel_table(&self) -> String {
@@ -230,7 +241,7 @@ impl Report {
             return String::new();
         }
         format!(
-            "Predicted {} to {} items/s{}, from the steady part ({} to {}) of {} on {}. \
+            "Predicted {} to {} items/s{}, from the {} part ({} to {}) of {} on {}. \
              Measuring cost about {:.1}% of one core.",
             number(rates.low),
             number(rates.high),
@@ -239,6 +250,7 @@ impl Report {
             } else {
                 format!(" with a latency of {}", duration(self.latency))
             },
+            if self.warning(WarningKind::Unsteady).is_some() { "uneven main" } else { "steady" },
             duration(run.steady_from),
             duration(run.steady_to),
             duration(run.seconds),
@@ -261,7 +273,6 @@ pub(crate) fn listing<T>(
     items: &[T],
     row: impl Fn(&T) -> Vec<String>,
 ) -> String {
-    const MAX_ROWS: usize = 60;
     if items.is_empty() {
         return String::new();
     }

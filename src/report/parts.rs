@@ -116,12 +116,9 @@ pub struct Lock {
 }
 
 impl Stage {
-    /// Its name, and its package if that is not the same.
-    pub(crate) fn described(&self) -> String {
-        match self.package.as_ref().filter(|package| !self.name.starts_with(package.as_str())) {
-            Some(package) => format!("{} (in {package})", self.name),
-            None => self.name.clone(),
-        }
+    /// Its package, unless its name tells that.
+    pub(crate) fn unsaid_package(&self) -> Option<&str> {
+        self.package.as_deref().filter(|package| !self.name.starts_with(package))
     }
 }
 

@@ -10,7 +10,7 @@ pub struct Warning {
     pub kind: WarningKind,
     /// In words, with the channel and its source line.
     pub message: String,
-    /// The verdict says the same, so it is not shown twice.
+    /// The verdict says the same or allows for it, so a person is not shown it.
     #[serde(skip)]
     pub(crate) is_in_verdict: bool,
 }

@@ -9,6 +9,7 @@ mod inference;
 mod logged;
 mod machines;
 mod memory;
+mod pools;
 mod rendering;
 mod replay;
 mod runs;

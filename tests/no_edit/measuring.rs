@@ -35,8 +35,9 @@ fn three_kinds_of_channel_make_one_graph() {
 fn workers_that_share_a_receiver_are_a_farm_unless_they_work_under_its_lock() {
     let project = habits("pools");
     let (_, report) = project.measure("run -- pool 6");
-    let workers = format!("thread@{}", line_with("thread::spawn(move || worker"));
-    assert_eq!(stages(&report), [("main", 1), (&*workers, 6)], "{report}");
+    assert_eq!(stages(&report), [("main", 1), ("pool", 6)], "{report}");
+    let by_line = format!("thread@{}", line_with("thread::spawn(move || worker"));
+    assert_eq!(report.stage(&by_line).unwrap().name, "pool");
     assert!(report.locks.is_empty() && report.stages[1].time.starved > 0.0, "{report}");
 
     let (_, report) = project.measure("run -- serial-pool 6");
@@ -64,6 +65,21 @@ fn locks_and_signals_are_named_by_their_lines() {
         let place = format!("on a `{kind}` at src/{}", line_with(line));
         assert!(report.warnings.iter().any(|warning| warning.message.contains(&place)), "{report}");
     }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_pool_is_seen_in_a_program_without_channels() {
+    let source = "fn crunch() {
+        let began = std::time::Instant::now();
+        while began.elapsed().as_millis() < 400 {}
+    }
+    fn main() {
+        let starter = std::thread::Builder::new().name(\"starter\".into());
+        starter.spawn(|| std::thread::spawn(crunch).join()).unwrap().join().unwrap().unwrap();
+    }";
+    let (_, report) = Project::of("crunching", source, "").measure("run");
+    assert_eq!(stages(&report), [("crunch", 1)], "{report}");
 }
 
 #[test]

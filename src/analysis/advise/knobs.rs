@@ -51,7 +51,7 @@ pub(crate) fn find<'a>(replay: &'a Replay<'_>, goal: &Goal) -> Vec<Knob<'a>> {
             .flat_map(|workload| &workload.stages)
             .find(|stage| stage.name == group.name);
         let is_helped = replay.helpers().iter().any(|helpers| helpers.stage == s);
-        let may_grow = match group.declared.as_ref().and_then(|declared| declared.replicable) {
+        let may_grow = match group.replicable() {
             Some(known) => known,
             None if facts.leads || !facts.has_input => false,
             None => is_helped || modelled.is_none_or(|stage| Freedom::needed_by(stage).is_some()),

@@ -101,7 +101,11 @@ pub(crate) fn plan(
         // The steady tiers take a batch's cost for that of its items.
         let is_misled = replay.has_batches() && **plan != Scenario::new();
         let is_as_cheap = is_cheap && seconds <= own * CLOSE;
-        let is_needed = gains(seconds) || added(plan) < present || **plan == Scenario::new();
+        let grows = |(&s, facts): (&usize, &StageFacts)| {
+            plan.workers_of(&replay.calibration.layout.stages[s].name) > Some(facts.workers)
+        };
+        let only_saves = added(plan) < present && !replay.facts.iter().any(grows);
+        let is_needed = gains(seconds) || only_saves || **plan == Scenario::new();
         (is_as_cheap || seconds * WORTHWHILE <= own)
             && !is_misled
             && (is_needed || is_over_budget)
@@ -232,8 +236,7 @@ impl Search<'_> {
             let Some(to) = plan.workers_of(&group.name).filter(|&to| to != facts.workers) else {
                 continue;
             };
-            let is_known = facts.workers > 1
-                || group.declared.as_ref().is_some_and(|declared| declared.replicable.is_some());
+            let is_known = facts.workers > 1 || group.replicable().is_some();
             let step = Step::Workers {
                 stage: group.name.clone(),
                 from: facts.workers,

@@ -125,11 +125,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         name: group.name.clone(),
         workers: *workers,
         scaling: Arc::new(calibration.scalings[s].clone()),
-        replicable: group
-            .declared
-            .as_ref()
-            .and_then(|d| d.replicable)
-            .or((*workers > 1).then_some(true)),
+        replicable: group.replicable().or((*workers > 1).then_some(true)),
         ordered: group.declared.as_ref().is_some_and(|declared| declared.ordered),
         on_core: time(on_core, &observed.on_core),
         off_core: time(

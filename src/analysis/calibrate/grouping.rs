@@ -45,6 +45,14 @@ enum Bond<'a> {
     Alone(Option<&'a str>),
 }
 
+impl Group {
+    /// Whether it is known that it can, or cannot, have several workers.
+    pub fn replicable(&self) -> Option<bool> {
+        let declared = self.declared.as_ref().and_then(|declared| declared.replicable);
+        declared.or(self.package.as_deref().is_some_and(names::is_a_pool).then_some(true))
+    }
+}
+
 /// The stages, upstream ones first.
 pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
     let mut members = members(process, whole);

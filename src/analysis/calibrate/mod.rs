@@ -13,7 +13,7 @@ mod handoffs;
 mod in_flight;
 mod layout;
 mod locks;
-mod names;
+pub(crate) mod names;
 mod scaling;
 mod shape;
 mod split;

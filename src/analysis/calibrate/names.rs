@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::recording::{Channel, Side};
+use crate::recording::log::Bystander;
+use crate::recording::{Channel, Side, stem};
 use crate::text::file_name;
 
 /// Types that say how items are packed, and not what they are.
@@ -92,6 +93,22 @@ pub(crate) fn of(stages: &[Clues<'_>]) -> Vec<Name> {
     stages.iter().zip(&plain).zip(&candidates).map(name).collect()
 }
 
+/// For a thread that uses no channel; empty if nothing is known of it.
+pub(crate) fn of_bystander(bystander: &Bystander) -> String {
+    let clues = Clues {
+        thread: Some(stem(&bystander.name)).filter(|name| !name.is_empty()),
+        started_in: bystander.started_in.as_deref(),
+        started_at: bystander.started_at.as_deref(),
+        ..Clues::default()
+    };
+    clues.candidates().into_iter().next().unwrap_or_default()
+}
+
+/// Whether a package exists to run any number of workers.
+pub(crate) fn is_a_pool(package: &str) -> bool {
+    ["rayon-core", "threadpool", "scoped_threadpool", "rusty_pool"].contains(&package)
+}
+
 /// Appends `#2`, `#3` and so on to names that an earlier one already has.
 pub(super) fn number_duplicates<'a>(names: impl IntoIterator<Item = &'a mut String>) {
     let mut taken: BTreeMap<String, usize> = BTreeMap::new();
@@ -105,7 +122,7 @@ pub(super) fn number_duplicates<'a>(names: impl IntoIterator<Item = &'a mut Stri
 }
 
 /// `gzp` for `gzp-2.0.1/src/lib.rs:7`. The project's own files have no version in their path.
-fn package(location: &str) -> Option<&str> {
+pub(crate) fn package(location: &str) -> Option<&str> {
     let (folder, _) = location.split_once(['/', '\\'])?;
     let is_version = |text: &str| {
         let major = text.split_once('.').map(|(major, _)| major);

@@ -133,6 +133,11 @@ pub(crate) enum Finding {
         stage: usize,
         seconds: f64,
     },
+    /// If the messages to the stage grow once the cores are busy, the run takes so many `seconds`.
+    MayBatch {
+        stage: usize,
+        seconds: f64,
+    },
     /// Pool threads do a stage's work.
     Helped {
         helpers: Helpers,
@@ -201,6 +206,7 @@ impl Finding {
             Self::Mismatch { .. }
             | Self::ReplayMismatch { .. }
             | Self::NotReplayed(_)
+            | Self::MayBatch { .. }
             | Self::TinyItems { .. } => WarningKind::Mismatch,
             Self::LongItem { .. } => WarningKind::FewItems,
             Self::Brief | Self::MayCatchUp { .. } => WarningKind::TooShort,

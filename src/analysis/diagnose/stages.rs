@@ -3,7 +3,7 @@
 use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
-use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
+use crate::analysis::calibrate::{Calibration, Role, Split, Workload, names};
 use crate::analysis::replay::{Offering, Offerings};
 use crate::recording::Side;
 
@@ -97,7 +97,12 @@ pub(super) fn mixed_roles(calibration: &Calibration<'_>, s: usize) -> Option<Fin
     let talks_to_itself = |l: &usize| {
         shape.roles[*l] == Role::Internal && layout.links[*l].users.receive.contains_key(&s)
     };
-    (0..layout.links.len()).find(talks_to_itself).map(|link| Finding::MixedRoles { stage: s, link })
+    // In a general pool, any thread does any job.
+    let is_pool = layout.stages[s].package.as_deref().is_some_and(names::is_a_pool);
+    (0..layout.links.len())
+        .find(talks_to_itself)
+        .filter(|_| !is_pool)
+        .map(|link| Finding::MixedRoles { stage: s, link })
 }
 
 /// What several runs show of more workers.

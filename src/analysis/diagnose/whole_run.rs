@@ -42,6 +42,9 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
                     .may_catch_up
                     .map(|(stage, seconds)| Finding::MayCatchUp { stage, seconds }),
             );
+            found.extend(
+                estimate.may_batch.map(|(stage, seconds)| Finding::MayBatch { stage, seconds }),
+            );
             let is_off =
                 |replayed: &f64| (replayed / recorded.observed).ln().abs() > AGREEMENT.ln();
             let replayed = replay.as_recorded.filter(is_off).filter(|_| is_changed && !is_brief);

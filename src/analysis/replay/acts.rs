@@ -80,6 +80,7 @@ impl<'a> Writer<'a> {
         }
         acts.extend(op.due.map(|due| Act::Until((due - start) / scale)));
         spend(acts, on * style.on / scale, off * style.off / scale);
+        acts.extend(signals(&self.gates.after_work, place));
     }
 
     /// The operation itself, and what follows from it.
@@ -102,9 +103,7 @@ impl<'a> Writer<'a> {
     /// The gates that an operation signals, and the locks that its item needs.
     pub fn consequences(&self, place: Place, style: &Style, acts: &mut Vec<Act>) {
         let op = self.op(place);
-        acts.extend(
-            self.gates.after_ops.get(&place).into_iter().flatten().map(|&gate| Act::Signal(gate)),
-        );
+        acts.extend(signals(&self.gates.after_ops, place));
         if op.passes(if style.is_source { Side::Send } else { Side::Receive }) {
             let items = op.items / self.run.scale;
             spend(acts, 0.0, style.added * items);
@@ -131,6 +130,10 @@ impl<'a> Writer<'a> {
             self.timers.len() - 1
         }))
     }
+}
+
+fn signals(gates: &BTreeMap<Place, Vec<usize>>, place: Place) -> impl Iterator<Item = Act> {
+    gates.get(&place).into_iter().flatten().map(|&gate| Act::Signal(gate))
 }
 
 fn spend(acts: &mut Vec<Act>, on: f64, off: f64) {

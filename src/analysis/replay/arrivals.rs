@@ -6,7 +6,7 @@
 use super::run::{Op, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
 use crate::recording::Side;
-use crate::recording::log::Event;
+use crate::recording::log::{Event, Rest};
 
 /// Fewer wakes than this show no timetable.
 const LEAST_BEATS: usize = 8;
@@ -39,7 +39,7 @@ struct Offer {
 }
 
 fn slept(op: &Op) -> bool {
-    op.exact && op.off > LEAST_SLEEP && op.event != Event::Nothing
+    op.exact && op.off > LEAST_SLEEP && op.event != Event::Nothing && op.rest != Rest::Joining
 }
 
 pub(super) fn find(thread: &mut Thread) {

@@ -11,7 +11,7 @@ use super::in_flight::{self, Keeper};
 use super::offers::Offerings;
 use super::run::Run;
 use super::{gates, open_ends};
-use crate::analysis::calibrate::{Calibration, InFlight, Stretch, handoff_costs, throttle};
+use crate::analysis::calibrate::{Calibration, InFlight, Role, Stretch, handoff_costs, throttle};
 use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
 use crate::model::sim::{Machine, Throttle};
 use crate::recording::Side;
@@ -214,6 +214,7 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
             },
             patience: patience / run.scale,
             ordered: run.ordered.contains(&c),
+            is_fed_by_its_takers: calibration.shape.roles[link] == Role::Internal,
             friction: (run.thinning[c] / run.scale).min(1.0),
         }
     };

@@ -6,10 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::run::{Helpers, Op, Run, Thread, seconds};
-use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::{Calibration, names};
 use crate::recording::MAIN_THREAD;
 use crate::recording::log::{Bystander, BystanderKind, Log, Work};
-use crate::recording::stem;
 use crate::sorting::Sort;
 
 /// Cores. Less is the error of the clocks, and the start and end of threads.
@@ -29,9 +28,9 @@ const LEAST_WAIT: f64 = 20e-6;
 
 pub(super) fn place(run: &mut Run, calibration: &Calibration<'_>, log: &Log) {
     let active = Active::of(run);
-    let mut groups: BTreeMap<(BystanderKind, &str), Vec<&Bystander>> = BTreeMap::new();
+    let mut groups: BTreeMap<(BystanderKind, String), Vec<&Bystander>> = BTreeMap::new();
     for bystander in &log.bystanders {
-        groups.entry((bystander.kind, stem(&bystander.name))).or_default().push(bystander);
+        groups.entry((bystander.kind, names::of_bystander(bystander))).or_default().push(bystander);
     }
     let mut load = 0.0;
     for ((kind, name), group) in groups {
@@ -43,7 +42,7 @@ pub(super) fn place(run: &mut Run, calibration: &Calibration<'_>, log: &Log) {
         }
         if let Some(stage) = waiting_stage(run, calibration, kind, &Vec::from_iter(work())) {
             let threads = (kind == BystanderKind::Thread).then_some(group.len());
-            let names = Vec::from_iter((kind != BystanderKind::Children).then(|| name.to_owned()));
+            let names = Vec::from_iter((kind != BystanderKind::Children).then_some(name));
             delegate(run, calibration, Helpers { stage, names, threads, width: 1, cpu });
             continue;
         }

@@ -25,19 +25,20 @@ pub(super) fn generations(run: &Run, calibration: &Calibration<'_>) -> Vec<Gener
     let mut found = Vec::new();
     let mut first = 0;
     while let Some(thread) = run.threads.get(first) {
-        let mut end = thread.end;
+        let mut end = leaving(thread);
         let overlaps = |other: &&Thread| {
             let joins =
                 other.stage.is_some() && other.stage == thread.stage && first_use(other) < end;
-            end = if joins { end.max(other.end) } else { end };
+            end = if joins { end.max(leaving(other)) } else { end };
             joins
         };
         let threads =
             first..first + 1 + run.threads[first + 1..].iter().take_while(overlaps).count();
         first = threads.end;
         let members = &run.threads[threads.clone()];
-        let alive =
-            |at: f64| members.iter().filter(|other| other.start <= at && at <= other.end).count();
+        let alive = |at: f64| {
+            members.iter().filter(|other| other.start <= at && at <= leaving(other)).count()
+        };
         let workers =
             members.iter().map(|member| alive(first_use(member))).max().unwrap_or(1).max(1);
         let inputs =
@@ -70,6 +71,15 @@ pub(super) fn generations(run: &Run, calibration: &Calibration<'_>) -> Vec<Gener
         });
     }
     found
+}
+
+/// A pool that nobody joins is still ending as the next one starts.
+fn leaving(thread: &Thread) -> f64 {
+    /// Threads that overlap by less than this share of a life did not work side by side.
+    const SLIVER: f64 = 0.02;
+    let last_item = thread.ops.iter().rfind(|op| op.event.passed_item());
+    (thread.end - SLIVER * (thread.end - thread.start))
+        .max(last_item.map_or(0.0, |op| op.at).min(thread.end))
 }
 
 /// A start is known less well than this.

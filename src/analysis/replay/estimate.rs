@@ -9,7 +9,9 @@ use super::offers::Offerings;
 use super::path::{self, Limit, Path};
 use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
-use super::{batches, bystanders, carrying, crews, gates, habits, making, offers, order, read};
+use super::{
+    batches, bystanders, carrying, crews, drains, gates, habits, making, offers, order, read,
+};
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Lack, Sample};
 use crate::error::Result;
@@ -36,7 +38,9 @@ const MOST_CORRECTION: f64 = 4.0;
 const FULL_CORES: f64 = 0.85;
 /// Seconds. Items that take less than this cost about as much as handing them over.
 const TINY: f64 = 3e-6;
-/// Fitted: added for such items, whose runs differ by a factor of two with where threads are put.
+/// Seconds. To wake a thread for an item that takes less than this costs more than the item.
+const WAKE: f64 = 10e-6;
+/// Fitted: added for tiny items, whose runs differ by a factor of two with where threads are put.
 const CONTENTION: f64 = 0.8;
 
 pub(crate) struct Replay<'a> {
@@ -66,6 +70,8 @@ pub(crate) struct Estimate {
     pub doubted: Vec<usize>,
     /// A source that is held up and may make up for that, with the seconds of the run if it does.
     pub may_catch_up: Option<(usize, f64)>,
+    /// A stage that does little but take messages, with the seconds of the run if they grow.
+    pub may_batch: Option<(usize, f64)>,
 }
 
 /// A change to the program that would take a cause away.
@@ -95,6 +101,7 @@ impl<'a> Replay<'a> {
         }
         let offerings = offers::find(calibration, process.log.as_ref().unwrap_or(log));
         let mut run = read::run(calibration, log, &offerings);
+        drains::find(&mut run);
         habits::find(&mut run);
         bystanders::place(&mut run, calibration, log);
         let alone = Vec::from_iter((0..run.threads.len()).map(|t| t..t + 1));
@@ -122,6 +129,7 @@ impl<'a> Replay<'a> {
             deadlock: None,
             doubted: Vec::new(),
             may_catch_up: None,
+            may_batch: None,
         };
         let facts = crews::facts(&run, &generations);
         let keepers = in_flight::find(&run, calibration);
@@ -200,6 +208,11 @@ impl<'a> Replay<'a> {
 
     pub fn has_batches(&self) -> bool {
         self.study.batching.iter().any(Option::is_some)
+    }
+
+    /// A thread waits for the jobs that it handed out, which averages take for its own work.
+    pub fn has_drains(&self) -> bool {
+        !self.study.run.drains.is_empty()
     }
 
     pub fn has_log(&self) -> bool {
@@ -329,7 +342,10 @@ impl<'a> Replay<'a> {
         let width = self.width(predicted, busy, crowded && cores_are_full);
         doubted.retain(|_| other > predicted * width);
         let may_catch_up = self.catching_up(changes, &likely).filter(|up| up.1 * width < predicted);
-        let shortest = may_catch_up.map_or(predicted, |up| up.1).min(other);
+        let may_batch = self.batching_up(changes, cores).filter(|up| up.1 * width < predicted);
+        let may_batch = may_batch.filter(|_| cores_are_full);
+        let sooner = may_catch_up.into_iter().chain(may_batch).map(|up| up.1);
+        let shortest = sooner.fold(predicted.min(other), f64::min);
         let (low, high) = (shortest / width, predicted.max(other) * width);
         let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Some(Estimate {
@@ -340,6 +356,7 @@ impl<'a> Replay<'a> {
             deadlock,
             doubted,
             may_catch_up,
+            may_batch,
         })
     }
 
@@ -348,6 +365,26 @@ impl<'a> Replay<'a> {
         let stage = self.study.run.threads.iter().find(|thread| thread.may_keep_time())?.stage?;
         let raw = self.raw(&Changes { keeping_time: true, ..likely.clone() })?;
         Some((stage, self.corrected(raw, changes)?))
+    }
+
+    /// A sender may go on filling a message until it is taken. A receiver with a core to itself
+    /// then gets single items, and one that waits for a core gets few messages and costs little.
+    fn batching_up(&self, changes: &Changes, cores: usize) -> Option<(usize, f64)> {
+        let Calibration { layout, shape, observed, .. } = self.calibration;
+        let only_takes = |&stage: &usize| {
+            let split = &observed[stage].split;
+            let may_hold = |&link: &usize| !layout.links[link].channel.plain_items;
+            shape.routes[stage].receive.iter().any(may_hold)
+                && split.starved > split.serving()
+                && self.facts[&stage].per_item() < WAKE
+        };
+        let has_more = changes.workers.iter().any(|(stage, &workers)| {
+            self.facts.get(stage).is_some_and(|facts| workers > facts.workers)
+        });
+        let stage = self.facts.keys().copied().filter(|_| has_more).find(only_takes)?;
+        let others = self.facts.iter().filter(|other| *other.0 != stage);
+        let work: f64 = others.map(|(_, facts)| facts.on_core).sum();
+        (work > 0.0).then(|| (stage, self.recorded.wall.outside + work / cores as f64))
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.

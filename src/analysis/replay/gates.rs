@@ -39,6 +39,8 @@ pub(super) struct Gates {
     pub starts: Vec<usize>,
     pub at_ends: Vec<Vec<usize>>,
     pub after_ops: BTreeMap<Place, Vec<usize>>,
+    /// Signalled by the work before an operation.
+    pub after_work: BTreeMap<Place, Vec<usize>>,
     /// Gaps that hold a join: its gate, and the seconds of the gap that follow it.
     pub joins: BTreeMap<Place, (usize, f64)>,
     pub closes: BTreeMap<Place, usize>,
@@ -48,6 +50,7 @@ pub(super) struct Gates {
 enum Cause {
     End(usize),
     Op(Place),
+    Work(Place),
 }
 
 struct Finder<'a> {
@@ -88,6 +91,14 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
         finder.find_joins(crew);
         finder.find_closes(crew, &senders);
     }
+    for (&place, drain) in &run.drains {
+        if !finder.found.joins.contains_key(&place) {
+            let gate =
+                finder.gate(drain.jobs.iter().map(|&job| (0.0, Cause::Work(job))).collect(), None);
+            finder.found.gates[gate].is_guess = true;
+            finder.found.joins.insert(place, (gate, drain.after));
+        }
+    }
     let mut causes = finder.before(None, run.wall, run.wall);
     // Threads that are left waiting at the end have done their part.
     let left = run
@@ -127,6 +138,7 @@ impl Finder<'_> {
             match cause {
                 Cause::End(crew) => self.found.at_ends[crew].push(number),
                 Cause::Op(place) => self.found.after_ops.entry(place).or_default().push(number),
+                Cause::Work(place) => self.found.after_work.entry(place).or_default().push(number),
             }
         }
         number

@@ -1,8 +1,8 @@
 //! The replay tier: the run's own events, played again with other workers, places or cores.
 //!
 //! `read` turns the log into each thread's operations, with the help of `sleeps` and `expand`.
-//! `habits`, `arrivals`, `order`, `in_flight` and `bystanders` find the rules behind them. For each question, `crews`,
-//! `gates`, `batches`, `open_ends`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
+//! `drains`, `habits`, `arrivals`, `order`, `in_flight` and `bystanders` find the rules behind them.
+//! For each question, `crews`, `gates`, `batches`, `open_ends`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
 //! `path` say what a run, recorded or played, was waiting for, and `flow` what became of its items,
 //! which `follow` tracks by the rules of `carrying`. `offers` tells dropping from trying again.
 
@@ -13,6 +13,7 @@ mod build;
 mod bystanders;
 mod carrying;
 mod crews;
+mod drains;
 mod estimate;
 mod expand;
 mod flow;

@@ -23,7 +23,11 @@ pub(super) fn find(run: &mut Run) {
     let relays = |&t: &usize| {
         let thread = &run.threads[t];
         let alone = run.threads.iter().filter(|other| other.stage == thread.stage).count() == 1;
-        alone && Side::BOTH.iter().all(|&side| !thread.channels(side).is_empty())
+        // A drain knows its operations by their places, which this would change.
+        let mut drains = run.drains.iter();
+        let is_known =
+            drains.any(|(at, drain)| at.0 == t || drain.jobs.iter().any(|job| job.0 == t));
+        alone && !is_known && Side::BOTH.iter().all(|&side| !thread.channels(side).is_empty())
     };
     let candidates: Vec<usize> = (0..run.threads.len()).filter(relays).take(MAX_CHECKS).collect();
     for t in candidates {

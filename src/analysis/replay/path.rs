@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::drains::WAKE_LAG;
 use super::run::Run;
 use super::trace::{Line, Trace};
 use crate::model::sim::replay::{Wait, WaitFor};
@@ -113,6 +114,16 @@ pub(super) fn find(trace: &Trace) -> Path {
     };
     let mut ends: Vec<(f64, usize)> = lines.iter().map(finish).zip(0..).collect();
     ends.order_by(|a, b| a.0.total_cmp(&b.0));
+    // When each line went back to its input and found it empty.
+    let mut rests: Vec<(f64, usize)> = Vec::new();
+    if lines.iter().flat_map(|line| &line.waits).any(|wait| wait.what == WaitFor::Threads) {
+        for (l, line) in lines.iter().enumerate() {
+            let is_idle =
+                |wait: &&Wait| matches!(wait.what, WaitFor::Item(_)) && wait.to > wait.from;
+            rests.extend(line.waits.iter().filter(is_idle).map(|wait| (wait.from, l)));
+        }
+        rests.order_by(|a, b| a.0.total_cmp(&b.0));
+    }
 
     // Per line: its waits that are still ahead, or `None` once its start has been passed.
     let mut left: Vec<Option<usize>> = lines.iter().map(|line| Some(line.waits.len())).collect();
@@ -153,13 +164,20 @@ pub(super) fn find(trace: &Trace) -> Path {
         let waker = (wait.to > wait.from && wait.what != WaitFor::Timer).then(|| {
             let passed = other_end.and_then(|times| latest(times, wait.from, wait.to, l, &left));
             let closed = || {
-                latest(&ends, wait.from, wait.to + SAME_MOMENT, l, &left)
-                    .filter(|_| wait.items == 0.0)
+                let lag = if wait.what == WaitFor::Threads { WAKE_LAG } else { SAME_MOMENT };
+                latest(&ends, wait.from, wait.to + lag, l, &left).filter(|_| wait.items == 0.0)
             };
             let any = || match wait.what {
                 WaitFor::Item(queue) => {
                     latest(passages.get(&WaitFor::Room(queue))?, wait.from, wait.to, l, &left)
                 }
+                WaitFor::Threads => latest(
+                    &rests,
+                    (wait.to - WAKE_LAG).max(wait.from),
+                    wait.to + WAKE_LAG,
+                    l,
+                    &left,
+                ),
                 _ => None,
             };
             passed.or_else(closed).or_else(any)

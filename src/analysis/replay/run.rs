@@ -34,6 +34,8 @@ pub(super) struct Run {
     pub ordered: BTreeSet<ChannelId>,
     /// For an excerpt of a run: the items in each channel as it begins.
     pub backlog: Option<BTreeMap<ChannelId, usize>>,
+    /// By the thread and the operation whose gap holds it.
+    pub drains: BTreeMap<(usize, usize), Drain>,
     pub helpers: Vec<Helpers>,
     /// Cores that other work took while the pipeline ran.
     pub background: f64,
@@ -84,6 +86,15 @@ pub(super) struct Op {
     pub at: f64,
     /// Its times were measured, not shared out.
     pub exact: bool,
+}
+
+/// A wait for the end of jobs that were handed out.
+#[derive(Clone, Debug)]
+pub(super) struct Drain {
+    /// Each as a thread, and the operation whose work ends it.
+    pub jobs: Vec<(usize, usize)>,
+    /// The seconds of the gap that follow the wait.
+    pub after: f64,
 }
 
 /// Threads or child processes that work for a stage while it waits.

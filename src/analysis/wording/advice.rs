@@ -1,28 +1,37 @@
 //! A recommendation in words.
 
 use super::assumptions::condition;
+use crate::advice::Scenario;
 use crate::analysis::advise::{Hint, IfSerial, Recommendation, Step};
 use crate::analysis::assumptions::Assumed;
 use crate::report::{Advice, AssumptionKind, Change};
-use crate::text::{number, percent, plural};
+use crate::text::{duration, number, percent, plural};
 
 pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
-    let Recommendation { figures, steps, if_serial, hints, .. } = recommendation;
+    let Recommendation { figures, steps, .. } = recommendation;
     let change = |(step, gain): &(Step, f64)| Change {
         action: format!("Give {}", given(step, None)),
         gain: *gain,
         saves: None,
         keeps_limit: false,
     };
-    let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step));
-    let after = if steps.is_empty() { "" } else { "After these changes: " };
     Advice {
         changes: steps.iter().map(change).collect(),
-        next_steps: otherwise
-            .chain(hints.iter().map(|next| after.to_owned() + &hint(next)))
-            .collect(),
+        next_steps: next_steps(recommendation, &|_| None),
         ..figures.clone()
     }
+}
+
+/// The wall time of a scenario, if the run has ended.
+type Seconds<'a> = &'a dyn Fn(Scenario) -> Option<f64>;
+
+pub(crate) fn next_steps(recommendation: &Recommendation, seconds: Seconds<'_>) -> Vec<String> {
+    let Recommendation { figures, steps, if_serial, hints, .. } = recommendation;
+    let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step, seconds));
+    let after = if steps.is_empty() { "" } else { "After these changes: " };
+    let hints =
+        hints.iter().map(|next| after.to_owned() + &hint(next, figures.scenario(), seconds));
+    otherwise.chain(hints).collect()
 }
 
 /// The steps as one clause, and the condition that follows the figure. Only one of the two says "if".
@@ -76,7 +85,8 @@ pub(super) fn given(step: &Step, subject: Option<&str>) -> String {
     }
 }
 
-fn hint((hint, rate): &(Hint, f64)) -> String {
+/// On top of the changes `made`.
+fn hint((hint, rate): &(Hint, f64), made: Scenario, seconds: Seconds<'_>) -> String {
     let change = match hint {
         Hint::FasterOnCores { stage, share } => format!(
             "`{stage}` does {} of the work on the cores. If it were twice as fast",
@@ -92,16 +102,23 @@ fn hint((hint, rate): &(Hint, f64)) -> String {
             format!("With `{first}` and `{second}` fused into one stage")
         }
     };
-    format!("{change}: about {} items/s.", number(*rate))
+    let time = match hint {
+        Hint::Faster { stage } | Hint::FasterOnCores { stage, .. } => {
+            seconds(made.faster(stage, 100.0))
+        }
+        _ => None,
+    };
+    format!("{change}: about {}.", time.map_or(format!("{} items/s", number(*rate)), duration))
 }
 
-fn otherwise(stages: &[String], step: &IfSerial) -> String {
+fn otherwise(stages: &[String], step: &IfSerial, seconds: Seconds<'_>) -> String {
     let step = match step {
         IfSerial::Only(changes, rate) => {
             format!("make only these changes, for about {} items/s: {changes}.", number(*rate))
         }
         IfSerial::Rework(best) => {
-            let best = best.as_ref().map(|best| format!(" {}", hint(best)));
+            let best =
+                best.as_ref().map(|best| format!(" {}", hint(best, Scenario::new(), seconds)));
             format!("make it cheaper or split it in two.{}", best.unwrap_or_default())
         }
     };

@@ -124,11 +124,7 @@ pub(crate) fn steps(changes: &Scenario, costs: &Costs<'_>) -> Vec<String> {
         costs.replay().into_iter().flat_map(|replay| &replay.facts).filter_map(|(&s, facts)| {
             let (name, from) = (&layout.stages[s].name, facts.workers);
             let to = changes.workers_of(name)?;
-            let is_known = from > 1
-                || layout.stages[s]
-                    .declared
-                    .as_ref()
-                    .is_some_and(|declared| declared.replicable.is_some());
+            let is_known = from > 1 || layout.stages[s].replicable().is_some();
             let doubt = if is_known { "" } else { ", if it can run in parallel" };
             Some(format!("`{name}` {} instead of {from}{doubt}", plural(to, "worker")))
         });

@@ -1,10 +1,10 @@
 //! Findings as warnings.
 
 use super::{causes, stall, whole_run};
-use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::diagnose::{Finding, NoReplay};
 use crate::recording::log::BystanderKind;
-use crate::recording::{Pause, PauseKind, Process, Side, stem};
+use crate::recording::{MAIN_THREAD, Pause, PauseKind, Process, Side};
 use crate::report::Warning;
 use crate::sorting::Sort;
 use crate::text::{bytes, count, duration, fine_percent, long_duration, number, percent, plural};
@@ -168,8 +168,8 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             percent(away),
         ),
         Finding::MixedRoles { stage, link } => format!(
-            "The threads of `{}` both fill and empty {}, so they play several roles and are shown \
-             as one stage. `Advisor::enter` tells the roles apart.",
+            "The threads of `{}` both fill and empty {}. They are shown as one stage, of which \
+             any worker can do any job. If they play fixed roles, give those names of their own.",
             name(stage),
             described(link),
         ),
@@ -244,6 +244,13 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             name(stage),
             duration(seconds),
         ),
+        Finding::MayBatch { stage, seconds } => format!(
+            "`{}` is woken for every small message, which costs much once the cores are busy. If \
+             the program then sends fewer and larger ones, or you make it, the run takes about {}. \
+             A run with the change will tell.",
+            name(stage),
+            duration(seconds),
+        ),
         Finding::Helped { ref helpers, cores } => format!(
             "`{}` waits for {}, which used {} of the {all_cores}. More workers help only while \
      those have time to spare; their number is the program's to change.",
@@ -304,12 +311,12 @@ fn missing_clock(clock: &str) -> String {
 
 /// The names of the busiest threads that use no channel, in brackets.
 fn bystanders(process: &Process) -> String {
-    let mut by_name: BTreeMap<&str, u64> = BTreeMap::new();
+    let mut by_name: BTreeMap<String, u64> = BTreeMap::new();
     for bystander in process.log.iter().flat_map(|log| &log.bystanders) {
         let name = if bystander.kind == BystanderKind::MainThread {
-            "main"
+            MAIN_THREAD.to_owned()
         } else {
-            stem(&bystander.name)
+            names::of_bystander(bystander)
         };
         *by_name.entry(name).or_default() +=
             bystander.work.iter().map(|work| work.cpu).fold(0, u64::saturating_add);

@@ -7,6 +7,7 @@ pub(super) mod costs;
 pub(super) mod diff;
 pub(super) mod findings;
 pub(super) mod fleet;
+pub(super) mod pool;
 pub(super) mod resize;
 mod stall;
 #[cfg(feature = "cli")]

@@ -78,7 +78,7 @@ fn limit(report: &Report, run: &WholeRun<'_>) -> String {
             && run.asked.cause.is_none()
             && run.asked.wall.outside >= NOTABLE_OUTSIDE * run.asked.wall.observed =>
         {
-            "That is its largest part.".into()
+            "That time limits it, and no stage.".into()
         }
         _ if run.is_steady && report.bottleneck.kind != BottleneckKind::Serial => {
             format!("{limit} {verb} this pipeline to {}.", observed_rate(report))

@@ -72,7 +72,11 @@ fn time_bars(stages: &[Stage]) -> String {
             .unzip();
         format!(
             "<span>{}</span><div class=\"bar\" role=\"img\" aria-label=\"{}\">{segments}</div>\n",
-            escape(&stage.described()),
+            escape(
+                &stage
+                    .unsaid_package()
+                    .map_or(stage.name.clone(), |package| format!("{} (in {package})", stage.name))
+            ),
             titles.join(", ")
         )
     };

@@ -30,7 +30,15 @@ impl Player<'_> {
         };
         let has_more = (0..lists.len()).any(|list| self.has_more(crew, list));
         let most = batches.map_or(usize::MAX, |batches| self.largest(batches));
+        let is_self_fed = |&list: &usize| {
+            let queue = lists[list].queue.filter(|_| self.has_more(crew, list));
+            queue.is_some_and(|queue| self.program.queues[queue].is_fed_by_its_takers)
+        };
+        // Such a worker, once released, does its next job without the item.
+        let is_released = self.workers[me].is_released && batches.is_none();
+        let early = (0..lists.len()).filter(|_| is_released).find(is_self_fed);
         let worker = &mut self.workers[me];
+        worker.is_released &= early.is_none();
         if let (Some(batch), Some(batches)) = (worker.batch, batches)
             && (!has_more
                 || worker.is_released
@@ -61,7 +69,7 @@ impl Player<'_> {
                 Some(queue) => queue.and_then(|queue| self.take(me, queue)),
                 None => Some(next as u32),
             };
-            let Some(item) = item else { continue };
+            let Some(item) = item.or((early == Some(list)).then_some(0)) else { continue };
             self.crews[crew].taken[list] += 1;
             let worker = &mut self.workers[me];
             let number = if matches!(intake, Intake::Numbered(_)) { item as usize } else { next };

@@ -108,6 +108,8 @@ pub(crate) struct Queue {
     pub initial: usize,
     /// Items come out in the order of their numbers, so a late one holds the others back.
     pub ordered: bool,
+    /// Those who take from it also put into it, as the workers of a tree walk do.
+    pub is_fed_by_its_takers: bool,
     /// What a hand-off costs here, as a share of the machine's cost.
     pub friction: f64,
     pub patience: f64,
@@ -115,7 +117,14 @@ pub(crate) struct Queue {
 
 impl Default for Queue {
     fn default() -> Self {
-        Self { capacity: None, initial: 0, ordered: false, friction: 1.0, patience: 0.0 }
+        Self {
+            capacity: None,
+            initial: 0,
+            ordered: false,
+            is_fed_by_its_takers: false,
+            friction: 1.0,
+            patience: 0.0,
+        }
     }
 }
 

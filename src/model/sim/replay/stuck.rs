@@ -2,6 +2,7 @@
 
 use super::WaitFor;
 use super::player::Player;
+use super::worker::Worker;
 
 impl Player<'_> {
     /// No thread can go on. Either the program would deadlock, or an order that was only chance
@@ -45,11 +46,14 @@ impl Player<'_> {
         }
 
         let is_wanted = |g: usize| !(self.gates[g].waiting.is_empty() && self.starts[g].is_empty());
-        let starved = parked(|what| matches!(what, WaitFor::Item(_)));
+        // Where jobs make jobs, a blurred log may take one just before it is made.
+        let feeds_itself = |worker: &Worker<'_>| matches!(worker.parked_on, Some(WaitFor::Item(queue)) if self.program.queues[queue].is_fed_by_its_takers);
+        let starved = (self.workers.iter().position(feeds_itself))
+            .or_else(|| parked(|what| matches!(what, WaitFor::Item(_))));
         let closed = (0..self.gates.len()).filter(|&g| self.gates[g].missing > 0);
         let unstarted =
             closed.clone().find(|&g| !self.starts[g].is_empty() && !self.awaits_an_end(g));
-        match (unstarted, starved) {
+        match (unstarted.filter(|_| !self.workers.iter().any(feeds_itself)), starved) {
             (Some(gate), _) => self.open(gate),
             (None, Some(thread)) => {
                 self.workers[thread].is_released = true;

@@ -1,0 +1,146 @@
+//! A pool's place in the report.
+
+use super::model::Pool;
+use crate::advice::{Goal, Scenario};
+use crate::analysis::advise::Step;
+use crate::analysis::assumptions::Assumed;
+use crate::analysis::calibrate::names;
+use crate::analysis::steady::WORTHWHILE;
+use crate::analysis::{Question, wording};
+use crate::error::{Result, ensure};
+use crate::report::{
+    Advice, AssumptionKind, Bottleneck, BottleneckKind, Report, Stage, TimeSplit, Wall, WarningKind,
+};
+
+/// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
+const RANGE: f64 = 1.2;
+/// Cores that are in use for this share of the run are its limit.
+const FULL_CORES: f64 = 0.85;
+
+/// What is left to ask about the stages.
+pub(crate) fn without_pool(asked: &Scenario, pool: &Pool) -> Result<Scenario> {
+    if !asked.workers.contains_key(&pool.name) {
+        return Ok(asked.clone());
+    }
+    let mut rest = Scenario { cores: None, ..asked.clone() };
+    rest.workers.remove(&pool.name);
+    ensure!(
+        rest == Scenario::new(),
+        "`{}` uses no measured channel, so its size can only be changed alone or with the cores",
+        pool.name
+    );
+    Ok(rest)
+}
+
+pub(crate) fn show(report: &mut Report, pool: &Pool, question: Question<'_>) {
+    let (on_core, busy) = pool.load();
+    report.stages.push(Stage {
+        name: pool.name.clone(),
+        package: pool.package.clone(),
+        workers: pool.threads,
+        utilization: busy,
+        time: TimeSplit::from_shares([on_core, busy - on_core, 0.0, 1.0 - busy, 0.0, 0.0]),
+        ..Stage::default()
+    });
+    match question {
+        Question::Predict(asked) => {
+            let only_cores = *asked == Scenario { cores: asked.cores, ..Scenario::new() };
+            if asked.workers.contains_key(&pool.name) || (only_cores && report.wall.is_none()) {
+                predict(report, pool, asked);
+            }
+        }
+        Question::Advise(goal) if goal.target.is_none() && !goal.limits.any() => {
+            advise(report, pool, goal)
+        }
+        Question::Advise(_) => {}
+    }
+}
+
+fn outlook(pool: &Pool, threads: usize, cores: usize) -> (Wall, Bottleneck) {
+    let predicted = pool.seconds(threads, cores);
+    let (low, high) = (predicted / RANGE, predicted * RANGE);
+    let limit = match threads >= cores && pool.all_cpu() >= FULL_CORES * cores as f64 * predicted {
+        true => Bottleneck::new(BottleneckKind::Cores, "cores"),
+        false => Bottleneck::new(BottleneckKind::Stage, &pool.name),
+    };
+    (Wall { observed: pool.observed, predicted, low, high, outside: 0.0 }, limit)
+}
+
+/// Makes the pool's answer the report's. A gain rests on the work being shared.
+fn take_over(report: &mut Report, pool: &Pool, threads: usize, cores: usize, gains: bool) {
+    let assumed = Assumed {
+        kind: AssumptionKind::RunsInParallel,
+        stage: pool.name.clone(),
+        at_once: threads.min(cores),
+        is_full_step: false,
+        workers: threads,
+        sharing: None,
+    };
+    report.assumptions = Vec::from_iter(gains.then(|| wording::assumptions::assumption(&assumed)));
+    report.headroom = None;
+    let is_settled = |kind| matches!(kind, WarningKind::TooShort | WarningKind::FewItems);
+    report.warnings.retain(|warning| !is_settled(warning.kind));
+}
+
+fn predict(report: &mut Report, pool: &Pool, asked: &Scenario) {
+    let threads = asked.workers_of(&pool.name).unwrap_or(pool.threads);
+    let cores = asked.cores.unwrap_or(report.run.cores);
+    let (wall, limit) = outlook(pool, threads, cores);
+    let gains = wall.predicted * WORTHWHILE <= wall.observed;
+    take_over(report, pool, threads, cores, gains);
+    report.stages.last_mut().into_iter().for_each(|row| row.workers = threads);
+    let rates = &mut report.throughput;
+    [rates.predicted, rates.low, rates.high] =
+        [wall.predicted, wall.high, wall.low].map(|time| rates.observed * wall.observed / time);
+    (report.delay, report.loss, report.memory) = (None, None, None);
+    report.advice = advice(report, wall, limit.clone());
+    (report.scenario, report.wall, report.bottleneck) = (asked.clone(), Some(wall), limit);
+    report.verdict = wording::pool::verdict(report, wall, None);
+}
+
+fn advise(report: &mut Report, pool: &Pool, goal: &Goal) {
+    let cores = goal.cores.unwrap_or(report.run.cores);
+    let others = report.stages.iter().map(|stage| stage.workers).sum::<usize>() - pool.threads;
+    let threads = cores.min(goal.threads.map_or(usize::MAX, |most| most.saturating_sub(others)));
+    let (now, limit) = outlook(pool, pool.threads, cores);
+    let then = (threads > pool.threads && !goal.serial.contains(&pool.name))
+        .then(|| outlook(pool, threads, cores))
+        .filter(|then| {
+            then.0.predicted * WORTHWHILE <= report.advice.wall.unwrap_or(now.predicted)
+        });
+    if then.is_none() && report.wall.is_some() {
+        return;
+    }
+    take_over(report, pool, threads, cores, then.is_some());
+    let (wall, next_limit) = then.clone().unwrap_or((now, limit.clone()));
+    report.advice = advice(report, wall, next_limit);
+    let step = then.map(|_| Step::Workers {
+        stage: pool.name.clone(),
+        from: pool.threads,
+        to: threads,
+        are_clients: false,
+        may_be_serial: pool.threads == 1 && !pool.package.as_deref().is_some_and(names::is_a_pool),
+    });
+    let steps = Vec::from_iter(step.map(|step| (step, now.predicted - wall.predicted)));
+    report.advice.workers.extend(steps.iter().map(|_| (pool.name.clone(), threads)));
+    report.advice.changes = wording::whole_run::changes(&steps);
+    report.scenario.cores = goal.cores.filter(|&cores| cores != report.run.cores);
+    (report.wall, report.bottleneck) = (Some(now), limit);
+    report.verdict = wording::pool::verdict(report, now, Some(&steps));
+}
+
+/// For a run that takes `wall`, with no changes yet.
+fn advice(report: &Report, wall: Wall, bottleneck: Bottleneck) -> Advice {
+    let rate = |time: f64| report.throughput.observed * wall.observed / time;
+    Advice {
+        throughput: rate(wall.predicted),
+        low: rate(wall.high),
+        high: rate(wall.low),
+        wall: Some(wall.predicted),
+        wall_low: Some(wall.low),
+        wall_high: Some(wall.high),
+        bottleneck,
+        feasible: true,
+        ..Advice::default()
+    }
+}

@@ -1,0 +1,35 @@
+//! The verdict on a run that waits for a pool without channels.
+
+use super::advice::promise;
+use super::verdict::{capitalised, is_the_limit, subject};
+use crate::advice::Scenario;
+use crate::analysis::advise::Step;
+use crate::report::{Report, Wall};
+use crate::text::duration;
+
+/// `steps` are the advice, if that was asked for.
+pub(crate) fn verdict(report: &Report, wall: Wall, steps: Option<&[(Step, f64)]>) -> String {
+    let condition = if report.assumptions.is_empty() { "" } else { ", if its work divides evenly" };
+    let now = if report.scenario == Scenario::new() {
+        let (limit, many) = subject(&report.bottleneck, Some(report.run.cores));
+        capitalised(&format!("{limit} {} it.", if many { "limit" } else { "limits" }))
+    } else {
+        let [time, low, high] = [wall.predicted, wall.low, wall.high].map(duration);
+        format!(
+            "With {}: about {time} ({low} to {high}){}; then {}.",
+            report.scenario,
+            if steps.is_none() { condition } else { "" },
+            is_the_limit(&report.bottleneck)
+        )
+    };
+    let advice = steps.map(|steps| match steps {
+        [] => " No change of workers is worth making.".into(),
+        _ => format!(
+            " {}: about {}{condition}; then {}.",
+            promise(steps, Some(&report.bottleneck.name), &[]).0,
+            duration(report.advice.wall.unwrap_or(wall.predicted)),
+            is_the_limit(&report.advice.bottleneck)
+        ),
+    });
+    format!("This run took {}. {now}{}", duration(wall.observed), advice.unwrap_or_default())
+}

@@ -1,0 +1,157 @@
+//! Thread pools as programs really use them. Each expected time is worked out by hand.
+
+use serde_json::{Value, json};
+use stagewise::Recording;
+use stagewise::advice::{Goal, Scenario};
+use stagewise::report::{AssumptionKind, BottleneckKind};
+
+use super::assert_close;
+use super::logged::{Run, thread};
+
+fn seconds(recording: &Recording, scenario: Scenario) -> f64 {
+    recording.predict(&scenario).unwrap().wall.unwrap().predicted
+}
+
+fn edited(run: &Run, edit: impl FnOnce(&mut Value)) -> Recording {
+    let mut json = run.json();
+    edit(&mut json["processes"][0]);
+    Recording::parse(json.to_string()).unwrap()
+}
+
+/// `main` hands out 20 jobs of 10 ms in each round, and wakes `late` ms after the last has ended.
+fn rounds(count: usize, late: f64) -> Recording {
+    let (mut main, mut work) = (thread("main", 0.0), thread("work-0", 0.0));
+    for _ in 0..count {
+        let began = main.now;
+        main.each(0..20, |t, _| t.sends("jobs"));
+        work.each(0..20, |t, _| t.takes("jobs", began).sleeps(10.0));
+        main.sleeps_until(work.now + late).asleep_on("seen_on_futex");
+    }
+    work.does("i", "jobs", main.now);
+    let run = Run::of([&mut main, &mut work]);
+    edited(&run, |process| {
+        process["log"]["threads"][1]["ended"] = false.into();
+        process["channels"][0]["ends"]["receive"]["handles"] = 1.into();
+    })
+}
+
+#[test]
+fn a_wait_for_the_jobs_of_workers_that_stay_shrinks_with_the_jobs() {
+    for count in [1, 5] {
+        let recording = rounds(count, 0.1);
+        let four = seconds(&recording, Scenario::new().workers("work", 4));
+        assert_close(four, count as f64 * 0.05, 0.03);
+        let report = recording.report();
+        assert_eq!(report.bottleneck.name, "work", "{report}");
+        assert!(report.advice.workers["work"] > 1, "{report}");
+    }
+}
+
+#[test]
+fn a_sleep_that_outlasts_the_jobs_stays() {
+    assert_close(seconds(&rounds(5, 30.0), Scenario::new().workers("work", 4)), 5.0 * 0.23, 0.01);
+}
+
+#[test]
+fn jobs_that_make_jobs_are_all_done_though_the_log_is_out_of_order() {
+    let (mut main, mut work) = (thread("main", 0.0), thread("work-0", 0.0));
+    main.sends("folders");
+    work.takes("folders", 0.0).sleeps(2.0).sends("found");
+    // As where counted operations are shared out: each is taken before it is seen to be sent.
+    work.each(0..99, |t, _| t.takes("folders", 0.0).sends("folders").sleeps(2.0).sends("found"));
+    main.each(1..=100, |t, i| t.takes("found", 2.0 * f64::from(i)));
+    let recording = Run::of([&mut main, work.finds_closed("folders", 0.0)]).recording();
+    assert_close(seconds(&recording, Scenario::new().workers("work", 2)), 0.1, 0.05);
+}
+
+#[test]
+fn pools_that_follow_each_other_are_not_added_up() {
+    let mut run = Run::lasting(400.0).with(thread("feed", 0.0).each(0..40, |t, _| t.sends("jobs")));
+    for start in [0.0, 199.0] {
+        let mut work = thread("work-0", start);
+        run = run.with(work.each(0..20, |t, _| t.takes("jobs", 0.0).sleeps(10.0)));
+    }
+    assert_close(seconds(&run.recording(), Scenario::new().workers("work", 2)), 0.2, 0.05);
+}
+
+/// A second without channels, in the last 800 ms of which so many of rayon's threads compute.
+fn without_channels(threads: usize) -> Recording {
+    let beside = |run: Run, _| run.beside("thread", "", 200.0, 1000.0, 800.0);
+    edited(&(0..threads).fold(Run::lasting(1000.0), beside), |process| {
+        for thread in process["log"]["bystanders"].as_array_mut().unwrap() {
+            thread["started_at"] = json!("rayon-core-1.13.0/src/registry.rs:98");
+        }
+    })
+}
+
+#[test]
+fn a_pool_without_channels_is_advised_and_predicted() {
+    let recording = without_channels(1);
+    let report = recording.report();
+    assert_eq!(report.bottleneck.name, "rayon-core", "{report}");
+    assert!(report.verdict.contains("Give it 2 workers instead of 1: about 600 ms"), "{report}");
+    assert_eq!(report.assumptions[0].kind, AssumptionKind::RunsInParallel);
+    assert!(report.warnings.is_empty(), "{report}");
+    let eight = || Scenario::new().workers("rayon-core", 8);
+    assert_close(seconds(&recording, eight()), 0.6, 0.01);
+    assert_close(seconds(&recording, eight().cores(8)), 0.3, 0.01);
+    let serial = recording.advise(&Goal::new().serial("rayon-core")).unwrap();
+    assert!(serial.advice.workers.is_empty(), "{serial}");
+    let refused = recording.predict(&eight().capacity("*", 4)).unwrap_err();
+    assert!(refused.to_string().contains("alone or with the cores"), "{refused}");
+}
+
+#[test]
+fn a_pool_that_fills_the_cores_gains_nothing_and_loses_with_fewer_threads() {
+    let recording = without_channels(2);
+    assert!(recording.report().advice.workers.is_empty());
+    assert_close(seconds(&recording, Scenario::new().workers("rayon-core", 8)), 1.0, 0.01);
+    assert_close(seconds(&recording, Scenario::new().workers("rayon-core", 1)), 1.8, 0.01);
+}
+
+#[test]
+fn a_busy_thread_that_nothing_waits_for_is_no_pool_to_enlarge() {
+    let run = Run::farm(0.0, &[2.0; 500], 0.0).beside("thread", "spinner", 0.0, 1000.0, 1000.0);
+    let report = run.recording().report();
+    assert_eq!((report.bottleneck.kind, &*report.bottleneck.name), (BottleneckKind::Stage, "work"));
+    assert!(report.stage("spinner").is_none(), "{report}");
+}
+
+#[test]
+fn a_stage_answers_to_its_function_and_to_its_line() {
+    let recording = edited(&Run::farm(0.0, &[2.0; 500], 0.0), |process| {
+        let thread = &mut process["threads"]["1"];
+        thread["name"] = Value::Null;
+        thread["started_at"] = json!("src/walk.rs:9");
+        thread["started_in"] = json!("app::walk::scan::{{closure}}");
+    });
+    for name in ["scan", "thread@walk.rs:9"] {
+        let report = recording.predict(&Scenario::new().workers(name, 4)).unwrap();
+        let stage = report.stage(name).unwrap();
+        assert_eq!((&*stage.name, stage.workers), ("scan", 4));
+        assert_close(report.wall.unwrap().predicted, 0.25, 0.03);
+        assert!(recording.advise(&Goal::new().serial(name)).unwrap().advice.workers.is_empty());
+    }
+    assert!(recording.to_prometheus().contains("stage=\"thread@walk.rs:9\""));
+}
+
+#[test]
+fn small_messages_that_may_become_batches_widen_the_range() {
+    let (mut walk, mut print) = (thread("walk-0", 0.0), thread("print", 0.0));
+    for _ in 0..20_000 {
+        walk.computes(0.016).sends("found");
+        print.takes("found", walk.now).computes(0.006);
+    }
+    let run = Run::of([&mut walk, print.finds_closed("found", 0.0)]).capacity("found", 4);
+    for (plain, is_doubted) in [(false, true), (true, false)] {
+        let recording =
+            edited(&run, |process| process["channels"][0]["plain_items"] = plain.into());
+        let report = recording.predict(&Scenario::new().workers("walk", 2)).unwrap();
+        let says_so = report.warnings.iter().any(|w| w.message.contains("fewer and larger"));
+        assert_eq!(
+            (says_so, report.wall.unwrap().low < 0.16),
+            (is_doubted, is_doubted),
+            "{report}"
+        );
+    }
+}
