@@ -25,22 +25,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     // Fills the file cache, so that both runs find the same.
     files(&directory).for_each(|path| drop(read(&path)));
 
-    let (first, digest) = run(&Advisor::new(), &directory)?;
+    let (first, digest) = run(Advisor::new(), &directory)?;
     println!("{first}\n");
     let advice = &first.advice;
     if advice.changes.is_empty() {
         return Ok(());
     }
-    let (second, same_digest) = run(&Advisor::with(&advice.scenario()), &directory)?;
+    let (second, same_digest) = run(Advisor::with(&advice.scenario()), &directory)?;
     println!("Again, with {}:", advice.scenario());
-    println!(
-        "  promised {:.0} files/s ({:.0} to {:.0})",
-        advice.throughput, advice.low, advice.high
-    );
-    println!(
-        "  achieved {:.0} files/s, from {:.0}",
-        second.throughput.observed, first.throughput.observed
-    );
+    if let (Some(promised), Some(low), Some(high), Some(before), Some(after)) =
+        (advice.wall, advice.wall_low, advice.wall_high, first.wall, second.wall)
+    {
+        println!("  promised {promised:.2} s ({low:.2} to {high:.2})");
+        println!("  achieved {:.2} s, from {:.2}", after.observed, before.observed);
+    }
     println!(
         "  the output is {}",
         if digest == same_digest { "the same" } else { "different: files changed" }
@@ -48,7 +46,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-fn run(advisor: &Advisor, directory: &Path) -> Result<(Report, u64), Box<dyn Error>> {
+fn run(advisor: Advisor, directory: &Path) -> Result<(Report, u64), Box<dyn Error>> {
     let mut digest = 0u64;
     advisor.scope(|scope| {
         scope
@@ -63,7 +61,7 @@ fn run(advisor: &Advisor, directory: &Path) -> Result<(Report, u64), Box<dyn Err
                 digest = hash.iter().fold(digest, |sum, &byte| sum + u64::from(byte))
             });
     })?;
-    Ok((advisor.report(), digest))
+    Ok((advisor.finish().report(), digest))
 }
 
 /// A small directory is walked several times.
