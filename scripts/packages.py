@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 import tarfile
@@ -36,18 +35,6 @@ def copy_package(name: str, version: str, into: Path) -> Path:
     with (copy / "Cargo.toml").open("a") as manifest:
         manifest.write("\n[workspace]\n")
     return copy
-
-
-def replace_dependency(package: Path, dependency: str, table: str) -> None:
-    """Replaces the table of one dependency in a published manifest."""
-    manifest = package / "Cargo.toml"
-    header = f"[dependencies.{dependency}]\n"
-    text, count = re.subn(
-        re.escape(header) + r"(?:.+\n)*", lambda _: header + table, manifest.read_text()
-    )
-    if count != 1:
-        raise SystemExit(f"{manifest} has no dependency on {dependency}")
-    manifest.write_text(text)
 
 
 def stagewise_table(*features: str) -> str:

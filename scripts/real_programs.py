@@ -1,266 +1,204 @@
-"""Measures published programs that use crossbeam-channel, changing only their dependency line.
+"""Predicts and tunes published programs, which `cargo stagewise` builds with no edit.
 
     python3 scripts/real_programs.py [NAME...]
 
-Each is built as published and with stagewise. Both run on real input, their outputs are compared,
-and a prediction for another thread count is compared with a re-run. The input is the Rust
-toolchain's documentation or the sources that cargo has downloaded. Recordings and reports stay in
-target/real-programs. Run nothing else meanwhile.
+Each round records a program once, predicts two other settings from that recording alone, and times
+the program as published at every setting of a scan. `tune` then runs once, and its choice runs in
+turn with the scan's best. Recordings and reports stay in target/real-programs. Run nothing else
+meanwhile.
 """
 
 import hashlib
 import json
-import math
 import os
-import pty
-import select
+import shlex
 import shutil
-import statistics
-import struct
 import subprocess
 import sys
-import termios
 import time
-import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-from packages import REGISTRY, ROOT, cargo, copy_package, replace_dependency, stagewise_table
+from packages import ROOT, cargo, copy_package
+from real_catalogue import PROGRAMS, Program
+from real_inputs import SCRATCH, WRITTEN
 
-SCRATCH = ROOT / "target/real-programs"
-COPY = SCRATCH / "copy"
-FRAMES = SCRATCH / "frames"
-SOURCES = REGISTRY / "src"
-SYSROOT = Path(subprocess.check_output(["rustc", "--print", "sysroot"], text=True).strip())
-HTML = SYSROOT / "share/doc/rust/html"
-DOCS, SOME_DOCS = (HTML, HTML / "std") if HTML.is_dir() else (SOURCES, SOURCES)
-REPEATS = 3
-
-
-@dataclass
-class Run:
-    """One way to run a program. `THREADS` in `args` stands for the thread count."""
-
-    label: str
-    args: list[str]
-    # The count to record with, and the one to predict.
-    threads: tuple[int, int] | None = None
-    # For a program without a flag, the variable that sets it.
-    variable: str | None = None
-    # It draws a screen, which shows timings and so cannot be compared, and is ended with `q`.
-    interactive: bool = False
+COMMANDS = ROOT / "target/release"
+ROUNDS = 5
+SCAN = (1, 2, 4, 8, 16)
+# An error of this size needs a warning.
+FAR_OFF = 0.25
 
 
 @dataclass
-class Program:
-    package: str
-    version: str
-    binary: str
-    runs: Callable[[], list[Run]]
-    dependency: str = "crossbeam-channel"
-    # A library of its own that has the dependency too.
-    library: tuple[str, str] | None = None
-    features: tuple[str, ...] = ()
+class Prediction:
+    error: float
+    is_in_range: bool
+    is_warned: bool
 
 
-def frames() -> list[str]:
-    """A moving pattern as PNG files, for want of a film that every machine has."""
-    FRAMES.mkdir(parents=True, exist_ok=True)
-    width, height = 320, 240
+@dataclass
+class Result:
+    program: Program
+    # By setting, one for each round.
+    predictions: dict[int, list[Prediction]]
+    # How far each run of the published program was from the median at its setting.
+    noise: list[float]
+    # The time with the choice of `tune`, over that with the scan's.
+    tuned: float
 
-    def chunk(kind: bytes, data: bytes) -> bytes:
-        checksum = struct.pack(">I", zlib.crc32(kind + data))
-        return struct.pack(">I", len(data)) + kind + data + checksum
-
-    def row(y: int, shift: int) -> bytes:
-        colours = ((x + shift, y * 2 + shift, (x + shift) * y // 64) for x in range(width))
-        return b"\0" + bytes(part % 256 for colour in colours for part in colour)
-
-    paths = [FRAMES / f"{frame:03}.png" for frame in range(80)]
-    for frame, path in enumerate(paths):
-        if not path.exists():
-            header = chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0))
-            pixels = zlib.compress(b"".join(row(y, 3 * frame) for y in range(height)))
-            path.write_bytes(
-                b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT", pixels) + chunk(b"IEND", b"")
-            )
-    return [str(path) for path in paths]
-
-
-PROGRAMS = [
-    Program("fd-find", "10.5.0", "fd", features=("--no-default-features",), runs=lambda: [
-        Run("fd", ["-u", "-j", "THREADS", "--size", "+1k", ".", str(DOCS), str(SOURCES)], (1, 2)),
-        Run("fd --exec", ["-u", "-j", "THREADS", "-tf", ".", str(SOME_DOCS), "-x", "cksum"],
-            (1, 2)),
-    ]),
-    Program("gifski", "1.34.0", "gifski", runs=lambda: [
-        Run("gifski", ["--quiet", "--output", "-", *frames()]),
-    ]),
-    Program("tokei", "15.0.0", "tokei", runs=lambda: [
-        Run("tokei", ["--no-ignore", "--compact", str(SOME_DOCS)], (1, 2), "RAYON_NUM_THREADS"),
-    ]),
-    Program("xcp", "0.24.9", "xcp", library=("libxcp", "0.24.6"), runs=lambda: [
-        Run("xcp", ["-r", "--no-progress", "-w", "THREADS", str(DOCS), str(COPY)], (1, 2)),
-    ]),
-    Program("dua-cli", "2.32.2", "dua", dependency="crossbeam", runs=lambda: [
-        Run("dua", ["--threads", "THREADS", "aggregate", str(DOCS)], (1, 2)),
-        Run("dua interactive", ["-t", "THREADS", "i", str(DOCS), str(SOURCES)], (1, 2), None, True),
-    ]),
-]  # fmt: skip
+    def all(self) -> list[Prediction]:
+        return [prediction for made in self.predictions.values() for prediction in made]
 
 
 def build(program: Program) -> tuple[Path, Path]:
-    """The program as published, and with stagewise."""
-    source = copy_package(program.package, program.version, SCRATCH)
+    """The program as published, and as measured."""
+    source = SCRATCH / program.package
+    published = SCRATCH / f"{program.binary}-{program.version}"
+    toolchain = subprocess.check_output(["rustup", "show", "active-toolchain"], text=True)
     env = os.environ | {
         "CARGO_TARGET_DIR": str(SCRATCH / "target"),
-        # Their own profiles ask for link-time optimisation, which takes many minutes.
+        # Some ask for a toolchain of their own, or for link-time optimisation, which takes minutes.
+        "RUSTUP_TOOLCHAIN": toolchain.split()[0],
         "CARGO_PROFILE_RELEASE_LTO": "off",
         "CARGO_PROFILE_RELEASE_CODEGEN_UNITS": "16",
         "CARGO_PROFILE_RELEASE_OPT_LEVEL": "2",
         "CARGO_PROFILE_RELEASE_DEBUG": "false",
     }
-
-    def binary(name: str) -> Path:
-        cargo(
-            "build",
-            "--quiet",
-            "--release",
-            "--bin",
-            program.binary,
-            *program.features,
-            cwd=source,
-            env=env,
-        )
-        return Path(shutil.copy(SCRATCH / "target/release" / program.binary, SCRATCH / name))
-
-    published = SCRATCH / f"{program.binary}-{program.version}"
+    command = ["build", "--quiet", "--release", "--bin", program.binary, *program.features]
     if not published.exists():
-        binary(published.name)
-    table = stagewise_table(*(["crossbeam"] if program.dependency == "crossbeam" else []))
-    replace_dependency(source, program.dependency, table)
-    if program.library:
-        library = copy_package(*program.library, SCRATCH)
-        replace_dependency(library, program.dependency, table)
-        with (source / "Cargo.toml").open("a") as manifest:
-            manifest.write(
-                f"[patch.crates-io]\n{program.library[0]}.path = {json.dumps(str(library))}\n"
-            )
-    return published, binary(f"{program.binary}-measured")
+        copy_package(program.package, program.version, SCRATCH)
+        cargo(*command, cwd=source, env=env)
+        shutil.copy(SCRATCH / "target/release" / program.binary, published)
+    subprocess.run(
+        [COMMANDS / "cargo-stagewise", "stagewise", *command], cwd=source, env=env, check=True
+    )
+    built = next((SCRATCH / "target/stagewise").glob(f"*/release/{program.binary}"))
+    return published, Path(shutil.copy(built, SCRATCH / f"{program.binary}-measured"))
 
 
-def on_terminal(command: list[str], env: dict[str, str]) -> None:
-    ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (30, 100))
-    child = subprocess.Popen(command, env=env, stdin=theirs, stdout=theirs, stderr=theirs)
-    began = time.monotonic()
-    while child.poll() is None:
-        if select.select([ours], [], [], 0.1)[0]:
-            os.read(ours, 1 << 16)
-        if time.monotonic() - began > 1.5:
-            os.write(ours, b"q")
-        if time.monotonic() - began > 20:
-            child.kill()
-    os.close(ours)
-    os.close(theirs)
-
-
-def execute(binary: Path, run: Run, threads: int, recording: Path | None) -> tuple[str, float]:
-    """A digest of all that it printed or copied, whatever the order, and the seconds it took."""
-    shutil.rmtree(COPY, ignore_errors=True)
-    env = os.environ | ({run.variable: str(threads)} if run.variable else {})
-    env |= {"STAGEWISE_OUT": str(recording)} if recording else {"STAGEWISE": "off"}
-    args = [str(threads) if arg == "THREADS" else arg for arg in run.args]
-    if run.interactive:
-        on_terminal([str(binary), *args], env)
-        return "", math.nan
-    output = SCRATCH / "output"
-    with output.open("wb") as sink:
+def run(program: Program, binary: Path, setting: int, recording: Path | None = None) -> float:
+    """The seconds that it takes."""
+    shutil.rmtree(WRITTEN, ignore_errors=True)
+    WRITTEN.mkdir()
+    env = os.environ | {key: text.replace("{n}", str(setting)) for key, text in program.env.items()}
+    env |= {"STAGEWISE_OUT": str(recording)} if recording else {}
+    args = [arg.replace("{n}", str(setting)) for arg in program.args()]
+    given = Path(program.stdin() if program.stdin else os.devnull)
+    with given.open("rb") as stdin, (SCRATCH / "output").open("wb") as stdout:
         began = time.perf_counter()
-        subprocess.run([binary, *args], env=env, check=True, stdout=sink, stdin=subprocess.DEVNULL)
-        seconds = time.perf_counter() - began
-    parts = output.read_bytes().splitlines()
-    parts += [
-        bytes(path) + str(zlib.crc32(path.read_bytes())).encode()
-        for path in COPY.rglob("*")
-        if path.is_file()
-    ]
-    return hashlib.sha256(b"\n".join(sorted(parts))).hexdigest(), seconds
+        subprocess.run([binary, *args], env=env, check=True, stdin=stdin, stdout=stdout)
+        return time.perf_counter() - began
+
+
+def last_output() -> str:
+    """A digest of all that the last run printed or wrote, whatever the order of its lines."""
+    parts = (SCRATCH / "output").read_bytes().splitlines()
+    files = (path for path in WRITTEN.rglob("*") if path.is_file())
+    parts += [bytes(path) + hashlib.sha256(path.read_bytes()).digest() for path in files]
+    if not parts:
+        raise SystemExit("a program gave no output to compare")
+    return hashlib.sha256(b"\n".join(sorted(parts))).hexdigest()
 
 
 def stagewise(*args: str) -> str:
-    command = [str(ROOT / "target/release/stagewise"), *args]
-    return subprocess.run(command, check=False, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.check_output([COMMANDS / "stagewise", *args], text=True)
 
 
-def ask(*args: str) -> dict[str, Any]:
-    answer: dict[str, Any] = json.loads(stagewise(*args, "--json"))
+def predict(program: Program, recording: Path, setting: int) -> dict[str, Any]:
+    flags = [f"--workers={program.stage}={setting}"]
+    flags += [f"--capacity={channel}={2 * setting}" for channel in program.channels]
+    answer: dict[str, Any] = json.loads(stagewise("predict", str(recording), "--json", *flags))
     return answer
 
 
-def evaluate(published: Path, measured: Path, run: Run) -> str:
-    before, after = run.threads or (1, 1)
-    name = run.label.replace(" --", "-").replace(" ", "-")
-    recording, rerun = SCRATCH / f"{name}.json", SCRATCH / f"{name}-rerun.json"
-    expected, _ = execute(published, run, before, None)
-    same, misses, promised, achieved, whole = True, [], [], [], []
-    for _ in range(REPEATS):
-        same &= execute(measured, run, before, recording)[0] == expected
-        report = ask("report", str(recording))
-        rates = report["throughput"]
-        if not rates["predicted"]:
-            continue
-        misses.append(rates["predicted"] / rates["observed"] - 1)
-        if run.threads:
-            execute(measured, run, after, rerun)
-            second = ask("report", str(rerun))
-            # The flag may size several stages and channels; the re-run shows which.
-            sizes = {stage["name"]: stage["workers"] for stage in second["stages"]}
-            known = [stage["name"] for stage in report["stages"] if stage["name"] in sizes]
-            flags = [f"--workers={stage}={sizes[stage]}" for stage in known]
-            for old, new in zip(report["channels"], second["channels"], strict=False):
-                if old["name"] == new["name"] and old["capacity"] != new["capacity"]:
-                    flags.append(f"--capacity={new['name']}={new['capacity']}")
-            changed = ask("predict", str(recording), *flags)
-            promised.append(changed["throughput"]["predicted"] / rates["observed"])
-            achieved.append(second["throughput"]["observed"] / rates["observed"])
-            whole.append(
-                execute(published, run, before, None)[1] / execute(published, run, after, None)[1]
-            )
-    (SCRATCH / f"{name}.txt").write_text(stagewise("report", str(recording)))
+def tune(program: Program, measured: Path) -> tuple[int, int]:
+    """The setting that it chooses, and how many runs it takes."""
+    command = [str(measured), *program.args()]
+    if program.stdin:
+        command = ["sh", "-c", 'exec "$@" < "$0"', program.stdin(), *command]
+    folder = shlex.quote(str(WRITTEN))
+    flags = [f"--knob=n={SCAN[0]}..{SCAN[-1]}", f"--prepare=rm -rf {folder}; mkdir {folder}"]
+    flags += [f"--env={key}={text}" for key, text in program.env.items()]
+    tuning = json.loads(stagewise("tune", "--json", *flags, "--", *command))
+    return tuning["best"]["knobs"]["n"], len(tuning["runs"])
 
-    def median(values: list[float], form: str) -> str:
-        return format(statistics.median(values), form).replace("nan", "-") if values else "-"
 
-    stages = ", ".join(f"`{s['name']}` x{s['workers']}" for s in report["stages"]) or "none"
+def evaluate(program: Program, published: Path, measured: Path) -> Result:
+    run(program, published, program.recorded)
+    expected = last_output()
+    recordings = [SCRATCH / f"{program.binary}-{number}.json" for number in range(ROUNDS)]
+    times: dict[int, list[float]] = {setting: [] for setting in SCAN}
+    for recording in recordings:
+        run(program, measured, program.recorded, recording)
+        if last_output() != expected:
+            raise SystemExit(f"{program.binary} gives other output when it is measured")
+        for setting, seen in times.items():
+            seen.append(run(program, published, setting))
+    (SCRATCH / f"{program.binary}.txt").write_text(stagewise("report", str(recordings[0])))
+
+    def checked(recording: Path, setting: int) -> Prediction:
+        answer, truth = predict(program, recording, setting), median(times[setting])
+        wall, kinds = answer["wall"], {warning["kind"] for warning in answer["warnings"]}
+        # That the rate varied says nothing against a wall time.
+        is_warned = bool(kinds - {"unsteady"})
+        return Prediction(
+            wall["predicted"] / truth - 1, wall["low"] <= truth <= wall["high"], is_warned
+        )
+
+    predictions = {
+        n: [checked(recording, n) for recording in recordings] for n in program.predicted
+    }
+    noise = [abs(seconds / median(seen) - 1) for seen in times.values() for seconds in seen]
+
+    (chosen, runs), best = tune(program, measured), min(SCAN, key=lambda n: median(times[n]))
+    pairs = range(ROUNDS if chosen != best else 0)
+    ratios = [run(program, published, chosen) / run(program, published, best) for _ in pairs]
+    result = Result(program, predictions, noise, median(ratios or [1.0]))
     cells = [
-        run.label,
-        "-" if run.interactive else "same" if same else "DIFFERENT",
-        stages,
-        report["bottleneck"]["name"] or "-",
-        median(misses, "+.0%"),
-        f"{before} to {after}" if run.threads else "-",
-        *(median(values, ".2f") for values in (promised, achieved, whole)),
-        ", ".join(sorted({warning["kind"] for warning in report["warnings"]})) or "-",
+        program.binary + " (unseen)" * program.is_unseen,
+        f"{program.recorded}: {median(times[program.recorded]):.2f} s",
+        *(
+            f"{n}: {median(times[n]):.2f} s, {median(p.error for p in made):+.0%}"
+            for n, made in predictions.items()
+        ),
+        f"{sum(p.is_warned for p in result.all())} of {len(result.all())}",
+        f"{median(noise):.0%}",
+        f"{chosen} in {runs} runs, against {best}: {result.tuned - 1:+.0%}",
     ]
-    return "| " + " | ".join(cells) + " |"
+    print("| " + " | ".join(cells) + " |", flush=True)
+    return result
+
+
+def summarise(label: str, results: list[Result]) -> None:
+    made = [prediction for result in results for prediction in result.all()]
+    if not made:
+        return
+    far = [p for p in made if abs(p.error) > FAR_OFF]
+    print(
+        f"{label}: {len(made)} predictions, median error {median(abs(p.error) for p in made):.1%}, "
+        f"{sum(abs(p.error) <= 0.15 for p in made)} within 15%, {len(far)} off by over 25% "
+        f"({sum(not p.is_warned for p in far)} with no warning), "
+        f"{sum(p.is_in_range for p in made)} within their range; "
+        f"one run is {median(x for r in results for x in r.noise):.1%} from its median; "
+        f"tune within 5% for {sum(r.tuned <= 1.05 for r in results)} of {len(results)}"
+    )
 
 
 def main() -> None:
     chosen = [p for p in PROGRAMS if p.binary in sys.argv[1:] or len(sys.argv) == 1]
+    SCRATCH.mkdir(parents=True, exist_ok=True)
     cargo("build", "--quiet", "--release", "--features=cli", cwd=ROOT)
     built = [(program, build(program)) for program in chosen]
-    print(
-        "| program | output | stages | limit | as recorded | threads "
-        "| promised | achieved | whole run | warnings |"
-    )
-    print("|---|---|---|---|--:|---|--:|--:|--:|---|")
-    for program, binaries in built:
-        for run in program.runs():
-            print(evaluate(*binaries, run), flush=True)
-    shutil.rmtree(COPY, ignore_errors=True)
+    print("| program | recorded | predicted, error | predicted, error | warned | noise | tune |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    results = [evaluate(program, *binaries) for program, binaries in built]
+    shutil.rmtree(WRITTEN, ignore_errors=True)
+    summarise("used in development", [r for r in results if not r.program.is_unseen])
+    summarise("unseen", [r for r in results if r.program.is_unseen])
+    summarise("all", results)
 
 
 if __name__ == "__main__":

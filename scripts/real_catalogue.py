@@ -1,0 +1,53 @@
+"""The published programs of `real_programs.py`, and how each is run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from real_inputs import WRITTEN, addresses, archive, docs, frames, listing, pictures
+
+BOOKS = ("std", "src", "alloc", "book", "rust-by-example")
+FETCH = ["curl", "--silent", "--noproxy", "*"]
+
+
+@dataclass
+class Program:
+    package: str
+    version: str
+    binary: str
+    # `{n}` stands for the setting, here and in `env`.
+    args: Callable[[], list[str]]
+    # What the setting sizes, by the names in the program's report: a stage, and channels that
+    # have two places for each of its workers.
+    stage: str
+    channels: tuple[str, ...] = ()
+    env: dict[str, str] = field(default_factory=dict)
+    stdin: Callable[[], str] | None = None
+    features: tuple[str, ...] = ()
+    recorded: int = 1
+    predicted: tuple[int, int] = (2, 8)
+    # It was chosen after the model was finished.
+    is_unseen: bool = False
+
+
+PROGRAMS = [
+    Program("fd-find", "10.5.0", "fd", features=("--no-default-features",), stage="ignore",
+            channels=("walk.rs:636",),
+            args=lambda: ["-u", "-j", "{n}", "--size", "+1k", ".", *[docs()] * 3]),
+    Program("gifski", "1.34.0", "gifski", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
+            args=lambda: ["--quiet", "--output", "-", *frames()]),
+    Program("tokei", "15.0.0", "tokei", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
+            args=lambda: ["--no-ignore", "--compact", docs("alloc")]),
+    Program("xcp", "0.24.9", "xcp", stage="libxcp@parfile.rs:72",
+            args=lambda: ["-r", "--no-progress", "-w", "{n}", *map(docs, BOOKS), str(WRITTEN)]),
+    Program("dua-cli", "2.32.2", "dua", stage="dua-fs-walk", recorded=2, predicted=(1, 8),
+            args=lambda: ["--threads", "{n}", "--count-hard-links", "aggregate", *[docs()] * 4]),
+    Program("oxipng", "10.2.1", "oxipng", stage="rayon-core",
+            args=lambda: ["--quiet", "--threads", "{n}", "--dir", str(WRITTEN), *pictures()]),
+    Program("crabz", "0.10.1", "crabz", stage="gzp@compress.rs:271", recorded=2, predicted=(1, 8),
+            channels=("compress.rs:111", "compress.rs:112"),
+            features=("--no-default-features", "--features=deflate_rust,libdeflate"),
+            args=lambda: ["--quiet", "-f", "mgzip", "-p", "{n}"], stdin=archive),
+    Program("rargs", "0.3.0", "rargs", stage="threadpool", recorded=2, predicted=(4, 8),
+            args=lambda: ["--threads", "{n}", *FETCH, "{0}"],
+            stdin=lambda: listing("addresses", addresses(32))),
+]  # fmt: skip
