@@ -14,6 +14,18 @@ const WITH_LOG: &str = include_str!("../data/recording-v1-log.json");
 const WITH_COSTS: &str = include_str!("../data/recording-v1-costs.json");
 
 #[test]
+fn the_sample_with_functions_and_item_types_opens_whole() {
+    let sample = include_str!("../data/recording-v1-names.json");
+    let recording = Recording::parse(sample).unwrap();
+    let [saved, read] =
+        [sample, &recording.to_json()].map(|json| serde_json::from_str::<Value>(json).unwrap());
+    assert_eq!(read["processes"], saved["processes"]);
+    // With four workers, the program took 0.46 s.
+    let wider = recording.predict(&Scenario::new().workers("threadpool", 4)).unwrap();
+    super::assert_close(wider.wall.unwrap().predicted, 0.46, 0.05);
+}
+
+#[test]
 fn the_sample_of_format_version_1_opens_whole() {
     let recording = Recording::parse(SAMPLE).unwrap();
     let [saved, read] =

@@ -91,7 +91,11 @@ fn a_pool_without_channels_is_advised_and_predicted() {
     assert_eq!(report.bottleneck.name, "rayon-core", "{report}");
     assert!(report.verdict.contains("Give it 2 workers instead of 1: about 600 ms"), "{report}");
     assert_eq!(report.assumptions[0].kind, AssumptionKind::RunsInParallel);
-    assert!(report.warnings.is_empty(), "{report}");
+    assert!(
+        matches!(&report.warnings[..], [only] if only.message.contains("can share")),
+        "{report}"
+    );
+    assert_close(report.advice.wall_high.unwrap(), 1.0, 0.01);
     let eight = || Scenario::new().workers("rayon-core", 8);
     assert_close(seconds(&recording, eight()), 0.6, 0.01);
     assert_close(seconds(&recording, eight().cores(8)), 0.3, 0.01);

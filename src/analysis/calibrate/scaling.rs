@@ -1,4 +1,8 @@
 //! How a stage's time per item depends on its workers, as far as the runs show it.
+//!
+//! Time off the core that grows is a hard limit: the time stays until it is reached, and the rate
+//! after that. If the rate falls or goes on changing, the limit is a soft one, as of a disk, and
+//! straight lines join the runs. Time on the core grows in line with the workers that run at once.
 
 use crate::model::INSTANT;
 use crate::sorting::Sort;

@@ -64,6 +64,13 @@ pub(super) fn diagnose(
 
     found.retain(|finding| !run.is_some_and(|run| whole_run::explains(run, finding)));
 
+    // It says why the models miss.
+    if found.iter().any(|finding| matches!(finding, Finding::TinyItems { .. })) {
+        found.retain(|finding| {
+            !matches!(finding, Finding::Mismatch { .. } | Finding::ReplayMismatch { .. })
+        });
+    }
+
     let mut kept: Vec<Finding> = Vec::new();
     for finding in found {
         if kept.iter().filter(|other| other.kind() == finding.kind()).count() < MOST_OF_A_KIND {

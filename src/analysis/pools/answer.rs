@@ -9,7 +9,8 @@ use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::{Question, wording};
 use crate::error::{Result, ensure};
 use crate::report::{
-    Advice, AssumptionKind, Bottleneck, BottleneckKind, Report, Stage, TimeSplit, Wall, WarningKind,
+    Advice, AssumptionKind, Bottleneck, BottleneckKind, Report, Stage, TimeSplit, Wall, Warning,
+    WarningKind,
 };
 
 /// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
@@ -58,7 +59,8 @@ pub(crate) fn show(report: &mut Report, pool: &Pool, question: Question<'_>) {
 
 fn outlook(pool: &Pool, threads: usize, cores: usize) -> (Wall, Bottleneck) {
     let predicted = pool.seconds(threads, cores);
-    let (low, high) = (predicted / RANGE, predicted * RANGE);
+    let undivided = pool.seconds(threads.min(pool.threads), cores);
+    let (low, high) = (predicted / RANGE, undivided.max(predicted * RANGE));
     let limit = match threads >= cores && pool.all_cpu() >= FULL_CORES * cores as f64 * predicted {
         true => Bottleneck::new(BottleneckKind::Cores, "cores"),
         false => Bottleneck::new(BottleneckKind::Stage, &pool.name),
@@ -80,6 +82,10 @@ fn take_over(report: &mut Report, pool: &Pool, threads: usize, cores: usize, gai
     report.headroom = None;
     let is_settled = |kind| matches!(kind, WarningKind::TooShort | WarningKind::FewItems);
     report.warnings.retain(|warning| !is_settled(warning.kind));
+    if gains && threads > pool.threads {
+        let message = wording::pool::doubt(&pool.name, threads.min(cores));
+        report.warnings.insert(0, Warning::new(WarningKind::UnseenWork, message));
+    }
 }
 
 fn predict(report: &mut Report, pool: &Pool, asked: &Scenario) {

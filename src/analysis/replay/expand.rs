@@ -1,4 +1,7 @@
 //! Turns a thread's entries into single operations, as many as a replay can afford.
+//!
+//! Counted operations are spread evenly over their entry, in the order that the thread's first
+//! entries show. An entry that took far longer per item than its neighbours holds one long item.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +9,6 @@ use super::offers::Offering;
 use super::run::{Op, commonest, median, seconds};
 use crate::recording::log::{Counted, Entry, Event, ThreadLog};
 use crate::recording::{ChannelId, Side};
-use crate::sorting::Sort;
 
 /// An entry is compared with so many on either side.
 const NEIGHBOURS: usize = 6;
@@ -178,7 +180,7 @@ impl Output<'_> {
         let share = self.offers(entry) as f64 / entry.operations() as f64;
         let retries = entry.counted.iter().any(|counted| counted.refused > self.dropped(counted));
         let work = if retries { (work.0 * share, work.1 * share) } else { work };
-        mixed.order_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        mixed.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let (count, waited) = (mixed.len() as f64, mixed.iter().map(|op| op.3).sum::<f64>());
         let mut time = from;
         for &(_, event, channel, wait) in &mixed {

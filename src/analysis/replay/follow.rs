@@ -11,7 +11,6 @@ use crate::analysis::calibrate::Calibration;
 use crate::model::INSTANT;
 use crate::model::sim::replay::WaitFor;
 use crate::recording::Side;
-use crate::sorting::Sort;
 
 /// The contract's second figure, beside the median.
 const HIGH_QUANTILE: f64 = 0.99;
@@ -148,7 +147,7 @@ fn carriers(trace: &Trace, rules: &Rules, calibration: &Calibration<'_>) -> Vec<
         }
     }
     let carrier = |((stage, _), mut passages): ((usize, usize), Vec<Passage>)| {
-        passages.order_by(|a, b| a.to.total_cmp(&b.to));
+        passages.sort_by(|a, b| a.to.total_cmp(&b.to));
         Carrier { stage, passages, next: 0, held: VecDeque::new(), sent: 0 }
     };
     carriers.into_iter().map(carrier).collect()
@@ -158,7 +157,7 @@ fn carriers(trace: &Trace, rules: &Rules, calibration: &Calibration<'_>) -> Vec<
 fn number(carriers: &mut [Carrier], trace: &Trace, count: usize) -> Vec<Channel> {
     let all = carriers.iter_mut().flat_map(|carrier| &mut carrier.passages);
     let mut all = Vec::from_iter(all.filter(|passage| passage.number.is_some()));
-    all.order_by(|a, b| (a.channel, a.side).cmp(&(b.channel, b.side)).then(a.to.total_cmp(&b.to)));
+    all.sort_by(|a, b| (a.channel, a.side).cmp(&(b.channel, b.side)).then(a.to.total_cmp(&b.to)));
     let mut channels = Vec::from_iter((0..count).map(|_| Channel::default()));
     for end in all.chunk_by_mut(|a, b| (a.channel, a.side) == (b.channel, b.side)) {
         let (first, mut queued) = (*end[0], 0);
@@ -275,7 +274,7 @@ impl Follower<'_> {
         let total = parts.values().sum::<f64>().max(INSTANT);
         let mut shares =
             Vec::from_iter(parts.into_iter().map(|(part, seconds)| (part, seconds / total)));
-        shares.order_by(|a, b| b.1.total_cmp(&a.1));
+        shares.sort_by(|a, b| b.1.total_cmp(&a.1));
         let at = |share: f64| {
             times[((times.len() as f64 * share) as usize).min(last)] / self.trace.stretch
         };

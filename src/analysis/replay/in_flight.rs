@@ -1,4 +1,8 @@
 //! Finds threads that keep a limited number of items under way, and changes that number.
+//!
+//! Such a thread turns to receiving with the same number under way each time, and sends again
+//! before all are back. A number of one to two times a channel's capacity is taken to follow that
+//! capacity.
 
 use super::run::{Run, commonest};
 use crate::analysis::calibrate::{Calibration, InFlight};

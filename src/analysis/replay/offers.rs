@@ -2,6 +2,9 @@
 //!
 //! Items are not marked, so only what the stage does next can tell. One that drops goes on as it
 //! does after a success: to its next input, or to the pause before its next item.
+//!
+//! A source that pauses only after refusals, or never after one, tries again. If nothing was
+//! refused, it is taken to drop.
 
 use std::collections::BTreeMap;
 

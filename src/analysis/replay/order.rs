@@ -8,7 +8,6 @@ use std::collections::BTreeSet;
 use super::run::{Op, Run, commonest};
 use crate::recording::log::Event;
 use crate::recording::{ChannelId, Side};
-use crate::sorting::Sort;
 
 /// With fewer early results than this, a match may be chance.
 const LEAST_EARLY: usize = 5;
@@ -50,7 +49,7 @@ fn passages(run: &Run, channel: ChannelId, side: Side) -> Vec<(usize, usize)> {
         let here = |&i: &usize| thread.ops[i].channel == channel && thread.ops[i].passes(side);
         found.extend((0..thread.ops.len()).filter(here).map(|i| (t, i)));
     }
-    found.order_by(|a, b| run.threads[a.0].ops[a.1].at.total_cmp(&run.threads[b.0].ops[b.1].at));
+    found.sort_by(|a, b| run.threads[a.0].ops[a.1].at.total_cmp(&run.threads[b.0].ops[b.1].at));
     found
 }
 

@@ -6,7 +6,6 @@ use super::drains::WAKE_LAG;
 use super::run::Run;
 use super::trace::{Line, Trace};
 use crate::model::sim::replay::{Wait, WaitFor};
-use crate::sorting::Sort;
 
 /// Seconds. Two threads' notes of one hand-off, or a close and its thread's end, differ by this.
 const SAME_MOMENT: f64 = 100e-6;
@@ -104,7 +103,7 @@ pub(super) fn find(trace: &Trace) -> Path {
             .filter(|wait| wait.items > 0.0)
             .for_each(|wait| passages.entry(wait.what).or_default().push((wait.to, l)));
     }
-    passages.values_mut().for_each(|times| times.order_by(|a, b| a.0.total_cmp(&b.0)));
+    passages.values_mut().for_each(|times| times.sort_by(|a, b| a.0.total_cmp(&b.0)));
     // When each line was last at work.
     let finish = |line: &Line| {
         line.waits
@@ -113,7 +112,7 @@ pub(super) fn find(trace: &Trace) -> Path {
             .map_or(line.end, |wait| wait.from)
     };
     let mut ends: Vec<(f64, usize)> = lines.iter().map(finish).zip(0..).collect();
-    ends.order_by(|a, b| a.0.total_cmp(&b.0));
+    ends.sort_by(|a, b| a.0.total_cmp(&b.0));
     // When each line went back to its input and found it empty.
     let mut rests: Vec<(f64, usize)> = Vec::new();
     if lines.iter().flat_map(|line| &line.waits).any(|wait| wait.what == WaitFor::Threads) {
@@ -122,7 +121,7 @@ pub(super) fn find(trace: &Trace) -> Path {
                 |wait: &&Wait| matches!(wait.what, WaitFor::Item(_)) && wait.to > wait.from;
             rests.extend(line.waits.iter().filter(is_idle).map(|wait| (wait.from, l)));
         }
-        rests.order_by(|a, b| a.0.total_cmp(&b.0));
+        rests.sort_by(|a, b| a.0.total_cmp(&b.0));
     }
 
     // Per line: its waits that are still ahead, or `None` once its start has been passed.

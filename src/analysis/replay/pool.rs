@@ -9,7 +9,6 @@ use super::gates::START_ERROR;
 use super::run::Op;
 use crate::model::sim::replay::{Act, Batches, Crew, Intake, Jobs, Member, Queue};
 use crate::recording::{Side, order_window};
-use crate::sorting::Sort;
 
 /// Seconds between the starts of two threads that are started one straight after the other.
 const SPAWN: f64 = 40e-6;
@@ -59,7 +58,7 @@ impl Builder<'_> {
             }
             recorded.push(Member { opening, closing });
         }
-        jobs.order_by(|a, b| a.0.at.total_cmp(&b.0.at));
+        jobs.sort_by(|a, b| a.0.at.total_cmp(&b.0.at));
 
         let poll = generation.members(run).iter().find_map(|thread| thread.poll);
         let pause = poll.filter(|_| !self.changes.blocking).map(|(_, pause)| match pause {

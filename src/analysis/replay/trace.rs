@@ -9,7 +9,6 @@ use crate::analysis::calibrate::Layout;
 use crate::model::sim::replay::{Played, Wait, WaitFor};
 use crate::recording::log::Event;
 use crate::recording::{ChannelId, Side};
-use crate::sorting::Sort;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Trace {
@@ -40,7 +39,7 @@ impl Trace {
             }
         }
         for changes in changes.values_mut() {
-            changes.order_by(|a, b| a.0.total_cmp(&b.0));
+            changes.sort_by(|a, b| a.0.total_cmp(&b.0));
             let mut length = 0.0;
             for change in changes {
                 length += change.1;

@@ -1,4 +1,7 @@
 //! How far to trust a predicted throughput.
+//!
+//! Its parts are combined as independent relative errors. The low end also allows for added workers
+//! that hinder each other off the core.
 
 use super::{Analytic, Forecast, WORTHWHILE};
 use crate::analysis::calibrate::workload::{Away, Stage};

@@ -33,3 +33,10 @@ pub(crate) fn verdict(report: &Report, wall: Wall, steps: Option<&[(Step, f64)]>
     });
     format!("This run took {}. {now}{}", duration(wall.observed), advice.unwrap_or_default())
 }
+
+pub(crate) fn doubt(pool: &str, threads: usize) -> String {
+    format!(
+        "`{pool}` uses no measured channel, so this run cannot show how much of its work \
+         {threads} threads can share. The range reaches to none. A run with {threads} will tell."
+    )
+}

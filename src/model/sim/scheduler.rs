@@ -2,6 +2,11 @@
 //!
 //! It knows nothing of what the threads do. Whoever drives it asks for the next thread that has a
 //! core and nothing left to compute, and tells it what that thread does.
+//!
+//! A waiting thread spins, yields and parks as crossbeam does, at the measured costs, whatever the
+//! kind of channel. One that yields goes behind all that wait for its core. Waking an idle core
+//! takes a measured latency, or less if it has only just gone idle. Only the cost of a plain switch
+//! is assumed.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

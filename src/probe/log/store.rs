@@ -1,4 +1,7 @@
 //! The logs of all threads of a session, in fixed memory.
+//!
+//! Past its limits, neighbours that are alike are joined, ever more coarsely. Outliers, each
+//! thread's first entries and the run's latest stay whole.
 
 use std::collections::BTreeMap;
 
