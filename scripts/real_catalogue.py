@@ -1,9 +1,10 @@
 """The published programs of `real_programs.py`, and how each is run."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from real_inputs import WRITTEN, addresses, archive, docs, frames, listing, pictures
+from real_inputs import WRITTEN, addresses, archive, docs, frames, listing, pictures, poster
 
 BOOKS = ("std", "src", "alloc", "book", "rust-by-example")
 FETCH = ["curl", "--silent", "--noproxy", "*"]
@@ -50,4 +51,11 @@ PROGRAMS = [
     Program("rargs", "0.3.0", "rargs", stage="threadpool", recorded=2, predicted=(4, 8),
             args=lambda: ["--threads", "{n}", *FETCH, "{0}"],
             stdin=lambda: listing("addresses", addresses(32))),
+    Program("parallel-sh", "0.2.2", "parallel-sh", stage="?", recorded=2, predicted=(4, 8),
+            is_unseen=True, args=lambda: ["--quiet", "--jobs", "{n}"],
+            stdin=lambda: listing("commands", [shlex.join([*FETCH, a]) for a in addresses(32)])),
+    Program("diskus", "0.9.0", "diskus", stage="?", is_unseen=True,
+            args=lambda: ["--threads", "{n}", *[docs()] * 4]),
+    Program("mtpng", "0.4.1", "mtpng", stage="?", features=("--features=cli",), is_unseen=True,
+            args=lambda: ["--threads", "{n}", "--level", "9", poster(), str(WRITTEN / "out.png")]),
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from pathlib import Path
 from packages import ROOT
 
 SCRATCH = ROOT / "target/real-programs"
-FRAMES = SCRATCH / "frames"
+PATTERNS = SCRATCH / "patterns"
 # What a program writes here counts as its output.
 WRITTEN = SCRATCH / "written"
 SYSROOT = Path(subprocess.check_output(["rustc", "--print", "sysroot"], text=True).strip())
@@ -48,28 +48,32 @@ def pictures() -> list[str]:
     return [str(path) for path in found.values() if 5_000 < path.stat().st_size < 50_000]
 
 
-def frames() -> list[str]:
-    """A moving pattern as PNG files, for want of a film that every machine has."""
-    FRAMES.mkdir(parents=True, exist_ok=True)
-    width, height = 320, 240
+def pattern(name: str, width: int, height: int, shift: int) -> str:
+    """A PNG file, for want of a film and a photograph that every machine has."""
 
     def chunk(kind: bytes, data: bytes) -> bytes:
         checksum = struct.pack(">I", zlib.crc32(kind + data))
         return struct.pack(">I", len(data)) + kind + data + checksum
 
-    def row(y: int, shift: int) -> bytes:
+    def row(y: int) -> bytes:
         colours = ((x + shift, y * 2 + shift, (x + shift) * y // 64) for x in range(width))
         return b"\0" + bytes(part % 256 for colour in colours for part in colour)
 
-    paths = [FRAMES / f"{frame:03}.png" for frame in range(10)]
-    for frame, path in enumerate(paths):
-        if not path.exists():
-            header = chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0))
-            pixels = zlib.compress(b"".join(row(y, 3 * frame) for y in range(height)))
-            path.write_bytes(
-                b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT", pixels) + chunk(b"IEND", b"")
-            )
-    return [str(path) for path in paths]
+    path = PATTERNS / name
+    if not path.exists():
+        PATTERNS.mkdir(parents=True, exist_ok=True)
+        header = chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0))
+        pixels = chunk(b"IDAT", zlib.compress(b"".join(map(row, range(height)))))
+        path.write_bytes(b"\x89PNG\r\n\x1a\n" + header + pixels + chunk(b"IEND", b""))
+    return str(path)
+
+
+def frames() -> list[str]:
+    return [pattern(f"{frame:03}.png", 320, 240, 3 * frame) for frame in range(10)]
+
+
+def poster() -> str:
+    return pattern("poster.png", 3000, 2000, 0)
 
 
 class SlowPages(BaseHTTPRequestHandler):

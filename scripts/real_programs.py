@@ -144,6 +144,11 @@ def evaluate(program: Program, published: Path, measured: Path) -> Result:
         wall, kinds = answer["wall"], {warning["kind"] for warning in answer["warnings"]}
         # That the rate varied says nothing against a wall time.
         is_warned = bool(kinds - {"unsteady"})
+        if abs(wall["predicted"] / truth - 1) > FAR_OFF:
+            miss = f"{wall['observed']:.2f} s to {wall['predicted']:.2f} s for {truth:.2f} s"
+            print(
+                f"far off: {recording.name} at {setting}, {miss}, {sorted(kinds)}", file=sys.stderr
+            )
         return Prediction(
             wall["predicted"] / truth - 1, wall["low"] <= truth <= wall["high"], is_warned
         )
