@@ -73,7 +73,7 @@ def frames() -> list[str]:
 
 
 def poster() -> str:
-    return pattern("poster.png", 3000, 2000, 0)
+    return pattern("poster.png", 1500, 1000, 0)
 
 
 class SlowPages(BaseHTTPRequestHandler):
