@@ -6,7 +6,7 @@ use stagewise::advice::{Goal, Scenario};
 use stagewise::report::{AssumptionKind, BottleneckKind};
 
 use super::assert_close;
-use super::logged::{Run, thread};
+use super::logged::{Run, Thread, thread};
 
 fn seconds(recording: &Recording, scenario: Scenario) -> f64 {
     recording.predict(&scenario).unwrap().wall.unwrap().predicted
@@ -16,6 +16,16 @@ fn edited(run: &Run, edit: impl FnOnce(&mut Value)) -> Recording {
     let mut json = run.json();
     edit(&mut json["processes"][0]);
     Recording::parse(json.to_string()).unwrap()
+}
+
+/// The second thread is still in its last operation as the run ends.
+fn left_waiting(run: &Run) -> Recording {
+    edited(run, |process| {
+        process["channels"][0]["ends"]["receive"]["handles"] = 1.into();
+        let thread = &mut process["log"]["threads"][1];
+        thread["ended"] = false.into();
+        thread["entries"].as_array_mut().unwrap().pop();
+    })
 }
 
 /// `main` hands out 20 jobs of 10 ms in each round, and wakes `late` ms after the last has ended.
@@ -29,10 +39,7 @@ fn rounds(count: usize, late: f64) -> Recording {
     }
     work.does("i", "jobs", main.now);
     let run = Run::of([&mut main, &mut work]);
-    edited(&run, |process| {
-        process["log"]["threads"][1]["ended"] = false.into();
-        process["channels"][0]["ends"]["receive"]["handles"] = 1.into();
-    })
+    left_waiting(&run)
 }
 
 #[test]
@@ -62,6 +69,55 @@ fn jobs_that_make_jobs_are_all_done_though_the_log_is_out_of_order() {
     main.each(1..=100, |t, i| t.takes("found", 2.0 * f64::from(i)));
     let recording = Run::of([&mut main, work.finds_closed("folders", 0.0)]).recording();
     assert_close(seconds(&recording, Scenario::new().workers("work", 2)), 0.1, 0.05);
+}
+
+#[test]
+fn stages_that_both_spin_do_not_wait_for_each_other_for_ever() {
+    let (mut main, mut work) = (thread("main", 0.0), thread("work-0", 0.0));
+    let polls = |t: &mut Thread, channel| {
+        t.does("e", channel, 0.0).computes(0.001).does("R", channel, 0.0);
+    };
+    main.sends("folders");
+    for job in 0..100 {
+        polls(&mut work, "folders");
+        work.each(0..usize::from(job > 0), |t, _| t.sends("folders")).sleeps(2.0).sends("found");
+        let until_found = work.now - main.now;
+        polls(main.does("e", "found", 0.0).computes(until_found), "found");
+    }
+    let recording = Run::of([&mut main, work.finds_closed("folders", 0.0)]).recording();
+    let report = recording.predict(&Scenario::new().workers("work", 2)).unwrap();
+    assert!(!report.to_string().contains("scaled from the steady"), "{report}");
+}
+
+#[test]
+fn work_before_a_pool_takes_its_own_result_is_no_start_up() {
+    let mut work = thread("work-0", 0.0);
+    work.computes(80.0).each(0..40, |t, _| t.sends("own").takes("own", 0.0).computes(10.0));
+    let recording = edited(&Run::of([&mut work]), |process| {
+        process["threads"]["0"]["started_at"] = json!("rayon-core-1.13.0/src/registry.rs:98");
+    });
+    assert_close(seconds(&recording, Scenario::new().workers("work", 8)), 0.24, 0.05);
+}
+
+#[test]
+fn a_close_waits_for_a_thread_that_held_a_sender_and_never_sent() {
+    let (mut walk, mut copy) = (thread("walk", 0.0), thread("work-0", 0.0));
+    walk.each(0..100, |t, _| t.sends("jobs").sends("progress"));
+    copy.each(0..100, |t, _| t.takes("jobs", 0.0).sleeps(4.0)).finds_closed("jobs", 0.0);
+    let mut main = thread("main", 0.0);
+    main.each(0..100, |t, _| t.takes("progress", 0.0)).finds_closed("progress", 400.1);
+    let recording = Run::of([&mut walk, &mut copy, &mut main]).recording();
+    assert_close(seconds(&recording, Scenario::new().workers("work", 4)), 0.1, 0.03);
+}
+
+#[test]
+fn the_run_ends_with_the_longest_job_of_workers_that_stay() {
+    let mut work = thread("work-0", 0.0);
+    work.each([300.0, 10.0, 10.0, 10.0], |t, job| t.takes("jobs", 0.0).sleeps(job).sends("done"));
+    let mut feed = thread("feed", 0.0);
+    let run = Run::of([feed.each(0..4, |t, _| t.sends("jobs")), work.does("i", "jobs", 331.0)]);
+    let recording = left_waiting(&run);
+    assert_close(seconds(&recording, Scenario::new().workers("work", 4)), 0.3, 0.02);
 }
 
 #[test]

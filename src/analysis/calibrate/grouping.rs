@@ -49,7 +49,11 @@ impl Group {
     /// Whether it is known that it can, or cannot, have several workers.
     pub fn replicable(&self) -> Option<bool> {
         let declared = self.declared.as_ref().and_then(|declared| declared.replicable);
-        declared.or(self.package.as_deref().is_some_and(names::is_a_pool).then_some(true))
+        declared.or(self.is_a_pool().then_some(true))
+    }
+
+    pub fn is_a_pool(&self) -> bool {
+        self.package.as_deref().is_some_and(names::is_a_pool)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
-use crate::analysis::calibrate::{Calibration, Role, Split, Workload, names};
+use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
 use crate::analysis::replay::{Offering, Offerings};
 use crate::recording::Side;
 
@@ -98,7 +98,7 @@ pub(super) fn mixed_roles(calibration: &Calibration<'_>, s: usize) -> Option<Fin
         shape.roles[*l] == Role::Internal && layout.links[*l].users.receive.contains_key(&s)
     };
     // In a general pool, any thread does any job.
-    let is_pool = layout.stages[s].package.as_deref().is_some_and(names::is_a_pool);
+    let is_pool = layout.stages[s].is_a_pool();
     (0..layout.links.len())
         .find(talks_to_itself)
         .filter(|_| !is_pool)

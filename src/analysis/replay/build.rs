@@ -176,10 +176,12 @@ pub(super) fn batcher_of<'a>(study: &'a Study, generation: &Generation) -> Optio
 /// One for each channel, by its number.
 fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Vec<Queue> {
     let (run, layout) = (&study.run, &calibration.layout);
+    let mut taken = vec![0; run.thinning.len()];
     let mut surplus = vec![0_i64; run.thinning.len()];
     for op in run.threads.iter().flat_map(|thread| &thread.ops).filter(|op| op.event.passed_item())
     {
         surplus[op.channel] += if op.passes(Side::Send) { 1 } else { -1 };
+        taken[op.channel] += usize::from(op.passes(Side::Receive));
     }
     let mut growth = vec![1.0; run.thinning.len()];
     for generation in
@@ -206,6 +208,13 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
         };
         let offerings = study.offerings.iter().filter(|(at, _)| at.1 == link);
         let patience = offerings.map(|(_, offering)| offering.patience).fold(0.0, f64::max);
+        let is_fed_by_its_takers = calibration.shape.roles[link] == Role::Internal;
+        // A general pool has a queue of its own for the jobs, so such a channel holds none back.
+        let is_pools = |&stage: &usize| layout.stages[stage].is_a_pool();
+        if is_fed_by_its_takers && layout.links[link].users.receive.keys().all(is_pools) {
+            let initial = taken[c];
+            return Queue { initial, is_fed_by_its_takers, friction: 0.0, ..Queue::default() };
+        }
         Queue {
             capacity: capacity.filter(|_| is_read).map(thinned),
             initial: match &changes.backlog {
@@ -214,7 +223,7 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
             },
             patience: patience / run.scale,
             ordered: run.ordered.contains(&c),
-            is_fed_by_its_takers: calibration.shape.roles[link] == Role::Internal,
+            is_fed_by_its_takers,
             friction: (run.thinning[c] / run.scale).min(1.0),
         }
     };

@@ -108,6 +108,12 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
         .filter(|(_, thread)| !thread.ended && is_left_waiting(thread));
     causes
         .extend(left.filter_map(|(t, _)| finder.last_op(t, run.wall, |op| op.event.passed_item())));
+    // With more workers, the last job need not be the last to end.
+    let stays = |thread: &Thread| !thread.ended && (thread.leads || is_left_waiting(thread));
+    for (t, thread) in run.threads.iter().enumerate().filter(|(_, thread)| stays(thread)) {
+        let passed = thread.ops.iter().enumerate().rev().filter(|(_, op)| op.event.passed_item());
+        causes.extend(passed.take(MAX_CAUSES).map(|(i, _)| (0.0, Cause::Work((t, i)))));
+    }
     finder.found.exit = finder.gate(causes, Some(run.wall));
     if run.backlog.is_some() {
         // An excerpt has no end of its own. It waits for a signal that never comes, and so is
@@ -241,8 +247,9 @@ impl Finder<'_> {
                     Vec::from_iter(others.filter_map(|&other| self.letting_go(other, op)));
                 causes.order_by(|a, b| b.0.total_cmp(&a.0));
                 causes.truncate(MAX_CAUSES);
-                if causes.is_empty() && has_waited(op) {
-                    causes = self.before(Some(crew), op.at, op.at + END_LAG);
+                // A thread may hold a sender that it never uses.
+                if has_waited(op) && causes.iter().all(|cause| cause.0 < op.at - LEAST_CLOSE_WAIT) {
+                    causes.extend(self.before(Some(crew), op.at, op.at + END_LAG));
                 }
                 let is_prompt = causes.iter().any(|cause| cause.0 >= op.began - END_LAG);
                 let time = (has_waited(op) || is_prompt).then_some(op.at);

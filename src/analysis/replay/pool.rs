@@ -94,11 +94,14 @@ impl Builder<'_> {
             }
             _ => Intake::Jobs(lists),
         };
+        // Workers that fill their own input are at their jobs before they take from it.
+        let mut taken = generation.members(run).iter().flat_map(|t| t.channels(Side::Receive));
+        let has_start_up = !taken.any(|(channel, _)| self.queues[channel].is_fed_by_its_takers);
         let spread = starts().fold(start, f64::max) - start;
         let in_turn = spread > 2.0 * START_ERROR && recorded.len() == generation.workers;
         let stagger = if in_turn { spread / (recorded.len() - 1) as f64 } else { SPAWN };
         Crew {
-            members: members(&recorded, workers),
+            members: members(&recorded, workers, has_start_up),
             intake,
             stagger: stagger / run.scale,
             ..Crew::default()
@@ -194,9 +197,11 @@ fn ready_made(jobs: &Jobs, batcher: &Batching) -> Batches {
 
 /// Every worker starts up and ends as a recorded one did. What those sent, took and signalled
 /// then is still done once, since others count on it.
-fn members(recorded: &[Member], workers: usize) -> Vec<Member> {
-    let is_own =
-        |act: &Act| matches!(act, Act::Run(_) | Act::Sleep(_) | Act::Until(_) | Act::Await(_));
+fn members(recorded: &[Member], workers: usize, has_start_up: bool) -> Vec<Member> {
+    let is_own = |act: &Act| match act {
+        Act::Run(_) | Act::Sleep(_) => has_start_up,
+        _ => matches!(act, Act::Until(_) | Act::Await(_)),
+    };
     let member = |i: usize| {
         let part = |pick: fn(&Member) -> &Vec<Act>| {
             let own = pick(&recorded[i % recorded.len()])

@@ -22,6 +22,7 @@ impl Player<'_> {
 
     pub(super) fn next_job(&mut self, me: usize) -> bool {
         let (crew, now) = (self.workers[me].track.crew, self.scheduler.now);
+        self.spinning -= usize::from(std::mem::take(&mut self.workers[me].is_spinning));
         let intake = &self.program.crews[crew].intake;
         let batches = if let Intake::Batches(batches) = intake { Some(batches) } else { None };
         let lists = intake.lists();
@@ -100,11 +101,13 @@ impl Player<'_> {
             }
         }
         // One that polls goes on doing so only while another thread could still send.
-        if let Some(pause) = lists[0].pause.filter(|_| self.has_other_work(crew)) {
+        let may_come = self.active > self.crews[crew].running && self.active > self.spinning + 1;
+        if let Some(pause) = lists[0].pause.filter(|_| may_come) {
             let since = *self.workers[me].since.get_or_insert(now);
             let goes_on = match pause {
                 Act::Run(seconds) => {
                     self.scheduler.add_work(me, seconds);
+                    (self.workers[me].is_spinning, self.spinning) = (true, self.spinning + 1);
                     true
                 }
                 _ => {
@@ -118,10 +121,6 @@ impl Player<'_> {
         let open = (0..lists.len()).filter(|&list| self.has_more(crew, list));
         let queues: Vec<usize> = open.filter_map(|list| lists[list].queue).collect();
         self.wait_for_item(me, &queues)
-    }
-
-    fn has_other_work(&self, crew: usize) -> bool {
-        self.active > self.crews[crew].running
     }
 
     /// The crew's last job has been taken, so those who wait for one can end.

@@ -42,6 +42,8 @@ pub(super) struct Player<'a> {
     pub timers: Vec<Option<f64>>,
     /// Workers that have started, and are neither parked nor ended.
     pub active: usize,
+    /// Those of them that spin on an empty queue.
+    pub spinning: usize,
     /// The items that have been put.
     pub items: u64,
     pub tracing: bool,
@@ -122,6 +124,7 @@ impl<'a> Player<'a> {
             starts,
             timers: vec![None; program.timers.len()],
             active: 0,
+            spinning: 0,
             items: 0,
             tracing,
             deadlocks: Vec::new(),

@@ -31,6 +31,7 @@ pub(super) struct Worker<'a> {
     pub has_alarm: bool,
     /// Its present act is to pass whatever the queue or gate says.
     pub is_released: bool,
+    pub is_spinning: bool,
     /// When its private timers are due.
     pub timers: BTreeMap<usize, f64>,
     pub track: Track,
@@ -57,6 +58,7 @@ impl<'a> Worker<'a> {
             parked_on: None,
             has_alarm: false,
             is_released: false,
+            is_spinning: false,
             timers: BTreeMap::new(),
             track: Track { crew, ..Track::default() },
         }
