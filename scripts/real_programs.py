@@ -95,7 +95,9 @@ def run(program: Program, binary: Path, setting: int, recording: Path | None = N
 
 def last_output() -> str:
     """A digest of all that the last run printed or wrote, whatever the order of its lines."""
-    parts = (SCRATCH / "output").read_bytes().splitlines()
+    printed = (SCRATCH / "output").read_bytes().splitlines()
+    # mtpng prints the time that it took.
+    parts = [line for line in printed if not line.startswith(b"Done in ")]
     files = (path for path in WRITTEN.rglob("*") if path.is_file())
     parts += [bytes(path) + hashlib.sha256(path.read_bytes()).digest() for path in files]
     if not parts:
