@@ -1,7 +1,7 @@
 //! A plain crossbeam-channel program that counts primes. In your own crate the first `use` is a
 //! line of Cargo.toml instead, and the source does not change at all:
 //!
-//!     crossbeam-channel = { package = "stagewise", version = "0.1" }
+//!     crossbeam-channel = { package = "stagewise", path = "../stagewise" }
 //!
 //! Try `STAGEWISE=summary cargo run --release --example drop_in`, or `STAGEWISE=live`.
 

@@ -10,7 +10,7 @@
 //! For std's channels, use [`mpsc`]. For crossbeam's, change one line in `Cargo.toml` and no source:
 //!
 //! ```toml
-//! crossbeam-channel = { package = "stagewise", version = "0.1" }
+//! crossbeam-channel = { package = "stagewise", path = "../stagewise" }
 //! ```
 //!
 //! Run it with `STAGEWISE=summary` for a report on stderr at exit, with `STAGEWISE=live` for one
