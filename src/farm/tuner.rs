@@ -27,6 +27,7 @@ fn watch(farms: &Farms, session: &Weak<Session>) {
         let (Some((goal, sizes)), Some(session)) = (farms.tuned(), session.upgrade()) else {
             return;
         };
+        probe::stop_on_panic();
         let cost = probe::cpu_cost(|| {
             session.cut();
             for step in resizer.consider(session.snapshot(Events::None), &goal, &sizes) {

@@ -38,6 +38,9 @@ pub(super) fn report_while_running() {
     let mut pause = Duration::from_millis(500);
     loop {
         std::thread::sleep(pause);
+        if settings().analyses_while_running() {
+            probe::stop_on_panic();
+        }
         let mut session = None;
         let cost = probe::cpu_cost(|| {
             let recording;
@@ -50,6 +53,8 @@ pub(super) fn report_while_running() {
 }
 
 pub(super) fn finish() {
+    /// A refresh of the outputs takes less than this.
+    const REFRESH: Duration = Duration::from_secs(1);
     // A forked child has our handler but not our threads, and may have our locks held.
     let ours = STARTED
         .get()
@@ -57,8 +62,15 @@ pub(super) fn finish() {
     if let Some(&(_, started)) = ours.filter(|_| settings().wants_output()) {
         on_own_thread(
             |started| {
+                if settings().summary || settings().analyses_while_running() {
+                    probe::stop_on_panic();
+                }
                 let (recording, _) = main_recording(true);
-                OUTPUTS.lock().finish(settings(), &recording, started);
+                // A thread that has stopped may hold the outputs for good.
+                let patience = if probe::stopped_threads() > 0 { REFRESH } else { Duration::MAX };
+                let (mut outputs, mut unused) = (OUTPUTS.try_lock_for(patience), Outputs::new());
+                let outputs = outputs.as_deref_mut().unwrap_or(&mut unused);
+                outputs.finish(settings(), &recording, started);
             },
             started,
         );

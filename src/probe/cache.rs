@@ -15,8 +15,6 @@ pub(super) struct Cache {
     pub chosen: Cell<u64>,
     /// Keeps the thread off the slow path; see [`suspended`].
     pub is_suspended: Cell<bool>,
-    /// The measured mutexes that it holds; see [`Holding`].
-    locks: Cell<u32>,
     pub has_made_channel: Cell<bool>,
     pub has_used_channel: Cell<bool>,
     /// How many ends it uses.
@@ -38,7 +36,6 @@ thread_local! {
             countdown: Cell::new(0),
             chosen: Cell::new(0),
             is_suspended: Cell::new(false),
-            locks: Cell::new(0),
             has_made_channel: Cell::new(false),
             has_used_channel: Cell::new(false),
             ends: Cell::new(0),
@@ -96,27 +93,4 @@ pub(super) fn suspended<R>(work: impl FnOnce() -> R) -> R {
     }
     let _restore = Restore(CACHE.with(|cache| cache.is_suspended.replace(true)));
     work()
-}
-
-/// While this lives the thread may hold a lock of the host's, and so reads no file for a sample.
-#[derive(Debug)]
-pub(crate) struct Holding(());
-
-impl Holding {
-    #[inline]
-    pub fn new() -> Self {
-        CACHE.with(|cache| cache.locks.set(cache.locks.get().wrapping_add(1)));
-        Self(())
-    }
-
-    pub(super) fn any() -> bool {
-        CACHE.with(|cache| cache.locks.get() > 0)
-    }
-}
-
-impl Drop for Holding {
-    #[inline]
-    fn drop(&mut self) {
-        CACHE.with(|cache| cache.locks.set(cache.locks.get().saturating_sub(1)));
-    }
 }

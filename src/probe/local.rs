@@ -6,11 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::{CACHE, thread_token};
 use super::clock::now;
+use super::holding::runnable_time;
 use super::lane::{Lane, Timetable};
 use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
-use super::sampling::{Sampling, runnable_time, threads};
+use super::sampling::{Sampling, threads};
 use super::turn::Turn;
 use super::worker::{Counters, Port, Sample, Worker};
 use super::{End, Outcome, os};

@@ -14,8 +14,10 @@ mod cache;
 mod clock;
 #[cfg(feature = "__swap")]
 mod contended;
+mod faults;
 mod gauge;
 mod history;
+mod holding;
 mod hot;
 mod lane;
 mod ledger;
@@ -43,8 +45,9 @@ mod worker;
 
 use std::sync::atomic;
 
-pub(crate) use cache::Holding;
 pub(crate) use clock::note_process_start;
+pub(crate) use faults::{stop_on_panic, stopped_threads};
+pub(crate) use holding::Holding;
 pub(crate) use hot::Op;
 pub use hot::Tap;
 pub(crate) use lane::End;

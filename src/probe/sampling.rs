@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fastrand::Rng;
 
-use super::cache::Holding;
 use super::clock::now;
+use super::holding::runnable_time;
 use super::os;
 use super::pace::Pace;
 use super::worker::{Away, Sample, Worker};
@@ -16,11 +16,6 @@ static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 pub(super) fn threads() -> usize {
     THREADS.load(Relaxed)
-}
-
-/// For a sample. It comes from a file, which is too slow to read while others wait for a lock.
-pub(super) fn runnable_time() -> Option<u64> {
-    (!Holding::any()).then(os::runnable_time)?
 }
 
 pub(super) struct Sampling {

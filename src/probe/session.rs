@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::cache::{Holding, suspended};
+use super::cache::suspended;
 use super::clock::{now, seconds};
+use super::holding::Holding;
 use super::ledger::Ledger;
 use super::log::MAX_LOGS;
 use super::registry::Registry;

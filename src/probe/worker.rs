@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 
 use super::clock::{now, seconds};
+use super::holding::known_runnable_time;
 use super::lock_free::WaitClock;
 use super::log::{Journal, Mark};
 use super::os::{self, ThreadHandle};
@@ -215,7 +216,7 @@ impl Clocks {
     pub fn of_this_thread(guess: Option<u64>) -> Self {
         let guess = guess.filter(|_| os::cpu_time() < Some(BRIEF));
         Self {
-            runnable: guess.or_else(os::runnable_time).unwrap_or(0),
+            runnable: guess.unwrap_or_else(known_runnable_time),
             cpu: os::cpu_time().unwrap_or(0),
             wall: now(),
         }

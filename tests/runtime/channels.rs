@@ -240,11 +240,15 @@ fn no_file_is_read_while_a_measured_mutex_is_held() {
     };
     let advisor = Advisor::new();
     let ((sender, _receiver), lock) = (advisor.unbounded("items"), advisor.mutex("lock", ()));
+    let another = Advisor::new();
+    let (of_another, _its_receiver) = another.unbounded("items");
     let _held = lock.lock();
     let [Some(first), Some(second)] = [reads(), reads()] else { return };
     for item in 0..100 {
+        let _stage = (item % 10 == 0).then(|| advisor.enter("under the lock"));
         thread::sleep(Duration::from_millis(2));
         sender.send(item).unwrap();
+        of_another.send(item).unwrap();
     }
     assert_eq!(reads(), Some(second + (second - first)));
 }

@@ -1,6 +1,7 @@
 //! The entries that a thread has written and the sampler has not yet taken.
 
 use crate::probe::clock::now;
+use crate::probe::holding::{Holding, known_runnable_time};
 use crate::probe::os;
 use crate::recording::Side;
 use crate::recording::log::{Counted, Entry, Event, Rest, Timer};
@@ -26,9 +27,10 @@ impl Mark {
 
     /// When this thread began.
     pub fn thread_start() -> Self {
-        let ran = os::cpu_time().unwrap_or(0) + os::runnable_time().unwrap_or(0);
+        let ran = os::cpu_time().unwrap_or(0) + known_runnable_time();
         // The system's own record is coarse, so it is asked only if the thread has slept.
-        let age = if os::sleeps() > 0 { os::thread_age().unwrap_or(0).max(ran) } else { ran };
+        let asks = os::sleeps() > 0 && !Holding::any();
+        let age = asks.then(os::thread_age).flatten().unwrap_or(0).max(ran);
         let wall = if os::is_main_thread() { 0 } else { now().saturating_sub(age) };
         Self { wall, cpu: 0, sleeps: 0 }
     }
