@@ -13,8 +13,8 @@ mod settings;
 mod start;
 
 pub use constructors::{at, bounded, channel, sync_channel, tick, unbounded};
-#[cfg(feature = "__swap")]
-pub(crate) use start::started_session;
 pub(crate) use start::{new_session, session};
+#[cfg(feature = "__swap")]
+pub(crate) use start::{start_unless_starting, started_session};
 #[cfg(feature = "cli")]
 pub(crate) use {outputs::RECENT, reporter::silence};

@@ -1,5 +1,6 @@
 //! Starts sessions, and with the first one whatever output the environment asks for.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Once};
 
 use super::hooks;
@@ -8,13 +9,28 @@ use super::sessions::{ADVISORS, ROOT};
 use super::settings::settings;
 use crate::probe::{OwnThread, Session, is_forked};
 
+static IS_ASKED_FOR: AtomicBool = AtomicBool::new(false);
+
 /// The session of the root-level constructors, if the environment asks for one.
 #[inline]
 pub(crate) fn session() -> Option<&'static Arc<Session>> {
     if !cfg!(feature = "measure") {
         return None;
     }
-    ROOT.get_or_init(|| settings().wants_output().then(start_session).flatten()).as_ref()
+    let start = || {
+        IS_ASKED_FOR.store(true, Ordering::Relaxed);
+        settings().wants_output().then(start_session).flatten()
+    };
+    ROOT.get_or_init(start).as_ref()
+}
+
+/// Starts it unless another thread is doing so. That one may be waiting for this one, or have
+/// been left behind by a `fork`.
+#[cfg(feature = "__swap")]
+pub(crate) fn start_unless_starting() {
+    if !IS_ASKED_FOR.swap(true, Ordering::Relaxed) {
+        session();
+    }
 }
 
 /// The same if it has been started, which takes a channel. This allocates nothing and never waits.

@@ -5,7 +5,7 @@ use std::thread::{self, Thread};
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::global::session;
+use crate::global::start_unless_starting;
 use crate::probe::{Paused, Start};
 use crate::recording::PauseKind;
 
@@ -24,7 +24,7 @@ pub struct Scope<'scope, 'env: 'scope>(thread::Scope<'scope, 'env>);
 fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
     move || {
         // A program may have a pool of threads and no channel.
-        session();
+        start_unless_starting();
         let is_named = thread::current().name().is_some();
         Start { location, closure: std::any::type_name::<F>(), is_named }.note();
         f()
