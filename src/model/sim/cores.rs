@@ -12,6 +12,8 @@ use super::Machine;
 
 /// The kernel's `base_slice_ns` for one core.
 const BASE_SLICE: f64 = 700e-6;
+/// Fitted: a thread that has not slept for so many ticks counts as using a whole core.
+const BUSY_TICKS: f64 = 2.0;
 
 #[derive(Clone, Copy, Default)]
 struct Placement {
@@ -21,6 +23,7 @@ struct Placement {
     /// How far it was behind the others when it left the queue.
     owed: f64,
     last_ran: f64,
+    woke: f64,
 }
 
 #[derive(Default)]
@@ -101,6 +104,7 @@ impl Cores {
     }
 
     pub fn wake(&mut self, thread: usize, waker: Option<usize>, now: f64) -> Placed {
+        self.placements[thread].woke = now;
         let previous = self.placements[thread].core;
         if !self.idle.is_empty() {
             let at =
@@ -187,13 +191,15 @@ impl Cores {
         (Some(running), next)
     }
 
-    /// Moves a thread that has rested for `rested` from a core with two more than this one.
+    /// Moves a thread that has rested for `rested` from a core with two more than this one, or
+    /// from one that is overfull while this one has room.
     fn pull(&mut self, core: usize, now: f64, rested: f64) -> Option<usize> {
         if self.waiting == 0 {
             return None;
         }
         let from = (0..self.cores.len()).max_by_key(|&c| self.cores[c].load())?;
-        if self.cores[from].load() < self.cores[core].load() + 2 {
+        if self.cores[from].load() < self.cores[core].load() + 2 && !self.has_room(core, from, now)
+        {
             return None;
         }
         let mut candidates = self.cores[from].waiting.iter().map(|entry| entry.0.1);
@@ -204,6 +210,16 @@ impl Cores {
         self.forget(thread);
         self.place(thread, core, now);
         Some(thread)
+    }
+
+    /// The kernel balances by use as well: a core that keeps going idle takes one of two threads
+    /// that never sleep.
+    fn has_room(&self, core: usize, from: usize, now: f64) -> bool {
+        let (core, from) = (&self.cores[core], &self.cores[from]);
+        let mut threads = from.waiting.iter().map(|entry| entry.0.1).chain(from.running);
+        core.load() < from.load()
+            && core.running.is_some_and(|t| now - self.placements[t].woke < BASE_SLICE)
+            && threads.all(|t| now - self.placements[t].woke >= BUSY_TICKS * self.tick)
     }
 
     fn mean_received(&self, core: usize) -> Option<f64> {
@@ -288,5 +304,21 @@ mod tests {
             turns.push(cores.give_way(turns[turn], 1.0 + 1e-6 * turn as f64).unwrap());
         }
         assert_eq!(turns[4], busy, "{turns:?}");
+    }
+
+    #[test]
+    fn two_busy_threads_do_not_share_a_core_beside_one_that_keeps_waking() {
+        let mut cores = Cores::new(&Machine { tick: 0.004, ..Machine::frictionless(2.0) }, 2, 3);
+        (0..3).for_each(|thread| _ = cores.wake(thread, None, 0.0));
+        let [busy, light, other] = [0, 1, 2].map(|thread| cores.placements[thread].core);
+        assert!(busy == other && busy != light);
+        cores.tick(light, 0.008);
+        assert_eq!(cores.cores[light].load(), 1, "all three are busy so far");
+        // The waiting one ran just now, so it is not pulled as the core goes idle.
+        cores.tick(busy, 0.0119);
+        assert_eq!(cores.leave(1, 0.01191), None);
+        cores.wake(1, None, 0.01192);
+        cores.tick(light, 0.012);
+        assert_ne!(cores.placements[0].core, cores.placements[2].core);
     }
 }
