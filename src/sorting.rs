@@ -1,7 +1,7 @@
 //! Stable sorting that is compiled once.
 //!
 //! std's sort is compiled anew for each comparison, at some 6 KB each, and all of the analysis ends
-//! up in the user's program. The few sorts of a whole log's events use std's, which is faster.
+//! up in the user's program. Sorts that each replay repeats use std's, which is faster.
 
 use std::cmp::Ordering;
 

@@ -112,9 +112,14 @@ fn standard_error(recording: &Recording) -> f64 {
     recording.processes.iter().map(error).sum::<f64>() / (count * count.sqrt())
 }
 
-/// By name. Stages that are named after a source line move with it, so those pair up in order.
+/// By name. Stages that are named after a source line move with it, so those that match no name
+/// pair up in order.
 fn pair_stages(old: &Report, new: &Report) -> Vec<StageDiff> {
-    let by_line = |stage: &Stage| stage.plain_name.contains(".rs:");
+    let is_in = |stage: &Stage, report: &Report| report.stages.iter().any(|s| s.name == stage.name);
+    let by_line = |stage: &Stage| {
+        let keeps_name = !stage.name.contains(".rs:") && is_in(stage, old) && is_in(stage, new);
+        stage.plain_name.contains(".rs:") && !keeps_name
+    };
     let lines = |report: &Report| report.stages.iter().filter(|stage| by_line(stage)).count();
     let in_order = lines(old) == lines(new);
     let mut left: Vec<&Stage> = old.stages.iter().collect();

@@ -1,6 +1,7 @@
 //! The measured part of a report.
 
-use super::calibrate::{Calibration, Role, Workload};
+use super::calibrate::{Calibration, Observed, Role, Workload};
+use super::replay::{Replay, seconds};
 use super::steady::Forecast;
 use super::whole_run::WholeRun;
 use crate::recording::{Histogram, Interval, PortTally, Side, Tally};
@@ -205,12 +206,31 @@ pub(super) fn show_whole_run(report: &mut Report, run: &WholeRun<'_>) {
         }
     }
     for stage in &mut report.stages {
+        if let Ok(s) = calibration.layout.find_stage(&stage.name) {
+            show_wait_for_jobs(stage, run.replay, s);
+        }
         stage.workers = report.scenario.workers_of(&stage.name).unwrap_or(stage.workers);
     }
     for channel in report.channels.iter_mut().filter(|_| report.throughput.predicted == 0.0) {
         let asked = report.scenario.capacities.get(crate::text::file_name(&channel.name)).copied();
         channel.capacity =
             asked.or(report.scenario.capacity_of(&channel.name)).unwrap_or(channel.capacity);
+    }
+}
+
+/// A thread that waits until a pool has done its jobs is idle, though it waits at no channel.
+fn show_wait_for_jobs(row: &mut Stage, replay: &Replay<'_>, s: usize) {
+    let Calibration { process, layout, observed, .. } = replay.calibration;
+    let Observed { intervals, split, .. } = &observed[s];
+    let origin = process.log.as_ref().map_or(0.0, |log| seconds(log.measured_from));
+    let [from, to] = [intervals.start, intervals.end].map(|i| origin + layout.seconds(0..i));
+    let waited = replay.waits_for_jobs(s, from..to).min(split.off_core);
+    if waited > 0.0 {
+        let left = 1.0 - ratio(waited, split.serving());
+        row.time.off_core -= split.share(waited);
+        row.time.starved += split.share(waited);
+        row.utilization *= left;
+        row.service.mean *= left;
     }
 }
 

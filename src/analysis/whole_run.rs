@@ -13,6 +13,8 @@ use crate::report::{Bottleneck, BottleneckKind, Detail, Wall};
 const MOSTLY_STEADY: f64 = 0.7;
 /// Without a replay the order of events is unknown, and the range is wider by this factor.
 const WITHOUT_REPLAY: f64 = 1.25;
+/// An item that may have spent this share of its time shut out of a lock is not long in itself.
+const AT_A_LOCK: f64 = 0.5;
 
 pub(super) struct WholeRun<'a> {
     pub replay: &'a Replay<'a>,
@@ -115,7 +117,11 @@ fn outlook(
             Limit::Timer { stage } => {
                 Bottleneck::new(BottleneckKind::Timer, stage.map_or("", name))
             }
-            Limit::Item { stage, .. } => Bottleneck::new(BottleneckKind::Item, name(stage)),
+            Limit::Item { stage, seconds } => steady()
+                .map(|steady| steady.1)
+                .filter(|limit| limit.kind == BottleneckKind::Lock)
+                .filter(|_| replay.waits_for_locks(stage) >= AT_A_LOCK * seconds)
+                .unwrap_or_else(|| Bottleneck::new(BottleneckKind::Item, name(stage))),
             _ if let Some(limit) = steady().map(|steady| steady.1).filter(is_kept) => limit,
             _ if estimate.cores_are_full => Bottleneck::new(BottleneckKind::Cores, "cores"),
             Limit::Stage(stage) => {

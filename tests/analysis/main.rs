@@ -13,6 +13,7 @@ mod pools;
 mod rendering;
 mod replay;
 mod runs;
+mod saved;
 #[path = "../support/scripted.rs"]
 mod scripted;
 mod trust;

@@ -215,3 +215,21 @@ fn small_messages_that_may_become_batches_widen_the_range() {
         );
     }
 }
+
+#[test]
+fn a_thread_that_waits_for_its_jobs_is_shown_as_idle() {
+    let report = rounds(5, 0.1).report();
+    let main = report.stage("main").unwrap();
+    assert!(main.utilization < 0.1 && main.time.starved > 0.9, "{report}");
+}
+
+#[test]
+fn a_receiver_that_looks_a_few_times_and_then_blocks_takes_no_core() {
+    let (mut main, mut work) = (thread("main", 0.0), thread("work-0", 0.0));
+    for _ in 0..40 {
+        work.computes(10.0).sends("done");
+        main.each(0..4, |t, _| t.computes(0.001).does("e", "done", 0.0)).takes("done", work.now);
+    }
+    let recording = Run::of([&mut work, &mut main]).recording();
+    assert_close(seconds(&recording, Scenario::new().workers("work", 2)), 0.2, 0.08);
+}

@@ -1,7 +1,6 @@
 //! What the report shows of a program that was built with no edit.
 
 use stagewise::Report;
-use stagewise::report::BottleneckKind;
 
 use super::counts;
 use super::project::{Project, Ran};
@@ -18,6 +17,13 @@ fn line_with(text: &str) -> String {
 
 fn stages(report: &Report) -> Vec<(&str, usize)> {
     report.stages.iter().map(|stage| (&*stage.name, stage.workers)).collect()
+}
+
+/// Whether it is the limit depends on the machine's load, so that is tested on saved recordings.
+#[track_caller]
+fn assert_shows_lock(report: &Report, line: &str) {
+    let locks = Vec::from_iter(report.locks.iter().map(|lock| lock.name.clone()));
+    assert_eq!(locks, [format!("src/{}", line_with(line))], "{report}");
 }
 
 #[test]
@@ -41,8 +47,7 @@ fn workers_that_share_a_receiver_are_a_farm_unless_they_work_under_its_lock() {
     assert!(report.locks.is_empty() && report.stages[1].time.starved > 0.0, "{report}");
 
     let (_, report) = project.measure("run -- serial-pool 6");
-    assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
-    assert!(report.bottleneck.name.ends_with(&line_with("Mutex::new(inbox)")), "{report}");
+    assert_shows_lock(&report, "Mutex::new(inbox)");
 }
 
 #[test]
@@ -55,8 +60,7 @@ fn locks_and_signals_are_named_by_their_lines() {
         ("rwlock", "contended read-write lock"),
     ] {
         let (_, report) = project.measure(&format!("run -- {program} 8"));
-        assert_eq!(report.bottleneck.kind, BottleneckKind::Lock, "{report}");
-        assert_eq!(report.bottleneck.name, format!("src/{}", line_with(line)));
+        assert_shows_lock(&report, line);
     }
     for (program, kind, line) in
         [("condvar", "Condvar", "for a permit"), ("barrier", "Barrier", "for the slowest")]
@@ -121,4 +125,27 @@ fn a_project_that_has_stagewise_already_gets_one_graph() {
     );
     let (_, report) = Project::of("embedding", source, &tables).measure("run");
     assert_eq!(counts(&report), [(Some(1), 1, 1), (Some(2), 1, 1), (Some(3), 1, 1)]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "builds a project"]
+fn a_fault_in_the_analysis_does_not_end_a_host_that_aborts_on_panics() {
+    let source = include_str!("programs/faults.rs");
+    let project = Project::of("faults", source, "[profile.dev]\npanic = \"abort\"");
+    let program = project.built("", "faults");
+    let run = |mode: &str, behaviour: &str| {
+        Ran::of(std::process::Command::new(&program).arg(behaviour).env("STAGEWISE", mode))
+    };
+    for (mode, behaviour) in [("summary", "fault"), ("live", "fault while running")] {
+        let ran = run(mode, behaviour).succeeded();
+        assert_eq!(ran.stdout, "done\n");
+        assert_eq!(ran.stderr.matches("a planted fault").count(), 1, "{}", ran.stderr);
+    }
+    // The host's hook is still called, and may end the program from within.
+    for mode in ["summary", "live"] {
+        let ran = run(mode, "own panic");
+        assert_eq!((ran.status.code(), &*ran.stdout), (Some(3), "own hook\n"));
+        assert!(ran.stderr.contains("This run took"), "{}", ran.stderr);
+    }
 }

@@ -4,6 +4,7 @@ use super::{Finding, NoReplay};
 use crate::analysis::causes::Cause;
 use crate::analysis::replay::Limit;
 use crate::analysis::whole_run::WholeRun;
+use crate::report::BottleneckKind;
 
 /// Seconds. A pipeline that ran for less than this was mostly starting and ending.
 const BRIEF: f64 = 0.03;
@@ -27,7 +28,9 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
     match &last.estimate {
         Some(estimate) => {
             found.extend(estimate.deadlock.map(|link| Finding::MayDeadlock { link }));
-            if let (Limit::Item { stage, seconds }, false) = (estimate.limit, is_brief) {
+            if let (Limit::Item { stage, seconds }, false) = (estimate.limit, is_brief)
+                && last.bottleneck.kind != BottleneckKind::Lock
+            {
                 let items = replay.facts.get(&stage).map_or(0, |facts| facts.jobs);
                 found.push(Finding::LongItem { stage, seconds, items });
             }

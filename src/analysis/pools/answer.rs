@@ -5,6 +5,7 @@ use crate::advice::{Goal, Scenario};
 use crate::analysis::advise::Step;
 use crate::analysis::assumptions::Assumed;
 use crate::analysis::calibrate::names;
+use crate::analysis::replay::FULL_CORES;
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::{Question, wording};
 use crate::error::{Result, ensure};
@@ -15,8 +16,6 @@ use crate::report::{
 
 /// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
 const RANGE: f64 = 1.2;
-/// Cores that are in use for this share of the run are its limit.
-const FULL_CORES: f64 = 0.85;
 
 /// What is left to ask about the stages.
 pub(crate) fn without_pool(asked: &Scenario, pool: &Pool) -> Result<Scenario> {

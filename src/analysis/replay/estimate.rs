@@ -35,7 +35,7 @@ const START_NOISE: f64 = 0.004;
 /// The replay of the recorded run is scaled to what was observed by at most this factor.
 const MOST_CORRECTION: f64 = 4.0;
 /// Cores that are in use for this share of the pipeline's time are its limit.
-const FULL_CORES: f64 = 0.85;
+pub(crate) const FULL_CORES: f64 = 0.85;
 /// Seconds. Items that take less than this cost about as much as handing them over.
 const TINY: f64 = 3e-6;
 /// Seconds. To wake a thread for an item that takes less than this costs more than the item.

@@ -261,6 +261,9 @@ impl Follower<'_> {
         if self.arrived.iter().filter(|item| !item.is_guessed).count() >= LEAST_SEEN {
             self.arrived.retain(|item| !item.is_guessed);
         }
+        // A lone item among channels that carry more is a message that set a stage up.
+        let is_lone = self.arrived.len() == 1 && self.channels.iter().any(|c| c.puts.len() > 2);
+        self.arrived.retain(|_| !is_lone);
         let mut times = Vec::from_iter(self.arrived.iter().map(|item| item.since - item.born));
         times.sort_by(f64::total_cmp);
         let last = times.len().checked_sub(1)?;

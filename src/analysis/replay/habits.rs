@@ -89,6 +89,10 @@ fn find_polls(thread: &mut Thread, scale: f64) {
     let pause = median(for_work().map(|op| op.on)).zip(median(for_work().map(|op| op.off)));
     // One odd retry, as at the end of a drain, is no habit.
     let pause = pause.filter(|_| for_work().count() > SIGNALS);
+    // A thread that blocks when it has nothing else to do only looks in between its own work.
+    let blocks = |op: &&Op| op.exact && op.event == Event::Received && Some(op.channel) == work;
+    let blocked: f64 = ops.iter().filter(blocks).map(|op| op.at - op.began).sum();
+    let pause = pause.filter(|_| for_work().map(Op::work).sum::<f64>() >= blocked);
     let pause = pause.map(|(on, off)| {
         if off > on { Act::Sleep(on + off) } else { Act::Run(on.max(LEAST_PAUSE * scale)) }
     });

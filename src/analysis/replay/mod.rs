@@ -2,9 +2,10 @@
 //!
 //! `read` turns the log into each thread's operations, with the help of `sleeps` and `expand`.
 //! `drains`, `habits`, `arrivals`, `order`, `in_flight` and `bystanders` find the rules behind them.
-//! For each question, `crews`, `gates`, `batches`, `open_ends`, `pool` and `build` make a program of that, and `estimate` plays it. `trace` and
-//! `path` say what a run, recorded or played, was waiting for, and `flow` what became of its items,
-//! which `follow` tracks by the rules of `carrying`. `offers` tells dropping from trying again.
+//! For each question, `crews`, `gates`, `batches`, `open_ends`, `pool` and `build` make a program
+//! of that, and `estimate` plays it. `trace` and `path` say what a run, recorded or played, was
+//! waiting for, and `flow` what became of its items, which `follow` tracks by the rules of
+//! `carrying`. `offers` tells dropping from trying again.
 
 mod acts;
 mod arrivals;
@@ -35,9 +36,10 @@ mod sleeps;
 mod timeline;
 mod timetable;
 mod trace;
+mod waits;
 
 pub(super) use carrying::Carrying;
-pub(super) use estimate::{Estimate, Remedy, Replay};
+pub(super) use estimate::{Estimate, FULL_CORES, Remedy, Replay};
 pub(super) use flow::Flow;
 pub(super) use follow::{Delays, Part};
 pub(super) use in_flight::Keeper;

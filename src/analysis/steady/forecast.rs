@@ -92,7 +92,12 @@ impl Forecast {
     }
 
     pub fn bottleneck(&self, workload: &Workload) -> Bottleneck {
-        let limit = self.limit(workload);
+        self.bottleneck_of_run(workload, 0.0)
+    }
+
+    /// The same for a configuration that was seen to reach the `observed` throughput.
+    pub fn bottleneck_of_run(&self, workload: &Workload, observed: f64) -> Bottleneck {
+        let limit = self.limit(workload, self.throughput.max(observed));
         match workload.stages.iter().find(|stage| stage.name == limit.name) {
             Some(stage) if limit.kind == BottleneckKind::Stage => {
                 stage_as_limit(&stage.name, &stage.scaling, stage.workers)
@@ -101,7 +106,8 @@ impl Forecast {
         }
     }
 
-    fn limit(&self, workload: &Workload) -> Bottleneck {
+    /// Buffers are the limit only if larger ones would beat the throughput that is `reached`.
+    fn limit(&self, workload: &Workload, reached: f64) -> Bottleneck {
         let (tightest, _) = &self.analytic.limits[0];
         let cores = Bottleneck::new(BottleneckKind::Cores, "cores");
         // Cores that rivals fill are no limit to stages that hardly need one.
@@ -127,7 +133,7 @@ impl Forecast {
         let smallest = small.into_iter().min_by_key(|&link| workload.links[link].capacity);
         let helps = |_: &usize| {
             Forecast::of(&roomy, Tier::Search)
-                .is_some_and(|f| f.throughput > BUFFERS_MATTER * self.throughput)
+                .is_some_and(|f| f.throughput > BUFFERS_MATTER * reached)
         };
         match smallest.filter(helps) {
             Some(link) => Bottleneck::new(BottleneckKind::Buffer, &workload.links[link].name),

@@ -69,8 +69,9 @@ pub(crate) fn solve(
         high,
         analytic: Analytic::of(&workload, true).map_or(0.0, |analytic| analytic.throughput),
     };
+    let reached = if scenario == Scenario::new() { throughput.observed } else { 0.0 };
     Ok(Ok(Solution {
-        bottleneck: forecast.bottleneck(&workload),
+        bottleneck: forecast.bottleneck_of_run(&workload, reached),
         scenario,
         workload,
         forecast,

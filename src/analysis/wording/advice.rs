@@ -28,9 +28,14 @@ type Seconds<'a> = &'a dyn Fn(Scenario) -> Option<f64>;
 pub(crate) fn next_steps(recommendation: &Recommendation, seconds: Seconds<'_>) -> Vec<String> {
     let Recommendation { figures, steps, if_serial, hints, .. } = recommendation;
     let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step, seconds));
-    let after = if steps.is_empty() { "" } else { "After these changes: " };
-    let hints =
-        hints.iter().map(|next| after.to_owned() + &hint(next, figures.scenario(), seconds));
+    let hints = hints.iter().map(|next| hint(next, figures.scenario(), seconds));
+    let hints = hints.map(|mut hint| match steps.is_empty() {
+        true => hint,
+        false => {
+            hint[..1].make_ascii_lowercase();
+            format!("After these changes, {hint}")
+        }
+    });
     otherwise.chain(hints).collect()
 }
 

@@ -71,7 +71,7 @@ fn limit(report: &Report, run: &WholeRun<'_>) -> String {
     let verb = if many { "limit" } else { "limits" };
     let estimate = run.asked.estimate.as_ref();
     let sentence = match estimate.map(|estimate| estimate.limit) {
-        Some(Limit::Item { seconds, .. }) if run.asked.cause.is_none() => {
+        Some(Limit::Item { seconds, .. }) if report.bottleneck.kind == BottleneckKind::Item => {
             format!("One item took {} in `{}`.", duration(seconds), report.bottleneck.name)
         }
         _ if report.bottleneck.kind == BottleneckKind::Serial
