@@ -57,7 +57,9 @@ fn check(process: &Process) -> Result<()> {
     for channel in &process.channels {
         within("site", channel.site, 0, MAX_CHANNELS)?;
         within("capacity", channel.capacity.unwrap_or(0), 0, isize::MAX as usize)?;
+        counts("peak_length", [channel.peak_length])?;
         for end in [&channel.ends.send, &channel.ends.receive] {
+            counts("items", [end.items])?;
             within("handles", end.handles, 0, u32::MAX as usize)?;
             histogram(&end.spacing)?;
             amounts("patience", end.patience)?;
@@ -87,6 +89,11 @@ fn check(process: &Process) -> Result<()> {
     }
     if let Some(memory) = &process.memory {
         within("memory samples", memory.samples.len(), 0, MAX_INTERVALS)?;
+        counts("memory", [memory.peak, memory.mapped])?;
+        for sample in &memory.samples {
+            let lengths = sample.lengths.iter().map(|length| length.1);
+            counts("memory", lengths.chain([sample.most]))?;
+        }
         let mut lengths = memory.samples.iter().flat_map(|sample| &sample.lengths);
         ensure!(
             lengths.all(|length| length.0 < process.channels.len()),
@@ -210,6 +217,15 @@ fn amounts(what: &str, values: impl IntoIterator<Item = f64>) -> Result<()> {
             value == 0.0 || (SMALLEST..=LARGEST).contains(&value),
             "{what}: {value:e} is not a possible amount"
         );
+    }
+    Ok(())
+}
+
+fn counts(what: &str, values: impl IntoIterator<Item = u64>) -> Result<()> {
+    /// Of items or bytes. Those of all processes still add up without overflow.
+    const MOST: u64 = 1 << 53;
+    for value in values {
+        ensure!(value <= MOST, "{what}: {value} is not a possible count");
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Recordings on disk: old, bad and damaged.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 use stagewise::Recording;
 use stagewise::advice::{Goal, Limits, Scenario};
@@ -205,4 +207,39 @@ fn a_file_of_tiny_objects_is_refused_before_they_take_memory() {
         format!(r#"{{"format":"stagewise-recording","version":1,"processes":[{objects}{{}}]}}"#);
     let error = Recording::parse(json).unwrap_err().to_string();
     assert!(error.contains("JSON objects") && error.contains("3000000"), "{error}");
+}
+
+/// A pointer to one whole number of each kind: the first under each key, and in each place of a row.
+fn whole_numbers(value: &Value, at: &str, kind: &str, found: &mut BTreeMap<String, String>) {
+    match value {
+        Value::Number(number) if number.is_u64() => {
+            _ = found.entry(kind.into()).or_insert(at.into())
+        }
+        Value::Array(items) => items.iter().enumerate().for_each(|(i, item)| {
+            let place = if item.is_number() && items.len() < 8 { i } else { 0 };
+            whole_numbers(item, &format!("{at}/{i}"), &format!("{kind}/{place}"), found)
+        }),
+        Value::Object(fields) => fields.iter().for_each(|(key, field)| {
+            let name = key.trim_matches(char::is_numeric);
+            whole_numbers(field, &format!("{at}/{key}"), &format!("{kind}/{name}"), found)
+        }),
+        _ => {}
+    }
+}
+
+#[test]
+fn the_largest_whole_number_is_refused_or_overflows_nothing_wherever_it_stands() {
+    let (mut kinds, mut overflows) = (BTreeMap::new(), Vec::new());
+    for sample in [WITH_COSTS, include_str!("../data/recording-v1-names.json"), SAMPLE] {
+        let (sample, known): (Value, _) = (serde_json::from_str(sample).unwrap(), kinds.clone());
+        whole_numbers(&sample, "", "", &mut kinds);
+        for (_, pointer) in kinds.iter().filter(|kind| !known.contains_key(kind.0)) {
+            let mut damaged = sample.clone();
+            *damaged.pointer_mut(pointer).unwrap() = u64::MAX.into();
+            let Ok(recording) = Recording::parse(damaged.to_string()) else { continue };
+            let answer = || (recording.to_html(), recording.to_prometheus());
+            overflows.extend(std::panic::catch_unwind(answer).err().map(|_| pointer.clone()));
+        }
+    }
+    assert!(kinds.len() > 30 && overflows.is_empty(), "{overflows:?} of {}", kinds.len());
 }
