@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from real_inputs import WRITTEN, addresses, archive, docs, frames, listing, pictures, poster
+from real_inputs import WRITTEN, addresses, archive, docs, frames, listing, pictures, poster, table
 
 BOOKS = ("std", "src", "alloc", "book", "rust-by-example")
 FETCH = ["curl", "--silent", "--noproxy", "*"]
@@ -52,11 +52,16 @@ PROGRAMS = [
             args=lambda: ["--threads", "{n}", *FETCH, "{0}"],
             stdin=lambda: listing("addresses", addresses(32))),
     Program("parallel-sh", "0.2.2", "parallel-sh", stage="start_workers", recorded=2,
-            predicted=(4, 8), is_unseen=True, args=lambda: ["--quiet", "--jobs", "{n}"],
+            predicted=(4, 8), args=lambda: ["--quiet", "--jobs", "{n}"],
             stdin=lambda: listing("commands", [shlex.join([*FETCH, a]) for a in addresses(32)])),
-    Program("diskus", "0.9.0", "diskus", stage="rayon-core", is_unseen=True,
+    Program("diskus", "0.9.0", "diskus", stage="rayon-core",
             args=lambda: ["--threads", "{n}", *[docs()] * 4]),
     Program("mtpng", "0.4.1", "mtpng", stage="rayon-core", features=("--features=cli",),
-            is_unseen=True,
             args=lambda: ["--threads", "{n}", "--level", "9", poster(), str(WRITTEN / "out.png")]),
+    Program("ripgrep", "15.2.0", "rg", stage="ignore", recorded=2, predicted=(1, 8), is_unseen=True,
+            args=lambda: ["-u", "--threads", "{n}", "--count", "unsafe fn", docs()]),
+    Program("du-dust", "1.2.7", "dust", stage="rayon-core", is_unseen=True,
+            args=lambda: ["--threads", "{n}", "--no-progress", "--depth", "1", docs()]),
+    Program("xsv", "0.13.0", "xsv", stage="threadpool", recorded=2, predicted=(1, 8),
+            is_unseen=True, args=lambda: ["frequency", "--jobs", "{n}", "--limit", "0", table()]),
 ]  # fmt: skip

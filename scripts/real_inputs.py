@@ -8,6 +8,7 @@ import time
 import zlib
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import accumulate
 from pathlib import Path
 
 from packages import ROOT
@@ -39,6 +40,21 @@ def archive() -> str:
     path = SCRATCH / "std.tar"
     if not path.exists():
         shutil.make_archive(str(path.with_suffix("")), "tar", docs("std"))
+    return str(path)
+
+
+def table() -> str:
+    """The documentation's files, many times over, as CSV with an index for xsv."""
+    path = SCRATCH / "files.csv"
+    if not path.exists():
+        files = [file for file in sorted(Path(docs()).rglob("*.html")) if "," not in str(file)]
+        rows = [
+            f"{file.parent.name},{file.name},{file.stat().st_size}\n".encode() for file in files
+        ]
+        rows = [b"folder,name,size\n", *rows * 40]
+        path.write_bytes(b"".join(rows))
+        index = [*accumulate(map(len, rows[:-1]), initial=0), len(rows)]
+        path.with_suffix(".csv.idx").write_bytes(struct.pack(f">{len(index)}Q", *index))
     return str(path)
 
 
