@@ -21,21 +21,23 @@ const PLAIN_EVERY: u64 = 2;
 pub(super) struct Outputs {
     panel: Option<Panel>,
     refreshes: u64,
+    /// The time on the file that was last saved.
+    saved: Option<SystemTime>,
     warned: bool,
     finished: bool,
 }
 
 impl Outputs {
     pub const fn new() -> Self {
-        Self { panel: None, refreshes: 0, warned: false, finished: false }
+        Self { panel: None, refreshes: 0, saved: None, warned: false, finished: false }
     }
 
-    pub fn refresh(&mut self, settings: &Settings, recording: Recording) {
+    pub fn refresh(&mut self, settings: &Settings, recording: Recording, started: SystemTime) {
         if self.finished {
             return;
         }
         if let Some(path) = &settings.out {
-            self.save(path, &recording, Tier::Analytic);
+            self.save(path, &recording, Tier::Analytic, started);
         }
         let rows = terminal_rows().filter(|&rows| {
             rows >= 8 && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
@@ -60,22 +62,25 @@ impl Outputs {
         if let Some(panel) = self.panel.take() {
             write_stderr(&panel.close());
         }
-        // A launcher with no channels must not overwrite what its child has recorded.
-        let is_newer = |path: &Path| {
-            path.metadata().and_then(|file| file.modified()).is_ok_and(|at| at > started)
-        };
-        let is_empty = recording.processes[0].channels.is_empty();
-        if let Some(path) = settings.out.as_ref().filter(|path| !(is_empty && is_newer(path))) {
-            self.save(path, recording, Tier::Full);
+        if let Some(path) = &settings.out {
+            self.save(path, recording, Tier::Full, started);
         }
         if settings.summary {
             write_stderr(&recording.report().text(wants_colour(std::io::stderr().is_terminal())));
         }
     }
 
-    fn save(&mut self, path: &Path, recording: &Recording, tier: Tier) {
+    fn save(&mut self, path: &Path, recording: &Recording, tier: Tier, started: SystemTime) {
+        let modified = || path.metadata().and_then(|file| file.modified()).ok();
+        // A launcher with no channels must not overwrite what its child has recorded.
+        let is_foreign = |at: SystemTime| at > started && Some(at) != self.saved;
+        if recording.processes[0].channels.is_empty() && modified().is_some_and(is_foreign) {
+            return;
+        }
         let contents = recording.for_file(path, tier);
-        if let (Err(error), false) = (files::replace(path, contents.as_bytes()), self.warned) {
+        let replaced = files::replace(path, contents.as_bytes());
+        self.saved = modified();
+        if let (Err(error), false) = (replaced, self.warned) {
             self.warned = true;
             warn(format!(
                 "cannot write STAGEWISE_OUT ({}): {error}. The program goes on.",

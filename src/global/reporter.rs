@@ -35,6 +35,7 @@ pub(super) fn report_while_running() {
     /// A program with very many threads is reported on less often, so that this stays cheap.
     const REST: f64 = 100.0;
     probe::block_signals();
+    let started = STARTED.get().map_or_else(SystemTime::now, |started| started.1);
     let mut pause = Duration::from_millis(500);
     loop {
         std::thread::sleep(pause);
@@ -45,7 +46,7 @@ pub(super) fn report_while_running() {
         let cost = probe::cpu_cost(|| {
             let recording;
             (recording, session) = main_recording(false);
-            OUTPUTS.lock().refresh(settings(), recording);
+            OUTPUTS.lock().refresh(settings(), recording, started);
         });
         session.inspect(|session| session.charge(cost));
         pause = cost.mul_f64(REST).clamp(Duration::from_secs(1), Duration::from_secs(10));
@@ -62,10 +63,10 @@ pub(super) fn finish() {
     if let Some(&(_, started)) = ours.filter(|_| settings().wants_output()) {
         on_own_thread(
             |started| {
+                let (recording, _) = main_recording(true);
                 if settings().summary || settings().analyses_while_running() {
                     probe::stop_on_panic();
                 }
-                let (recording, _) = main_recording(true);
                 // A thread that has stopped may hold the outputs for good.
                 let patience = if probe::stopped_threads() > 0 { REFRESH } else { Duration::MAX };
                 let (mut outputs, mut unused) = (OUTPUTS.try_lock_for(patience), Outputs::new());

@@ -74,9 +74,10 @@ fn locks_and_signals_are_named_by_their_lines() {
 #[test]
 #[ignore = "builds a project"]
 fn a_pool_is_seen_in_a_program_without_channels() {
+    // It runs for long enough that the final recording has to replace an earlier one.
     let source = "fn crunch() {
         let began = std::time::Instant::now();
-        while began.elapsed().as_millis() < 400 {}
+        while began.elapsed().as_millis() < 900 {}
     }
     fn main() {
         let starter = std::thread::Builder::new().name(\"starter\".into());
