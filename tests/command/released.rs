@@ -30,6 +30,9 @@ fn every_released_key_is_still_there() {
         serde_json::from_str(include_str!("../data/released-keys.json")).unwrap();
     let desk = Desk::new()
         .with("run.json", include_str!("../data/recording-v1.json"))
+        .with("log.json", include_str!("../data/recording-v1-log.json"))
+        .with("costs.json", include_str!("../data/recording-v1-costs.json"))
+        .with("names.json", include_str!("../data/recording-v1-names.json"))
         .with("model.json", include_str!("../data/model-v1.json"));
     for (command, released) in released {
         let mut keys = BTreeSet::new();
