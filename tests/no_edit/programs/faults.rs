@@ -1,31 +1,24 @@
-//! A host that aborts on a panic. Its allocator causes one on the thread that writes the reports.
+//! A host that aborts on a panic. Its allocator causes one where a report is put into words.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-/// Allocations on that thread until the panic.
-static LEFT: AtomicI64 = AtomicI64::new(i64::MAX);
+static IS_ARMED: AtomicBool = AtomicBool::new(false);
 
 struct Faulty;
 
 unsafe impl GlobalAlloc for Faulty {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        unsafe extern "C" {
-            fn prctl(option: i32, ...) -> i32;
-        }
-        const GET_NAME: i32 = 16;
-        let mut name = [0_u8; 16];
-        unsafe { prctl(GET_NAME, name.as_mut_ptr()) };
-        // Only the formatting of a report grows a text to this size.
-        let is_report = name.starts_with(b"stagewise-out") && layout.align() == 1;
-        if is_report && layout.size() >= 256 && LEFT.fetch_sub(1, Relaxed) == 0 {
-            panic!("a planted fault");
-        }
-        unsafe { System.alloc(layout) }
+        unsafe { System.alloc_zeroed(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        let text = || unsafe { std::slice::from_raw_parts(block, layout.size()) };
+        let is_sentence = layout.align() == 1 && text().windows(5).any(|part| part == b" the ");
+        if is_sentence && IS_ARMED.swap(false, Relaxed) {
+            panic!("a planted fault");
+        }
         unsafe { System.dealloc(block, layout) }
     }
 }
@@ -38,10 +31,10 @@ fn main() {
     sender.send(1).unwrap();
     receiver.recv().unwrap();
     match &*std::env::args().nth(1).unwrap() {
-        "fault" => LEFT.store(0, Relaxed),
+        "fault" => IS_ARMED.store(true, Relaxed),
         "fault while running" => {
-            LEFT.store(0, Relaxed);
-            while LEFT.load(Relaxed) >= 0 {
+            IS_ARMED.store(true, Relaxed);
+            for _ in (0..200).take_while(|_| IS_ARMED.load(Relaxed)) {
                 std::thread::sleep(Duration::from_millis(50));
             }
             // Lets the fault be told before the program ends.
