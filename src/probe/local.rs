@@ -142,6 +142,10 @@ impl Local {
 }
 
 impl Poll {
+    fn is_repeated(&self) -> bool {
+        self.misses > 1
+    }
+
     fn miss_again(&mut self) {
         /// Misses between updates of the CPU time, so that an endless poll shows it too.
         const STRIDE: u64 = 64;
@@ -187,7 +191,9 @@ fn begin_measured(end: &End) {
         };
         let time = end.is_stamping().then(now);
         local.sampling.due = local.sampling.operations.is_due(time);
-        local.writer.begin(Some(place.worker), local.sampling.due);
+        // A sample stays due until a poll ends, which must not give every try an entry.
+        let is_spinning = local.poll.as_ref().is_some_and(Poll::is_repeated);
+        local.writer.begin(Some(place.worker), local.sampling.due && !is_spinning);
         let first = &end.lane.first_after_wait[end.side];
         if time.is_some() && first.load(Relaxed) == 0 {
             first.store(now(), Relaxed);
@@ -208,6 +214,9 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
     }
     let counted = with_local(|local| {
         if local.poll.is_some() && outcome != Outcome::Missed {
+            if local.sampling.due && local.poll.as_ref().is_some_and(Poll::is_repeated) {
+                local.writer.begin_late();
+            }
             let port = local.members.place(end)?.port.clone();
             local.end_poll(Some(&port).filter(|_| outcome == Outcome::PassedOptional));
         }

@@ -79,6 +79,11 @@ impl Writer {
         }
     }
 
+    /// Gives the operation that has just ended an entry after all.
+    pub fn begin_late(&mut self) {
+        self.pending = self.pending.or_else(|| self.end_gap());
+    }
+
     fn is_for(&self, worker: &Arc<Worker>) -> bool {
         self.worker.as_ref().is_some_and(|own| Arc::ptr_eq(own, worker))
     }
