@@ -77,6 +77,7 @@ impl Outputs {
         if recording.processes[0].channels.is_empty() && modified().is_some_and(is_foreign) {
             return;
         }
+        // A recording needs no analysis, and so no panic hook.
         let contents = match FileKind::of(path) {
             FileKind::Recording => recording.to_json(),
             _ => stopping_on_panic(|| recording.for_file(path, tier)),

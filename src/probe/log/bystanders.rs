@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use super::outside::Watch;
 use crate::probe::OwnThread;
-use crate::probe::os::{self, ThreadHandle};
+use crate::probe::os::{self, Sleep, ThreadHandle};
 use crate::probe::starts::Start;
 use crate::recording::log::{Bystander, BystanderKind, Work};
 
@@ -86,13 +86,14 @@ impl Bystanders {
             cpu.saturating_sub(self.seen.get(id).map_or(0, |seen| seen.cpu))
         };
         let explained = self.accounted + measured.iter().map(since_seen).sum::<u64>();
+        let watched = self.watched();
         // Listing the threads is the dearest part of a tick, and most often finds nothing.
         if process >= explained + LEAST_WORK
             || self.seen.len() > measured.len() + MAX_THREADS
             || self.starts != Start::count()
-            || self.watched() > 0
+            || watched > 0
         {
-            self.look_at_all(process, &measured, stretch);
+            self.look_at_all(process, &measured, watched, stretch);
         }
         let children = os::children_cpu_time().saturating_sub(self.children);
         if children >= LEAST_WORK {
@@ -114,9 +115,26 @@ impl Bystanders {
         self.seen.iter().filter(|(id, seen)| **id != main && seen.watch.is_some()).count()
     }
 
-    fn look_at_all(&mut self, process: u64, measured: &BTreeMap<u64, u64>, stretch: Work) {
+    fn new_watch(&self, thread: &ThreadHandle) -> Option<Watch> {
+        let is_told_of = || Start::of_thread(thread.id()).is_some() || thread.is_main();
+        (self.starts > 0 && is_told_of()).then(Watch::default)
+    }
+
+    /// `None` unless it is this thread's turn among the `watched`.
+    fn spot_check(&self, thread: &ThreadHandle, watched: usize) -> Option<Sleep> {
+        let turns = watched.div_ceil(CHECKS_PER_LOOK).max(1) as u64;
+        (thread.id() + self.looks).is_multiple_of(turns).then(|| thread.asleep_on())?
+    }
+
+    fn look_at_all(
+        &mut self,
+        process: u64,
+        measured: &BTreeMap<u64, u64>,
+        watched: usize,
+        stretch: Work,
+    ) {
         let work = |cpu, runnable| Work { cpu, runnable, ..stretch };
-        let (span, turns) = (stretch.to - stretch.from, self.watched().div_ceil(CHECKS_PER_LOOK));
+        let span = stretch.to - stretch.from;
         (self.looks, self.starts) = (self.looks + 1, Start::count());
         let before = std::mem::take(&mut self.seen);
         for thread in ThreadHandle::all() {
@@ -132,14 +150,10 @@ impl Bystanders {
                 done = work(unsettled, runnable.saturating_sub(seen.runnable));
                 (seen.settled, seen.runnable) = (cpu, runnable);
             }
-            let is_told_of = || Start::of_thread(id).is_some() || thread.is_main();
-            let is_new = || self.starts > 0 && is_told_of();
-            seen.watch = is_bystander
-                .then(|| seen.watch.or_else(|| is_new().then(Watch::default)))
-                .flatten();
+            seen.watch =
+                is_bystander.then(|| seen.watch.or_else(|| self.new_watch(&thread))).flatten();
             if let Some(watch) = &mut seen.watch {
-                let is_its_turn = (id + self.looks).is_multiple_of(turns.max(1) as u64);
-                let check = || is_its_turn.then(|| thread.asleep_on()).flatten();
+                let check = || self.spot_check(&thread, watched);
                 done.waiting = watch.waited(span, ran + done.runnable, cpu, check);
             }
             if done != stretch {
