@@ -14,7 +14,7 @@ use crate::analysis::steady::WORTHWHILE;
 use crate::sorting::Sort;
 
 /// A cheaper plan may take so many times as long as the best.
-const CLOSE: f64 = 1.03;
+pub(crate) const CLOSE: f64 = 1.03;
 /// With a budget the threads are there to be used.
 const CLOSE_WITH_BUDGET: f64 = 1.01;
 /// Seconds. A smaller saving is lost in the start and end of a process.

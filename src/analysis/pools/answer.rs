@@ -3,8 +3,9 @@
 use super::model::Pool;
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::advise::Step;
+use crate::analysis::advise::wall::CLOSE;
 use crate::analysis::assumptions::Assumed;
-use crate::analysis::calibrate::{STEP, names};
+use crate::analysis::calibrate::STEP;
 use crate::analysis::replay::FULL_CORES;
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::{Question, wording};
@@ -16,8 +17,6 @@ use crate::report::{
 
 /// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
 const RANGE: f64 = 1.2;
-/// A smaller pool may take so many times as long as the largest that one run justifies.
-const CLOSE: f64 = 1.03;
 
 /// What is left to ask about the stages.
 pub(crate) fn without_pool(asked: &Scenario, pool: &Pool) -> Result<Scenario> {
@@ -129,7 +128,7 @@ fn useful_threads(pool: &Pool, cores: usize, budget: Option<usize>) -> usize {
     }
     let most = budget.unwrap_or(STEP * pool.threads).clamp(1, MAX_WORKERS);
     let allowed = CLOSE * pool.seconds(most, cores);
-    (1..most).find(|&threads| pool.seconds(threads, cores) <= allowed).unwrap_or(most)
+    1 + Vec::from_iter(1..most).partition_point(|&threads| pool.seconds(threads, cores) > allowed)
 }
 
 fn advise(report: &mut Report, pool: &Pool, goal: &Goal) {
@@ -153,7 +152,7 @@ fn advise(report: &mut Report, pool: &Pool, goal: &Goal) {
         from: pool.threads,
         to: threads,
         are_clients: false,
-        may_be_serial: pool.threads == 1 && !pool.package.as_deref().is_some_and(names::is_a_pool),
+        may_be_serial: pool.threads == 1 && !pool.is_made_for_jobs,
     });
     let steps = Vec::from_iter(step.map(|step| (step, now.predicted - wall.predicted)));
     report.advice.workers.extend(steps.iter().map(|_| (pool.name.clone(), threads)));

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::model::{NOTABLE, Pool, slices, work};
+use super::model::{NOTABLE, Pool, holds, slices, work};
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::replay::{Limit, Replay, seconds};
-use crate::recording::log::{Bystander, BystanderKind, Log, Work};
+use crate::recording::log::{Bystander, BystanderKind, Work};
 
 /// The threads without channels, by the name that they would have as a stage.
 type Groups<'a> = BTreeMap<String, Vec<&'a Bystander>>;
@@ -32,10 +32,11 @@ pub(crate) fn find(calibration: &Calibration<'_>, replay: Option<&Replay<'_>>) -
     let pool = |&(name, threads): &(&String, &Vec<&Bystander>)| Pool {
         name: name.clone(),
         package: package(threads).map(str::to_owned),
+        is_made_for_jobs: is_made_for_jobs(threads),
         threads: size(threads),
         observed: seconds(log.wall),
         cores: process.host.cores,
-        slices: slices(&process.intervals, log, threads, &tickers(log, &groups, threads)),
+        slices: slices(&process.intervals, log, threads, &may_hold_up(&groups, threads)),
     };
     let computing = pools.iter().max_by_key(|pool| total(pool.1, |work| work.cpu));
     // The run may be waiting for a thread with channels, whose own waits are not watched.
@@ -61,13 +62,17 @@ fn is_evident(threads: &[&Bystander]) -> bool {
     size(threads) > 1 || is_made_for_jobs(threads)
 }
 
-/// The threads whose waits are taken not to hold the run up, beside those of `pool`.
-fn tickers<'a>(log: &'a Log, groups: &Groups<'a>, pool: &[&Bystander]) -> Vec<&'a Bystander> {
-    if total(pool, |work| work.cpu) > total(pool, |work| work.waiting) {
-        return log.bystanders.iter().collect();
-    }
-    let lone = groups.values().filter(|threads| !is_evident(threads));
-    if is_evident(pool) { lone.flatten().copied().collect() } else { Vec::new() }
+/// Whether another thread's waits may hold the run up. Beside a `pool` that computes none do, and
+/// beside evident workers not those of a lone thread.
+fn may_hold_up<'a>(
+    groups: &Groups<'a>,
+    pool: &[&Bystander],
+) -> impl Fn(&Bystander) -> bool + use<'a> {
+    let computes = total(pool, |work| work.cpu) > total(pool, |work| work.waiting);
+    let is_evident_pool = is_evident(pool);
+    let lone = groups.values().filter(|threads| is_evident_pool && !is_evident(threads));
+    let lone = Vec::from_iter(lone.flatten().copied());
+    move |thread| !computes && !holds(&lone, thread)
 }
 
 fn total(threads: &[&Bystander], amount: fn(&Work) -> u64) -> u128 {

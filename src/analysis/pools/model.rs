@@ -2,7 +2,8 @@
 //!
 //! The run is cut into slices. In each, the work that kept all of the pool's threads busy is shared
 //! anew, as far as the cores and the other threads allow. The rest takes as long as it did. A thread
-//! that waits for something outside the program is busy, and needs no core.
+//! that waits for something outside the program is busy, and needs no core. Its child process
+//! does, and queues for one with the others.
 
 use crate::analysis::replay::seconds;
 use crate::model::INSTANT;
@@ -19,6 +20,8 @@ const ALWAYS_BUSY: f64 = 0.9;
 pub(crate) struct Pool {
     pub name: String,
     pub package: Option<String>,
+    /// Its package exists to run any number of workers.
+    pub is_made_for_jobs: bool,
     pub threads: usize,
     pub observed: f64,
     pub(super) cores: usize,
@@ -34,6 +37,8 @@ pub(super) struct Slice {
     demand: f64,
     /// The pool's waits for something outside the program.
     waiting: f64,
+    /// The part of those in which child processes computed.
+    children: f64,
     /// The CPU time of the whole program, and the time of its busiest thread outside the pool.
     all_cpu: f64,
     busiest: f64,
@@ -43,21 +48,22 @@ pub(super) fn work<'a>(threads: &'a [&Bystander]) -> impl Iterator<Item = &'a Wo
     threads.iter().flat_map(|thread| &thread.work)
 }
 
-fn holds(threads: &[&Bystander], thread: &Bystander) -> bool {
+pub(super) fn holds(threads: &[&Bystander], thread: &Bystander) -> bool {
     threads.iter().any(|own| std::ptr::eq(*own, thread))
 }
 
+/// `may_hold_up` tells the other threads whose waits the run may be waiting for.
 pub(super) fn slices(
     intervals: &[Interval],
     log: &Log,
     pool: &[&Bystander],
-    tickers: &[&Bystander],
+    may_hold_up: &dyn Fn(&Bystander) -> bool,
 ) -> Vec<Slice> {
     let others = log
         .bystanders
         .iter()
         .filter(|thread| thread.kind <= BystanderKind::Thread && !holds(pool, thread));
-    let others = Vec::from_iter(others.map(|thread| (thread, holds(tickers, thread))));
+    let others = Vec::from_iter(others.map(|thread| (thread, may_hold_up(thread))));
     let mut to = seconds(log.measured_from);
     let slice = |intervals: &[Interval]| {
         let sum = Interval::sum(intervals);
@@ -71,22 +77,37 @@ pub(super) fn slices(
             };
             work(threads).map(part).sum()
         };
-        let unmeasured = others.iter().map(|&(thread, is_ticker)| match is_ticker {
-            true => within(&[thread], |work| work.cpu),
-            false => within(&[thread], |work| work.cpu + work.waiting),
+        let unmeasured = others.iter().map(|&(thread, may_hold_up)| match may_hold_up {
+            true => within(&[thread], |work| work.cpu + work.waiting),
+            false => within(&[thread], |work| work.cpu),
         });
         let measured = sum.threads.values().map(|usage| usage.time.cpu_seconds);
-        let cpu = within(pool, |work| work.cpu);
+        let (cpu, waiting) = (within(pool, |work| work.cpu), within(pool, |work| work.waiting));
         Slice {
             length: sum.seconds(),
             cpu,
             demand: cpu + within(pool, |work| work.runnable),
-            waiting: within(pool, |work| work.waiting),
+            waiting,
+            children: sum.machine.children_seconds.min(waiting),
             all_cpu: (sum.machine.cpu_seconds + sum.machine.children_seconds).max(cpu),
             busiest: measured.chain(unmeasured).fold(0.0, f64::max).min(sum.seconds()),
         }
     };
     intervals.chunks(intervals.len().div_ceil(SLICES).max(1)).map(slice).collect()
+}
+
+/// The mean, for threads that each compute and wait by turns in the ratio of `on` to `off`. Some
+/// want a core at the same moment well before the cores are full: this is the finite-source queue.
+fn cores_in_use(threads: usize, cores: usize, on: f64, off: f64) -> f64 {
+    // `odds` are those that exactly so many want a core, given that no more do.
+    let (mut odds, mut in_use) = (1.0, 0.0);
+    for wanting in 1..=threads {
+        let running = wanting.min(cores) as f64;
+        let weight = odds * (threads - wanting + 1) as f64 * on / running;
+        odds = weight / (weight + off.max(0.0)).max(f64::MIN_POSITIVE);
+        in_use += odds * (running - in_use);
+    }
+    in_use.max(f64::MIN_POSITIVE)
 }
 
 impl Slice {
@@ -103,10 +124,9 @@ impl Slice {
             true => active / recorded,
             false => (active - (recorded - 1.0)).max(0.0),
         };
-        let evenly = f64::max(
-            self.cpu / threads.min(cores) as f64,
-            (self.cpu + self.waiting) / threads as f64,
-        );
+        let on_cores = (self.cpu + self.children).max(INSTANT);
+        let evenly =
+            on_cores / cores_in_use(threads, cores, on_cores, self.waiting - self.children);
         let shared = all_busy * recorded / active.max(INSTANT);
         let own = (1.0 - all_busy) * self.length + shared * evenly;
         own.max(evenly).max(self.all_cpu / cores as f64).max(self.busiest)
@@ -156,5 +176,20 @@ impl Pool {
     /// The CPU time of the whole program.
     pub fn all_cpu(&self) -> f64 {
         self.slices.iter().map(|slice| slice.all_cpu).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::cores_in_use;
+
+    #[test]
+    fn threads_queue_for_cores_only_if_they_outnumber_them() {
+        // With three threads and two cores, 0 to 3 want one with the weights 1, 3, 3 and 1.5.
+        for (threads, off, expected) in
+            [(2, 3.0, 0.5), (3, 1.0, 12.0 / 8.5), (1, 0.0, 1.0), (8, 0.0, 2.0), (4_096, 9.0, 2.0)]
+        {
+            assert!((cores_in_use(threads, 2, 1.0, off) - expected).abs() < 1e-9, "{threads}");
+        }
     }
 }
