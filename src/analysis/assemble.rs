@@ -179,8 +179,9 @@ pub(super) fn show_whole_run(
         advice.bottleneck = then.bottleneck.clone();
     }
     let grows_with_workers = run.replay.keepers().iter().filter(|keeper| {
-        !advice.workers.is_empty()
-            && run.replay.in_flight(&advice.scenario(), keeper) > keeper.limit.most
+        let grows = |changes: &Scenario| run.replay.in_flight(changes, keeper) > keeper.limit.most;
+        (!advice.workers.is_empty() && grows(&advice.scenario()))
+            || (keeper.one_for_each.is_some() && grows(&report.scenario))
     });
     let sentences =
         grows_with_workers.map(|keeper| wording::whole_run::grows_with_workers(keeper, run.replay));

@@ -117,12 +117,14 @@ fn outlook(
             Limit::Timer { stage } => {
                 Bottleneck::new(BottleneckKind::Timer, stage.map_or("", name))
             }
-            Limit::Item { stage, seconds } => (replay.waits_for_locks(stage)
-                >= AT_A_LOCK * seconds)
-                .then(|| Some(steady()?.1))
-                .flatten()
-                .filter(|limit| limit.kind == BottleneckKind::Lock)
-                .unwrap_or_else(|| Bottleneck::new(BottleneckKind::Item, name(stage))),
+            Limit::Item { stage, seconds }
+                if replay.waits_for_locks(stage) >= AT_A_LOCK * seconds
+                    && let Some((_, limit)) = steady()
+                    && limit.kind == BottleneckKind::Lock =>
+            {
+                limit
+            }
+            Limit::Item { stage, .. } => Bottleneck::new(BottleneckKind::Item, name(stage)),
             _ if let Some(limit) = steady().map(|steady| steady.1).filter(is_kept) => limit,
             _ if estimate.cores_are_full => Bottleneck::new(BottleneckKind::Cores, "cores"),
             Limit::Stage(stage) => {

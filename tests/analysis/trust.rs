@@ -263,6 +263,47 @@ fn a_window_of_its_own_is_named_and_no_buffer_is_blamed() {
     );
 }
 
+/// `main` gives each of three workers a job of 10 ms, and the next as a result returns. A worker
+/// also sends so many `reports` as it begins a job.
+fn one_job_for_each_worker(reports: u32) -> Recording {
+    let began = |job: u32| 10.01 * f64::from(job / 3) + 0.1 * f64::from(job % 3) + 0.005;
+    let mut main = logged::thread("main", 0.0);
+    for job in 0..123 {
+        if job >= 3 {
+            main.takes("messages", began(job - 3) + 10.001);
+        }
+        if job < 120 {
+            main.sends("jobs");
+        }
+        let begun = if job == 2 { 0..3 } else { job..if job > 2 { 120.min(job + 1) } else { 0 } };
+        main.each(begun, |t, job| t.each(0..reports, |t, _| t.takes("messages", began(job))));
+    }
+    let worker = |run: Run, w: u32| {
+        let mut worker = logged::thread(format!("work-{w}"), 0.0);
+        for job in (w..120).step_by(3) {
+            worker.takes("jobs", began(job)).each(0..reports, |t, _| t.sends("messages"));
+            worker.sleeps(10.0).sends("messages");
+        }
+        run.with(worker.finds_closed("jobs", 400.65))
+    };
+    (0..3).fold(Run::lasting(400.7).with(&mut main), worker).recording()
+}
+
+#[test]
+fn a_window_of_one_job_for_each_worker_follows_the_workers_whatever_else_they_send() {
+    for reports in [0, 1, 3] {
+        let recording = one_job_for_each_worker(reports);
+        for workers in [1, 12] {
+            let report = recording.predict(&Scenario::new().workers("work", workers)).unwrap();
+            assert_close(report.wall.unwrap().predicted, 1.2 / workers as f64, 0.03);
+            let says_so = |step: &String| step.contains("one for each worker of `work`");
+            assert_eq!(report.advice.next_steps.iter().any(says_so), workers > 3, "{report}");
+        }
+        let report = recording.report();
+        assert_eq!(report.advice.workers["work"], 12, "{report}");
+    }
+}
+
 #[test]
 fn no_workers_are_advised_that_only_queue_for_a_lock() {
     let worker = thread("work-1").takes("jobs", 250.0, 0.0).takes("lock", 250.0, 0.0);

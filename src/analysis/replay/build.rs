@@ -11,7 +11,7 @@ use super::in_flight::{self, Keeper};
 use super::offers::Offerings;
 use super::run::Run;
 use super::{gates, open_ends};
-use crate::analysis::calibrate::{Calibration, InFlight, Role, Stretch, handoff_costs, throttle};
+use crate::analysis::calibrate::{Calibration, Role, Stretch, handoff_costs, throttle};
 use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
 use crate::model::sim::{Machine, Throttle};
 use crate::recording::Side;
@@ -37,8 +37,11 @@ pub(crate) struct Changes {
 }
 
 impl Changes {
-    pub fn in_flight(&self, limit: &InFlight) -> usize {
-        limit.with(|link| *self.capacities.get(&link)?) * (1 + usize::from(self.more_in_flight))
+    pub fn in_flight(&self, keeper: &Keeper) -> usize {
+        let workers = keeper.one_for_each.and_then(|farm| self.workers.get(&farm).copied());
+        let most =
+            workers.unwrap_or_else(|| keeper.limit.with(|link| *self.capacities.get(&link)?));
+        most * (1 + usize::from(self.more_in_flight))
     }
 }
 
@@ -198,7 +201,7 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
         // More items under way come with the places for them.
         let link = layout.link_of[c];
         let sized = study.keepers.iter().find(|keeper| keeper.limit.is_sized_by(link));
-        let needed = sized.map_or(0, |keeper| changes.in_flight(&keeper.limit));
+        let needed = sized.map_or(0, |keeper| changes.in_flight(keeper));
         let capacity =
             capacity.map(|places| if changes.more_in_flight { places.max(needed) } else { places });
         let is_read = !channel.folded && channel.ends.receive.items > 0 && !channel.partial;
@@ -329,9 +332,9 @@ impl Builder<'_> {
     fn script(&mut self, t: usize, style: &Style) -> Crew {
         let thread = &self.study.run.threads[t];
         let mut opening = self.acts(t, 0..thread.ops.len(), style, thread.start);
-        if let Some(Keeper { limit, .. }) = self.study.keepers.iter().find(|k| k.thread == t) {
-            let most = self.changes.in_flight(limit);
-            opening = in_flight::resize(opening, self.study.run.thinning.len(), limit.most, most);
+        if let Some(keeper) = self.study.keepers.iter().find(|k| k.thread == t) {
+            let (from, to) = (keeper.limit.most, self.changes.in_flight(keeper));
+            opening = in_flight::resize(opening, self.study.run.thinning.len(), from, to);
         }
         Crew { members: vec![Member { opening, closing: Vec::new() }], ..Crew::default() }
     }

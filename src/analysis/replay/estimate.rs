@@ -10,7 +10,8 @@ use super::path::{self, Limit, Path};
 use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
 use super::{
-    batches, bystanders, carrying, crews, drains, gates, habits, making, offers, order, read,
+    batches, bystanders, carrying, crews, drains, gates, habits, making, offers, order, progress,
+    read,
 };
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Lack, Sample, WAKE};
@@ -103,6 +104,7 @@ impl<'a> Replay<'a> {
         let mut run = read::run(calibration, log, &offerings);
         drains::find(&mut run);
         habits::find(&mut run);
+        progress::find(&mut run);
         bystanders::place(&mut run, calibration, log);
         let alone = Vec::from_iter((0..run.threads.len()).map(|t| t..t + 1));
         let trace = trace::recorded(&run, &gates::find(&run, &alone));
@@ -132,7 +134,7 @@ impl<'a> Replay<'a> {
             may_batch: None,
         };
         let facts = crews::facts(&run, &generations);
-        let keepers = in_flight::find(&run, calibration);
+        let keepers = in_flight::find(&run, calibration, &facts);
         let mut replay = Self {
             calibration,
             has_log: !log.overflowed,
@@ -249,7 +251,7 @@ impl<'a> Replay<'a> {
         // A replay that was too slow got its waits wrong. The work on the cores stays as it was.
         let cores = changes.cores.unwrap_or(self.calibration.process.host.cores);
         let least = outside + (self.work - outside).max(0.0) / cores as f64;
-        let changed = if least <= raw { changed.max(least.min(observed)) } else { changed };
+        let changed = changed.max(least.min(observed).min(raw));
         // What more threads cost each other at a channel is not in the log, so they gain nothing.
         let only_workers = Changes { workers: changes.workers.clone(), ..Changes::default() };
         let is_contended = *changes == only_workers && self.tiny_items().is_some();
@@ -299,7 +301,7 @@ impl<'a> Replay<'a> {
     /// How many items `keeper` has under way in `scenario`.
     pub fn in_flight(&self, scenario: &Scenario, keeper: &Keeper) -> usize {
         let changes = self.changes(scenario).ok().flatten();
-        changes.map_or(keeper.limit.most, |changes| changes.in_flight(&keeper.limit))
+        changes.map_or(keeper.limit.most, |changes| changes.in_flight(keeper))
     }
 
     /// `None` if the replay cannot tell.

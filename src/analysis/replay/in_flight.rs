@@ -2,9 +2,11 @@
 //!
 //! Such a thread turns to receiving with the same number under way each time, and sends again
 //! before all are back. A number of one to two times a channel's capacity is taken to follow that
-//! capacity.
+//! capacity, and else one that equals a stage's workers to follow those.
 
-use super::run::{Run, commonest};
+use std::collections::BTreeMap;
+
+use super::run::{Op, Run, StageFacts, commonest};
 use crate::analysis::calibrate::{Calibration, InFlight};
 use crate::model::sim::replay::Act;
 use crate::recording::Side;
@@ -21,42 +23,48 @@ pub(crate) struct Keeper {
     /// The link on which the results come back.
     pub reply: usize,
     pub limit: InFlight,
+    /// The stage that has as many workers as it keeps items under way.
+    pub one_for_each: Option<usize>,
 }
 
-/// Such a thread turns to receiving with the same number under way each time. Unlike one that
-/// works in rounds, it sends again before all are back.
-pub(super) fn find(run: &Run, calibration: &Calibration<'_>) -> Vec<Keeper> {
-    let layout = &calibration.layout;
+/// How many items a thread with these operations keeps under way, if that is a set number. Unlike
+/// one that works in rounds, it sends again before all are back.
+pub(super) fn window<'a>(ops: impl Iterator<Item = &'a Op>) -> Option<usize> {
+    let (mut under_way, mut last) = (0_i64, Side::Receive);
+    let (mut peaks, mut lows) = (Vec::new(), Vec::new());
+    for side in ops.filter(|op| op.event.passed_item()).flat_map(|op| op.event.side()) {
+        match (last, side) {
+            (Side::Send, Side::Receive) => peaks.push(under_way),
+            (Side::Receive, Side::Send) => lows.push(under_way),
+            _ => {}
+        }
+        (under_way, last) = (under_way + if side == Side::Send { 1 } else { -1 }, side);
+    }
+    let (most, share) = commonest(peaks.iter().copied())?;
+    let overlaps = 2 * lows.iter().filter(|&&low| low > 0).count() > lows.len();
+    (peaks.len() >= LEAST_TURNS && share >= MOSTLY && most > 1 && overlaps).then_some(most as usize)
+}
+
+pub(super) fn find(
+    run: &Run,
+    calibration: &Calibration<'_>,
+    facts: &BTreeMap<usize, StageFacts>,
+) -> Vec<Keeper> {
+    let Calibration { layout, shape, .. } = calibration;
     let keeper = |t: usize| {
         let thread = &run.threads[t];
-        let (mut under_way, mut last) = (0_i64, Side::Receive);
-        let (mut peaks, mut lows) = (Vec::new(), Vec::new());
-        for side in
-            thread.ops.iter().filter(|op| op.event.passed_item()).flat_map(|op| op.event.side())
-        {
-            match (last, side) {
-                (Side::Send, Side::Receive) => peaks.push(under_way),
-                (Side::Receive, Side::Send) => lows.push(under_way),
-                _ => {}
-            }
-            (under_way, last) = (under_way + if side == Side::Send { 1 } else { -1 }, side);
+        let (stage, most) = (thread.stage?, window(thread.ops.iter())?);
+        if shape.loops.iter().any(|round| round.primed && round.head == stage) {
+            return None;
         }
-        let (most, share) = commonest(peaks.iter().copied())?;
-        let overlaps = 2 * lows.iter().filter(|&&low| low > 0).count() > lows.len();
         let link = |side: Side| thread.channels(side).first().map(|used| layout.link_of[used.0]);
-        let links = Side::BOTH.into_iter().filter_map(link);
-        let is_recycling = calibration
-            .shape
-            .loops
-            .iter()
-            .any(|round| round.primed && Some(round.head) == thread.stage);
-        (peaks.len() >= LEAST_TURNS && share >= MOSTLY && most > 1 && overlaps && !is_recycling)
-            .then_some(Keeper {
-                thread: t,
-                stage: thread.stage?,
-                reply: link(Side::Receive)?,
-                limit: InFlight::new(most as usize, links, layout),
-            })
+        let (request, reply) = (link(Side::Send)?, link(Side::Receive)?);
+        let limit = InFlight::new(most, [request, reply], layout);
+        let takers = Vec::from_iter(layout.links[request].users.receive.keys().copied());
+        let has_as_many = |farm: &usize| facts.get(farm).is_some_and(|farm| farm.workers == most);
+        let is_plain = takers.len() == 1 && limit.sized_by.is_empty();
+        let one_for_each = takers.into_iter().find(|farm| is_plain && has_as_many(farm));
+        Some(Keeper { thread: t, stage, reply, limit, one_for_each })
     };
     // Thinned items are no longer as many as were under way.
     (0..run.threads.len()).filter(|_| run.scale <= 1.0).filter_map(keeper).collect()

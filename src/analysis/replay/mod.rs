@@ -1,11 +1,11 @@
 //! The replay tier: the run's own events, played again with other workers, places or cores.
 //!
 //! `read` turns the log into each thread's operations, with the help of `sleeps` and `expand`.
-//! `drains`, `habits`, `arrivals`, `order`, `in_flight` and `bystanders` find the rules behind them.
-//! For each question, `crews`, `gates`, `batches`, `open_ends`, `pool` and `build` make a program
-//! of that, and `estimate` plays it. `trace` and `path` say what a run, recorded or played, was
-//! waiting for, and `flow` what became of its items, which `follow` tracks by the rules of
-//! `carrying`. `offers` tells dropping from trying again.
+//! `drains`, `habits`, `arrivals`, `order`, `progress`, `in_flight` and `bystanders` find the rules
+//! behind them. For each question, `crews`, `gates`, `batches`, `open_ends`, `pool` and `build`
+//! make a program of that, and `estimate` plays it. `trace` and `path` say what a run, recorded or
+//! played, was waiting for, and `flow` what became of its items, which `follow` tracks by the rules
+//! of `carrying`. `offers` tells dropping from trying again.
 
 mod acts;
 mod arrivals;
@@ -28,6 +28,7 @@ mod open_ends;
 mod order;
 mod path;
 mod pool;
+mod progress;
 mod read;
 mod readers;
 mod run;

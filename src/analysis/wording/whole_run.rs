@@ -171,10 +171,16 @@ pub(crate) fn changes(steps: &[(Step, f64)]) -> Vec<Change> {
 }
 
 pub(crate) fn grows_with_workers(keeper: &Keeper, replay: &Replay<'_>) -> String {
-    format!(
-        "The capacity has to grow with the workers: `{}` keeps at most {} under way, which is taken \
-         to come from it.",
-        replay.calibration.layout.stages[keeper.stage].name,
-        plural(keeper.limit.most, "item"),
-    )
+    let name = |stage: usize| &replay.calibration.layout.stages[stage].name;
+    let (stage, items) = (name(keeper.stage), plural(keeper.limit.most, "item"));
+    match keeper.one_for_each.map(name) {
+        Some(farm) => format!(
+            "`{stage}` keeps {items} under way, one for each worker of `{farm}`. That number has to \
+             grow with the workers, and is taken to."
+        ),
+        None => format!(
+            "The capacity has to grow with the workers: `{stage}` keeps at most {items} under way, \
+             which is taken to come from it."
+        ),
+    }
 }
