@@ -43,9 +43,13 @@ pub(super) fn show_costs(report: &mut Report, costs: &Costs<'_>) {
         rests_on: memory,
     });
     report.latency = times(&asked).map_or(report.latency, |times| times.mean);
+    // No sentence qualifies the advice's figure, so it is left out where it would be a guess.
+    let is_guess = |basis: &Basis| matches!(basis, Basis::UnknownItem(_));
+    let is_sure = report.advice.scenario() == Scenario::new()
+        || !costs.basis(advised.as_ref()).memory.iter().any(is_guess);
     let advice = &mut report.advice;
-    (advice.delay, advice.loss, advice.memory) =
-        (times(&advised), advised.as_ref().and_then(|cost| cost.loss), peak(&advised));
+    (advice.delay, advice.loss) = (times(&advised), advised.as_ref().and_then(|cost| cost.loss));
+    advice.memory = peak(&advised).filter(|_| is_sure);
     for channel in &mut report.channels {
         let link = layout.links.iter().position(|link| link.channel.name == channel.name);
         channel.item_memory = link.and_then(|link| costs.item_memory(link));

@@ -6,6 +6,8 @@ use stagewise::Recording;
 use stagewise::advice::Scenario;
 use stagewise::report::{BottleneckKind, WarningKind};
 
+use super::assert_close;
+
 fn saved(name: &str) -> Recording {
     let path = format!("{}/tests/data/{name}.json.gz", env!("CARGO_MANIFEST_DIR"));
     let mut json = Vec::new();
@@ -70,4 +72,33 @@ fn a_pool_without_channels_that_waits_for_its_children_gets_more_threads_than_co
     let report = saved("each").report();
     assert_eq!(report.advice.workers["rayon-core"], 8, "{report}");
     assert!(report.stages[0].time.off_core > 0.9, "{report}");
+}
+
+#[test]
+fn child_processes_queue_for_the_cores_before_those_are_full() {
+    let wall = saved("each").predict(&Scenario::new().workers("rayon-core", 8)).unwrap().wall;
+    // The program took 0.37 s so.
+    assert_close(wall.unwrap().predicted, 0.37, 0.1);
+}
+
+#[test]
+fn jobs_that_are_handed_out_as_results_return_gain_from_more_workers() {
+    let recording = saved("hurl");
+    // The program's own times.
+    for (workers, seconds) in [(4, 0.44), (8, 0.23)] {
+        let report = recording.predict(&Scenario::new().workers("Worker", workers)).unwrap();
+        assert_close(report.wall.unwrap().predicted, seconds, 0.05);
+    }
+    let report = recording.report();
+    assert_eq!(report.advice.workers["Worker"], 8, "{report}");
+    assert_eq!(report.delay.unwrap().observed.parts[0].name, "Worker");
+}
+
+#[test]
+fn memory_that_the_run_does_not_show_is_not_stated() {
+    let report = saved("fd").report();
+    assert!(!report.advice.capacities.is_empty() && report.advice.memory.is_none(), "{report}");
+    let report = saved("crabz").report();
+    let replies = report.channels.iter().find(|channel| channel.name.ends_with("lib.rs:301"));
+    assert_eq!(replies.unwrap().item_memory, None, "{report}");
 }

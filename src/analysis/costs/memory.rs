@@ -76,7 +76,9 @@ impl Fit {
             let between = NEARLY_EMPTY * top..(1.0 - NEARLY_EMPTY) * top;
             let on_the_way =
                 series[&link].iter().filter(|&length| between.contains(length)).count();
-            let is_large = bytes * top > NOISE && line.error < GOOD_FIT * bytes * top;
+            // The few items in short-lived channels follow the work, as all other memory does.
+            let is_large =
+                bytes * top > NOISE && line.error < GOOD_FIT * bytes * top && !channel(link).folded;
             // So many items that memory would have shown them, had they owned anything to speak of.
             let is_small = (bytes * top).max(line.error) <= NOISE && NOISE / top < SMALL_ITEM;
             heaps[link] = Heap {
