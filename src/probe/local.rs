@@ -11,6 +11,7 @@ use super::lane::{Lane, Timetable};
 use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
+use super::poll::Poll;
 use super::sampling::{Sampling, threads};
 use super::turn::Turn;
 use super::worker::{Counters, Port, Sample, Worker};
@@ -46,14 +47,6 @@ struct WaitSample {
     sleeps: u64,
     cpu: u64,
     runnable: Option<u64>,
-}
-
-/// A run of misses at one port with no item passed in between.
-struct Poll {
-    port: Arc<Port>,
-    began: u64,
-    cpu: Option<u64>,
-    misses: u64,
 }
 
 thread_local!(static LOCAL: RefCell<Local> = RefCell::new(Local::new()));
@@ -141,26 +134,6 @@ impl Local {
     }
 }
 
-impl Poll {
-    fn is_repeated(&self) -> bool {
-        self.misses > 1
-    }
-
-    fn miss_again(&mut self) {
-        /// Misses between updates of the CPU time, so that an endless poll shows it too.
-        const STRIDE: u64 = 64;
-        self.misses += 1;
-        self.port.retries.add(if self.misses == 2 { 2 } else { 1 });
-        self.port.clock.start(self.began);
-        if self.cpu.is_none() || self.misses.is_multiple_of(STRIDE) {
-            let before = std::mem::replace(&mut self.cpu, os::cpu_time().or(Some(0)));
-            self.port
-                .poll_cpu
-                .add(self.cpu.zip(before).map_or(0, |(now, before)| now.saturating_sub(before)));
-        }
-    }
-}
-
 /// Gives the counters if the operation may take the hot path after all: a thread that uses more
 /// ends than its cache has slots finds the others here.
 #[cold]
@@ -191,9 +164,12 @@ fn begin_measured(end: &End) {
         };
         let time = end.is_stamping().then(now);
         local.sampling.due = local.sampling.operations.is_due(time);
-        // A sample stays due until a poll ends, which must not give every try an entry.
-        let is_spinning = local.poll.as_ref().is_some_and(Poll::is_repeated);
-        local.writer.begin(Some(place.worker), local.sampling.due && !is_spinning);
+        match &local.poll {
+            Some(poll) if poll.is_spinning => {}
+            // A sample stays due until a poll ends, which must not give every try an entry.
+            Some(poll) if poll.is_repeated() => local.writer.begin(Some(place.worker), false),
+            _ => local.writer.begin(Some(place.worker), local.sampling.due),
+        }
         let first = &end.lane.first_after_wait[end.side];
         if time.is_some() && first.load(Relaxed) == 0 {
             first.store(now(), Relaxed);
@@ -213,11 +189,15 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
         end.stamp(now(), CACHE.with(|cache| cache.ends.get()));
     }
     let counted = with_local(|local| {
-        if local.poll.is_some() && outcome != Outcome::Missed {
-            if local.sampling.due && local.poll.as_ref().is_some_and(Poll::is_repeated) {
+        if let Some(poll) = local.poll.as_ref().filter(|_| outcome != Outcome::Missed) {
+            let port = local.members.place(end)?.port.clone();
+            let is_answer = Arc::ptr_eq(&poll.port, &port)
+                && matches!(outcome, Outcome::PassedOptional | Outcome::Closed);
+            if poll.is_spinning && is_answer {
+                local.writer.spun(port.channel as u32, poll.began);
+            } else if poll.is_spinning || (poll.is_repeated() && local.sampling.due) {
                 local.writer.begin_late();
             }
-            let port = local.members.place(end)?.port.clone();
             local.end_poll(Some(&port).filter(|_| outcome == Outcome::PassedOptional));
         }
         let Place { worker, port, receives } = local.members.place(end)?;
@@ -235,11 +215,14 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
             Some(poll) if Arc::ptr_eq(&poll.port, port) => poll.miss_again(),
             None if may_poll => {
                 let cpu = local.polls.then(os::cpu_time).flatten();
-                local.poll = Some(Poll { port: port.clone(), began: now(), cpu, misses: 1 });
+                local.poll = Some(Poll::new(port.clone(), cpu));
             }
             _ => {}
         }
-        local.writer.finish(event(end.side, outcome), port.channel as u32);
+        match &local.poll {
+            Some(poll) if poll.is_spinning => local.writer.skip(),
+            _ => local.writer.finish(event(end.side, outcome), port.channel as u32),
+        }
         local.sampling.end_operation(worker, local.poll.is_none());
         local.turn.iter_mut().for_each(Turn::note_finish);
         Some(())

@@ -31,6 +31,7 @@ mod own_threads;
 mod pace;
 #[cfg(feature = "__swap")]
 mod pauses;
+mod poll;
 mod registry;
 mod rehearsal;
 mod resident;

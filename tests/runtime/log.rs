@@ -50,18 +50,19 @@ fn every_item_is_in_the_log_once_however_fast_it_passed() {
 }
 
 #[test]
-fn a_spinning_poll_gets_entries_by_the_time_and_not_by_the_try() {
+#[cfg(target_os = "linux")]
+fn a_spinning_poll_is_one_wait_and_no_entry_for_each_try() {
     let advisor = Advisor::new();
     let (sender, receiver) = advisor.unbounded("items");
     (0..3_000).for_each(|_| assert!(receiver.try_recv().is_err()));
-    sender.send(()).unwrap();
+    thread::spawn(move || sender.send(()).unwrap()).join().unwrap();
     receiver.try_recv().unwrap();
     let log = log_of(&advisor.finish());
-    // A burst is free. After it, each 50 us pay for an entry and the one that follows a miss.
-    let tries = Vec::from_iter(list(&log["threads"][0]["entries"]).filter(|entry| entry[3] == "e"));
-    let nanos = tries.iter().skip(1).map(|e| e[0].as_u64().unwrap() + e[2].as_u64().unwrap());
-    let paid_for = 3 * nanos.sum::<u64>() / 50_000;
-    assert!((3..600 + paid_for).contains(&(tries.len() as u64)), "{}, {paid_for}", tries.len());
+    let entries = || list(&log["threads"]).flat_map(|thread| list(&thread["entries"]));
+    assert!((3..500).contains(&entries().filter(|entry| entry[3] == "e").count()), "{log}");
+    // The second bit of its flags says that it waited.
+    let receive = entries().find(|entry| entry[3] == "R").unwrap();
+    assert_eq!(receive[5].as_u64().unwrap() & 2, 2, "{log}");
 }
 
 #[test]

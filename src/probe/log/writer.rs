@@ -84,6 +84,19 @@ impl Writer {
         self.pending = self.pending.or_else(|| self.end_gap());
     }
 
+    /// The operation that has just ended gets no entry.
+    pub fn skip(&mut self) {
+        (self.pending, self.after_miss) = (None, false);
+    }
+
+    /// The receive that has just ended was tried without a break since `began`, which is one wait.
+    pub fn spun(&mut self, channel: u32, began: u64) {
+        let ended = now();
+        let waited = Some((Event::Starved, channel, ended));
+        self.pending = (self.credit > 0 || ended.saturating_sub(began) >= TURNING)
+            .then_some(Pending { began, cpu: None, waited, after: None });
+    }
+
     fn is_for(&self, worker: &Arc<Worker>) -> bool {
         self.worker.as_ref().is_some_and(|own| Arc::ptr_eq(own, worker))
     }
