@@ -5,12 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from real_inputs import (
+    FETCH,
     WRITTEN,
     addresses,
     archive,
     docs,
     frames,
+    link_checks,
     listing,
+    lua,
     pages,
     pictures,
     poster,
@@ -19,7 +22,6 @@ from real_inputs import (
 )
 
 BOOKS = ("std", "src", "alloc", "book", "rust-by-example")
-FETCH = ["curl", "--silent", "--noproxy", "*"]
 
 
 @dataclass
@@ -79,12 +81,20 @@ PROGRAMS = [
     Program("each", "0.2.0", "each", stage="rayon-core", recorded=2, predicted=(4, 8),
             args=lambda: ["--format", "csv", "--max-procs", "{n}", "--", *FETCH, "{{address}}"],
             stdin=lambda: listing("addresses.csv", ["address", *addresses(32)])),
-    Program("hurl", "8.0.1", "hurl", stage="Worker", recorded=2, predicted=(4, 8), is_unseen=True,
+    Program("hurl", "8.0.1", "hurl", stage="Worker", recorded=2, predicted=(4, 8),
             args=lambda: ["--noproxy", "*", "--parallel", "--jobs", "{n}", *requests(40)]),
-    Program("amber", "0.6.1", "ambs", stage="matcher", recorded=2, predicted=(1, 8), is_unseen=True,
+    Program("amber", "0.6.1", "ambs", stage="matcher", recorded=2, predicted=(1, 8),
             args=lambda: ["--no-color", "--no-skip-gitignore", "--no-parent-ignore",
                           "--max-threads", "{n}", "unsafe fn", docs("std")]),
     Program("cw", "0.7.0", "cw", stage="crossbeam-utils", recorded=2, predicted=(1, 8),
-            is_unseen=True,
             args=lambda: ["--words", "--threads", "{n}", "--files-from", pages("core")]),
+    Program("precious", "1.0.0", "precious", stage="rayon-core", recorded=2, predicted=(4, 8),
+            is_unseen=True,
+            args=lambda: ["--jobs", "{n}", "--config", link_checks(32), "lint", "--all"]),
+    Program("stylua", "2.6.0", "stylua", stage="thread@lib.rs:739", recorded=2, predicted=(4, 8),
+            features=("--no-default-features",), is_unseen=True,
+            args=lambda: ["--num-threads", "{n}", "--check", "--output-format", "summary", lua()]),
+    Program("erdtree", "3.1.2", "erd", stage="ignore", is_unseen=True,
+            args=lambda: ["--threads", "{n}", "--no-progress", "--no-config", "--no-ignore",
+                          "--level", "1", "--sort", "name", docs()]),
 ]  # fmt: skip

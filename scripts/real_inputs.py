@@ -1,5 +1,6 @@
 """What the published programs of `real_programs.py` work on."""
 
+import json
 import shutil
 import struct
 import subprocess
@@ -21,6 +22,7 @@ SYSROOT = Path(subprocess.check_output(["rustc", "--print", "sysroot"], text=Tru
 DOCS = SYSROOT / "share/doc/rust/html"
 # The server takes so many seconds for a request, as one on another continent does.
 LATENCY = 0.04
+FETCH = ["curl", "--silent", "--noproxy", "*"]
 
 
 def docs(part: str = "") -> str:
@@ -31,6 +33,7 @@ def docs(part: str = "") -> str:
 
 def listing(name: str, lines: list[str]) -> str:
     path = SCRATCH / name
+    path.parent.mkdir(exist_ok=True)
     path.write_text("".join(f"{line}\n" for line in lines))
     return str(path)
 
@@ -126,3 +129,22 @@ def requests(count: int) -> list[str]:
         listing(f"request-{number}.hurl", [f"GET {address}", "HTTP 200"])
         for number, address in enumerate(addresses(count))
     ]
+
+
+@cache
+def link_checks(count: int) -> str:
+    """For precious, the settings of a project in which each file names a page to fetch."""
+    for number, address in enumerate(addresses(count)):
+        listing(f"links/{number}.link", [f"url = {address}"])
+    settings = ["[commands.fetch]", 'type = "lint"', 'include = "*.link"', "ok-exit-codes = 0"]
+    return listing("links/precious.toml", [*settings, f"cmd = {json.dumps([*FETCH, '--config'])}"])
+
+
+@cache
+def lua() -> str:
+    """A folder of modules of many sizes, formatted as stylua wants them."""
+    function = "function M.f{0}(a, b)\n\tif a > {0} then\n\t\treturn {{ a, b * {0} }}\n\tend\nend"
+    for module in range(120):
+        functions = map(function.format, range(20 + module * 37 % 160))
+        listing(f"lua/{module}.lua", ["local M = {}", *functions, "return M"])
+    return str(SCRATCH / "lua")
