@@ -41,7 +41,8 @@ def make_suite(package: str, version: str, ours: str) -> Path:
     features = "".join(f"{name} = []\n" for name in needed["features"] if name != "default")
     (suite / "Cargo.toml").write_text(
         f'[package]\nname = "{suite.name}"\nedition = "{needed["package"]["edition"]}"\n'
-        '[workspace]\n[profile.dev]\ndebug = false\n[profile.dev.package."*"]\nopt-level = 1\n'
+        '[workspace]\n[profile.dev]\ndebug = false\nlto = "off"\n'
+        '[profile.dev.package."*"]\nopt-level = 1\n'
         '[lints.rust]\nwarnings = "allow"\n'
         f"[features]\ndefault = {json.dumps(needed['features']['default'])}\n{features}"
         + "".join(

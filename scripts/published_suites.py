@@ -30,7 +30,8 @@ def test_programs(source: Path) -> list[str]:
 
 
 def main() -> None:
-    cargo("build", "--quiet", "--workspace", "--features=cli", cwd=ROOT)
+    # This makes the commands too, and shares its build with the tests.
+    cargo("test", "--quiet", "--no-run", "--workspace", "--features=cli", cwd=ROOT)
     for package, version in PACKAGES.items():
         source = copy_package(package, version, SCRATCH)
         recordings = SCRATCH / "recordings"
