@@ -91,7 +91,7 @@ PROGRAMS = [
     Program("precious", "1.0.0", "precious", stage="rayon-core", recorded=2, predicted=(4, 8),
             is_unseen=True,
             args=lambda: ["--jobs", "{n}", "--config", link_checks(32), "lint", "--all"]),
-    Program("stylua", "2.6.0", "stylua", stage="thread@lib.rs:739", recorded=2, predicted=(4, 8),
+    Program("stylua", "2.6.0", "stylua", stage="threadpool", recorded=2, predicted=(4, 8),
             features=("--no-default-features",), is_unseen=True,
             args=lambda: ["--num-threads", "{n}", "--check", "--output-format", "summary", lua()]),
     Program("erdtree", "3.1.2", "erd", stage="ignore", is_unseen=True,

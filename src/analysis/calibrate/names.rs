@@ -80,12 +80,19 @@ pub(crate) fn of(stages: &[Clues<'_>]) -> Vec<Name> {
     let mut claims: BTreeMap<&str, usize> = BTreeMap::new();
     candidates.iter().flatten().for_each(|name| *claims.entry(name).or_default() += 1);
     let taken = BTreeSet::from_iter(plain.iter().map(String::as_str));
+    // Stages that nothing tells apart share their best name, with numbers.
+    let mut shared: BTreeMap<String, usize> = BTreeMap::new();
     let name = |((clues, plain), candidates): ((&Clues<'_>, &String), &Vec<String>)| {
-        let is_own = |name: &&String| {
-            *name == plain || (claims[name.as_str()] == 1 && !taken.contains(name.as_str()))
+        let is_free = |name: &String| !taken.contains(name.as_str());
+        let is_own = |name: &&String| *name == plain || (claims[&***name] == 1 && is_free(name));
+        let numbered = || {
+            let best = candidates.first().filter(|best| is_free(best))?;
+            let uses = shared.entry(best.clone()).and_modify(|uses| *uses += 1).or_insert(1);
+            Some(if *uses == 1 { best.clone() } else { format!("{best}#{uses}") }).filter(is_free)
         };
+        let shown = candidates.iter().find(is_own).cloned().or_else(numbered);
         Name {
-            shown: candidates.iter().find(is_own).unwrap_or(plain).clone(),
+            shown: shown.unwrap_or_else(|| plain.clone()),
             plain: plain.clone(),
             package: clues.package().map(str::to_owned),
         }
@@ -220,5 +227,20 @@ mod tests {
         );
         let packages = Vec::from_iter(names.iter().filter_map(|name| name.package.as_deref()));
         assert_eq!(packages, ["gzp"]);
+    }
+
+    #[test]
+    fn stages_that_one_line_of_a_dependency_starts_keep_its_name() {
+        let results = Channel { item_type: Some("app::Page".into()), ..Channel::default() };
+        let pool = Clues { started_at: Some("threadpool-1.8.1/src/lib.rs:7"), ..Clues::default() };
+        let names = of(&[pool, Clues { end: Some((Side::Receive, &results)), ..pool }, pool]);
+        assert_eq!(
+            Vec::from_iter(names.iter().map(|name| (&*name.shown, &*name.plain))),
+            [
+                ("threadpool", "thread@lib.rs:7"),
+                ("threadpool:Page-receiver", "thread@lib.rs:7#2"),
+                ("threadpool#2", "thread@lib.rs:7#3"),
+            ]
+        );
     }
 }
