@@ -20,12 +20,18 @@ const LEAST_STEP: f64 = crate::analysis::calibrate::STEP as f64;
 const STEPS: f64 = 4.0;
 /// Cores that are this busy over a whole run leave nothing to gain.
 const FULL_CORES: f64 = 0.96;
+/// Fewer bytes than this are read from any disk in a moment.
+const NOTABLE_READ: u64 = 1 << 20;
+/// A run that reads so many times less than the one before has found its input in the cache.
+const FAR_LESS: u64 = 4;
 
 /// A run that succeeded. Times are seconds.
 #[derive(Debug)]
 pub(crate) struct Measured {
     pub wall: f64,
     pub cpu: Option<f64>,
+    /// From disks, and not from the cache.
+    pub bytes_read: u64,
     pub process: Option<Process>,
 }
 
@@ -97,14 +103,33 @@ pub(super) fn with(setting: &[u64], knob: usize, value: u64) -> Setting {
 impl History {
     pub fn add(&mut self, run: Run) {
         if let Ok(Measured { wall, cpu, .. }) = run.outcome {
+            let fresh = Point { setting: run.setting.clone(), walls: vec![wall], cpu };
+            let replaces = self.cold_setting() == Some(&run.setting);
             match self.points.iter_mut().find(|point| point.setting == run.setting) {
-                Some(point) => point.walls.push(wall),
-                None => {
-                    self.points.push(Point { setting: run.setting.clone(), walls: vec![wall], cpu })
+                Some(point) if replaces => {
+                    *point = fresh;
+                    let cold = self.runs.iter_mut().filter(|cold| cold.setting == run.setting);
+                    cold.for_each(|cold| cold.evidence = None);
                 }
+                Some(point) => point.walls.push(wall),
+                None => self.points.push(fresh),
             }
         }
         self.runs.push(run);
+    }
+
+    /// The first run that worked and its bytes, if it waited for input that the next found cached.
+    pub fn cold_run(&self) -> Option<(&Run, u64)> {
+        let mut worked = self.runs.iter().filter_map(|run| Some((run, run.outcome.as_ref().ok()?)));
+        let ((run, first), (_, next)) = worked.next().zip(worked.next())?;
+        let was_cached = first.bytes_read > NOTABLE_READ.max(FAR_LESS * next.bytes_read);
+        was_cached.then_some((run, first.bytes_read))
+    }
+
+    /// The setting of that run, until it has run again.
+    pub fn cold_setting(&self) -> Option<&Setting> {
+        let setting = &self.cold_run()?.0.setting;
+        Some(setting).filter(|_| self.runs.iter().filter(|run| run.setting == *setting).count() < 2)
     }
 
     pub fn has_tried(&self, setting: &[u64]) -> bool {

@@ -74,6 +74,9 @@ pub(super) fn tuning(
     tuning.verdict = words::verdict(&tuning, &chosen, &outcome);
     tuning.best = Some(chosen);
 
+    if let Some((_, read)) = history.cold_run() {
+        tuning.notes.push(words::cold(read, history.cold_setting().is_none()));
+    }
     let is_telling = |kind: WarningKind| {
         matches!(kind, WarningKind::DebugBuild | WarningKind::Contention | WarningKind::FewItems)
     };

@@ -15,6 +15,14 @@ fn tune_busy(
     cores: f64,
     mut seconds: impl FnMut(&[f64]) -> Option<f64>,
 ) -> (Vec<u64>, Tuning) {
+    let measured = |wall| Measured { wall, cpu: Some(cores * wall), bytes_read: 0, process: None };
+    tune_measured(knobs, |setting| seconds(setting).map(measured))
+}
+
+fn tune_measured(
+    knobs: usize,
+    mut run: impl FnMut(&[f64]) -> Option<Measured>,
+) -> (Vec<u64>, Tuning) {
     let knob =
         |k| Knob { name: format!("k{k}"), values: Values::Range { from: 1, to: 64, step: 1 } };
     let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, None);
@@ -23,12 +31,8 @@ fn tune_busy(
             Ok(guess) => guess,
             Err(stopped) => break stopped,
         };
-        let wall = seconds(&Vec::from_iter(guess.0.iter().map(|&value| value as f64)));
-        tuner.add(
-            guess,
-            wall.map(|wall| Measured { wall, cpu: Some(cores * wall), process: None })
-                .ok_or("failed".into()),
-        );
+        let measured = run(&Vec::from_iter(guess.0.iter().map(|&value| value as f64)));
+        tuner.add(guess, measured.ok_or("failed".into()));
     };
     let tuning = tuner.finish(stopped, |_| String::new());
     (tuning.best.iter().flat_map(|best| best.knobs.values().copied()).collect(), tuning)
@@ -129,4 +133,23 @@ fn noise_is_seldom_taken_for_a_gain() {
         .filter(|_| tune(1, |_| Some(0.95 + 0.1 * rng.f64())).1.verdict.contains("times as fast"));
     let promised = promised.count();
     assert!(promised <= 20, "{promised} of 200");
+}
+
+#[test]
+fn a_first_run_that_fills_the_cache_is_run_again_and_is_no_gain() {
+    // Two threads are best, and the first run, which has two, reads for 2 s.
+    let tuned = |later_bytes: u64| {
+        let mut first = Some((2.0, 500_000_000));
+        tune_measured(1, |knobs| {
+            let (reading, bytes_read) = first.take().unwrap_or((0.0, later_bytes));
+            let wall = reading + 1.0 + 0.2 * (knobs[0] / 2.0).ln().abs();
+            Some(Measured { wall, cpu: None, bytes_read, process: None })
+        })
+    };
+    let (best, tuning) = tuned(0);
+    assert_eq!((best, tuning.best.unwrap().gain), (vec![2], 1.0));
+    assert!(tuning.notes[0].contains("read 477 MiB from a disk"), "{:?}", tuning.notes);
+    // Input that never fits into the cache costs every run the same.
+    let (_, tuning) = tuned(500_000_000);
+    assert!(tuning.notes.iter().all(|note| !note.contains("cache")), "{:?}", tuning.notes);
 }

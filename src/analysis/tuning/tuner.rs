@@ -45,6 +45,9 @@ impl Tuner {
         let left = self.most_runs.saturating_sub(history.runs.len());
         let next = match history.best() {
             None => self.first().map(|setting| ((setting, None), None)),
+            Some(_) if let Some(cold) = history.cold_setting() => {
+                Some(((cold.clone(), None), None))
+            }
             Some(best) => model::consult(history, &roles::find(history), best, |model| {
                 let explored = self.explore(best, model).map(|(setting, guessed)| {
                     let modelled = model.and_then(|model| model.seconds(&setting));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::verdict::{capitalised, subject};
 use crate::report::BottleneckKind;
 use crate::report::tuning::{Best, Stopped, Tuning, label};
-use crate::text::{duration, number, plural};
+use crate::text::{bytes, duration, number, plural};
 
 /// The note for a program that left no recording.
 pub(crate) const NOT_RECORDED: &str = "The program left no recording of one process, so it was \
@@ -68,6 +68,17 @@ pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String
         label(&best.knobs),
         duration(best.wall),
         end.unwrap_or_default()
+    )
+}
+
+pub(crate) fn cold(read: u64, has_run_again: bool) -> String {
+    format!(
+        "The first run read {} from a disk, which the next found in the cache. {}",
+        bytes(read as f64),
+        match has_run_again {
+            true => "So its setting was run again, and only the later times count.",
+            false => "A gain over it may be only that.",
+        }
     )
 }
 

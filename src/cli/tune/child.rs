@@ -18,6 +18,7 @@ pub(super) enum Ended {
         status: ExitStatus,
         wall: f64,
         cpu: Option<f64>,
+        bytes_read: u64,
     },
     TimedOut,
     Interrupted,
@@ -54,13 +55,19 @@ pub(super) fn run(
     }
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(command, 0);
-    let (began, cpu_before) = (Instant::now(), children_cpu());
+    let (began, before) = (Instant::now(), children_usage());
     let mut child = command.spawn()?;
     let ended = loop {
         let (status, elapsed) = (child.try_wait()?, began.elapsed());
         if let Some(status) = status {
-            let cpu = children_cpu().zip(cpu_before).map(|(after, before)| after - before);
-            return Ok(Ended::Exited { id: child.id(), status, wall: elapsed.as_secs_f64(), cpu });
+            let both = children_usage().zip(before);
+            return Ok(Ended::Exited {
+                id: child.id(),
+                status,
+                wall: elapsed.as_secs_f64(),
+                cpu: both.map(|(after, before)| after.0 - before.0),
+                bytes_read: both.map_or(0, |(after, before)| after.1.saturating_sub(before.1)),
+            });
         } else if interrupt.signal().is_some() {
             break Ended::Interrupted;
         } else if limit.is_some_and(|limit| elapsed.as_secs_f64() > limit) {
@@ -72,13 +79,15 @@ pub(super) fn run(
     Ok(ended)
 }
 
+/// Seconds on the cores, and bytes from disks.
 #[cfg(unix)]
-fn children_cpu() -> Option<f64> {
-    Some(Duration::from_nanos(crate::probe::children_cpu_time()).as_secs_f64())
+fn children_usage() -> Option<(f64, u64)> {
+    use crate::probe::{children_bytes_read, children_cpu_time};
+    Some((Duration::from_nanos(children_cpu_time()).as_secs_f64(), children_bytes_read()))
 }
 
 #[cfg(not(unix))]
-fn children_cpu() -> Option<f64> {
+fn children_usage() -> Option<(f64, u64)> {
     None
 }
 

@@ -109,7 +109,7 @@ fn attempt(
         Ended::Exited { status, .. } if !status.success() => {
             Err(format!("ended with {status}{}", last_words(&errors)))
         }
-        Ended::Exited { id, wall, cpu, .. } => {
+        Ended::Exited { id, wall, cpu, bytes_read, .. } => {
             let processes = recordings_in(folder.path())
                 .unwrap_or_default()
                 .into_iter()
@@ -124,7 +124,8 @@ fn attempt(
                 .flat_map(|process| &process.log)
                 .map(|log| Duration::from_nanos(log.wall).as_secs_f64());
             let until_exit = own.filter(|&own| own > wall - LONGEST_EXIT).fold(wall, f64::min);
-            Ok(Measured { wall: until_exit, cpu: cpu.map(|cpu| cpu * until_exit / wall), process })
+            let cpu = cpu.map(|cpu| cpu * until_exit / wall);
+            Ok(Measured { wall: until_exit, cpu, bytes_read, process })
         }
     }))
 }

@@ -39,6 +39,8 @@ pub(super) use portable::{
     physical_cores, process_sleeps, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use sleep::Sleep;
+#[cfg(all(unix, feature = "cli"))]
+pub(crate) use unix::children_bytes_read;
 #[cfg(unix)]
 pub(crate) use unix::{
     block_signals, children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,

@@ -42,6 +42,14 @@ pub(crate) fn children_cpu_time() -> u64 {
     nanos(usage.ru_utime) + nanos(usage.ru_stime)
 }
 
+/// What the children that were waited for have read from disks, and not from the cache.
+#[cfg(feature = "cli")]
+pub(crate) fn children_bytes_read() -> u64 {
+    /// Linux counts in these. A system that counts whole reads gives too little.
+    const BLOCK: u64 = 512;
+    usage(libc::RUSAGE_CHILDREN).ru_inblock as u64 * BLOCK
+}
+
 /// Keeps the host's signals away from one of our threads, and keeps a broken pipe or a file size
 /// limit that our thread runs into from killing the host.
 pub(crate) fn block_signals() {
