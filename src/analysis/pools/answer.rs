@@ -5,7 +5,7 @@ use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::advise::Step;
 use crate::analysis::advise::wall::CLOSE;
 use crate::analysis::assumptions::Assumed;
-use crate::analysis::calibrate::STEP;
+use crate::analysis::calibrate::{STEP, names};
 use crate::analysis::replay::FULL_CORES;
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::{Question, wording};
@@ -152,7 +152,7 @@ fn advise(report: &mut Report, pool: &Pool, goal: &Goal) {
         from: pool.threads,
         to: threads,
         are_clients: false,
-        may_be_serial: pool.threads == 1 && !pool.is_made_for_jobs,
+        may_be_serial: pool.threads == 1 && !pool.package.as_deref().is_some_and(names::is_a_pool),
     });
     let steps = Vec::from_iter(step.map(|step| (step, now.predicted - wall.predicted)));
     report.advice.workers.extend(steps.iter().map(|_| (pool.name.clone(), threads)));

@@ -32,7 +32,6 @@ pub(crate) fn find(calibration: &Calibration<'_>, replay: Option<&Replay<'_>>) -
     let pool = |&(name, threads): &(&String, &Vec<&Bystander>)| Pool {
         name: name.clone(),
         package: package(threads).map(str::to_owned),
-        is_made_for_jobs: is_made_for_jobs(threads),
         threads: size(threads),
         observed: seconds(log.wall),
         cores: process.host.cores,

@@ -20,8 +20,6 @@ const ALWAYS_BUSY: f64 = 0.9;
 pub(crate) struct Pool {
     pub name: String,
     pub package: Option<String>,
-    /// Its package exists to run any number of workers.
-    pub is_made_for_jobs: bool,
     pub threads: usize,
     pub observed: f64,
     pub(super) cores: usize,
