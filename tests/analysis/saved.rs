@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use stagewise::Recording;
-use stagewise::advice::Scenario;
+use stagewise::advice::{Goal, Scenario};
 use stagewise::report::{BottleneckKind, WarningKind};
 
 use super::assert_close;
@@ -101,4 +101,19 @@ fn memory_that_the_run_does_not_show_is_not_stated() {
     let report = saved("crabz").report();
     let replies = report.channels.iter().find(|channel| channel.name.ends_with("lib.rs:301"));
     assert_eq!(replies.unwrap().item_memory, None, "{report}");
+}
+
+#[test]
+fn a_source_that_computes_and_limits_the_run_gets_a_second_worker() {
+    let report = saved("erdtree").report();
+    assert_eq!(report.advice.workers["ignore"], 2, "{report}");
+    assert!(report.verdict.contains("if it can run in parallel"), "{report}");
+    let report = saved("erdtree").advise(&Goal::new().serial("ignore")).unwrap();
+    assert!(report.advice.workers.is_empty(), "{report}");
+}
+
+#[test]
+fn a_tree_that_grows_with_every_item_is_not_put_down_to_a_short_queue() {
+    let report = saved("erdtree").report();
+    assert_eq!(report.channels[0].item_memory, None, "{report}");
 }

@@ -4,7 +4,7 @@ use super::bounds::{self, Freedom, HEADROOM};
 use super::search::THREADS_PER_CORE;
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::assumptions::demand;
-use crate::analysis::replay::{Replay, StageFacts};
+use crate::analysis::replay::{Limit, Replay, StageFacts};
 use crate::sorting::Sort;
 
 /// Each stage and channel that may change costs several replays, so only the busiest do.
@@ -37,8 +37,19 @@ pub(crate) fn free(replay: &Replay<'_>, goal: &Goal, knobs: &[Knob<'_>]) -> Opti
     budget(replay, goal).checked_sub(fixed).filter(|&free| free >= knobs.len())
 }
 
-/// The stages that may get more workers, busiest first.
-pub(crate) fn find<'a>(replay: &'a Replay<'_>, goal: &Goal) -> Vec<Knob<'a>> {
+/// The source that limits the run, if it does so by computing and not by keeping a pace.
+pub(super) fn limiting_source(replay: &Replay<'_>) -> Option<usize> {
+    let Limit::Stage(stage) = replay.recorded.limit else { return None };
+    let facts = replay.facts.get(&stage)?;
+    (!facts.has_input && facts.on_core > facts.off_core + facts.timed).then_some(stage)
+}
+
+/// The stages that may get more workers, busiest first. Of the sources, only `source` may.
+pub(crate) fn find<'a>(
+    replay: &'a Replay<'_>,
+    goal: &Goal,
+    source: Option<usize>,
+) -> Vec<Knob<'a>> {
     let cores = cores(replay, goal);
     let calibration = replay.calibration;
     let all_cpu = replay.facts.values().map(|facts| facts.on_core).sum();
@@ -52,7 +63,7 @@ pub(crate) fn find<'a>(replay: &'a Replay<'_>, goal: &Goal) -> Vec<Knob<'a>> {
         let is_helped = replay.helpers().iter().any(|helpers| helpers.stage == s);
         let may_grow = match group.replicable() {
             Some(known) => known,
-            None if facts.leads || !facts.has_input => false,
+            None if facts.leads || !(facts.has_input || source == Some(s)) => false,
             None => is_helped || modelled.is_none_or(|stage| Freedom::needed_by(stage).is_some()),
         };
         let filling = cores as f64 * (facts.on_core + facts.off_core)

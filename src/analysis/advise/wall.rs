@@ -53,6 +53,18 @@ pub(crate) fn plan(
     goal: &Goal,
     steady: Option<&Scenario>,
 ) -> Option<WallPlan> {
+    let plan = plan_with(replay, goal, steady, None)?;
+    // A source is asked to change only when nothing else helps.
+    let source = knobs::limiting_source(replay).filter(|_| plan.changes == Scenario::new());
+    source.and_then(|source| plan_with(replay, goal, steady, Some(source))).or(Some(plan))
+}
+
+fn plan_with(
+    replay: &Replay<'_>,
+    goal: &Goal,
+    steady: Option<&Scenario>,
+    source: Option<usize>,
+) -> Option<WallPlan> {
     let search = Search {
         replay,
         base: Scenario { cores: goal.cores, ..Scenario::new() },
@@ -62,7 +74,7 @@ pub(crate) fn plan(
     let now = search.seconds(&Scenario::new())?;
     let present: usize = knobs::threads(replay);
     let budget = knobs::budget(replay, goal);
-    let knobs = knobs::find(replay, goal);
+    let knobs = knobs::find(replay, goal, source);
     let is_over_budget = present > budget;
     let mut best = share_out(&knobs, knobs::free(replay, goal, &knobs)?, is_over_budget);
     let unlimited = knobs.iter().fold(Scenario::new(), |all, knob| {

@@ -32,7 +32,9 @@ pub(super) struct Line {
     pub error: f64,
     /// What it puts down to the queues, in each sample.
     pub queued: Vec<f64>,
-    /// What it puts down to all else, at the end.
+    /// What it puts down to the items that have passed, at the end.
+    pub passed: f64,
+    /// What it puts down to all but the queues, at the end.
     pub rest: f64,
 }
 
@@ -124,6 +126,7 @@ impl Line {
             queued: (0..memory.samples.len())
                 .map(|i| places(i) + owned(&|link| length(link)[i]))
                 .collect(),
+            passed,
             rest: base + passed + owned(&in_hand),
             slopes,
         }

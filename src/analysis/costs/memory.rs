@@ -20,6 +20,8 @@ const NOISE: f64 = 3e6;
 const SMALL_ITEM: f64 = 512.0;
 /// A fit that is off by less than this share of what a queue explains has found a cause.
 const GOOD_FIT: f64 = 0.15;
+/// Any queue's peak rises with time, so a fit may give it this share of the results that pile up.
+const SPILLED: f64 = 0.25;
 /// So many samples on the way up show a rise to follow the queue, and not the program's start.
 const LEAST_ON_THE_WAY: usize = 2;
 /// A queue with less than this share of its most is as good as empty, and likewise full.
@@ -77,8 +79,9 @@ impl Fit {
             let on_the_way =
                 series[&link].iter().filter(|&length| between.contains(length)).count();
             // The few items in short-lived channels follow the work, as all other memory does.
-            let is_large =
-                bytes * top > NOISE && line.error < GOOD_FIT * bytes * top && !channel(link).folded;
+            let is_large = bytes * top > NOISE.max(SPILLED * line.passed)
+                && line.error < GOOD_FIT * bytes * top
+                && !channel(link).folded;
             // So many items that memory would have shown them, had they owned anything to speak of.
             let is_small = (bytes * top).max(line.error) <= NOISE && NOISE / top < SMALL_ITEM;
             heaps[link] = Heap {

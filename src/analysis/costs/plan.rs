@@ -48,7 +48,7 @@ pub(crate) fn plan(costs: &Costs<'_>, goal: &Goal, throughput: f64) -> Plan {
             false => Plan::NoReplay,
         };
     };
-    let knobs = knobs::find(replay, goal);
+    let knobs = knobs::find(replay, goal, None);
     let Some(free) = knobs::free(replay, goal, &knobs) else { return Plan::LacksThreads };
     let found = wide.fewest(&knobs, free).map(|plan| (plan, &wide));
     let Some((mut changes, search)) = found.or_else(|| Some((tight.fewest(&knobs, free)?, &tight)))
