@@ -252,6 +252,39 @@ fn a_source_that_steady_workers_hold_up_keeps_no_timetable() {
 }
 
 #[test]
+fn a_worker_with_even_waits_keeps_no_timetable_however_many_messages_a_job_makes() {
+    for waits in [1, 2, 5] {
+        let (mut work, mut sink) = (thread("work-0", 0.0), thread("sink", 0.0));
+        for wait in 0..100 * waits {
+            if wait % waits == 0 {
+                sink.takes("results", work.takes("jobs", 0.0).sends("results").now);
+            }
+            let answered = 4.137 * f64::from(wait + 1) + 0.05 * f64::from(wait * 7 % 3);
+            sink.takes("results", work.sleeps_until(answered).sends("results").now);
+        }
+        let mut feed = thread("feed", 0.0);
+        feed.each(0..100, |t, _| t.sends("jobs"));
+        let run = Run::of([&mut feed, work.finds_closed("jobs", 0.0), &mut sink]);
+        assert_takes(&with_workers(&run, 4), 413.7 * f64::from(waits) / 4.0);
+        assert_eq!(run.recording().report().advice.workers["work"], 4);
+    }
+}
+
+#[test]
+fn a_source_that_waits_for_a_device_is_not_simply_said_to_set_the_pace() {
+    for (waits_for, is_doubted) in [("seen_on_timer", false), ("on_a_device", true)] {
+        let (mut feed, mut work) = (thread("feed", 0.0), thread("work-0", 0.0));
+        for i in 0..400 {
+            let sent = feed.asleep_on(waits_for).sleeps(2.0 + 0.001 * f64::from(i)).sends("jobs");
+            work.takes("jobs", sent.now).computes(0.5);
+        }
+        let report = Run::of([&mut feed, &mut work]).recording().report();
+        assert!(report.verdict.contains("`feed` sets the pace"), "{report}");
+        assert_eq!(report.verdict.contains("a disk or a server"), is_doubted, "{report}");
+    }
+}
+
+#[test]
 fn a_join_that_was_seen_is_followed_and_a_sleep_that_was_seen_is_no_join() {
     let with_four = |kind: &str, location: &str| {
         let mut closer = thread("closer", 0.0);

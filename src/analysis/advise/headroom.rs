@@ -17,6 +17,8 @@ const SPARE_FACTOR: f64 = 2.0;
 
 pub(crate) struct KeepingUp {
     pub source: String,
+    /// It waits for more than timers, so the pace may be that of a disk or a server.
+    pub may_be_held: bool,
     pub headroom: Headroom,
     /// The stages that have more workers than the present load needs, and how many it does.
     pub needed: BTreeMap<String, usize>,
@@ -52,6 +54,7 @@ pub(crate) fn keeping_up(calibration: &Calibration<'_>, solution: &Solution) -> 
     };
     Some(KeepingUp {
         source: source.name.clone(),
+        may_be_held: calibration.may_queue(s),
         headroom: Headroom {
             factor: (throughput / solution.throughput.observed).max(1.0),
             throughput,

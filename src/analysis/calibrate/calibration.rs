@@ -124,6 +124,17 @@ impl Calibration<'_> {
         }
     }
 
+    /// Whether a stage waits for anything but timers, which may serve one at a time.
+    pub fn may_queue(&self, stage: usize) -> bool {
+        /// A stage that was seen waiting for something other than a timer so often does so as a rule.
+        const LEAST_SPOT_CHECKS: f64 = 2.0;
+        /// If that is also this share of the times that it was seen asleep.
+        const NOTABLE_SHARE: f64 = 0.15;
+        let seen = self.layout.usage(self.layout.all(), stage).time;
+        seen.seen_asleep - seen.seen_on_timer
+            >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep)
+    }
+
     /// The busiest worker's serving time over the mean of the stage's workers.
     pub fn skew(&self, stage: usize) -> f64 {
         let group = &self.layout.stages[stage];

@@ -3,7 +3,7 @@
 //! A source that sleeps until set times catches up after a delay, and one that sleeps for set times
 //! does not. While it is behind it does not sleep, so the times of those items have to be estimated.
 
-use super::run::{Op, Thread, median};
+use super::run::{Op, SIGNALS, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
 use crate::recording::Side;
 use crate::recording::log::{Event, Rest};
@@ -44,9 +44,7 @@ fn slept(op: &Op) -> bool {
 
 pub(super) fn find(thread: &mut Thread) {
     let offers = offers(&thread.ops);
-    if offers.is_empty()
-        || thread.channels(Side::Receive).first().is_some_and(|input| input.1 > offers.len() / 2)
-    {
+    if offers.is_empty() || has_jobs(thread, offers.len()) {
         return;
     }
     let wakes = offers.iter().filter_map(|offer| Some((offer.count, offer.woke?)));
@@ -73,6 +71,15 @@ pub(super) fn find(thread: &mut Thread) {
             .or(estimated)
             .map(|due| due.min(op.from));
     }
+}
+
+/// Whether it works on what it receives, however many messages a job makes. Its even pace is then
+/// that of what it waits for, and no timetable.
+fn has_jobs(thread: &Thread, offers: usize) -> bool {
+    let Some(&(input, taken)) = thread.channels(Side::Receive).first() else { return false };
+    let first = thread.ops.iter().find(|op| op.event.passed_item());
+    let begins_with_one = first.is_some_and(|op| op.passes(Side::Receive) && op.channel == input);
+    taken > offers / 2 || (begins_with_one && taken > SIGNALS)
 }
 
 fn offers(ops: &[Op]) -> Vec<Offer> {

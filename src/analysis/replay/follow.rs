@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::carrying::{Carrying, Rules};
+use super::run::SIGNALS;
 use super::trace::Trace;
 use crate::analysis::calibrate::Calibration;
 use crate::model::INSTANT;
@@ -262,7 +263,8 @@ impl Follower<'_> {
             self.arrived.retain(|item| !item.is_guessed);
         }
         // A lone item among channels that carry more is a message that set a stage up.
-        let is_lone = self.arrived.len() == 1 && self.channels.iter().any(|c| c.puts.len() > 2);
+        let is_lone =
+            self.arrived.len() == 1 && self.channels.iter().any(|c| c.puts.len() > SIGNALS);
         self.arrived.retain(|_| !is_lone);
         let mut times = Vec::from_iter(self.arrived.iter().map(|item| item.since - item.born));
         times.sort_by(f64::total_cmp);

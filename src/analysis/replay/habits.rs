@@ -1,7 +1,7 @@
 //! Work in the log that is really a rule: a timetable, polling, and trying a send again.
 
 use super::arrivals;
-use super::run::{Op, Run, Thread, median};
+use super::run::{Op, Run, SIGNALS, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
 use crate::model::sim::replay::Act;
 use crate::recording::Side;
@@ -9,8 +9,6 @@ use crate::recording::log::Event;
 
 /// Seconds. A spinning poll is played in steps of this, since single tries would be millions.
 const LEAST_PAUSE: f64 = 50e-6;
-/// A channel with no more items than this is polled for a signal, not for work.
-const SIGNALS: usize = 2;
 /// Turns under one limit are even to within this share of their spacing.
 const EVEN: f64 = 0.15;
 /// Fewer than this share of the items is the exception.

@@ -9,6 +9,8 @@ use crate::sorting::Sort;
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
+/// A channel with no more items than this carries a start and a stop, and no work.
+pub(super) const SIGNALS: usize = 2;
 
 pub(crate) fn seconds(nanos: u64) -> f64 {
     nanos as f64 / NANOS

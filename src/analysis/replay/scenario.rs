@@ -6,11 +6,6 @@ use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Role, Stretch};
 use crate::error::Result;
 
-/// A stage that was seen waiting for something other than a timer so often does so as a rule.
-const LEAST_SPOT_CHECKS: f64 = 2.0;
-/// If that is also this share of the times that it was seen asleep.
-const NOTABLE_SHARE: f64 = 0.15;
-
 impl Replay<'_> {
     /// `None` for a scenario that changes the program itself, which its log cannot show.
     pub(super) fn changes(&self, scenario: &Scenario) -> Result<Option<Changes>> {
@@ -82,7 +77,10 @@ impl Replay<'_> {
             let workers = asked.unwrap_or(scaling.own.workers);
             let mut stretches = scaling.stretches(workers, cores);
             let growth = workers as f64 / scaling.last().workers.max(facts.workers) as f64;
-            if growth > 1.0 && !scaling.is_held() && !scaling.waits_grow() && self.may_queue(stage)
+            if growth > 1.0
+                && !scaling.is_held()
+                && !scaling.waits_grow()
+                && self.calibration.may_queue(stage)
             {
                 stretches[1].off *= growth;
                 doubted.push(stage);
@@ -94,13 +92,5 @@ impl Replay<'_> {
             }
         }
         (both, doubted)
-    }
-
-    /// Whether a stage waits for anything but timers, which may serve one at a time.
-    fn may_queue(&self, stage: usize) -> bool {
-        let layout = &self.calibration.layout;
-        let seen = layout.usage(layout.all(), stage).time;
-        seen.seen_asleep - seen.seen_on_timer
-            >= LEAST_SPOT_CHECKS.max(NOTABLE_SHARE * seen.seen_asleep)
     }
 }

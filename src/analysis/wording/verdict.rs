@@ -53,18 +53,25 @@ pub(crate) fn unexplained(report: &Report) -> String {
 }
 
 pub(crate) fn keeps_up(report: &Report, keeping_up: &KeepingUp) -> String {
-    let KeepingUp { source, headroom, needed } = keeping_up;
+    let KeepingUp { source, may_be_held, headroom, needed } = keeping_up;
+    let held = may_be_held.then(|| {
+        format!(
+            " If `{source}` waits for a disk or a server, a warm cache or more workers for it may \
+             speed it up: one run cannot tell."
+        )
+    });
     let spare = needed.iter().filter_map(|(name, &needed)| {
         let workers = report.stage(name)?.workers;
         Some(format!(" At this load `{name}` needs only {needed} of its {workers} workers."))
     });
     format!(
         "`{source}` sets the pace, at {} items/s, and the rest keeps up. There is headroom for about {} \
-         times this load, {} items/s; then {}.{}",
+         times this load, {} items/s; then {}.{}{}",
         number(report.throughput.observed),
         number(headroom.factor),
         number(headroom.throughput),
         is_the_limit(&headroom.bottleneck),
+        held.unwrap_or_default(),
         spare.take(2).collect::<String>(),
     )
 }
