@@ -305,6 +305,36 @@ fn a_window_of_one_job_for_each_worker_follows_the_workers_whatever_else_they_se
 }
 
 #[test]
+fn two_kinds_of_client_are_two_loops_whose_windows_do_not_follow_the_workers() {
+    // Two clients keep three jobs under way each, and three workers serve them in turn.
+    let began = |job: u32| 10.01 * f64::from(job / 3) + 0.1 * f64::from(job % 3) + 0.005;
+    let replies = |job: u32| ["to-first", "to-second"][job as usize / 3 % 2];
+    let client = |run: Run, (c, name): (u32, &str)| {
+        let mut client = logged::thread(name, 0.001 * f64::from(c));
+        client.each(0..3, |t, _| t.sends("jobs"));
+        for job in (0..120).filter(|job| job / 3 % 2 == c) {
+            client.takes(replies(job), began(job) + 10.001);
+            client.each(job + 6..120.min(job + 7), |t, _| t.sends("jobs"));
+        }
+        run.with(&mut client)
+    };
+    let worker = |run: Run, w: u32| {
+        let mut worker = logged::thread(format!("work-{w}"), 0.0);
+        worker.each((w..120).step_by(3), |t, job| {
+            t.takes("jobs", began(job)).sleeps(10.0).sends(replies(job))
+        });
+        run.with(worker.finds_closed("jobs", 400.65))
+    };
+    let run = (0..).zip(["first", "second"]).fold(Run::lasting(400.7), client);
+    let recording = (0..3).fold(run, worker).recording();
+    let report = recording.predict(&Scenario::new().workers("work", 12)).unwrap();
+    assert_close(report.wall.unwrap().predicted, 0.2, 0.06);
+    assert_close(report.throughput.predicted, 600.0, 0.1);
+    let report = recording.report();
+    assert!(report.headroom.is_none() && report.advice.workers["work"] > 3, "{report}");
+}
+
+#[test]
 fn no_workers_are_advised_that_only_queue_for_a_lock() {
     let worker = thread("work-1").takes("jobs", 250.0, 0.0).takes("lock", 250.0, 0.0);
     let script = Script::on(2).with(thread("feed").sends("jobs", 250.0, 0.999).cpu(0.001));

@@ -160,13 +160,10 @@ impl Shape {
     /// Links, with their receivers, that lead back to a stage on the path from a source.
     fn closing_links(&self, process: &Process, layout: &Layout) -> Vec<(usize, usize)> {
         let mut roots: Vec<usize> = (0..self.routes.len()).collect();
-        roots.order_by_key(|&s| {
-            let sent_first = layout.stages[s]
-                .threads
-                .iter()
-                .any(|t| process.threads[t].first == Some(Side::Send));
-            (!self.routes[s].receive.is_empty(), !sent_first)
-        });
+        let sent_first = |s: usize| {
+            layout.stages[s].threads.iter().any(|t| process.threads[t].first == Some(Side::Send))
+        };
+        roots.order_by_key(|&s| (!self.routes[s].receive.is_empty(), !sent_first(s)));
         let mut receivers = vec![Vec::new(); self.roles.len()];
         for (stage, routes) in self.routes.iter().enumerate() {
             routes.receive.iter().for_each(|&link| receivers[link].push(stage));
@@ -178,6 +175,13 @@ impl Shape {
         let mut closing = BTreeSet::new();
         let mut path = Vec::new();
         for root in roots {
+            // Clients of one server each head a loop of their own.
+            let is_peer = |stage: usize| {
+                let shares = |link: &usize| self.routes[root].send.contains(link);
+                !self.routes[root].receive.is_empty()
+                    && sent_first(stage)
+                    && self.routes[stage].send.iter().any(shares)
+            };
             let mut next = Some(root).filter(|&root| !seen[root]);
             while next.is_some() || !path.is_empty() {
                 if let Some(stage) = next.take() {
@@ -185,7 +189,9 @@ impl Shape {
                     path.push((stage, onward(stage)));
                 }
                 match path.last_mut().and_then(|(_, rest)| rest.next()) {
-                    Some((link, stage)) if on_path[stage] => drop(closing.insert((link, stage))),
+                    Some((link, stage)) if on_path[stage] || is_peer(stage) => {
+                        closing.insert((link, stage));
+                    }
                     Some((_, stage)) => next = Some(stage).filter(|&stage| !seen[stage]),
                     None => path.pop().into_iter().for_each(|(stage, _)| on_path[stage] = false),
                 }

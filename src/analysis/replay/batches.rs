@@ -151,6 +151,12 @@ pub(super) fn has_set_size(
     let sends = |op: &Op| op.passes(Side::Send) && op.channel == output;
     let takes = |op: &&Op| op.passes(Side::Receive) && op.channel == input;
     let size = |ops: &[Op]| ops.iter().filter(takes).count() as f64;
+    // A thread that deals its items to several channels in turn holds none back.
+    let jobs = thread.ops.split(|op| takes(&op)).skip(1);
+    let passed_on = jobs.filter(|job| job.iter().any(|op| op.passes(Side::Send))).count();
+    if passed_on as f64 >= MOSTLY * size(&thread.ops) {
+        return false;
+    }
     let batches = thread.ops.split_inclusive(sends).filter(|ops| ops.last().is_some_and(sends));
     let sizes = Vec::from_iter(batches.map(size));
     let whole = match sizes[..] {

@@ -62,7 +62,10 @@ pub(super) fn find(
         let limit = InFlight::new(most, [request, reply], layout);
         let takers = Vec::from_iter(layout.links[request].users.receive.keys().copied());
         let has_as_many = |farm: &usize| facts.get(farm).is_some_and(|farm| farm.workers == most);
-        let is_plain = takers.len() == 1 && limit.sized_by.is_empty();
+        // Of several senders, each may keep as many by chance.
+        let is_alone = layout.links[request].users.send.len() == 1
+            && facts.get(&stage).is_some_and(|own| own.workers == 1);
+        let is_plain = is_alone && takers.len() == 1 && limit.sized_by.is_empty();
         let one_for_each = takers.into_iter().find(|farm| is_plain && has_as_many(farm));
         Some(Keeper { thread: t, stage, reply, limit, one_for_each })
     };
