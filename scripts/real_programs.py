@@ -1,17 +1,21 @@
 """Predicts and tunes published programs, which `cargo stagewise` builds with no edit.
 
-    python3 scripts/real_programs.py [NAME...]
+    python3 scripts/real_programs.py [--built] [NAME...]
 
 Each round records a program once, predicts two other settings from that recording alone, and times
 the program as published at every setting of a scan. `tune` then runs once, and its choice runs in
 turn with the scan's best. Recordings and reports stay in target/real-programs. Run nothing else
 meanwhile. hurl needs libclang and the headers of libxml2 and OpenSSL. Several programs run curl.
 
+Building takes longer than the runs. `--built` uses the programs of an earlier call again, which is
+enough after a change to the analysis: a program that writes a recording runs none of that.
+
 An error has two parts. `luck` is how far the recorded run was from the published program's median
 at the same setting, which includes the cost of measuring. `change` is the error of the predicted
 ratio between the two settings.
 """
 
+import argparse
 import hashlib
 import json
 import os
@@ -36,6 +40,8 @@ PAIRS = 11
 SCAN = (1, 2, 4, 8, 16)
 # An error of this size needs a warning.
 FAR_OFF = 0.25
+# If the scan's best saves this share of the recorded setting's time, a report has to advise it.
+CLEAR_GAIN = 0.2
 
 
 @dataclass
@@ -58,15 +64,21 @@ class Result:
     noise: list[float]
     # The time with the choice of `tune`, over that with the scan's.
     tuned: float
+    # Whether each recording's report advises more workers. Empty if the scan shows no clear gain.
+    advised: list[bool]
 
     def all(self) -> list[Prediction]:
         return [prediction for made in self.predictions.values() for prediction in made]
 
 
-def build(program: Program) -> tuple[Path, Path]:
+def binaries(program: Program) -> tuple[Path, Path]:
     """The program as published, and as measured."""
+    return SCRATCH / f"{program.binary}-{program.version}", SCRATCH / f"{program.binary}-measured"
+
+
+def build(program: Program) -> None:
     source = SCRATCH / program.package
-    published = SCRATCH / f"{program.binary}-{program.version}"
+    published, measured = binaries(program)
     toolchain = subprocess.check_output(["rustup", "show", "active-toolchain"], text=True)
     env = os.environ | {
         "CARGO_TARGET_DIR": str(SCRATCH / "target"),
@@ -86,7 +98,7 @@ def build(program: Program) -> tuple[Path, Path]:
         [COMMANDS / "cargo-stagewise", "stagewise", *command], cwd=source, env=env, check=True
     )
     built = next((SCRATCH / "target/stagewise").glob(f"*/release/{program.binary}"))
-    return published, Path(shutil.copy(built, SCRATCH / f"{program.binary}-measured"))
+    shutil.copy(built, measured)
 
 
 def run(program: Program, binary: Path, setting: int, recording: Path | None = None) -> float:
@@ -134,11 +146,14 @@ def tune(program: Program, measured: Path) -> tuple[int, int]:
     folder = shlex.quote(str(WRITTEN))
     flags = [f"--knob=n={SCAN[0]}..{SCAN[-1]}", f"--prepare=rm -rf {folder}; mkdir {folder}"]
     flags += [f"--env={key}={text}" for key, text in program.env.items()]
-    tuning = json.loads(stagewise("tune", "--json", *flags, "--", *command))
+    printed = stagewise("tune", "--json", *flags, "--", *command)
+    (SCRATCH / f"{program.binary}-tune.json").write_text(printed)
+    tuning = json.loads(printed)
     return tuning["best"]["knobs"]["n"], len(tuning["runs"])
 
 
-def evaluate(program: Program, published: Path, measured: Path) -> Result:
+def evaluate(program: Program) -> Result:
+    published, measured = binaries(program)
     run(program, published, program.recorded)
     expected = last_output()
     recordings = [SCRATCH / f"{program.binary}-{number}.json" for number in range(ROUNDS)]
@@ -150,6 +165,8 @@ def evaluate(program: Program, published: Path, measured: Path) -> Result:
         for setting, seen in times.items():
             seen.append(run(program, published, setting))
     (SCRATCH / f"{program.binary}.txt").write_text(stagewise("report", str(recordings[0])))
+    (SCRATCH / f"{program.binary}-times.json").write_text(json.dumps(times))
+    reports = [json.loads(stagewise("report", str(path), "--json")) for path in recordings]
 
     def checked(recording: Path, setting: int) -> Prediction:
         answer, truth = predict(program, recording, setting), median(times[setting])
@@ -174,7 +191,10 @@ def evaluate(program: Program, published: Path, measured: Path) -> Result:
     (chosen, runs), best = tune(program, measured), min(SCAN, key=lambda n: median(times[n]))
     pairs = range(PAIRS if chosen != best else 0)
     ratios = [run(program, published, chosen) / run(program, published, best) for _ in pairs]
-    result = Result(program, predictions, noise, median(ratios or [1.0]))
+    gain = 1 - median(times[best]) / median(times[program.recorded])
+    is_due = best > program.recorded and gain >= CLEAR_GAIN
+    advised = [program.stage in report["advice"]["workers"] for report in reports if is_due]
+    result = Result(program, predictions, noise, median(ratios or [1.0]), advised)
     cells = [
         program.binary + " (unseen)" * program.is_unseen,
         f"{program.recorded}: {median(times[program.recorded]):.2f} s",
@@ -186,6 +206,7 @@ def evaluate(program: Program, published: Path, measured: Path) -> Result:
         f"{median(p.luck for p in result.all()):+.0%}",
         ", ".join(f"{median(p.change() for p in made):+.0%}" for made in predictions.values()),
         f"{median(noise):.0%}",
+        f"{sum(advised)} of {len(advised)}",
         f"{chosen} in {runs} runs, against {best}: {result.tuned - 1:+.0%}",
     ]
     print("| " + " | ".join(cells) + " |", flush=True)
@@ -206,18 +227,31 @@ def summarise(label: str, results: list[Result]) -> None:
         f"median error of the change {median(abs(p.change()) for p in made):.1%}, "
         f"{sum(abs(p.change()) <= 0.15 for p in made)} within 15%; "
         f"one run is {median(x for r in results for x in r.noise):.1%} from its median; "
+        f"{sum(sum(r.advised) for r in results)} of {sum(len(r.advised) for r in results)} "
+        "reports advise a clear gain; "
         f"tune within 5% for {sum(r.tuned <= 1.05 for r in results)} of {len(results)}"
     )
 
 
 def main() -> None:
-    chosen = [p for p in PROGRAMS if p.binary in sys.argv[1:] or len(sys.argv) == 1]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--built", action="store_true")
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    options = parser.parse_args()
+    if unknown := set(options.names) - {p.binary for p in PROGRAMS}:
+        parser.error(f"no such program: {', '.join(sorted(unknown))}")
+    chosen = [p for p in PROGRAMS if p.binary in options.names or not options.names]
     SCRATCH.mkdir(parents=True, exist_ok=True)
     cargo("build", "--quiet", "--release", "--features=cli", cwd=ROOT)
-    built = [(program, build(program)) for program in chosen]
-    columns = ["recorded", *["predicted, error"] * 2, "warned", "luck", "change", "noise", "tune"]
+    for program in chosen:
+        if not (options.built and all(path.exists() for path in binaries(program))):
+            build(program)
+    columns = ["recorded", *["predicted, error"] * 2, "warned", "luck", "change", "noise"]
+    columns += ["advised", "tune"]
     print("| program | " + " | ".join(columns) + " |\n|---|" + "--:|" * len(columns))
-    results = [evaluate(program, *binaries) for program, binaries in built]
+    results = [evaluate(program) for program in chosen]
     shutil.rmtree(WRITTEN, ignore_errors=True)
     summarise("used in development", [r for r in results if not r.program.is_unseen])
     summarise("unseen", [r for r in results if r.program.is_unseen])
