@@ -31,16 +31,19 @@ class Program:
     binary: str
     # `{n}` stands for the setting, here and in `env`.
     args: Callable[[], list[str]]
-    # What the setting sizes, by the names in the program's report: a stage, and channels that
-    # have two places for each of its workers.
+    # What the setting sizes, by the names in the program's report: the main stage, any others, and
+    # channels that have two places for each worker.
     stage: str
+    other_stages: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
     env: dict[str, str] = field(default_factory=dict)
     stdin: Callable[[], str] | None = None
     features: tuple[str, ...] = ()
+    # It prints only times or progress, so only the files that it writes are compared.
+    prints_progress: bool = False
     recorded: int = 1
     predicted: tuple[int, int] = (2, 8)
-    # It was chosen after the model was finished.
+    # No part of the model was developed on it.
     is_unseen: bool = False
 
 
@@ -71,6 +74,7 @@ PROGRAMS = [
     Program("diskus", "0.9.0", "diskus", stage="rayon-core",
             args=lambda: ["--threads", "{n}", *[docs()] * 4]),
     Program("mtpng", "0.4.1", "mtpng", stage="rayon-core", features=("--features=cli",),
+            prints_progress=True,
             args=lambda: ["--threads", "{n}", "--level", "9", poster(), str(WRITTEN / "out.png")]),
     Program("ripgrep", "15.2.0", "rg", stage="ignore", recorded=2, predicted=(1, 8),
             args=lambda: ["-u", "--threads", "{n}", "--count", "unsafe fn", docs()]),
@@ -94,7 +98,15 @@ PROGRAMS = [
     Program("stylua", "2.6.0", "stylua", stage="threadpool", recorded=2, predicted=(4, 8),
             features=("--no-default-features",), is_unseen=True,
             args=lambda: ["--num-threads", "{n}", "--check", "--output-format", "summary", lua()]),
-    Program("erdtree", "3.1.2", "erd", stage="ignore", is_unseen=True,
+    Program("erdtree", "3.1.2", "erd", stage="ignore",
             args=lambda: ["--threads", "{n}", "--no-progress", "--no-config", "--no-ignore",
                           "--level", "1", "--sort", "name", docs()]),
+    Program("b3sum", "1.8.7", "b3sum", stage="rayon-core", is_unseen=True,
+            args=lambda: ["--num-threads", "{n}", *[archive()] * 16]),
+    Program("selene", "0.31.0", "selene", stage="threadpool", is_unseen=True,
+            features=("--no-default-features",),
+            args=lambda: ["--num-threads", "{n}", lua()]),
+    Program("yadf", "1.5.2", "yadf", stage="rayon-core:Candidate-sender",
+            other_stages=("rayon-core:Path-sender",), is_unseen=True,
+            args=lambda: ["--io-threads", "{n}", docs()]),
 ]  # fmt: skip

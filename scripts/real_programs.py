@@ -115,11 +115,9 @@ def run(program: Program, binary: Path, setting: int, recording: Path | None = N
         return time.perf_counter() - began
 
 
-def last_output() -> str:
+def last_output(program: Program) -> str:
     """A digest of all that the last run printed or wrote, whatever the order of its lines."""
-    printed = (SCRATCH / "output").read_bytes().splitlines()
-    # mtpng prints the time that it took.
-    parts = [line for line in printed if not line.startswith(b"Done in ")]
+    parts = [] if program.prints_progress else (SCRATCH / "output").read_bytes().splitlines()
     files = (path for path in WRITTEN.rglob("*") if path.is_file())
     parts += [bytes(path) + hashlib.sha256(path.read_bytes()).digest() for path in files]
     if not parts:
@@ -132,7 +130,7 @@ def stagewise(*args: str) -> str:
 
 
 def predict(program: Program, recording: Path, setting: int) -> dict[str, Any]:
-    flags = [f"--workers={program.stage}={setting}"]
+    flags = [f"--workers={stage}={setting}" for stage in (program.stage, *program.other_stages)]
     flags += [f"--capacity={channel}={2 * setting}" for channel in program.channels]
     answer: dict[str, Any] = json.loads(stagewise("predict", str(recording), "--json", *flags))
     return answer
@@ -155,12 +153,12 @@ def tune(program: Program, measured: Path) -> tuple[int, int]:
 def evaluate(program: Program) -> Result:
     published, measured = binaries(program)
     run(program, published, program.recorded)
-    expected = last_output()
+    expected = last_output(program)
     recordings = [SCRATCH / f"{program.binary}-{number}.json" for number in range(ROUNDS)]
     times: dict[int, list[float]] = {setting: [] for setting in SCAN}
     for recording in recordings:
         run(program, measured, program.recorded, recording)
-        if last_output() != expected:
+        if last_output(program) != expected:
             raise SystemExit(f"{program.binary} gives other output when it is measured")
         for setting, seen in times.items():
             seen.append(run(program, published, setting))
