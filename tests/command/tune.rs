@@ -150,6 +150,20 @@ fn it_finds_what_a_knob_sets_and_predicts_the_next_run() {
 }
 
 #[test]
+fn only_a_program_without_a_recording_is_told_to_build_for_measuring() {
+    // Its work is in a pool without channels.
+    let pool = flate2::read::GzDecoder::new(&include_bytes!("../data/each.json.gz")[..]);
+    let desk = Desk::new().with("pool.json", std::io::read_to_string(pool).unwrap());
+    let note = |script| {
+        let tuning = json(&tune(&desk, "--knob n=1..8 --runs 1 --json", script).expect(0));
+        tuning["notes"][0].as_str().unwrap().to_owned()
+    };
+    assert!(note("true").contains("cargo stagewise build"));
+    let note = note(r#"cp pool.json "$(dirname "$STAGEWISE_OUT")""#);
+    assert!(note.contains("is measured") && !note.contains("cargo stagewise"), "{note}");
+}
+
+#[test]
 fn bad_requests_are_refused_before_anything_runs() {
     let desk = Desk::new();
     desk.run("tune --knob n=1..4 -- touch ran").refused("the knob `n` is not used");

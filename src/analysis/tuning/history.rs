@@ -32,6 +32,8 @@ pub(crate) struct Measured {
     pub cpu: Option<f64>,
     /// From disks, and not from the cache.
     pub bytes_read: u64,
+    /// It wrote a recording, even if that has no `process` to learn from.
+    pub has_recording: bool,
     pub process: Option<Process>,
 }
 

@@ -86,7 +86,10 @@ pub(super) fn tuning(
         .filter(|warning| is_telling(warning.kind));
     tuning.notes.extend(warnings.map(|warning| warning.message.clone()));
     if history.runs.iter().all(|run| run.recorded().is_none()) {
-        tuning.notes.push(words::NOT_RECORDED.into());
+        let is_measured =
+            history.runs.iter().flat_map(|run| &run.outcome).any(|run| run.has_recording);
+        let note = if is_measured { words::NOT_MODELLED } else { words::NOT_RECORDED };
+        tuning.notes.push(note.into());
         return tuning;
     }
     for (k, knob) in history.knobs.iter().enumerate() {

@@ -15,7 +15,13 @@ fn tune_busy(
     cores: f64,
     mut seconds: impl FnMut(&[f64]) -> Option<f64>,
 ) -> (Vec<u64>, Tuning) {
-    let measured = |wall| Measured { wall, cpu: Some(cores * wall), bytes_read: 0, process: None };
+    let measured = |wall| Measured {
+        wall,
+        cpu: Some(cores * wall),
+        bytes_read: 0,
+        has_recording: false,
+        process: None,
+    };
     tune_measured(knobs, |setting| seconds(setting).map(measured))
 }
 
@@ -143,7 +149,7 @@ fn a_first_run_that_fills_the_cache_is_run_again_and_is_no_gain() {
         tune_measured(1, |knobs| {
             let (reading, bytes_read) = first.take().unwrap_or((0.0, later_bytes));
             let wall = reading + 1.0 + 0.2 * (knobs[0] / 2.0).ln().abs();
-            Some(Measured { wall, cpu: None, bytes_read, process: None })
+            Some(Measured { wall, cpu: None, bytes_read, has_recording: false, process: None })
         })
     };
     let (best, tuning) = tuned(0);

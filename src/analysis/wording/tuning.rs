@@ -8,9 +8,13 @@ use crate::report::tuning::{Best, Stopped, Tuning, label};
 use crate::text::{bytes, duration, number, plural};
 
 /// The note for a program that left no recording.
-pub(crate) const NOT_RECORDED: &str = "The program left no recording of one process, so it was \
-    tuned by wall and CPU time alone. Built with `cargo stagewise build --release`, which changes \
-    no file, it would need fewer runs, and be told which stage limits it and why.";
+pub(crate) const NOT_RECORDED: &str = "The program left no recording, so it was tuned by wall and \
+    CPU time alone. If it has channels, build it with `cargo stagewise build --release`, which \
+    changes no file. It then needs fewer runs, and is told which stage limits it and why.";
+
+/// The note for one whose recordings cannot guide the choice.
+pub(crate) const NOT_MODELLED: &str = "The program is measured, but only the whole run of one \
+    process with items on channels can guide the choice. So it was tuned by wall and CPU time alone.";
 
 pub(crate) struct Outcome {
     /// The first setting that worked, and its seconds.

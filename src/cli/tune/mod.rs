@@ -110,10 +110,9 @@ fn attempt(
             Err(format!("ended with {status}{}", last_words(&errors)))
         }
         Ended::Exited { id, wall, cpu, bytes_read, .. } => {
-            let processes = recordings_in(folder.path())
-                .unwrap_or_default()
-                .into_iter()
-                .flat_map(|each| each.processes);
+            let recordings = recordings_in(folder.path()).unwrap_or_default();
+            let has_recording = !recordings.is_empty();
+            let processes = recordings.into_iter().flat_map(|each| each.processes);
             let mut measured =
                 Vec::from_iter(processes.filter(|process| !process.channels.is_empty()));
             let process = measured.pop().filter(|_| measured.is_empty());
@@ -125,7 +124,7 @@ fn attempt(
                 .map(|log| Duration::from_nanos(log.wall).as_secs_f64());
             let until_exit = own.filter(|&own| own > wall - LONGEST_EXIT).fold(wall, f64::min);
             let cpu = cpu.map(|cpu| cpu * until_exit / wall);
-            Ok(Measured { wall: until_exit, cpu, bytes_read, process })
+            Ok(Measured { wall: until_exit, cpu, bytes_read, has_recording, process })
         }
     }))
 }
