@@ -117,3 +117,16 @@ fn a_tree_that_grows_with_every_item_is_not_put_down_to_a_short_queue() {
     let report = saved("erdtree").report();
     assert_eq!(report.channels[0].item_memory, None, "{report}");
 }
+
+#[test]
+fn items_of_two_microseconds_gain_from_a_second_worker_within_a_wide_range() {
+    let recording = saved("diskus");
+    let report = recording.predict(&Scenario::new().workers("rayon-core", 2)).unwrap();
+    assert!(report.warning(WarningKind::Mismatch).unwrap().message.contains("hand-offs"));
+    let wall = report.wall.unwrap();
+    // The program took 0.20 s so.
+    assert_close(wall.predicted, 0.20, 0.15);
+    assert!(wall.high > wall.observed, "{wall:?}");
+    let report = recording.report();
+    assert_eq!(report.advice.workers["rayon-core"], 2, "{report}");
+}

@@ -22,6 +22,8 @@ const USUAL_WAKE: f64 = 6e-6;
 pub(crate) const USUAL_LATENCY: f64 = 30e-6;
 /// Seconds. To wake a thread for an item that takes less than this costs more than the item.
 pub(crate) const WAKE: f64 = 10e-6;
+/// Seconds. Threads that come back to a channel sooner than this take its cache lines from each other.
+pub(crate) const CONTENDING: f64 = 1e-6;
 /// A quantile of fewer samples is mostly chance.
 const LEAST_SAMPLES: f64 = 10.0;
 /// Longer than this is a busy core, not the cost of a hand-off.

@@ -23,7 +23,7 @@ mod window;
 pub(crate) mod workload;
 
 pub(crate) use calibration::{Calibration, Lack};
-pub(crate) use handoffs::{USUAL_LATENCY, WAKE, costs as handoff_costs};
+pub(crate) use handoffs::{CONTENDING, USUAL_LATENCY, WAKE, costs as handoff_costs};
 pub(crate) use in_flight::InFlight;
 pub(crate) use layout::{Layout, Link};
 pub(crate) use scaling::{Holder, STEP, Sample, Scaling, Stretch};

@@ -3,7 +3,7 @@
 use super::Finding;
 use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
-use crate::analysis::calibrate::{Calibration, Role, Split, Workload};
+use crate::analysis::calibrate::{CONTENDING, Calibration, Role, Split, Workload};
 use crate::analysis::replay::{Offering, Offerings};
 use crate::recording::Side;
 
@@ -21,8 +21,6 @@ const UNEVEN: f64 = 1.35;
 const BUSY_WORKER: f64 = 0.6;
 /// A shorter share of the time cannot hide the real limit.
 const NOTABLE_WAIT: f64 = 0.25;
-/// Seconds. Threads that come back to a channel sooner than this take its cache lines from each other.
-const CONTENDING: f64 = 1e-6;
 /// Fewer items than this are over before it matters.
 const MANY_ITEMS: f64 = 50_000.0;
 

@@ -14,7 +14,7 @@ use super::{
     read,
 };
 use crate::advice::Scenario;
-use crate::analysis::calibrate::{Calibration, Lack, Sample, WAKE};
+use crate::analysis::calibrate::{CONTENDING, Calibration, Lack, Sample, WAKE};
 use crate::error::Result;
 use crate::model::INSTANT;
 use crate::model::sim::replay::{self, Act};
@@ -37,7 +37,7 @@ const START_NOISE: f64 = 0.004;
 const MOST_CORRECTION: f64 = 4.0;
 /// Cores that are in use for this share of the pipeline's time are its limit.
 pub(crate) const FULL_CORES: f64 = 0.85;
-/// Seconds. Items that take less than this cost about as much as handing them over.
+/// Seconds. For items that take less than this, a hand-off can cost as much again.
 const TINY: f64 = 3e-6;
 /// Fitted: added for tiny items, whose runs differ by a factor of two with where threads are put.
 const CONTENTION: f64 = 0.8;
@@ -197,7 +197,7 @@ impl<'a> Replay<'a> {
             .any(|(generation, batching)| generation.stage == Some(stage) && batching.is_some())
     }
 
-    /// The slowest stage and its seconds per item, if even those are less than a hand-off's.
+    /// The slowest stage and its seconds per item, if even those are comparable to a hand-off's.
     pub fn tiny_items(&self) -> Option<(usize, f64)> {
         let stages = self.facts.iter().map(|(&stage, facts)| (stage, facts.per_item()));
         stages
@@ -254,7 +254,8 @@ impl<'a> Replay<'a> {
         let changed = changed.max(least.min(observed).min(raw));
         // What more threads cost each other at a channel is not in the log, so they gain nothing.
         let only_workers = Changes { workers: changes.workers.clone(), ..Changes::default() };
-        let is_contended = *changes == only_workers && self.tiny_items().is_some();
+        let is_contended = *changes == only_workers
+            && self.tiny_items().is_some_and(|(_, seconds)| seconds < CONTENDING);
         let changed = if is_contended { changed.max(observed) } else { changed };
         Some(
             (changed + self.making(changes)).max(changed - self.recorded.wall.outside).max(INSTANT),

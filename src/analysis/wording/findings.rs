@@ -278,7 +278,7 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             duration(observed),
         ),
         Finding::TinyItems { stage, seconds } => format!(
-            "Even `{}` takes only {} for an item, so the time goes to hand-offs and to threads that \
+            "Even `{}` takes only {} for an item, so much depends on hand-offs and on threads that \
      contend for a channel, which one run shows poorly. Send batches.",
             name(stage),
             duration(seconds),
