@@ -26,6 +26,17 @@ fn a_long_wait_for_a_lock_is_no_long_item() {
 }
 
 #[test]
+fn a_lock_that_never_changes_hands_is_the_limit_for_any_number_of_workers() {
+    let recording = saved("serial-pool-one-holder");
+    let report = recording.report();
+    let limit = (report.bottleneck.kind, &*report.bottleneck.name);
+    assert_eq!(limit, (BottleneckKind::Lock, "src/main.rs:56"), "{report}");
+    assert!(report.advice.workers.is_empty(), "{report}");
+    let wall = recording.predict(&Scenario::new().workers("pool", 12)).unwrap().wall.unwrap();
+    assert_close(wall.predicted, wall.observed, 0.02);
+}
+
+#[test]
 fn buffers_are_not_blamed_for_a_run_that_was_as_fast_as_larger_ones_would_make_it() {
     let report = saved("crabz").report();
     assert_eq!(report.bottleneck.kind, BottleneckKind::Cores, "{report}");

@@ -1,6 +1,7 @@
 //! What the report shows of a program that was built with no edit.
 
 use stagewise::Report;
+use stagewise::report::BottleneckKind;
 
 use super::counts;
 use super::project::{Project, Ran};
@@ -22,7 +23,11 @@ fn stages(report: &Report) -> Vec<(&str, usize)> {
 /// Whether it is the limit depends on the machine's load, so that is tested on saved recordings.
 #[track_caller]
 fn assert_shows_lock(report: &Report, line: &str) {
-    let locks = Vec::from_iter(report.locks.iter().map(|lock| lock.name.clone()));
+    let mut locks = Vec::from_iter(report.locks.iter().map(|lock| lock.name.clone()));
+    // Std's locks are not fair. One that never changes hands has no turns to list.
+    if locks.is_empty() && report.bottleneck.kind == BottleneckKind::Lock {
+        locks.push(report.bottleneck.name.clone());
+    }
     assert_eq!(locks, [format!("src/{}", line_with(line))], "{report}");
 }
 
