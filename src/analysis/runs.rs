@@ -45,6 +45,7 @@ struct StageEvidence {
     is_mute: bool,
     sleeps: bool,
     is_source: bool,
+    has_one_item_each: bool,
 }
 
 impl Evidence {
@@ -69,6 +70,8 @@ impl Evidence {
                     || (whole.is_none() && !calibration.is_modelled(s)),
                 sleeps: seen.seen_on_timer > MOSTLY * seen.seen_asleep,
                 is_source: shape.routes[s].receive.is_empty(),
+                has_one_item_each: (replay.as_ref().and_then(|replay| replay.facts.get(&s)))
+                    .is_some_and(|facts| facts.has_one_item_each()),
             };
             (layout.stages[s].name.clone(), evidence)
         };
@@ -156,8 +159,14 @@ impl Evidence {
                 more.workers > fewer.workers
                     && time(fewer) > (OTHER_ITEMS * time(more)).max(TELLING_TIME)
             };
+            let are_same_items = !is_cheaper(a, b) && !is_cheaper(b, a);
             ensure!(
-                !is_cheaper(a, b) && !is_cheaper(b, a),
+                are_same_items || !(ours.has_one_item_each && other.stages[name].has_one_item_each),
+                "it has other items: the program cuts its work into one for each worker of `{name}`. \
+                 `stagewise tune` compares such runs by their times"
+            );
+            ensure!(
+                are_same_items,
                 "{input}: an item takes {} in `{name}`, and not {}",
                 duration(time(b)),
                 duration(time(a))

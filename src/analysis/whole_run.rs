@@ -124,6 +124,10 @@ fn outlook(
             {
                 limit
             }
+            // Smaller items would find no core to run on.
+            Limit::Item { .. } if estimate.cores_are_full => {
+                Bottleneck::new(BottleneckKind::Cores, "cores")
+            }
             Limit::Item { stage, .. } => Bottleneck::new(BottleneckKind::Item, name(stage)),
             _ if let Some(limit) = steady().map(|steady| steady.1).filter(is_kept) => limit,
             _ if estimate.cores_are_full => Bottleneck::new(BottleneckKind::Cores, "cores"),

@@ -76,6 +76,32 @@ fn one_big_file_for_two_workers_is_to_be_split() {
     assert!(report.advice.workers.is_empty() && report.verdict.contains("split it"), "{report}");
 }
 
+/// 1,200 ms of waiting, in one item for each worker.
+fn cut_for(workers: usize) -> Run {
+    let each = 1200.0 / workers as f64;
+    let run =
+        Run::lasting(each + 1.0).with(thread("feed", 0.0).each(0..workers, |t, _| t.sends("jobs")));
+    (0..workers).fold(run, |run, worker| {
+        let mut worker = thread(&format!("work-{worker}"), 0.0);
+        run.with(worker.takes("jobs", 0.0).sleeps(each).finds_closed("jobs", 0.0))
+    })
+}
+
+#[test]
+fn work_that_may_be_cut_by_the_number_of_workers_gets_both_times() {
+    let report = cut_for(3).recording().report();
+    assert!(report.verdict.contains("Each worker had one."), "{report}");
+    let more = with_workers(&cut_for(3), 12);
+    assert_takes(&more, 400.0);
+    assert!((0.08..0.1).contains(&more.wall.unwrap().low), "{more}");
+    let warning = &more.warning(WarningKind::FewItems).unwrap().message;
+    assert!(warning.contains("its 3 workers") && warning.contains("takes about 10"), "{more}");
+
+    let (three, twelve) = (cut_for(3).recording(), cut_for(12).recording());
+    let refusal = three.runs().unwrap().also(&twelve).unwrap_err().to_string();
+    assert!(refusal.contains("one for each worker of `work`"), "{refusal}");
+}
+
 #[test]
 fn every_new_worker_pays_the_start_up() {
     let run =

@@ -79,6 +79,18 @@ fn a_main_thread_that_waits_at_an_unmeasured_channel_is_idle() {
 }
 
 #[test]
+fn long_items_that_fill_the_cores_are_not_to_be_split() {
+    let recording = saved("xsv");
+    let report = recording.report();
+    assert_eq!(report.bottleneck.kind, BottleneckKind::Cores, "{report}");
+    assert!(report.warnings.is_empty() && !report.verdict.contains("split"), "{report}");
+    // With eight, the program makes eight tables and merges them.
+    let more = recording.predict(&Scenario::new().workers("threadpool", 8)).unwrap();
+    let warning = &more.warning(WarningKind::FewItems).unwrap().message;
+    assert!(warning.contains("result to merge") && !warning.contains("takes about"), "{more}");
+}
+
+#[test]
 fn a_pool_without_channels_that_waits_for_its_children_gets_more_threads_than_cores() {
     let report = saved("each").report();
     assert_eq!(report.advice.workers["rayon-core"], 8, "{report}");

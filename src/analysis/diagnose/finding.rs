@@ -121,6 +121,12 @@ pub(crate) enum Finding {
         seconds: f64,
         items: usize,
     },
+    /// The stage has as many `items` as workers. If that stays so, the run may take fewer `seconds`.
+    MayBeCut {
+        stage: usize,
+        items: usize,
+        seconds: Option<f64>,
+    },
     /// It ended before it had a steady throughput, and its wall time is mostly noise.
     Brief,
     /// The stage's workers were raised, and what they wait for may not keep up.
@@ -208,7 +214,7 @@ impl Finding {
             | Self::NotReplayed(_)
             | Self::MayBatch { .. }
             | Self::TinyItems { .. } => WarningKind::Mismatch,
-            Self::LongItem { .. } => WarningKind::FewItems,
+            Self::LongItem { .. } | Self::MayBeCut { .. } => WarningKind::FewItems,
             Self::Brief | Self::MayCatchUp { .. } => WarningKind::TooShort,
             Self::Doubted { .. } | Self::Helped { .. } => WarningKind::UnseenWork,
             Self::MayDeadlock { .. } => WarningKind::MayDeadlock,

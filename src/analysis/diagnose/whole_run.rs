@@ -3,6 +3,7 @@
 use super::{Finding, NoReplay};
 use crate::analysis::causes::Cause;
 use crate::analysis::replay::Limit;
+use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::whole_run::WholeRun;
 use crate::report::BottleneckKind;
 
@@ -32,7 +33,15 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
                 && last.bottleneck.kind != BottleneckKind::Lock
             {
                 let items = replay.facts.get(&stage).map_or(0, |facts| facts.jobs);
-                found.push(Finding::LongItem { stage, seconds, items });
+                let may_gain = last.bottleneck.kind != BottleneckKind::Cores;
+                found.extend(match estimate.may_be_cut {
+                    Some((_, cut)) => (may_gain || is_changed).then(|| Finding::MayBeCut {
+                        stage,
+                        items,
+                        seconds: Some(cut).filter(|cut| cut * WORTHWHILE < last.wall.predicted),
+                    }),
+                    None => may_gain.then_some(Finding::LongItem { stage, seconds, items }),
+                });
             }
             found.extend(
                 estimate

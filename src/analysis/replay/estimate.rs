@@ -10,8 +10,8 @@ use super::path::{self, Limit, Path};
 use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
 use super::{
-    batches, bystanders, carrying, crews, drains, gates, habits, making, offers, order, progress,
-    read,
+    batches, bystanders, carrying, crews, cutting, drains, gates, habits, making, offers, order,
+    progress, read,
 };
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{CONTENDING, Calibration, Lack, Sample, WAKE};
@@ -73,6 +73,8 @@ pub(crate) struct Estimate {
     pub may_catch_up: Option<(usize, f64)>,
     /// A stage that does little but take messages, with the seconds of the run if they grow.
     pub may_batch: Option<(usize, f64)>,
+    /// A stage with one long item for each worker, with the seconds of the run if that stays so.
+    pub may_be_cut: Option<(usize, f64)>,
 }
 
 /// A change to the program that would take a cause away.
@@ -123,17 +125,19 @@ impl<'a> Replay<'a> {
             () if log.overflowed || log.cut.is_some() => seconds(log.measured_from),
             () => path.outside.min(observed),
         };
+        let (facts, limit) = (crews::facts(&run, &generations), path.limit(observed));
+        let cut = cutting::saving(limit, &facts, &Changes::default(), process.host.cores);
         let recorded = Estimate {
             wall: Wall { observed, predicted: observed, low: observed, high: observed, outside },
-            limit: path.limit(observed),
+            limit,
             cores_are_full: are_full(busy, observed, &path, process.host.cores),
             trace,
             deadlock: None,
             doubted: Vec::new(),
             may_catch_up: None,
             may_batch: None,
+            may_be_cut: cut.map(|(stage, _)| (stage, observed)),
         };
-        let facts = crews::facts(&run, &generations);
         let keepers = in_flight::find(&run, calibration, &facts);
         let mut replay = Self {
             calibration,
@@ -358,19 +362,23 @@ impl<'a> Replay<'a> {
         let may_catch_up = self.catching_up(changes, &likely).filter(|up| up.1 * width < predicted);
         let may_batch = self.batching_up(changes, cores).filter(|up| up.1 * width < predicted);
         let may_batch = may_batch.filter(|_| cores_are_full);
-        let sooner = may_catch_up.into_iter().chain(may_batch).map(|up| up.1);
+        let limit = path.limit(predicted);
+        let may_be_cut = cutting::saving(limit, &self.facts, changes, cores)
+            .map(|(stage, saved)| (stage, (predicted - saved).max(INSTANT)));
+        let sooner = [may_catch_up, may_batch, may_be_cut].into_iter().flatten().map(|up| up.1);
         let shortest = sooner.fold(predicted.min(other), f64::min);
         let (low, high) = (shortest / width, predicted.max(other) * width);
         let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Some(Estimate {
             wall,
-            limit: path.limit(predicted),
+            limit,
             trace,
             cores_are_full,
             deadlock,
             doubted,
             may_catch_up,
             may_batch,
+            may_be_cut,
         })
     }
 

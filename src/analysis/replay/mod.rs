@@ -14,6 +14,7 @@ mod build;
 mod bystanders;
 mod carrying;
 mod crews;
+mod cutting;
 mod drains;
 mod estimate;
 mod expand;

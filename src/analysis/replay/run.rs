@@ -133,6 +133,11 @@ impl StageFacts {
     pub fn per_item(&self) -> f64 {
         (self.on_core + self.off_core) / self.items.max(1.0)
     }
+
+    /// The sign of a program that cuts its work by the number of workers.
+    pub fn has_one_item_each(&self) -> bool {
+        self.workers > 1 && self.jobs == self.workers
+    }
 }
 
 impl Op {

@@ -225,6 +225,16 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             if items == 1 { "it takes" } else { "the longest takes" },
             duration(seconds),
         ),
+        Finding::MayBeCut { stage, items, seconds } => format!(
+            "`{}` has one item for each of its {items} workers, so the program may cut its work by \
+             their number. More workers then get smaller items{}, but each item may bring work of \
+             its own, such as a result to merge. One run cannot tell: time it with more workers.",
+            name(stage),
+            seconds.map_or(String::new(), |seconds| format!(
+                " and the run takes about {}",
+                duration(seconds)
+            )),
+        ),
         Finding::Brief => {
             "The pipeline ran too briefly to show a throughput, and most of a run this short \
      is starting and ending."

@@ -134,7 +134,11 @@ fn advice(
     let (steps, condition) =
         promise(&plan.steps, is_subject.then_some(&report.bottleneck.name), assumed);
     let time = duration(then.wall.predicted);
+    let may_be_cut = then.estimate.as_ref().is_some_and(|estimate| estimate.may_be_cut.is_some());
     match then.bottleneck.kind {
+        BottleneckKind::Item if steps.is_empty() && may_be_cut => {
+            "Each worker had one. If more workers get no smaller items, split them.".into()
+        }
         BottleneckKind::Item if steps.is_empty() => {
             "More workers cannot share one item: split it.".into()
         }
