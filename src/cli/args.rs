@@ -10,6 +10,7 @@ use super::values::{
     values, variable, whole,
 };
 use crate::advice::knob::Knob;
+use crate::report::tuning::MOST_RUNS;
 
 /// Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
 ///
@@ -276,7 +277,7 @@ pub(super) struct Tune {
     #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
     pub env: Vec<(String, String)>,
     /// Run the command at most this often [default: 8, and 4 more for each further knob]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=i64::from(MOST_RUNS)))]
     pub runs: Option<u16>,
     /// Run this in a shell before each run, untimed
     #[arg(long, value_name = "SHELL COMMAND")]

@@ -6,6 +6,9 @@ use serde::Serialize;
 
 use super::Bottleneck;
 
+/// The largest `--runs`.
+pub(crate) const MOST_RUNS: u16 = 1_000;
+
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Tuning {
     pub verdict: String,

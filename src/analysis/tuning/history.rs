@@ -6,6 +6,10 @@ use crate::recording::Process;
 
 /// Settings whose times differ by less than this share are equally good.
 pub(super) const EQUAL: f64 = 0.025;
+/// The choice should be at most this share behind the best, however noisy the runs are.
+const CLOSE_ENOUGH: f64 = 0.05;
+/// Noise alone seldom makes a difference of so many standard errors.
+const SURE: f64 = 2.0;
 /// Until a setting is repeated: two runs of a program that only waits differ by about this share.
 const WAITING_NOISE: f64 = 0.01;
 /// And by this share if it keeps a core busy.
@@ -190,14 +194,33 @@ impl History {
         (a.wall() / than.wall()).ln() > EQUAL.max(self.error(a, than))
     }
 
+    /// A noise that rests on few repeats may be far too small, so it takes more errors to be sure.
+    pub fn is_surely_slower(&self, a: &Point, than: &Point) -> bool {
+        let errors = match self.repeats() {
+            0 => SURE,
+            repeats => SURE * (1.0 + 1.0 / repeats as f64),
+        };
+        (a.wall() / than.wall()).ln() > EQUAL.max(errors * self.error(a, than))
+    }
+
     pub fn fastest(&self) -> Option<&Point> {
         self.points.iter().min_by(|a, b| a.wall().total_cmp(&b.wall()))
     }
 
-    /// The cheapest setting that is not slower than the fastest.
+    /// The cheapest setting that is not slower than the fastest. Noise excuses only a small lag.
     pub fn best(&self) -> Option<&Point> {
         let fastest = self.fastest()?;
-        let equals = self.points.iter().filter(|point| !self.is_slower(point, fastest));
+        let equals = self.points.iter().filter(|point| {
+            !self.is_slower(point, fastest) && (point.wall() / fastest.wall()).ln() <= CLOSE_ENOUGH
+        });
         equals.min_by(|a, b| self.cost(&a.setting).total_cmp(&self.cost(&b.setting)))
+    }
+
+    /// The settings that may well be faster than `best`, by the noise that repeated runs have shown.
+    pub fn rivals<'a>(&'a self, best: &'a Point) -> impl Iterator<Item = &'a Point> {
+        self.points.iter().filter(move |point| {
+            let most_ahead = (best.wall() / point.wall()).ln() + self.error(best, point);
+            point.setting != best.setting && self.repeats() > 0 && most_ahead > CLOSE_ENOUGH
+        })
     }
 }

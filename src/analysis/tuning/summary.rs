@@ -13,6 +13,8 @@ use crate::report::{Bottleneck, BottleneckKind, WarningKind};
 
 /// With this share of the cores in use, they are what limits a program.
 const BUSY_CORES: f64 = 0.85;
+/// So many times the runs halve the doubt about a difference.
+const MORE_RUNS: usize = 4;
 
 fn named(history: &History, setting: &[u64]) -> BTreeMap<String, u64> {
     history.knobs.iter().map(|knob| knob.name.clone()).zip(setting.iter().copied()).collect()
@@ -60,8 +62,7 @@ pub(super) fn tuning(
     tuning.noise = history.noise(best);
     let outcome = Outcome {
         first: (named(history, &first.setting), first.wall()),
-        is_gain: history.is_slower(first, best)
-            && chosen.gain.ln() > 2.0 * history.error(first, best),
+        is_gain: history.is_surely_slower(first, best),
         cores: history.cores,
         busy_cores,
         is_at_its_end: history
@@ -74,6 +75,10 @@ pub(super) fn tuning(
     tuning.verdict = words::verdict(&tuning, &chosen, &outcome);
     tuning.best = Some(chosen);
 
+    let rivals = Vec::from_iter(history.rivals(best).map(|rival| named(history, &rival.setting)));
+    if !rivals.is_empty() {
+        tuning.notes.push(words::undecided(&rivals, tuning.noise, MORE_RUNS * history.runs.len()));
+    }
     if let Some((_, read)) = history.cold_run() {
         tuning.notes.push(words::cold(read, history.cold_setting().is_none()));
     }

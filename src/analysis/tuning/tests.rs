@@ -2,7 +2,7 @@
 
 use super::{Measured, Tuner};
 use crate::advice::knob::{Knob, Values};
-use crate::report::tuning::Tuning;
+use crate::report::tuning::{Stopped, Tuning};
 
 /// `seconds` is `None` where the program fails.
 fn tune(knobs: usize, seconds: impl FnMut(&[f64]) -> Option<f64>) -> (Vec<u64>, Tuning) {
@@ -15,23 +15,21 @@ fn tune_busy(
     cores: f64,
     mut seconds: impl FnMut(&[f64]) -> Option<f64>,
 ) -> (Vec<u64>, Tuning) {
-    let measured = |wall| Measured {
-        wall,
-        cpu: Some(cores * wall),
-        bytes_read: 0,
-        has_recording: false,
-        process: None,
-    };
-    tune_measured(knobs, |setting| seconds(setting).map(measured))
+    tune_measured(knobs, None, |setting| seconds(setting).map(|wall| measured(wall, cores * wall)))
+}
+
+fn measured(wall: f64, cpu: f64) -> Measured {
+    Measured { wall, cpu: Some(cpu), bytes_read: 0, has_recording: false, process: None }
 }
 
 fn tune_measured(
     knobs: usize,
+    most_runs: Option<usize>,
     mut run: impl FnMut(&[f64]) -> Option<Measured>,
 ) -> (Vec<u64>, Tuning) {
     let knob =
         |k| Knob { name: format!("k{k}"), values: Values::Range { from: 1, to: 64, step: 1 } };
-    let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, None);
+    let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, most_runs);
     let stopped = loop {
         let guess = match tuner.next() {
             Ok(guess) => guess,
@@ -141,12 +139,46 @@ fn noise_is_seldom_taken_for_a_gain() {
     assert!(promised <= 20, "{promised} of 200");
 }
 
+/// 200 tunings of a program that is a quarter slower on one thread. Its runs are up to 30% off.
+fn noisy_tunings(most_runs: Option<usize>) -> Vec<(Vec<u64>, Tuning)> {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut run = |knobs: &[f64]| {
+        let (usual, cores) = if knobs[0] == 1.0 { (1.25, 1.0) } else { (1.0, 1.6) };
+        let wall = usual * (0.7 + 0.6 * rng.f64());
+        Some(measured(wall, cores * wall))
+    };
+    (0..200).map(|_| tune_measured(1, most_runs, &mut run)).collect()
+}
+
+#[test]
+fn noise_is_no_reason_to_take_a_slower_setting() {
+    let wrong = |runs| noisy_tunings(runs).iter().filter(|(best, _)| *best == [1]).count();
+    let wrong = [None, Some(32)].map(wrong);
+    assert!(wrong[0] <= 20 && wrong[1] <= 10, "{wrong:?} of 200");
+}
+
+#[test]
+fn a_choice_that_noise_leaves_open_is_not_called_done() {
+    let mut runs_at = [0; 65];
+    let (_, tuning) = tune(1, |knobs| {
+        runs_at[knobs[0] as usize] += 1;
+        Some([1.2, 0.8][runs_at[knobs[0] as usize] % 2])
+    });
+    assert_eq!((tuning.runs.len(), tuning.stopped), (8, Stopped::OutOfRuns));
+    let note = &tuning.notes[0];
+    assert!(note.contains("hides whether k0=") && note.contains("`--runs 32`"), "{note}");
+
+    let (_, steady) = tune(1, |_| Some(1.0));
+    assert!(steady.runs.len() <= 4 && steady.stopped == Stopped::Done);
+    assert!(steady.notes.iter().all(|note| !note.contains("--runs")), "{:?}", steady.notes);
+}
+
 #[test]
 fn a_first_run_that_fills_the_cache_is_run_again_and_is_no_gain() {
     // Two threads are best, and the first run, which has two, reads for 2 s.
     let tuned = |later_bytes: u64| {
         let mut first = Some((2.0, 500_000_000));
-        tune_measured(1, |knobs| {
+        tune_measured(1, None, |knobs| {
             let (reading, bytes_read) = first.take().unwrap_or((0.0, later_bytes));
             let wall = reading + 1.0 + 0.2 * (knobs[0] / 2.0).ln().abs();
             Some(Measured { wall, cpu: None, bytes_read, has_recording: false, process: None })

@@ -12,7 +12,7 @@ use crate::report::tuning::{Stopped, Tuning, TuningRun};
 const CAME_TRUE: f64 = 0.06;
 /// A command that fails at so many settings before it ever works is taken to be broken.
 const MAX_FIRST_FAILURES: usize = 4;
-/// More runs of one setting would hardly shrink the doubt about it.
+/// More runs of one setting are not worth it, if they can only save threads.
 const MAX_REPEATS: usize = 2;
 /// A setting that is a little behind gets another run if it needs so many times fewer threads.
 const FAR_FEWER: f64 = 1.5;
@@ -144,12 +144,13 @@ impl Tuner {
             behind > EQUAL && (point.setting == best.setting || may_be_equal)
         };
         let doubted = history.points.iter().filter(is_in_doubt).flat_map(|point| [point, fastest]);
-        let may_run = |point: &&Point| {
-            point.walls.len() < MAX_REPEATS
-                && !history.failures().any(|failed| *failed == point.setting)
-        };
         // A prediction that came true shows that the noise is small.
         let first_repeat = Some(best).filter(|_| history.repeats() == 0 && !self.is_trusted);
-        doubted.chain(first_repeat).filter(may_run).min_by_key(|point| point.walls.len())
+        doubted
+            .chain(first_repeat)
+            .filter(|point| point.walls.len() < MAX_REPEATS)
+            .chain(history.rivals(best).flat_map(|rival| [rival, best]))
+            .filter(|point| !history.failures().any(|failed| *failed == point.setting))
+            .min_by_key(|point| point.walls.len())
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::verdict::{capitalised, subject};
 use crate::report::BottleneckKind;
-use crate::report::tuning::{Best, Stopped, Tuning, label};
+use crate::report::tuning::{Best, MOST_RUNS, Stopped, Tuning, label};
 use crate::text::{bytes, duration, number, plural};
 
 /// The note for a program that left no recording.
@@ -72,6 +72,16 @@ pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String
         label(&best.knobs),
         duration(best.wall),
         end.unwrap_or_default()
+    )
+}
+
+pub(crate) fn undecided(rivals: &[BTreeMap<String, u64>], noise: f64, runs: usize) -> String {
+    format!(
+        "Runs differ by about {:.0}%, which hides whether {} is faster. To tell, allow more runs: \
+         `--runs {}`.",
+        100.0 * noise,
+        Vec::from_iter(rivals.iter().map(label)).join(" or "),
+        runs.min(MOST_RUNS.into()),
     )
 }
 
