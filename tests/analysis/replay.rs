@@ -82,7 +82,7 @@ fn cut_for(workers: usize) -> Run {
     let run =
         Run::lasting(each + 1.0).with(thread("feed", 0.0).each(0..workers, |t, _| t.sends("jobs")));
     (0..workers).fold(run, |run, worker| {
-        let mut worker = thread(&format!("work-{worker}"), 0.0);
+        let mut worker = thread(format!("work-{worker}"), 0.0);
         run.with(worker.takes("jobs", 0.0).sleeps(each).finds_closed("jobs", 0.0))
     })
 }
