@@ -109,4 +109,10 @@ PROGRAMS = [
     Program("yadf", "1.5.2", "yadf", stage="rayon-core:Candidate-sender",
             other_stages=("rayon-core:Path-sender",), is_unseen=True,
             args=lambda: ["--io-threads", "{n}", docs()]),
+    Program("ddh", "0.13.0", "ddh", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
+            is_unseen=True, args=lambda: ["--output", "no", "--directories", docs()]),
+    Program("lms", "0.4.0", "lms", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
+            is_unseen=True, args=lambda: ["cp", docs("std"), str(WRITTEN)]),
+    Program("dirstat-rs", "0.3.7", "ds", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
+            is_unseen=True, args=lambda: [docs()]),
 ]  # fmt: skip
