@@ -61,6 +61,7 @@ pub(super) fn answer<'a>(
         && has_steady_part
         && !replay.has_batches()
         && !replay.has_drains()
+        && !replay.has_calls()
         && replay.helpers().is_empty();
     let outlook =
         |scenario: &Scenario| outlook(replay, scenario, solution, is_steady || !replay.has_log());
@@ -106,7 +107,7 @@ fn outlook(
         let name = |stage: usize| replay.calibration.layout.stages[stage].name.as_str();
         // The replay has tried whether more items under way would help.
         let is_kept = |limit: &Bottleneck| {
-            (is_steady || limit.kind == BottleneckKind::Lock)
+            (is_steady || (limit.kind == BottleneckKind::Lock && !replay.is_idleness(&limit.name)))
                 && (replay.keepers().is_empty() || !matches!(limit.detail, Detail::InFlight(_)))
         };
         let cause = causes::proven(replay, scenario, estimate.wall.predicted);
@@ -143,6 +144,7 @@ fn outlook(
         let Wall { observed, predicted, outside, .. } = estimate.wall;
         let misleads = replay.has_batches()
             || replay.has_drains()
+            || replay.has_calls()
             || bottleneck.kind == BottleneckKind::Timer
             || !replay.keepers().is_empty()
             || solution.is_some_and(|solution| !solution.agrees());

@@ -6,13 +6,13 @@ use stagewise::{Recording, Report};
 
 use super::logged::{Run, Thread, thread};
 
-fn with_workers(run: &Run, workers: usize) -> Report {
+pub fn with_workers(run: &Run, workers: usize) -> Report {
     run.recording().predict(&Scenario::new().workers("work", workers)).unwrap()
 }
 
 /// Hand-offs and the starts of threads add a little.
 #[track_caller]
-fn assert_takes(report: &Report, millis: f64) {
+pub fn assert_takes(report: &Report, millis: f64) {
     let wall = report.wall.unwrap();
     assert!((wall.predicted * 1e3 / millis - 1.0).abs() < 0.03, "expected {millis} ms\n{report}");
     assert!(wall.low < millis / 1e3 && millis / 1e3 < wall.high, "{report}");

@@ -17,6 +17,26 @@ fn saved(name: &str) -> Recording {
     Recording::parse(json).unwrap()
 }
 
+/// The time with `workers` for rayon, over the recorded one.
+fn share_with(name: &str, workers: usize) -> f64 {
+    let report = saved(name).predict(&Scenario::new().workers("rayon-core", workers)).unwrap();
+    let wall = report.wall.unwrap();
+    wall.predicted / wall.observed
+}
+
+#[test]
+fn a_pool_that_fills_a_channel_and_then_hashes_gains_in_both_passes() {
+    // The published program took 3.65 s on one thread, and 2.00 s on two.
+    assert_close(share_with("ddh", 2), 2.0 / 3.65, 0.1);
+}
+
+#[test]
+fn the_time_after_a_drain_is_no_poll_if_a_pool_works_through_it() {
+    // Ten times, two threads fill one channel in 44 ms, and `main` drains it and works for 31 ms.
+    assert_close(share_with("drained-rounds", 1), (88.0 + 31.0) / (44.0 + 31.0), 0.05);
+    assert_eq!(saved("drained-rounds").report().bottleneck.kind, BottleneckKind::Cores);
+}
+
 #[test]
 fn a_long_wait_for_a_lock_is_no_long_item() {
     let report = saved("serial-pool-under-load").report();

@@ -32,6 +32,7 @@ pub struct Thread {
     pauses: Vec<Value>,
     /// When each wait for a core ended, and its length.
     core_waits: Vec<(f64, f64)>,
+    stays: bool,
 }
 
 #[derive(Clone)]
@@ -136,6 +137,12 @@ impl Thread {
     /// The work since the last entry had so many more operations in it.
     pub fn counts(&mut self, counted: &[(&'static str, &'static str, u64)]) -> &mut Self {
         self.does("n", "", 0.0).entries.last_mut().unwrap().counted = counted.to_vec();
+        self
+    }
+
+    /// It is still there when the run ends, as a pool's threads are.
+    pub fn stays(&mut self) -> &mut Self {
+        self.stays = true;
         self
     }
 
@@ -269,7 +276,7 @@ impl Run {
         let row = |(id, thread): (usize, &Thread)| {
             let first = thread.entries.iter().flat_map(Entry::items).next().map(|item| item.0);
             let row = json!({
-                "name": thread.name, "stage": null, "count": 1, "first": first, "ended": true, "waiting": null,
+                "name": thread.name, "stage": null, "count": 1, "first": first, "ended": !thread.stays, "waiting": null,
                 "quiet_seconds": 0, "gaps": [], "gaps_on_core": [], "gaps_off_core": [],
                 "started_at": thread.name, "pauses": thread.pauses,
             });
@@ -298,7 +305,7 @@ impl Run {
             let timers =
                 thread.tick.map(|period| json!({ "id": 1, "period": nanos(period), "own": false }));
             json!({
-                "thread": id, "start": nanos(thread.start), "ended": true, "made_channels": false, "queued": 0,
+                "thread": id, "start": nanos(thread.start), "ended": !thread.stays, "made_channels": false, "queued": 0,
                 "timers": Vec::from_iter(timers),
                 "entries": thread.entries.iter().map(entry).collect::<Value>(),
             })

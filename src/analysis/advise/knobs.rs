@@ -63,6 +63,7 @@ pub(crate) fn find<'a>(
         let is_helped = replay.helpers().iter().any(|helpers| helpers.stage == s);
         let may_grow = match group.replicable() {
             Some(known) => known,
+            None if replay.is_a_pool(s) => true,
             None if facts.leads || !(facts.has_input || source == Some(s)) => false,
             None => is_helped || modelled.is_none_or(|stage| Freedom::needed_by(stage).is_some()),
         };

@@ -123,7 +123,7 @@ fn plan_with(
             && (is_needed || is_over_budget)
             && (!is_over_budget || added(plan) <= budget)
     };
-    let steady = steady.filter(does_as_well);
+    let steady = steady.filter(|_| !replay.has_calls()).filter(does_as_well);
     let steady = steady.filter(|plan| grown_together(replay, (*plan).clone()) == **plan);
     let changes = steady.cloned().unwrap_or_else(|| grown_together(replay, best));
     let floor = floor.min(search.exactly(&changes)?);

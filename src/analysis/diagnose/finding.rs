@@ -144,6 +144,11 @@ pub(crate) enum Finding {
         stage: usize,
         seconds: f64,
     },
+    /// If a pool's work that passes no item does not divide, the run takes so many `seconds`.
+    MayNotDivide {
+        stage: usize,
+        seconds: f64,
+    },
     /// Pool threads do a stage's work.
     Helped {
         helpers: Helpers,
@@ -216,7 +221,9 @@ impl Finding {
             | Self::TinyItems { .. } => WarningKind::Mismatch,
             Self::LongItem { .. } | Self::MayBeCut { .. } => WarningKind::FewItems,
             Self::Brief | Self::MayCatchUp { .. } => WarningKind::TooShort,
-            Self::Doubted { .. } | Self::Helped { .. } => WarningKind::UnseenWork,
+            Self::Doubted { .. } | Self::MayNotDivide { .. } | Self::Helped { .. } => {
+                WarningKind::UnseenWork
+            }
             Self::MayDeadlock { .. } => WarningKind::MayDeadlock,
         }
     }

@@ -57,6 +57,11 @@ pub(super) fn find(run: &WholeRun<'_>) -> Vec<Finding> {
             found.extend(
                 estimate.may_batch.map(|(stage, seconds)| Finding::MayBatch { stage, seconds }),
             );
+            found.extend(
+                estimate
+                    .may_not_divide
+                    .map(|(stage, seconds)| Finding::MayNotDivide { stage, seconds }),
+            );
             let is_off =
                 |replayed: &f64| (replayed / recorded.observed).ln().abs() > AGREEMENT.ln();
             let replayed = replay.as_recorded.filter(is_off).filter(|_| is_changed && !is_brief);
@@ -96,13 +101,19 @@ pub(super) fn explains(run: &WholeRun<'_>, finding: &Finding) -> bool {
         }
         Finding::UnmeasuredWait { stage, .. } | Finding::HiddenLock { stage, .. } => {
             is_helped(stage)
+                || (replay.idles_between_calls(stage) && is_replayed)
                 || replay.facts.get(&stage).is_some_and(|facts| facts.leads && is_replayed)
         }
-        Finding::UnseenThreads { .. } => !replay.helpers().is_empty(),
+        Finding::UnseenThreads { .. } => {
+            !replay.helpers().is_empty() || (replay.has_calls() && !replay.has_background())
+        }
         // Averages are not expected to fit such a run, and the answer does not rest on them.
         Finding::Mismatch { .. } => {
             is_replayed
-                && (replay.has_batches() || !run.has_steady_part || run.asked.cause.is_some())
+                && (replay.has_batches()
+                    || replay.has_calls()
+                    || !run.has_steady_part
+                    || run.asked.cause.is_some())
         }
         Finding::FewBuffers { link, .. } => {
             replay.keepers().iter().any(|keeper| keeper.reply == link)

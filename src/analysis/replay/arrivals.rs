@@ -58,7 +58,8 @@ pub(super) fn find(thread: &mut Thread) {
     let only_tries =
         offers.iter().map(|offer| &thread.ops[offer.op]).all(|op| op.lossy && !op.waited());
     if !(timetable.is_some() || only_tries || (is_enough && catches_up(&offers))) {
-        let may_be_due = is_undecided(&offers, &beats);
+        // A pool's sleeps are in its jobs, of which a short call has few.
+        let may_be_due = !thread.is_in_pool && is_undecided(&offers, &beats);
         thread.ops.iter_mut().filter(|op| slept(op)).for_each(|op| op.may_be_due = may_be_due);
         return;
     }

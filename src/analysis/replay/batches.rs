@@ -51,7 +51,9 @@ struct Batch {
 pub(super) fn find(run: &Run, generation: &Generation, process: &Process) -> Option<Batching> {
     let [input] = Vec::from_iter(generation.inputs.iter().copied())[..] else { return None };
     let members = generation.members(run);
-    if run.thinning[input] > 1.0 || members.iter().any(|thread| thread.poll.is_some()) {
+    // What a pool made in one call is taken in one go, but its size is not the taker's doing.
+    let calls = |thread: &Thread| thread.ops.iter().any(|op| op.follows_call);
+    if run.thinning[input] > 1.0 || members.iter().any(|t| t.poll.is_some() || calls(t)) {
         return None;
     }
     let gives_up =

@@ -246,6 +246,11 @@ impl Builder<'_> {
         let first_lock = self.queues.len();
         let locks = workload.map_or(0, |workload| workload.locks.len());
         self.queues.extend(vec![Queue { initial: 1, ..Queue::default() }; locks]);
+        let is_real = |stage: usize, lock: usize| {
+            let is_inferred =
+                workload.is_some_and(|workload| workload.locks[lock].inside.is_some());
+            !(is_inferred && run.idles_between_calls(stage))
+        };
         let mut styles = Vec::new();
         for (s, group) in layout.stages.iter().enumerate() {
             let Stretch { on, off, added } =
@@ -265,7 +270,9 @@ impl Builder<'_> {
                     width: run.helpers[number].width,
                     speed: on,
                 });
-            } else if let Some(stage) = modelled.filter(|stage| !stage.holds.is_empty()) {
+            } else if let Some(stage) =
+                modelled.filter(|stage| stage.holds.iter().any(|h| is_real(s, h.lock)))
+            {
                 // The recorded work holds the time under each lock, and for an unmeasured one the wait.
                 let ops = run
                     .threads

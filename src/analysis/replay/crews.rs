@@ -129,11 +129,12 @@ impl Generation {
             .filter(|_| self.inputs.is_empty());
         let is_input =
             |op: &Op| op.event.side() == Some(Side::Receive) && self.inputs.contains(&op.channel);
-        let begins_job = |op: &Op| match output {
+        let passes_job = |op: &Op| match output {
             Some(output) => op.passes(Side::Send) && op.channel == output,
             None => op.event.passed_item() && is_input(op),
         };
-        let starts: Vec<usize> = (0..ops.len()).filter(|&i| begins_job(&ops[i])).collect();
+        let starts: Vec<usize> =
+            (0..ops.len()).filter(|&i| ops[i].begins_job || passes_job(&ops[i])).collect();
         let after = starts.last().map_or(0, |last| last + 1);
         let closed = (after..ops.len()).rfind(|&i| is_input(&ops[i]));
         let last_use = ops.iter().rposition(|op| op.event.passed_item()).map_or(0, |last| last + 1);

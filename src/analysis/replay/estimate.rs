@@ -10,8 +10,8 @@ use super::path::{self, Limit, Path};
 use super::run::{Helpers, StageFacts, seconds};
 use super::trace::{self, Trace};
 use super::{
-    batches, bystanders, carrying, crews, cutting, drains, gates, habits, making, offers, order,
-    progress, read,
+    batches, bystanders, calls, carrying, crews, cutting, drains, gates, habits, making, offers,
+    order, progress, read, unseen,
 };
 use crate::advice::Scenario;
 use crate::analysis::calibrate::{CONTENDING, Calibration, Lack, Sample, WAKE};
@@ -75,6 +75,8 @@ pub(crate) struct Estimate {
     pub may_batch: Option<(usize, f64)>,
     /// A stage with one long item for each worker, with the seconds of the run if that stays so.
     pub may_be_cut: Option<(usize, f64)>,
+    /// A pool with work that passes no item, with the seconds of the run if that does not divide.
+    pub may_not_divide: Option<(usize, f64)>,
 }
 
 /// A change to the program that would take a cause away.
@@ -103,7 +105,7 @@ impl<'a> Replay<'a> {
             return None;
         }
         let offerings = offers::find(calibration, process.log.as_ref().unwrap_or(log));
-        let mut run = read::run(calibration, log, &offerings);
+        let mut run = calls::read(calibration, log, |log| read::run(calibration, log, &offerings));
         drains::find(&mut run);
         habits::find(&mut run);
         progress::find(&mut run);
@@ -137,6 +139,7 @@ impl<'a> Replay<'a> {
             may_catch_up: None,
             may_batch: None,
             may_be_cut: cut.map(|(stage, _)| (stage, observed)),
+            may_not_divide: None,
         };
         let keepers = in_flight::find(&run, calibration, &facts);
         let mut replay = Self {
@@ -226,6 +229,32 @@ impl<'a> Replay<'a> {
     /// A thread waits for the jobs that it handed out, which averages take for its own work.
     pub fn has_drains(&self) -> bool {
         !self.study.run.drains.is_empty()
+    }
+
+    /// A thread and a pool take turns, where averages have them work side by side.
+    pub fn has_calls(&self) -> bool {
+        self.study.run.pools.values().any(|pool| pool.is_waited_for)
+    }
+
+    pub fn is_a_pool(&self, stage: usize) -> bool {
+        self.study.run.pools.contains_key(&stage)
+    }
+
+    pub fn idles_between_calls(&self, stage: usize) -> bool {
+        self.study.run.idles_between_calls(stage)
+    }
+
+    /// Whether a lock was only inferred, and that from a pool's sleeps between calls.
+    pub fn is_idleness(&self, lock: &str) -> bool {
+        let locks = self.calibration.workload.iter().flat_map(|workload| &workload.locks);
+        let inside = locks.filter(|known| known.name == lock).find_map(|lock| lock.inside.as_ref());
+        let stage = inside.and_then(|name| self.calibration.layout.find_stage(name).ok());
+        stage.is_some_and(|stage| self.idles_between_calls(stage))
+    }
+
+    /// Whether other work took cores while the pipeline ran.
+    pub fn has_background(&self) -> bool {
+        self.study.run.background > 0.0
     }
 
     pub fn has_log(&self) -> bool {
@@ -367,7 +396,12 @@ impl<'a> Replay<'a> {
             .map(|(stage, saved)| (stage, (predicted - saved).max(INSTANT)));
         let sooner = [may_catch_up, may_batch, may_be_cut].into_iter().flatten().map(|up| up.1);
         let shortest = sooner.fold(predicted.min(other), f64::min);
-        let (low, high) = (shortest / width, predicted.max(other) * width);
+        let recorded = |stage| self.facts.get(&stage).map_or(1, |facts| facts.workers);
+        let may_not_divide = unseen::saving(run, changes, recorded, cores)
+            .map(|(stage, saved)| (stage, predicted + saved))
+            .filter(|whole| whole.1 > predicted * width);
+        let longest = may_not_divide.map_or(predicted, |whole| whole.1).max(other);
+        let (low, high) = (shortest / width, longest * width);
         let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Some(Estimate {
             wall,
@@ -379,6 +413,7 @@ impl<'a> Replay<'a> {
             may_catch_up,
             may_batch,
             may_be_cut,
+            may_not_divide,
         })
     }
 

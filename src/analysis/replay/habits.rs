@@ -77,7 +77,8 @@ fn find_polls(thread: &mut Thread, scale: f64) {
     let is_retry = |ops: &[Op], i: usize| {
         let (before, op) = (&ops[i - 1], &ops[i]);
         let tries = matches!(op.event, Event::Empty | Event::ReceivedOptionally | Event::Closed);
-        before.event == Event::Empty && before.channel == op.channel && tries && !op.waited()
+        let is_again = before.event == Event::Empty && before.channel == op.channel;
+        is_again && tries && !op.waited() && !op.follows_call
     };
     let ops = &thread.ops;
     let retries: Vec<usize> = (1..ops.len()).filter(|&i| is_retry(ops, i)).collect();

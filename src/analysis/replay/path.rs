@@ -76,7 +76,7 @@ impl Path {
         let inside = before.iter().any(at_channel)
             && after.iter().any(at_channel)
             && before.last().is_some_and(|wait| wait.what != WaitFor::Threads);
-        let Some(stage) = line.stage.filter(|_| inside) else {
+        let Some(stage) = line.stage.filter(|_| inside || line.is_in_pool) else {
             return self.add_outside(from, to);
         };
         *self.stages.entry(stage).or_default() += seconds;

@@ -96,7 +96,8 @@ impl Builder<'_> {
         };
         // Workers that fill their own input are at their jobs before they take from it.
         let mut taken = generation.members(run).iter().flat_map(|t| t.channels(Side::Receive));
-        let has_start_up = !taken.any(|(channel, _)| self.queues[channel].is_fed_by_its_takers);
+        let has_start_up = !taken.any(|(channel, _)| self.queues[channel].is_fed_by_its_takers)
+            && !run.threads[generation.threads.start].is_in_pool;
         let spread = starts().fold(start, f64::max) - start;
         let in_turn = spread > 2.0 * START_ERROR && recorded.len() == generation.workers;
         let stagger = if in_turn { spread / (recorded.len() - 1) as f64 } else { SPAWN };

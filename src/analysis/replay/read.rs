@@ -89,6 +89,8 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             start: seconds(logged.start),
             end: if leads { logged_end } else { end.min(logged_end) },
             ended: logged.ended || (!leads && used.is_some_and(|last| has_let_go(&ops[last]))),
+            stays: !logged.ended,
+            is_in_pool: false,
             leads,
             started_at: row.started_at.clone(),
             pauses: row.pauses.clone(),

@@ -39,6 +39,8 @@ pub(super) struct Run {
     /// By the thread and the operation whose gap holds it.
     pub drains: BTreeMap<(usize, usize), Drain>,
     pub helpers: Vec<Helpers>,
+    /// By their stages.
+    pub pools: BTreeMap<usize, Pool>,
     /// Cores that other work took while the pipeline ran.
     pub background: f64,
     /// CPU time of threads without channels while no pipeline ran.
@@ -53,6 +55,10 @@ pub(super) struct Thread {
     pub start: f64,
     pub end: f64,
     pub ended: bool,
+    /// It was still there when the run ended, though it may have done its part.
+    pub stays: bool,
+    /// It stands for a pool's thread at work, and so has no start-up and no end of its own.
+    pub is_in_pool: bool,
     /// It is the main thread or made channels, so it may be the one that starts and joins them.
     pub leads: bool,
     /// The line that spawned it, and its waits that passed no item, where those are known.
@@ -88,6 +94,10 @@ pub(super) struct Op {
     pub at: f64,
     /// Its times were measured, not shared out.
     pub exact: bool,
+    /// It passes no item, but any worker may do the work that follows.
+    pub begins_job: bool,
+    /// Its sleep is a wait for a pool.
+    pub follows_call: bool,
 }
 
 /// A wait for the end of jobs that were handed out.
@@ -97,6 +107,17 @@ pub(super) struct Drain {
     pub jobs: Vec<(usize, usize)>,
     /// The seconds of the gap that follow the wait.
     pub after: f64,
+}
+
+/// Threads that stay, work when they are called, and only send.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pool {
+    /// A thread slept until they had done.
+    pub is_waited_for: bool,
+    /// Their rests between calls could pass for a lock.
+    pub idles: bool,
+    /// Their CPU time that passed no item, and is taken to divide.
+    pub unseen: f64,
 }
 
 /// Threads or child processes that work for a stage while it waits.
@@ -127,6 +148,13 @@ pub(crate) struct StageFacts {
     pub has_input: bool,
     /// It is the main thread, or set the pipeline up.
     pub leads: bool,
+}
+
+impl Run {
+    /// Whether a stage sleeps between calls, which averages take for a wait or a lock in its work.
+    pub fn idles_between_calls(&self, stage: usize) -> bool {
+        self.pools.get(&stage).is_some_and(|pool| pool.idles)
+    }
 }
 
 impl StageFacts {

@@ -57,6 +57,8 @@ pub(super) struct Line {
     pub stage: Option<usize>,
     /// It stands for a buffer, and is no thread.
     pub is_hidden: bool,
+    /// All of its time is the stage's, before its first item and after its last too.
+    pub is_in_pool: bool,
     pub start: f64,
     pub end: f64,
     pub waits: Vec<Wait>,
@@ -91,6 +93,7 @@ pub(super) fn recorded(run: &Run, gates: &Gates) -> Trace {
             name: thread.name.clone(),
             stage: thread.stage,
             is_hidden: false,
+            is_in_pool: thread.is_in_pool,
             start: thread.start,
             end: thread.end,
             waits,
@@ -164,6 +167,7 @@ pub(super) fn played(
                 name: if crew.len() > 1 { format!("{name}-{i}") } else { name.clone() },
                 stage,
                 is_hidden: matches!(origin, Origin::Reorder(_)),
+                is_in_pool: matches!(origin, Origin::Threads(t) if run.threads[t.start].is_in_pool),
                 start: track.start * stretch,
                 end: track.end * stretch,
                 waits: track.waits.iter().map(scaled).collect(),

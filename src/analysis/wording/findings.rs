@@ -261,6 +261,12 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
             name(stage),
             duration(seconds),
         ),
+        Finding::MayNotDivide { stage, seconds } => format!(
+            "`{}` also does work that passes no item. If more threads cannot share that, the run \
+             takes about {}. A run with the change will tell.",
+            name(stage),
+            duration(seconds),
+        ),
         Finding::Helped { ref helpers, cores } => format!(
             "`{}` waits for {}, which used {} of the {all_cores}. More workers help only while \
      those have time to spare; their number is the program's to change.",
