@@ -119,6 +119,6 @@ PROGRAMS = [
             args=lambda: ["--threads", "{n}", "--max-depth", "2", "--total-width", "100", docs()]),
     Program("paq", "2.0.0", "paq", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
             is_unseen=True, args=lambda: [docs()]),
-    Program("dircs", "0.3.0", "dircs", stage="rayon-core", is_unseen=True,
+    Program("dircs", "0.3.0", "dircs", stage="dircs-thread", is_unseen=True,
             args=lambda: ["-t", "{n}", docs("std")]),
 ]  # fmt: skip
