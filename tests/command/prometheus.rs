@@ -135,6 +135,18 @@ fn a_replaced_instance_is_not_counted_beside_its_replacement() {
 }
 
 #[test]
+fn an_instance_that_is_scraped_rarely_stays_until_a_scrape_is_missed() {
+    let script = Script::farm(2, "work", 1, 0.001, 0.0);
+    let scraped_at = |name: &str, steps: &[usize]| {
+        let scrapes = (0..12).map(|step| steps.contains(&step).then_some(2 * (step + 1)));
+        series(name, &script, &Vec::from_iter(scrapes))
+    };
+    // The second has been silent for over a third of the range, but its next scrape is not due.
+    let all = [scraped_at("a", &[5, 11]), scraped_at("b", &[0, 6]), scraped_at("gone", &[0, 3, 6])];
+    assert_eq!(members(&all), ["a", "b"]);
+}
+
+#[test]
 fn empty_replies_errors_and_time_outs_name_their_cause() {
     let error = |status, kind: &str| {
         Some((
@@ -186,6 +198,23 @@ fn collector(files: Vec<PathBuf>) -> String {
     address
 }
 
+/// The fleet's report, once it holds some seconds of two instances.
+fn once_both_have_data(desk: &Desk, source: &str) -> Value {
+    let began = Instant::now();
+    loop {
+        std::thread::sleep(Duration::from_secs(1));
+        let ran = desk.run(&format!("report {source} --json"));
+        let fleet: Value = serde_json::from_str(&ran.stdout).unwrap_or_default();
+        let steady =
+            |i: usize, end: &str| fleet["instances"][i]["run"][end].as_f64().unwrap_or(0.0);
+        if (0..2).all(|i| steady(i, "steady_to") - steady(i, "steady_from") > 3.0) {
+            return fleet;
+        }
+        let waited = began.elapsed();
+        assert!(waited < Duration::from_secs(120), "never both instances: {}", ran.stderr);
+    }
+}
+
 #[test]
 #[ignore = "needs prometheus, promtool and the built examples"]
 fn a_real_server_scrapes_two_processes() {
@@ -234,19 +263,7 @@ fn a_real_server_scrapes_two_processes() {
     let _server = Stopped(server.current_dir(desk.0.path()).stderr(Stdio::null()).spawn().unwrap());
 
     let source = format!("--prometheus http://{address} --selector job=\"fetcher\" --last 6s");
-    let began = Instant::now();
-    let fleet = loop {
-        assert!(began.elapsed() < Duration::from_secs(120), "Prometheus never had both instances");
-        std::thread::sleep(Duration::from_secs(1));
-        let fleet: Value =
-            serde_json::from_str(&desk.run(&format!("report {source} --json")).stdout)
-                .unwrap_or_default();
-        let steady =
-            |i: usize, end: &str| fleet["instances"][i]["run"][end].as_f64().unwrap_or(0.0);
-        if (0..2).all(|i| steady(i, "steady_to") - steady(i, "steady_from") > 3.0) {
-            break fleet;
-        }
-    };
+    let fleet = once_both_have_data(&desk, &source);
     assert_eq!(
         (&fleet["bottleneck"]["name"], &fleet["stages"][1]["workers"]),
         (&json!("fetch"), &json!(4))
@@ -261,8 +278,12 @@ fn a_real_server_scrapes_two_processes() {
         6
     );
     assert_eq!(desk.run(&format!("report {source}")).stderr, "");
-    let collected = format!("--prometheus http://{address} --selector job=\"files\" --last 6s");
-    assert_eq!(desk.json(&format!("report {collected}"))["instances"].as_array().unwrap().len(), 2);
+    // A file is rewritten only every one to ten seconds.
+    let collected = format!("--prometheus http://{address} --selector job=\"files\" --last 60s");
+    once_both_have_data(&desk, &collected);
+    let from_files = desk.run(&format!("report {collected} --json")).expect(0);
+    let fleet: Value = serde_json::from_str(&from_files.stdout).unwrap();
+    assert_eq!(fleet["instances"].as_array().unwrap().len(), 2, "{}", from_files.stderr);
     assert_eq!(desk.run(&format!("report {collected}")).stderr, "");
     let both_jobs = desk.run(&format!("report --prometheus http://{address} --last 6s --json"));
     let fleet: Value = serde_json::from_str(&both_jobs.stdout).unwrap();

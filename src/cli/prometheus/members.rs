@@ -9,12 +9,16 @@ use crate::cli::output::complain;
 const SILENT_SCRAPES: f64 = 2.5;
 /// So has one with nothing new in this share of the range.
 const SILENT_SHARE: f64 = 1.0 / 3.0;
+/// However short the range, silence says nothing until a scrape is clearly overdue.
+const OVERDUE_SCRAPES: f64 = 1.5;
 
 /// Says why each of the others is left out. `range` is in seconds.
 pub(super) fn of(instances: &[Instance], range: f64) -> Vec<&Instance> {
     let newest = instances.iter().filter_map(Instance::last_seen).fold(0.0, f64::max);
     let still_runs = |instance: &Instance| {
-        let patience = (SILENT_SCRAPES * instance.spacing()).min(SILENT_SHARE * range);
+        let spacing = instance.spacing();
+        let patience =
+            (SILENT_SHARE * range).min(SILENT_SCRAPES * spacing).max(OVERDUE_SCRAPES * spacing);
         let is_replaced = |seen: f64| {
             instances
                 .iter()
