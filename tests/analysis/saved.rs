@@ -173,3 +173,19 @@ fn items_of_two_microseconds_gain_from_a_second_worker_within_a_wide_range() {
     let report = recording.report();
     assert_eq!(report.advice.workers["rayon-core"], 2, "{report}");
 }
+
+#[test]
+fn buffers_that_gain_next_to_nothing_are_left_alone() {
+    // The README's example without its log. It ran with 64 places in each channel.
+    let json = saved("compress").to_json();
+    for (places, is_too_few) in [(4, true), (16, true), (32, false), (48, false)] {
+        let resized = json.replace(r#""capacity":64"#, &format!(r#""capacity":{places}"#));
+        let run = Recording::parse(resized).unwrap();
+        let advice = run.report().advice;
+        let without = run.predict(&Scenario::new().workers("compress", 2)).unwrap().throughput;
+        let gain = advice.throughput / without.predicted;
+        assert_eq!(advice.workers["compress"], 2);
+        assert_eq!(!advice.capacities.is_empty(), is_too_few, "{places}: {gain}");
+        assert_eq!(gain > 1.03, is_too_few, "{places}: {gain}");
+    }
+}

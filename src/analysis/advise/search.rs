@@ -16,6 +16,9 @@ use crate::sorting::Sort;
 
 /// How close to the best a cheaper plan must come.
 const CLOSE: f64 = 0.99;
+/// Or one that leaves every buffer as it is. Larger ones add delay and memory for certain, and a
+/// smaller gain than this is no more than the error of two simulations.
+const CLOSE_WITHOUT_ROOM: f64 = 0.97;
 /// And how close to the present throughput a cut must stay.
 const NO_LOSS: f64 = 0.965;
 /// Multiples of the workers that the bound asks for: just enough, then for ever more randomness.
@@ -268,7 +271,35 @@ impl Search<'_> {
             .filter(|&target| top >= target)
             .map_or(CLOSE * top, |target| (target * MARGIN).min(top));
         let (workload, rate) = tried.into_iter().find(|candidate| candidate.1 >= floor)?;
-        Some(self.trim(workload, rate, floor, ceiling))
+        let trimmed = self.trim(workload, rate, floor, ceiling);
+        let plain = goal.target.is_none().then(|| self.without_room(&trimmed.0)).flatten();
+        Some(plain.filter(|plain| plain.1 >= CLOSE_WITHOUT_ROOM * top).unwrap_or(trimmed))
+    }
+
+    /// `plan` with no buffer enlarged, and its throughput. `None` if it has none.
+    fn without_room(&self, plan: &Workload) -> Option<(Workload, f64)> {
+        let mut plain = plan.clone();
+        let mut differs = false;
+        for link in self.start.routes() {
+            if let Some((_, least)) = self.enlarged(plan, link) {
+                plain.links[link].capacity = Some(least);
+                differs = true;
+            }
+        }
+        let rate = differs.then(|| self.rate(&plain))?;
+        Some((plain, rate))
+    }
+
+    /// An enlarged capacity, and the least that it may go back to. A farm that has grown keeps two
+    /// places per worker, since its workers tend to wake together.
+    fn enlarged(&self, plan: &Workload, link: usize) -> Option<(usize, usize)> {
+        let stages = plan.stages.iter().zip(&self.start.stages);
+        let grown =
+            stages.filter(|(new, old)| new.workers > old.workers.max(SMALL_FARM) && new.uses(link));
+        let for_workers =
+            grown.map(|(new, _)| (2 * new.workers).next_power_of_two()).max().unwrap_or(0);
+        let (to, from) = plan.links[link].capacity.zip(self.start.links[link].capacity)?;
+        Some((to, from.max(for_workers))).filter(|(to, least)| to > least)
     }
 
     /// With a budget and no target, speed counts for more than a few threads or places.
@@ -326,28 +357,16 @@ impl Search<'_> {
                 accept(&mut best, &|w| w.stages[s].workers = between);
             }
         }
-        // An enlarged capacity, and the least that it may go back to. A farm that has grown keeps
-        // two places per worker, since its workers tend to wake together.
-        let enlarged = |best: &Workload, link: usize| {
-            let grown =
-                best.stages.iter().zip(&self.start.stages).filter(|(new, old)| {
-                    new.workers > old.workers.max(SMALL_FARM) && new.uses(link)
-                });
-            let for_workers =
-                grown.map(|(new, _)| (2 * new.workers).next_power_of_two()).max().unwrap_or(0);
-            let (to, from) = best.links[link].capacity.zip(self.start.links[link].capacity)?;
-            Some((to, from.max(for_workers))).filter(|(to, least)| to > least)
-        };
         for link in self.start.routes().into_iter().take(MAX_TRIMS) {
-            if let Some((_, from)) = enlarged(&best, link) {
+            if let Some((_, from)) = self.enlarged(&best, link) {
                 accept(&mut best, &|w| w.links[link].capacity = Some(from));
             }
         }
         // What is still enlarged shrinks together, by halves.
-        while self.start.routes().iter().any(|&link| enlarged(&best, link).is_some()) {
+        while self.start.routes().iter().any(|&link| self.enlarged(&best, link).is_some()) {
             let halve = |w: &mut Workload| {
                 for link in self.start.routes() {
-                    if let Some((to, from)) = enlarged(w, link) {
+                    if let Some((to, from)) = self.enlarged(w, link) {
                         w.links[link].capacity = Some((to / 2).max(from));
                     }
                 }
