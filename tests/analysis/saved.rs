@@ -189,3 +189,10 @@ fn buffers_that_gain_next_to_nothing_are_left_alone() {
         assert_eq!(gain > 1.03, is_too_few, "{places}: {gain}");
     }
 }
+
+#[test]
+fn buffers_that_only_the_steady_tiers_have_a_use_for_are_left_alone() {
+    // The same on 1,500 files, with its log. Played again with more room, it is no faster.
+    let advice = saved("compress-short").report().advice;
+    assert_eq!(advice.scenario(), Scenario::new().workers("compress", 2));
+}

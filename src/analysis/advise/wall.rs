@@ -118,7 +118,13 @@ fn plan_with(
         };
         let only_saves = added(plan) < present && !replay.facts.iter().any(grows);
         let is_needed = gains(seconds) || only_saves || **plan == Scenario::new();
+        // With a budget, room to spare is meant.
+        let has_idle_room = goal.threads.is_none()
+            && !plan.capacities.is_empty()
+            && (plan.workers == best.workers && best.capacities.is_empty())
+            && own <= seconds * CLOSE;
         (is_as_cheap || seconds * WORTHWHILE <= own)
+            && !has_idle_room
             && !is_misled
             && (is_needed || is_over_budget)
             && (!is_over_budget || added(plan) <= budget)
