@@ -196,3 +196,15 @@ fn buffers_that_only_the_steady_tiers_have_a_use_for_are_left_alone() {
     let advice = saved("compress-short").report().advice;
     assert_eq!(advice.scenario(), Scenario::new().workers("compress", 2));
 }
+
+#[test]
+fn small_messages_are_blamed_for_no_more_time_than_they_cost() {
+    let blames_messages = |name: &str, scenario: Scenario| {
+        let report = saved(name).predict(&scenario).unwrap();
+        report.warnings.iter().any(|warning| warning.message.contains("fewer and larger"))
+    };
+    assert!(blames_messages("fd", Scenario::new().workers("ignore", 2)));
+    // `hash` is woken for each file, but it is the short queue before `compress` that costs time.
+    let starved = Scenario::new().workers("compress", 2).capacity("read.out", 4);
+    assert!(!blames_messages("compress-short", starved));
+}

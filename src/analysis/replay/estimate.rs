@@ -389,8 +389,8 @@ impl<'a> Replay<'a> {
         let width = self.width(predicted, busy, crowded && cores_are_full);
         doubted.retain(|_| other > predicted * width);
         let may_catch_up = self.catching_up(changes, &likely).filter(|up| up.1 * width < predicted);
-        let may_batch = self.batching_up(changes, cores).filter(|up| up.1 * width < predicted);
-        let may_batch = may_batch.filter(|_| cores_are_full);
+        let may_batch = self.batching_up(changes, cores, predicted);
+        let may_batch = may_batch.filter(|up| cores_are_full && up.1 * width < predicted);
         let limit = path.limit(predicted);
         let may_be_cut = cutting::saving(limit, &self.facts, changes, cores)
             .map(|(stage, saved)| (stage, (predicted - saved).max(INSTANT)));
@@ -426,7 +426,8 @@ impl<'a> Replay<'a> {
 
     /// A sender may go on filling a message until it is taken. A receiver with a core to itself
     /// then gets single items, and one that waits for a core gets few messages and costs little.
-    fn batching_up(&self, changes: &Changes, cores: usize) -> Option<(usize, f64)> {
+    /// That saves no more of the `predicted` seconds than the messages and their wakes cost.
+    fn batching_up(&self, changes: &Changes, cores: usize, predicted: f64) -> Option<(usize, f64)> {
         let Calibration { layout, shape, .. } = self.calibration;
         let only_takes = |&stage: &usize| {
             let may_hold = |&link: &usize| !layout.links[link].channel.plain_items;
@@ -438,7 +439,10 @@ impl<'a> Replay<'a> {
         let stage = self.facts.keys().copied().filter(|_| has_more).find(only_takes)?;
         let others = self.facts.iter().filter(|other| *other.0 != stage);
         let work: f64 = others.map(|(_, facts)| facts.on_core).sum();
-        (work > 0.0).then(|| (stage, self.recorded.wall.outside + work / cores as f64))
+        let least = self.recorded.wall.outside + work / cores as f64;
+        let StageFacts { on_core, items, .. } = self.facts[&stage];
+        let saved = (on_core + items * WAKE) / cores as f64;
+        (work > 0.0).then(|| (stage, least.max(predicted - saved)))
     }
 
     /// The range is this factor either way. Its parts are taken to be independent.
