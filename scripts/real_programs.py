@@ -12,13 +12,15 @@ enough after a change to the analysis: a program that writes a recording runs no
 
 An error has two parts. `luck` is how far the recorded run was from the published program's median
 at the same setting, which includes the cost of measuring. `change` is the error of the predicted
-ratio between the two settings.
+ratio between the two settings. `cpu` is how much more CPU time the published program takes at each
+predicted setting than at the recorded one, which one run cannot show.
 """
 
 import argparse
 import hashlib
 import json
 import os
+import resource
 import shlex
 import shutil
 import subprocess
@@ -115,6 +117,11 @@ def run(program: Program, binary: Path, setting: int, recording: Path | None = N
         return time.perf_counter() - began
 
 
+def cpu_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def last_output(program: Program) -> str:
     """A digest of all that the last run printed or wrote, whatever the order of its lines."""
     parts = [] if program.prints_progress else (SCRATCH / "output").read_bytes().splitlines()
@@ -156,12 +163,15 @@ def evaluate(program: Program) -> Result:
     expected = last_output(program)
     recordings = [SCRATCH / f"{program.binary}-{number}.json" for number in range(ROUNDS)]
     times: dict[int, list[float]] = {setting: [] for setting in SCAN}
+    cpu: dict[int, list[float]] = {setting: [] for setting in SCAN}
     for recording in recordings:
         run(program, measured, program.recorded, recording)
         if last_output(program) != expected:
             raise SystemExit(f"{program.binary} gives other output when it is measured")
         for setting, seen in times.items():
+            before = cpu_of_children()
             seen.append(run(program, published, setting))
+            cpu[setting].append(cpu_of_children() - before)
     (SCRATCH / f"{program.binary}.txt").write_text(stagewise("report", str(recordings[0])))
     (SCRATCH / f"{program.binary}-times.json").write_text(json.dumps(times))
     reports = [json.loads(stagewise("report", str(path), "--json")) for path in recordings]
@@ -203,6 +213,9 @@ def evaluate(program: Program) -> Result:
         f"{sum(p.is_warned for p in result.all())} of {len(result.all())}",
         f"{median(p.luck for p in result.all()):+.0%}",
         ", ".join(f"{median(p.change() for p in made):+.0%}" for made in predictions.values()),
+        ", ".join(
+            f"{median(cpu[n]) / median(cpu[program.recorded]) - 1:+.0%}" for n in predictions
+        ),
         f"{median(noise):.0%}",
         f"{sum(advised)} of {len(advised)}",
         f"{chosen} in {runs} runs, against {best}: {result.tuned - 1:+.0%}",
@@ -246,7 +259,7 @@ def main() -> None:
     for program in chosen:
         if not (options.built and all(path.exists() for path in binaries(program))):
             build(program)
-    columns = ["recorded", *["predicted, error"] * 2, "warned", "luck", "change", "noise"]
+    columns = ["recorded", *["predicted, error"] * 2, "warned", "luck", "change", "cpu", "noise"]
     columns += ["advised", "tune"]
     print("| program | " + " | ".join(columns) + " |\n|---|" + "--:|" * len(columns))
     results = [evaluate(program) for program in chosen]
