@@ -13,7 +13,7 @@ use flate2::{Compression, write::DeflateEncoder};
 use sha2::{Digest, Sha256};
 use stagewise::{Advisor, Report};
 
-/// These keep a run to seconds, and alike from start to end, whatever the directory holds.
+/// These keep a run to seconds, whatever the directory holds.
 const FILES: usize = 6_000;
 const BYTES_PER_FILE: u64 = 64 * 1024;
 
