@@ -50,6 +50,31 @@ fn every_item_is_in_the_log_once_however_fast_it_passed() {
 }
 
 #[test]
+fn the_close_that_ends_a_fast_drain_is_logged_however_soon_after_another_entry() {
+    // The lengths put the close at many distances from the last sample.
+    for length in (0..40).map(|step| 20_000 + 53 * step) {
+        let advisor = Advisor::new();
+        let (sender, receiver) = advisor.unbounded("items");
+        thread::spawn(move || (0..length).for_each(|n| sender.send(n).unwrap())).join().unwrap();
+        assert_eq!(thread::spawn(move || receiver.iter().count()).join().unwrap(), length);
+        assert_eq!(items(&log_of(&advisor.finish()), "c", ""), 1, "after {length} items");
+    }
+}
+
+#[test]
+fn a_loop_on_a_closed_channel_leaves_no_entry_for_each_try() {
+    let advisor = Advisor::new();
+    let (sender, receiver) = advisor.unbounded::<()>("items");
+    drop(sender);
+    let tries = 100_000;
+    thread::spawn(move || (0..tries).for_each(|_| assert!(receiver.recv().is_err())))
+        .join()
+        .unwrap();
+    let closes = items(&log_of(&advisor.finish()), "c", "");
+    assert!((1..tries / 10).contains(&closes), "{closes}");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_spinning_poll_is_one_wait_and_no_entry_for_each_try() {
     let advisor = Advisor::new();

@@ -33,6 +33,8 @@ pub(crate) struct Writer {
     pending: Option<Pending>,
     /// The operation after a miss tells what the thread did about it.
     after_miss: bool,
+    /// When an operation that found its channel closed last got an entry.
+    last_close: Option<u64>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,7 +50,13 @@ impl Writer {
     const FULL: i64 = BURST * SPACING as i64;
 
     pub const fn new() -> Self {
-        Self { worker: None, credit: Self::FULL, pending: None, after_miss: false }
+        Self {
+            worker: None,
+            credit: Self::FULL,
+            pending: None,
+            after_miss: false,
+            last_close: None,
+        }
     }
 
     pub fn wants_next_operation(&self) -> bool {
@@ -143,8 +151,16 @@ impl Writer {
 
     pub fn finish(&mut self, event: Event, channel: u32) {
         let is_miss = matches!(event, Event::Empty | Event::TimedOut);
+        // A send to a closed channel is logged as blocked.
+        let is_close = matches!(event, Event::Closed | Event::Blocked);
         let turns = || {
-            let since = now().saturating_sub(self.worker.as_ref()?.journal.lock().mark.wall);
+            // A close shows what the thread waited for, so only another close may displace it.
+            let last = if is_close {
+                self.last_close
+            } else {
+                Some(self.worker.as_ref()?.journal.lock().mark.wall)
+            };
+            let since = last.map_or(u64::MAX, |last| now().saturating_sub(last));
             let turns = if is_miss {
                 since >= TURNING
             } else {
@@ -156,7 +172,9 @@ impl Writer {
         let pending = self.pending.or_else(|| may_turn.then(turns).flatten());
         (self.pending, self.after_miss) = (None, is_miss && pending.is_some() && !self.after_miss);
         if let Some(pending) = pending {
-            self.write(pending, event, channel, now());
+            let ended = now();
+            self.last_close = is_close.then_some(ended).or(self.last_close);
+            self.write(pending, event, channel, ended);
         }
     }
 
