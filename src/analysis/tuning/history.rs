@@ -10,6 +10,8 @@ pub(super) const EQUAL: f64 = 0.025;
 const CLOSE_ENOUGH: f64 = 0.05;
 /// Noise alone seldom makes a difference of so many standard errors.
 const SURE: f64 = 2.0;
+/// A shared machine's speed changes by up to this factor from one run to the next, and stays so.
+const DRIFT: f64 = 1.5;
 /// Until a setting is repeated: two runs of a program that only waits differ by about this share.
 const WAITING_NOISE: f64 = 0.01;
 /// And by this share if it keeps a core busy.
@@ -214,6 +216,16 @@ impl History {
             !self.is_slower(point, fastest) && (point.wall() / fastest.wall()).ln() <= CLOSE_ENOUGH
         });
         equals.min_by(|a, b| self.cost(&a.setting).total_cmp(&self.cost(&b.setting)))
+    }
+
+    /// The first setting, if all its runs came before those of `best`, whose lead a change in the
+    /// machine's speed could explain. Repeats of `best` alone cannot show such a change.
+    pub fn behind_by_drift(&self, best: &Point) -> Option<&Point> {
+        let first = self.points.first()?;
+        let mut since_best = self.runs.iter().skip_while(|run| run.setting != best.setting);
+        let has_run_since = since_best.any(|run| run.setting == first.setting);
+        let may_be_drift = self.is_slower(first, best) && first.wall() < DRIFT * best.wall();
+        (may_be_drift && !has_run_since).then_some(first)
     }
 
     /// The settings that may well be faster than `best`, by the noise that repeated runs have shown.

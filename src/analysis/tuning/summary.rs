@@ -33,6 +33,7 @@ pub(super) fn run(history: &History, run: &Run) -> TuningRun {
 pub(super) fn tuning(
     history: &History,
     stopped: Stopped,
+    may_be_drift: bool,
     command: impl Fn(&[u64]) -> String,
 ) -> Tuning {
     let runs = history.runs.iter().map(|each| run(history, each)).collect();
@@ -78,6 +79,9 @@ pub(super) fn tuning(
     let rivals = Vec::from_iter(history.rivals(best).map(|rival| named(history, &rival.setting)));
     if !rivals.is_empty() {
         tuning.notes.push(words::undecided(&rivals, tuning.noise, MORE_RUNS * history.runs.len()));
+    }
+    if may_be_drift && outcome.is_gain {
+        tuning.notes.push(words::may_be_drift(&outcome.first.0));
     }
     if let Some((_, read)) = history.cold_run() {
         tuning.notes.push(words::cold(read, history.cold_setting().is_none()));

@@ -139,6 +139,44 @@ fn noise_is_seldom_taken_for_a_gain() {
     assert!(promised <= 20, "{promised} of 200");
 }
 
+/// The machine is `slowed` by that factor for its first `slow_runs`, and more threads than
+/// the first run's two are faster by `gain`.
+fn tune_drifting(slow_runs: usize, slowed: f64, gain: f64, most_runs: Option<usize>) -> Tuning {
+    let mut factors = std::iter::repeat_n(slowed, slow_runs);
+    let run = |knobs: &[f64]| {
+        let wall = factors.next().unwrap_or(1.0) * if knobs[0] > 2.0 { 1.0 } else { gain };
+        Some(measured(wall, wall))
+    };
+    tune_measured(1, most_runs, run).1
+}
+
+#[test]
+fn a_machine_that_speeds_up_is_no_gain() {
+    for slow_runs in 1..=4 {
+        for slowed in [1.1, 1.25, 1.45] {
+            let verdict = tune_drifting(slow_runs, slowed, 1.0, None).verdict;
+            assert!(!verdict.contains("times as fast"), "{slow_runs}, {slowed}: {verdict}");
+        }
+    }
+}
+
+#[test]
+fn a_gain_that_drift_could_explain_costs_a_second_run_of_the_first_setting() {
+    for (gain, runs_of_first) in [(1.25, 2), (3.0, 1)] {
+        let tuning = tune_drifting(0, 1.0, gain, None);
+        let first = tuning.runs.iter().filter(|run| run.knobs["k0"] == 2);
+        assert_eq!((first.count(), tuning.best.unwrap().gain), (runs_of_first, gain));
+        assert!(tuning.verdict.contains("times as fast"), "{}", tuning.verdict);
+        assert!(tuning.notes.iter().all(|note| !note.contains("speed")), "{:?}", tuning.notes);
+    }
+}
+
+#[test]
+fn a_gain_that_no_run_was_left_to_confirm_says_so() {
+    let tuning = tune_drifting(1, 1.25, 1.0, Some(2));
+    assert!(tuning.notes[0].contains("before k0=2 could run again"), "{:?}", tuning.notes);
+}
+
 /// 200 tunings of a program that is a quarter slower on one thread. Its runs are up to 30% off.
 fn noisy_tunings(most_runs: Option<usize>) -> Vec<(Vec<u64>, Tuning)> {
     let mut rng = fastrand::Rng::with_seed(1);

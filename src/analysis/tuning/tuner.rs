@@ -27,6 +27,8 @@ pub(crate) struct Tuner {
     /// The model's figure for the run that is under way, and whether its last one came true.
     modelled: Option<f64>,
     is_trusted: bool,
+    /// The model foretold every run since the first, so the machine's speed has not changed.
+    is_all_foretold: bool,
 }
 
 impl Tuner {
@@ -36,6 +38,7 @@ impl Tuner {
             history: History { knobs, cores, runs: Vec::new(), points: Vec::new() },
             modelled: None,
             is_trusted: false,
+            is_all_foretold: true,
         }
     }
 
@@ -70,8 +73,11 @@ impl Tuner {
         (setting, predicted): Guess,
         outcome: Result<Measured, String>,
     ) -> TuningRun {
-        if let (Ok(measured), Some(modelled)) = (&outcome, self.modelled) {
-            self.is_trusted = (modelled / measured.wall).ln().abs() < CAME_TRUE;
+        if let Ok(measured) = &outcome {
+            let came_true =
+                self.modelled.map(|modelled| (modelled / measured.wall).ln().abs() < CAME_TRUE);
+            self.is_trusted = came_true.unwrap_or(self.is_trusted);
+            self.is_all_foretold &= came_true.unwrap_or(self.history.points.is_empty());
         }
         let process = outcome.as_ref().ok().and_then(|measured| measured.process.as_ref());
         let evidence = process.and_then(|process| Evidence::of(process).ok());
@@ -83,7 +89,13 @@ impl Tuner {
 
     /// `command` gives the command line for a setting.
     pub fn finish(&self, stopped: Stopped, command: impl Fn(&[u64]) -> String) -> Tuning {
-        summary::tuning(&self.history, stopped, command)
+        let may_be_drift = self.history.best().and_then(|best| self.unconfirmed(best)).is_some();
+        summary::tuning(&self.history, stopped, may_be_drift, command)
+    }
+
+    /// The first setting, while it has to run again before a gain over it counts.
+    fn unconfirmed(&self, best: &Point) -> Option<&Point> {
+        self.history.behind_by_drift(best).filter(|_| !self.is_all_foretold)
     }
 
     /// Small values that differ from each other and from 1, so that the first recording shows what
@@ -130,9 +142,13 @@ impl Tuner {
         guesses.filter_map(usable).next()
     }
 
-    /// A setting to run again: to learn the noise, or where noise may decide which is best.
+    /// A setting to run again: to tell a gain from drift, to learn the noise, or where noise may
+    /// decide which is best.
     fn repeat<'a>(&'a self, best: &'a Point) -> Option<&'a Point> {
         let history = &self.history;
+        if let Some(first) = self.unconfirmed(best) {
+            return Some(first);
+        }
         let fastest = history.fastest()?;
         let doubtful = if self.is_trusted { 0.0 } else { SMALL_GAIN };
         let is_in_doubt = |point: &&Point| {

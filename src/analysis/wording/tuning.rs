@@ -85,6 +85,14 @@ pub(crate) fn undecided(rivals: &[BTreeMap<String, u64>], noise: f64, runs: usiz
     )
 }
 
+pub(crate) fn may_be_drift(first: &BTreeMap<String, u64>) -> String {
+    format!(
+        "The runs ended before {} could run again. If the machine's speed changed meanwhile, the \
+         gain may be only that.",
+        label(first)
+    )
+}
+
 pub(crate) fn cold(read: u64, has_run_again: bool) -> String {
     format!(
         "The first run read {} from a disk, which the next found in the cache. {}",
