@@ -86,6 +86,20 @@ fn tiny_buffers_are_enlarged() {
 }
 
 #[test]
+fn what_is_left_if_a_stage_cannot_run_in_parallel_is_said_in_words() {
+    let script = Script::on(8)
+        .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
+        .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
+        .capacity("ab", Some(0));
+    let otherwise = &script.report().advice.next_steps[0];
+    assert!(
+        otherwise.contains("cannot run in parallel, only give the channel `ab` a capacity of ")
+            && otherwise.contains(" instead of 0: about "),
+        "{otherwise}"
+    );
+}
+
+#[test]
 fn a_fleet_adds_up_and_each_host_keeps_its_cores() {
     let hosts = [Script::farm(2, "work", 4, 0.001, 0.0), Script::farm(8, "work", 4, 0.001, 0.0)]
         .map(|script| script.recording());

@@ -45,8 +45,8 @@ impl Step {
 }
 
 pub(crate) enum IfSerial {
-    /// The changes that remain, and the throughput with them.
-    Only(Scenario, f64),
+    /// The changes that remain, one by one and together, and the throughput with them.
+    Only(Vec<Step>, Scenario, f64),
     /// None remain. The best hint, if there is one.
     Rework(Option<(Hint, f64)>),
 }
@@ -90,8 +90,8 @@ pub(crate) fn advise(now: &Solution, goal: &Goal, tier: Tier) -> Option<Recommen
     }
     let hints = hints::next_steps(&plan.workload, &plan.forecast, &figures.bottleneck, tier);
     let if_serial = |stages| match if_serial(now, goal, tier) {
-        IfSerial::Only(changes, rate) => {
-            (stages, IfSerial::Only(changes, rate * now.trust.correction(rate)))
+        IfSerial::Only(steps, changes, rate) => {
+            (stages, IfSerial::Only(steps, changes, rate * now.trust.correction(rate)))
         }
         IfSerial::Rework(hint) => (stages, IfSerial::Rework(hint.map(corrected))),
     };
@@ -166,7 +166,11 @@ fn if_serial(now: &Solution, goal: &Goal, tier: Tier) -> IfSerial {
     let Solution { workload: start, forecast, .. } = now;
     let known = search::plan(start, goal, Freedom::Known, tier.for_search());
     match known.filter(|plan| plan.forecast.throughput >= WORTHWHILE * forecast.throughput) {
-        Some(plan) => IfSerial::Only(start.changes_to(&plan.workload), plan.forecast.throughput),
+        Some(plan) => IfSerial::Only(
+            steps(start, &plan.workload),
+            start.changes_to(&plan.workload),
+            plan.forecast.throughput,
+        ),
         None => {
             let limit = &forecast.analytic.limits[0].0;
             IfSerial::Rework(hints::next_steps(start, forecast, limit, tier).into_iter().next())

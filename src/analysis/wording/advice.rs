@@ -113,14 +113,21 @@ fn hint((hint, rate): &(Hint, f64), made: Scenario, seconds: Seconds<'_>) -> Str
         }
         _ => None,
     };
-    format!("{change}: about {}.", time.map_or(format!("{} items/s", number(*rate)), duration))
+    format!("{change}: about {}.", outcome(time, *rate))
+}
+
+/// The time of a run that has ended, or else its rate.
+fn outcome(seconds: Option<f64>, rate: f64) -> String {
+    seconds.map_or(format!("{} items/s", number(rate)), duration)
 }
 
 fn otherwise(stages: &[String], step: &IfSerial, seconds: Seconds<'_>) -> String {
     let step = match step {
-        IfSerial::Only(changes, rate) => {
-            format!("make only these changes, for about {} items/s: {changes}.", number(*rate))
-        }
+        IfSerial::Only(steps, changes, rate) => format!(
+            "only give {}: about {}.",
+            Vec::from_iter(steps.iter().map(|step| given(step, None))).join(", and "),
+            outcome(seconds(changes.clone()), *rate)
+        ),
         IfSerial::Rework(best) => {
             let best =
                 best.as_ref().map(|best| format!(" {}", hint(best, Scenario::new(), seconds)));
