@@ -4,7 +4,7 @@ use super::calibrate::{Calibration, Lack};
 use super::replay::Replay;
 use super::steady::export;
 use super::wording::verdict;
-use super::{Learned, Question, Tier, charts, fleet, steps};
+use super::{Learned, PoolRun, Question, Tier, charts, fleet, steps};
 use crate::error::{InputError, Result, bail};
 use crate::model::ModelFile;
 use crate::recording::{Process, Recording};
@@ -13,7 +13,7 @@ use crate::report::timeline::Timeline;
 
 pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) -> Result<Report> {
     match &recording.processes[..] {
-        [process] => steps::analyse(process, &Learned::new(), question, tier),
+        [process] => steps::analyse(process, &Learned::new(), &[], question, tier),
         processes => fleet::answer(processes, question, tier),
     }
 }
@@ -22,9 +22,10 @@ pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) 
 pub(crate) fn answer_from_runs(
     process: &Process,
     learned: &Learned,
+    pool_runs: &[PoolRun],
     question: Question<'_>,
 ) -> Result<Report> {
-    steps::analyse(process, learned, question, Tier::Full)
+    steps::analyse(process, learned, pool_runs, question, Tier::Full)
 }
 
 /// The program as a model file.

@@ -19,7 +19,7 @@ const LEAST_TARGET: f64 = 1e-6;
 pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
     let each = |question: Question<'_>| -> Result<Vec<Report>> {
         let one = |process: &Process| {
-            analyse(process, &BTreeMap::new(), question, tier)
+            analyse(process, &BTreeMap::new(), &[], question, tier)
                 .map_err(|error| error.at(&process.instance))
         };
         processes.iter().map(one).collect()

@@ -37,6 +37,7 @@ pub(crate) use check::check;
 pub(crate) use counters::counters;
 pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
+pub(crate) use pools::{PoolEvidence, PoolRun};
 pub(crate) use published::Published;
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;

@@ -11,20 +11,31 @@ use crate::text::{count, duration};
 /// Runs on one input may differ by this share of their items, besides a stop message each.
 const SAME_COUNT: f64 = 0.02;
 /// Items that are so many times cheaper with no fewer workers are other items.
-const OTHER_ITEMS: f64 = 1.7;
+pub(super) const OTHER_ITEMS: f64 = 1.7;
 /// Seconds. Shorter times depend more on hand-offs than on the items.
 const TELLING_TIME: f64 = 100e-6;
 /// A stage that is found on a timer in this share of its waits sleeps as long on any day.
 const MOSTLY: f64 = 0.8;
 
+pub(super) const OTHER_PROGRAM: &str = "it is a run of a different program";
+pub(super) const OTHER_INPUT: &str = "it is a run on a different input";
+const OR_PACKED: &str = ". Or the program packs its work into other messages when it has other \
+    workers; `stagewise tune` compares such runs by their times";
+
 /// By the stages' names.
 pub(crate) type Learned = BTreeMap<String, Scaling>;
+
+/// Which program ran.
+#[derive(Clone, Debug)]
+pub(super) struct Build {
+    program: String,
+    is_debug: bool,
+}
 
 /// All that is needed of one run.
 #[derive(Clone, Debug)]
 pub(crate) struct Evidence {
-    program: String,
-    debug_build: bool,
+    build: Build,
     stages: BTreeMap<String, StageEvidence>,
     /// The source files that made its channels.
     files: BTreeSet<String>,
@@ -46,6 +57,26 @@ struct StageEvidence {
     sleeps: bool,
     is_source: bool,
     has_one_item_each: bool,
+}
+
+impl Build {
+    pub fn of(process: &Process) -> Self {
+        Self { program: process.program.clone(), is_debug: process.debug_build }
+    }
+
+    pub fn check_same(&self, other: &Self) -> Result<()> {
+        ensure!(
+            self.program == other.program,
+            "{OTHER_PROGRAM}: `{}`, and not `{}`",
+            other.program,
+            self.program
+        );
+        ensure!(
+            self.is_debug == other.is_debug,
+            "{OTHER_PROGRAM}: only one of the two is a debug build"
+        );
+        Ok(())
+    }
 }
 
 impl Evidence {
@@ -92,8 +123,7 @@ impl Evidence {
         };
         let file = |location: &str| location.split(':').next().unwrap_or_default().to_owned();
         Ok(Self {
-            program: process.program.clone(),
-            debug_build: process.debug_build,
+            build: Build::of(process),
             stages: (0..layout.stages.len()).map(stage).collect(),
             files: process.channels.iter().map(|channel| file(&channel.location)).collect(),
             items: process
@@ -116,25 +146,14 @@ impl Evidence {
 
     /// Fails with the reason if `other` is not of the same program on the same input.
     pub fn check_same(&self, other: &Self) -> Result<()> {
-        let (program, input) =
-            ("it is a run of a different program", "it is a run on a different input");
-        ensure!(
-            self.program == other.program,
-            "{program}: `{}`, and not `{}`",
-            other.program,
-            self.program
-        );
-        ensure!(
-            self.debug_build == other.debug_build,
-            "{program}: only one of the two is a debug build"
-        );
+        self.build.check_same(&other.build)?;
         if let Some(file) = self.files.symmetric_difference(&other.files).next() {
-            bail!("{program}: only one of the two makes channels in {file}");
+            bail!("{OTHER_PROGRAM}: only one of the two makes channels in {file}");
         }
         for (ours, theirs) in [(self, other), (other, self)] {
             let mut working = ours.stages.iter().filter(|(_, stage)| !stage.is_mute);
             if let Some((name, _)) = working.find(|(name, _)| !theirs.stages.contains_key(*name)) {
-                bail!("{program}: only one of the two has a stage `{name}`");
+                bail!("{OTHER_PROGRAM}: only one of the two has a stage `{name}`");
             }
         }
         for (name, &ours) in self.items.iter().flatten() {
@@ -144,9 +163,10 @@ impl Evidence {
             let slack = self.threads.abs_diff(other.threads) as f64 + SAME_COUNT * ours as f64;
             ensure!(
                 ours.abs_diff(theirs) as f64 <= slack,
-                "{input}: {} items were offered to `{name}`, and not {}",
+                "{OTHER_INPUT}: {} items were offered to `{name}`, and not {}{}",
                 count(theirs),
-                count(ours)
+                count(ours),
+                if self.threads == other.threads { "" } else { OR_PACKED }
             );
         }
         for (name, ours) in self.stages.iter().filter(|(_, stage)| !stage.is_source) {
@@ -167,7 +187,7 @@ impl Evidence {
             );
             ensure!(
                 are_same_items,
-                "{input}: an item takes {} in `{name}`, and not {}",
+                "{OTHER_INPUT}: an item takes {} in `{name}`, and not {}",
                 duration(time(b)),
                 duration(time(a))
             );

@@ -5,6 +5,7 @@ use super::calibrate::{Calibration, Lack};
 use super::conclusion::{conclude, gaining};
 use super::costs::Costs;
 use super::diagnose::{Finding, diagnose};
+use super::pools::PoolRun;
 use super::replay::{Limit, Replay};
 use super::show_costs::{show_costs, show_plan, show_remarks};
 use super::steady::solve;
@@ -19,6 +20,7 @@ use crate::report::Report;
 pub(super) fn analyse(
     process: &Process,
     learned: &Learned,
+    pool_runs: &[PoolRun],
     question: Question<'_>,
     tier: Tier,
 ) -> Result<Report> {
@@ -33,6 +35,7 @@ pub(super) fn analyse(
     let Some(pool) = pools::find(&calibration, replay.as_ref()) else {
         return analyse_stages(&calibration, replay, None, question, tier);
     };
+    let pool = pool.knowing(pool_runs);
     let of_stages = match question {
         Question::Predict(asked) => Question::Predict(&pools::without_pool(asked, &pool)?),
         Question::Advise(goal) => {

@@ -1,13 +1,14 @@
 //! What several runs of one program can be asked.
 
 use crate::advice::{Goal, Scenario};
-use crate::analysis::{self, Evidence, Question};
+use crate::analysis::{self, Evidence, PoolEvidence, PoolRun, Question};
 use crate::error::{Result, bail};
 use crate::recording::{Process, Recording};
 use crate::report::Report;
 
 /// A recording, with what other runs of the same program show: how each stage's time per item grows
-/// with its workers. It comes from [`Recording::runs`].
+/// with its workers, and what a pool without channels gains from more threads. It comes from
+/// [`Recording::runs`].
 ///
 /// ```
 /// use stagewise::Recording;
@@ -24,18 +25,23 @@ use crate::report::Report;
 #[derive(Clone, Debug)]
 pub struct Runs<'a> {
     process: &'a Process,
-    own: Evidence,
+    /// Its stages, if items were measured, and its pool without channels. It has one or both.
+    own: Option<Evidence>,
+    pool: Option<PoolEvidence>,
     others: Vec<Evidence>,
+    pool_runs: Vec<PoolRun>,
 }
 
 impl Recording {
     /// This run, as the first of several. What is observed in an answer is of this one.
     ///
     /// # Errors
-    /// If it is of several processes, or no item was measured in it.
+    /// If it is of several processes, or has neither a measured item nor a pool that it waits for.
     pub fn runs(&self) -> Result<Runs<'_>> {
         let process = self.only_process()?;
-        Ok(Runs { process, own: Evidence::of(process)?, others: Vec::new() })
+        let (own, pool) = (Evidence::of(process), PoolEvidence::of(process));
+        let own = if pool.is_some() { own.ok() } else { Some(own?) };
+        Ok(Runs { process, own, pool, others: Vec::new(), pool_runs: Vec::new() })
     }
 
     fn only_process(&self) -> Result<&Process> {
@@ -52,8 +58,18 @@ impl Runs<'_> {
     /// # Errors
     /// If it is of a different program or on a different input; the error says how that shows.
     pub fn also(mut self, other: &Recording) -> Result<Self> {
-        let other = Evidence::of(other.only_process()?)?;
-        self.own.check_same(&other)?;
+        let process = other.only_process()?;
+        let pool_run = self.pool.as_ref().map(|pool| pool.in_run(process));
+        let Some(own) = &self.own else {
+            self.pool_runs.extend(pool_run.transpose()?);
+            return Ok(self);
+        };
+        let other = Evidence::of(process)?;
+        own.check_same(&other)?;
+        // If a stage has other workers too, the wall time says nothing of the pool.
+        if analysis::learn(own, &[&other]).is_empty() {
+            self.pool_runs.extend(pool_run.and_then(Result::ok));
+        }
         self.others.push(other);
         Ok(self)
     }
@@ -75,7 +91,9 @@ impl Runs<'_> {
     }
 
     fn answer(&self, question: Question<'_>) -> Result<Report> {
-        let learned = analysis::learn(&self.own, &Vec::from_iter(&self.others));
-        analysis::answer_from_runs(self.process, &learned, question)
+        let others = Vec::from_iter(&self.others);
+        let learned = self.own.as_ref().map(|own| analysis::learn(own, &others));
+        let learned = learned.unwrap_or_default();
+        analysis::answer_from_runs(self.process, &learned, &self.pool_runs, question)
     }
 }

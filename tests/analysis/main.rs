@@ -10,6 +10,7 @@ mod inference;
 mod logged;
 mod machines;
 mod memory;
+mod pool_runs;
 mod pools;
 mod rendering;
 mod replay;

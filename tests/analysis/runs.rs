@@ -98,9 +98,11 @@ fn runs_of_other_programs_or_inputs_are_refused_with_the_reason() {
     let more_stages = Run::shared(480, 2, 0.0, 2.0)
         .with(thread("log", 0.0).each(0..480, |t, _| t.sends("lines").sleeps(0.5)));
     assert!(refusal(more_stages.recording()).contains("has a stage `log`"));
-    assert!(
-        refusal(Run::shared(960, 4, 0.0, 2.0).recording()).contains("different input: 960 items")
-    );
+    for (workers, may_be_packed) in [(2, false), (4, true)] {
+        let refused = refusal(Run::shared(960, workers, 0.0, 2.0).recording());
+        assert!(refused.contains("different input: 960 items"), "{refused}");
+        assert_eq!(refused.contains("packs its work"), may_be_packed, "{refused}");
+    }
     assert!(
         refusal(Run::shared(480, 4, 0.0, 0.5).recording())
             .contains("different input: an item takes 500 us")

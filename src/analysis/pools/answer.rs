@@ -1,6 +1,7 @@
 //! A pool's place in the report.
 
 use super::model::Pool;
+use super::runs::RANGE;
 use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::advise::Step;
 use crate::analysis::advise::wall::CLOSE;
@@ -14,9 +15,6 @@ use crate::report::{
     Advice, AssumptionKind, Bottleneck, BottleneckKind, Report, Stage, TimeSplit, Wall, Warning,
     WarningKind,
 };
-
-/// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
-const RANGE: f64 = 1.2;
 
 /// What is left to ask about the stages.
 pub(crate) fn without_pool(asked: &Scenario, pool: &Pool) -> Result<Scenario> {
@@ -65,9 +63,9 @@ pub(crate) fn show(report: &mut Report, pool: &Pool, question: Question<'_>) {
 }
 
 fn outlook(pool: &Pool, threads: usize, cores: usize) -> (Wall, Bottleneck) {
-    let predicted = pool.seconds(threads, cores);
-    let undivided = pool.seconds(threads.min(pool.threads), cores);
-    let (low, high) = (predicted / RANGE, undivided.max(predicted * RANGE));
+    let (predicted, other) = pool.readings(threads, cores);
+    let undivided = pool.seconds(threads.min(pool.most_threads()), cores);
+    let (low, high) = (predicted.min(other) / RANGE, undivided.max(predicted.max(other) * RANGE));
     let limit = match threads >= cores && pool.all_cpu() >= FULL_CORES * cores as f64 * predicted {
         true => Bottleneck::new(BottleneckKind::Cores, "cores"),
         false => Bottleneck::new(BottleneckKind::Stage, &pool.name),
@@ -83,15 +81,16 @@ fn take_over(
     cores: usize,
     gains: bool,
 ) -> Option<Assumed> {
-    let (kind, at_once) = match pool.waits() && threads > pool.threads {
+    let is_unproven = gains && !pool.was_shown(threads, cores);
+    let (kind, at_once) = match pool.waits() && threads > pool.most_threads() {
         true => (AssumptionKind::OutsideKeepsUp, threads),
         false => (AssumptionKind::RunsInParallel, threads.min(cores)),
     };
-    let assumed = gains.then(|| Assumed {
+    let assumed = is_unproven.then(|| Assumed {
         kind,
         stage: pool.name.clone(),
         at_once,
-        is_full_step: pool.waits() && threads == STEP * pool.threads,
+        is_full_step: pool.waits() && threads == STEP * pool.most_threads(),
         workers: threads,
         sharing: None,
     });
@@ -99,7 +98,7 @@ fn take_over(
     report.headroom = None;
     let is_settled = |kind| matches!(kind, WarningKind::TooShort | WarningKind::FewItems);
     report.warnings.retain(|warning| !is_settled(warning.kind));
-    if gains && threads > pool.threads {
+    if is_unproven && threads > pool.most_threads() {
         let message = wording::pool::doubt(&pool.name, at_once);
         report.warnings.insert(0, Warning::new(WarningKind::UnseenWork, message));
     }
@@ -126,7 +125,8 @@ fn useful_threads(pool: &Pool, cores: usize, budget: Option<usize>) -> usize {
     if !pool.waits() {
         return cores.min(budget.unwrap_or(cores));
     }
-    let most = budget.unwrap_or(STEP * pool.threads).clamp(1, MAX_WORKERS);
+    let most = budget.unwrap_or(STEP * pool.most_threads());
+    let most = most.clamp(1, pool.best_before_a_limit().unwrap_or(MAX_WORKERS));
     let allowed = CLOSE * pool.seconds(most, cores);
     1 + Vec::from_iter(1..most).partition_point(|&threads| pool.seconds(threads, cores) > allowed)
 }
@@ -152,7 +152,8 @@ fn advise(report: &mut Report, pool: &Pool, goal: &Goal) {
         from: pool.threads,
         to: threads,
         are_clients: false,
-        may_be_serial: pool.threads == 1 && !pool.package.as_deref().is_some_and(names::is_a_pool),
+        may_be_serial: pool.most_threads() == 1
+            && !pool.package.as_deref().is_some_and(names::is_a_pool),
     });
     let steps = Vec::from_iter(step.map(|step| (step, now.predicted - wall.predicted)));
     report.advice.workers.extend(steps.iter().map(|_| (pool.name.clone(), threads)));

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::model::{NOTABLE, Pool, holds, slices, work};
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::replay::{Limit, Replay, seconds};
-use crate::recording::log::{Bystander, BystanderKind, Work};
+use crate::recording::log::{Bystander, BystanderKind, Log, Work};
 
 /// The threads without channels, by the name that they would have as a stage.
 type Groups<'a> = BTreeMap<String, Vec<&'a Bystander>>;
@@ -14,10 +14,7 @@ type Groups<'a> = BTreeMap<String, Vec<&'a Bystander>>;
 pub(crate) fn find(calibration: &Calibration<'_>, replay: Option<&Replay<'_>>) -> Option<Pool> {
     let process = calibration.process;
     let log = process.log.as_ref().filter(|_| process.focus == 0)?;
-    let mut groups = Groups::new();
-    for thread in log.bystanders.iter().filter(|thread| thread.kind == BystanderKind::Thread) {
-        groups.entry(names::of_bystander(thread)).or_default().push(thread);
-    }
+    let groups = groups(log);
     let is_waited_for = |name: &String| {
         replay.is_none_or(|replay| match replay.recorded.limit {
             Limit::Outside => true,
@@ -36,6 +33,7 @@ pub(crate) fn find(calibration: &Calibration<'_>, replay: Option<&Replay<'_>>) -
         observed: seconds(log.wall),
         cores: process.host.cores,
         slices: slices(&process.intervals, log, threads, &may_hold_up(&groups, threads)),
+        runs: Vec::new(),
     };
     let computing = pools.iter().max_by_key(|pool| total(pool.1, |work| work.cpu));
     // The run may be waiting for a thread with channels, whose own waits are not watched.
@@ -46,6 +44,19 @@ pub(crate) fn find(calibration: &Calibration<'_>, replay: Option<&Replay<'_>>) -
     let is_notable = |pool: &Pool| pool.demand() >= NOTABLE;
     let is_waiting = |pool: &Pool| pool.lead() >= NOTABLE;
     computing.map(pool).filter(is_notable).or_else(|| waiting.map(pool).filter(is_waiting))
+}
+
+/// The size of the pool of that `name`, however idle it was.
+pub(super) fn threads_named(log: &Log, name: &str) -> Option<usize> {
+    groups(log).get(name).map(|threads| size(threads))
+}
+
+fn groups(log: &Log) -> Groups<'_> {
+    let mut groups = Groups::new();
+    for thread in log.bystanders.iter().filter(|thread| thread.kind == BystanderKind::Thread) {
+        groups.entry(names::of_bystander(thread)).or_default().push(thread);
+    }
+    groups
 }
 
 fn package<'a>(threads: &[&'a Bystander]) -> Option<&'a str> {

@@ -5,10 +5,13 @@
 //! that waits for something outside the program is busy, and needs no core. Its child process
 //! does, and queues for one with the others.
 
+use super::runs::{Checked, PoolRun, corrected};
 use crate::analysis::replay::seconds;
+use crate::analysis::steady::WORTHWHILE;
 use crate::model::INSTANT;
 use crate::recording::Interval;
 use crate::recording::log::{Bystander, BystanderKind, Log, Work};
+use crate::sorting::Sort;
 
 /// Enough to follow a run's phases, and each still long beside the error of the clocks.
 const SLICES: usize = 16;
@@ -24,6 +27,8 @@ pub(crate) struct Pool {
     pub observed: f64,
     pub(super) cores: usize,
     pub(super) slices: Vec<Slice>,
+    /// One for each size that was run, fewest threads first. `knowing` fills it.
+    pub(super) runs: Vec<Checked>,
 }
 
 /// All in seconds.
@@ -132,7 +137,48 @@ impl Slice {
 }
 
 impl Pool {
+    /// With what `others` show.
+    pub fn knowing(mut self, others: &[PoolRun]) -> Self {
+        let own = PoolRun { threads: self.threads, cores: self.cores, wall: self.observed };
+        let check = |&run: &PoolRun| Checked { run, scaled: self.scaled(run.threads, run.cores) };
+        let mut runs = Vec::from_iter([&own].into_iter().chain(others).map(check));
+        runs.order_by_key(|checked| checked.run.threads);
+        runs.dedup_by_key(|checked| checked.run.threads);
+        self.runs = runs;
+        self
+    }
+
     pub fn seconds(&self, threads: usize, cores: usize) -> f64 {
+        self.readings(threads, cores).0
+    }
+
+    /// The likeliest seconds, and the others that the runs allow.
+    pub fn readings(&self, threads: usize, cores: usize) -> (f64, f64) {
+        let (likely, other) =
+            corrected(&self.runs, threads, self.scaled(threads, cores), self.waits());
+        (likely.max(INSTANT), other.max(INSTANT))
+    }
+
+    /// The largest size that was run.
+    pub fn most_threads(&self) -> usize {
+        self.runs.last().map_or(self.threads, |checked| checked.run.threads)
+    }
+
+    /// The size of the shortest run, if one with more threads was no faster.
+    pub fn best_before_a_limit(&self) -> Option<usize> {
+        let best = self.runs.iter().min_by(|a, b| a.run.wall.total_cmp(&b.run.wall))?;
+        Some(best.run.threads).filter(|&threads| threads < self.most_threads())
+    }
+
+    /// Whether another run has already been about as short as predicted for these.
+    pub fn was_shown(&self, threads: usize, cores: usize) -> bool {
+        let predicted = self.seconds(threads, cores);
+        let mut others = self.runs.iter().filter(|checked| checked.run.threads != self.threads);
+        others.any(|checked| checked.run.wall < predicted * WORTHWHILE)
+    }
+
+    /// From this run alone.
+    fn scaled(&self, threads: usize, cores: usize) -> f64 {
         let change = |slice: &Slice| {
             let before = slice.seconds(self.threads, self.threads, self.cores).max(INSTANT);
             slice.length * (slice.seconds(self.threads, threads, cores) / before - 1.0)

@@ -44,7 +44,7 @@ pub(super) fn tuning(
     };
     let (first, roles) = (&history.points[0], roles::find(history));
     let report = model::recording_at(history, &roles, best).and_then(|(process, learned)| {
-        answer_from_runs(process, &learned, Question::Predict(&Scenario::new())).ok()
+        answer_from_runs(process, &learned, &[], Question::Predict(&Scenario::new())).ok()
     });
     let busy_cores = best.cpu.map(|cpu| cpu / best.walls[0]);
     let cores = busy_cores.filter(|&busy| busy > BUSY_CORES * history.cores as f64);
