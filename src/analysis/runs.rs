@@ -17,8 +17,11 @@ const TELLING_TIME: f64 = 100e-6;
 /// A stage that is found on a timer in this share of its waits sleeps as long on any day.
 const MOSTLY: f64 = 0.8;
 
+/// The refusal of a run with other stages or another build.
 pub(super) const OTHER_PROGRAM: &str = "it is a run of a different program";
+/// That of a run with other work.
 pub(super) const OTHER_INPUT: &str = "it is a run on a different input";
+/// With other workers, another number of items need not mean another input.
 const OR_PACKED: &str = ". Or the program packs its work into other messages when it has other \
     workers; `stagewise tune` compares such runs by their times";
 

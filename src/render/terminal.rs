@@ -245,7 +245,7 @@ impl Report {
              Measuring cost about {:.1}% of one core.",
             number(rates.low),
             number(rates.high),
-            if self.delay.is_some() {
+            if self.delay.is_some() || self.latency == 0.0 {
                 String::new()
             } else {
                 format!(" with a latency of {}", duration(self.latency))

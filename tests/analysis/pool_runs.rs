@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use stagewise::advice::{Goal, Scenario};
-use stagewise::report::{AssumptionKind, Wall};
+use stagewise::report::{AssumptionKind, BottleneckKind, Wall};
 use stagewise::{Recording, Report};
 
 use super::assert_close;
@@ -61,6 +61,23 @@ fn two_runs_show_how_much_of_the_work_divides() {
             assert_close(wall.predicted, ms(threads.min(8)) / 1e3, 0.01);
         }
     }
+}
+
+#[test]
+fn work_that_grows_with_the_threads_fills_the_cores_sooner() {
+    let [one, four] = [run(2, 1, 1000.0, 1.0, 0.0), run(2, 4, 700.0, 0.5, 0.0)].map(parsed);
+    for threads in [2, 8] {
+        let (wall, report) = predicted(&one, &four, threads);
+        assert_close(wall.predicted, 0.7, 0.01);
+        assert_eq!(report.bottleneck.kind, BottleneckKind::Cores, "{report}");
+    }
+}
+
+#[test]
+fn the_range_holds_both_runs_where_more_threads_should_have_changed_nothing() {
+    let [two, four] = [run(2, 2, 500.0, 1.0, 0.0), run(2, 4, 2000.0, 0.125, 0.0)].map(parsed);
+    let (wall, report) = predicted(&two, &four, 8);
+    assert!(wall.low < 0.5 && wall.high > 2.0, "{report}");
 }
 
 #[test]

@@ -93,6 +93,19 @@ fn a_stage_that_is_only_woken_to_print_gets_no_second_worker() {
 }
 
 #[test]
+fn a_capacity_that_saves_the_run_no_time_is_no_way_round_a_serial_stage() {
+    let otherwise = &saved("fd-small-gain").report().advice.next_steps[0];
+    assert!(otherwise.ends_with("parallel, make it cheaper or split it in two."), "{otherwise}");
+}
+
+#[test]
+fn a_latency_that_is_not_known_is_not_given_as_zero() {
+    let report = saved("gifski").predict(&Scenario::new().workers("rayon-core", 8)).unwrap();
+    let text = report.to_string();
+    assert!(text.contains("items/s, from the") && !text.contains("latency"), "{text}");
+}
+
+#[test]
 fn a_main_thread_that_waits_at_an_unmeasured_channel_is_idle() {
     let report = saved("xsv").report();
     assert!(report.stage("main").unwrap().utilization < 0.1, "{report}");

@@ -66,10 +66,11 @@ fn outlook(pool: &Pool, threads: usize, cores: usize) -> (Wall, Bottleneck) {
     let (predicted, other) = pool.readings(threads, cores);
     let undivided = pool.seconds(threads.min(pool.most_threads()), cores);
     let (low, high) = (predicted.min(other) / RANGE, undivided.max(predicted.max(other) * RANGE));
-    let limit = match threads >= cores && pool.all_cpu() >= FULL_CORES * cores as f64 * predicted {
-        true => Bottleneck::new(BottleneckKind::Cores, "cores"),
-        false => Bottleneck::new(BottleneckKind::Stage, &pool.name),
-    };
+    let limit =
+        match threads >= cores && pool.all_cpu(threads) >= FULL_CORES * cores as f64 * predicted {
+            true => Bottleneck::new(BottleneckKind::Cores, "cores"),
+            false => Bottleneck::new(BottleneckKind::Stage, &pool.name),
+        };
     (Wall { observed: pool.observed, predicted, low, high, outside: 0.0 }, limit)
 }
 

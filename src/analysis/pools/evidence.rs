@@ -53,6 +53,6 @@ impl PoolEvidence {
             duration(theirs.1),
             duration(ours.1)
         );
-        Ok(PoolRun { threads, cores: other.host.cores, wall: seconds(log.wall) })
+        Ok(PoolRun { threads, cores: other.host.cores, wall: seconds(log.wall), cpu: theirs.1 })
     }
 }

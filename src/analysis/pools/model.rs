@@ -139,7 +139,8 @@ impl Slice {
 impl Pool {
     /// With what `others` show.
     pub fn knowing(mut self, others: &[PoolRun]) -> Self {
-        let own = PoolRun { threads: self.threads, cores: self.cores, wall: self.observed };
+        let cpu = self.slices.iter().map(|slice| slice.all_cpu).sum();
+        let own = PoolRun { threads: self.threads, cores: self.cores, wall: self.observed, cpu };
         let check = |&run: &PoolRun| Checked { run, scaled: self.scaled(run.threads, run.cores) };
         let mut runs = Vec::from_iter([&own].into_iter().chain(others).map(check));
         runs.order_by_key(|checked| checked.run.threads);
@@ -217,9 +218,11 @@ impl Pool {
         self.share(|slice| slice.waiting) >= NOTABLE * self.busy().max(INSTANT)
     }
 
-    /// The CPU time of the whole program.
-    pub fn all_cpu(&self) -> f64 {
-        self.slices.iter().map(|slice| slice.all_cpu).sum()
+    /// The CPU time of the whole program, in the run that came nearest to so many threads.
+    pub fn all_cpu(&self, threads: usize) -> f64 {
+        let runs = self.runs.iter().map(|checked| checked.run);
+        let distance = |run: &PoolRun| (run.threads as f64 / threads as f64).ln().abs();
+        runs.rev().min_by(|a, b| distance(a).total_cmp(&distance(b))).map_or(0.0, |run| run.cpu)
     }
 }
 

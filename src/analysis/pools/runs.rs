@@ -13,6 +13,8 @@ pub(crate) struct PoolRun {
     pub(super) threads: usize,
     pub(super) cores: usize,
     pub(super) wall: f64,
+    /// Of the whole program.
+    pub(super) cpu: f64,
 }
 
 /// A run, and the seconds that scaling the first run gives for it.
@@ -38,10 +40,13 @@ pub(super) fn corrected(runs: &[Checked], threads: usize, scaled: f64, waits: bo
     let Some(&[few, many]) = upper.checked_sub(1).map(|lower| &runs[lower..=upper]) else {
         return (scaled, scaled);
     };
-    if scaled > few.scaled * WORTHWHILE || few.scaled < many.scaled * WORTHWHILE {
+    let expects_gain = few.scaled >= many.scaled * WORTHWHILE;
+    if !expects_gain || scaled > few.scaled * WORTHWHILE {
         let is_nearer_few = threads.abs_diff(few.run.threads) <= threads.abs_diff(many.run.threads);
-        let nearest = if is_nearer_few { few } else { many };
-        return (nearest.in_proportion(scaled), nearest.in_proportion(scaled));
+        let [near, far] = if is_nearer_few { [few, many] } else { [many, few] };
+        // Where no gain was expected, a difference may as well be luck or a cold cache.
+        let other = if expects_gain { near } else { far };
+        return (near.in_proportion(scaled), other.in_proportion(scaled));
     }
     let came_true = (few.run.wall - many.run.wall) / (few.scaled - many.scaled);
     let gradual = match scaled - many.scaled {

@@ -4,8 +4,12 @@ use super::assumptions::condition;
 use crate::advice::Scenario;
 use crate::analysis::advise::{Hint, IfSerial, Recommendation, Step};
 use crate::analysis::assumptions::Assumed;
+use crate::analysis::steady::WORTHWHILE;
 use crate::report::{Advice, AssumptionKind, Change};
 use crate::text::{duration, number, percent, plural};
+
+/// What is left for a serial stage that no other change helps.
+const REWORK: &str = "make it cheaper or split it in two.";
 
 pub(crate) fn advice(recommendation: &Recommendation) -> Advice {
     let Recommendation { figures, steps, .. } = recommendation;
@@ -122,7 +126,13 @@ fn outcome(seconds: Option<f64>, rate: f64) -> String {
 }
 
 fn otherwise(stages: &[String], step: &IfSerial, seconds: Seconds<'_>) -> String {
+    // The steady part may gain where the whole run does not.
+    let is_in_vain = |changes: &Scenario| {
+        let times = seconds(Scenario::new()).zip(seconds(changes.clone()));
+        times.is_some_and(|(before, after)| before < after * WORTHWHILE)
+    };
     let step = match step {
+        IfSerial::Only(_, changes, _) if is_in_vain(changes) => REWORK.into(),
         IfSerial::Only(steps, changes, rate) => format!(
             "only give {}: about {}.",
             Vec::from_iter(steps.iter().map(|step| given(step, None))).join(", and "),
@@ -131,7 +141,7 @@ fn otherwise(stages: &[String], step: &IfSerial, seconds: Seconds<'_>) -> String
         IfSerial::Rework(best) => {
             let best =
                 best.as_ref().map(|best| format!(" {}", hint(best, Scenario::new(), seconds)));
-            format!("make it cheaper or split it in two.{}", best.unwrap_or_default())
+            format!("{REWORK}{}", best.unwrap_or_default())
         }
     };
     format!("If `{}` cannot run in parallel, {step}", stages.join("` or `"))
