@@ -40,7 +40,8 @@ pub(super) struct Build {
 pub(crate) struct Evidence {
     build: Build,
     stages: BTreeMap<String, StageEvidence>,
-    /// The source files that made its channels.
+    /// The source files that made its channels. Locks are left out: one may show only once
+    /// threads have waited for it.
     files: BTreeSet<String>,
     /// For a run that has ended: the items on each route, by the link's name.
     items: Option<BTreeMap<String, u64>>,
@@ -128,7 +129,9 @@ impl Evidence {
         Ok(Self {
             build: Build::of(process),
             stages: (0..layout.stages.len()).map(stage).collect(),
-            files: process.channels.iter().map(|channel| file(&channel.location)).collect(),
+            files: (process.channels.iter().filter(|channel| !channel.is_lock))
+                .map(|channel| file(&channel.location))
+                .collect(),
             items: process
                 .log
                 .as_ref()

@@ -40,6 +40,12 @@ impl PoolEvidence {
         let Some(log) = other.log.as_ref().filter(|_| other.focus == 0) else {
             bail!("`{}` uses no measured channel, so only whole runs can be compared", self.name);
         };
+        ensure!(
+            Calibration::of(other).layout.find_stage(&self.name).is_err(),
+            "`{}` uses a measured channel in only one of the two. `stagewise tune` compares such \
+             runs by their times",
+            self.name
+        );
         let Some(threads) = threads_named(log, &self.name) else {
             bail!("{OTHER_PROGRAM}: only one of the two has a pool `{}`", self.name);
         };

@@ -32,7 +32,7 @@ type Seconds<'a> = &'a dyn Fn(Scenario) -> Option<f64>;
 pub(crate) fn next_steps(recommendation: &Recommendation, seconds: Seconds<'_>) -> Vec<String> {
     let Recommendation { figures, steps, if_serial, hints, .. } = recommendation;
     let otherwise = if_serial.iter().map(|(stages, step)| otherwise(stages, step, seconds));
-    let hints = hints.iter().map(|next| hint(next, figures.scenario(), seconds));
+    let hints = hints.iter().filter_map(|next| hint(next, figures.scenario(), seconds));
     let hints = hints.map(|mut hint| match steps.is_empty() {
         true => hint,
         false => {
@@ -94,8 +94,8 @@ pub(super) fn given(step: &Step, subject: Option<&str>) -> String {
     }
 }
 
-/// On top of the changes `made`.
-fn hint((hint, rate): &(Hint, f64), made: Scenario, seconds: Seconds<'_>) -> String {
+/// On top of the changes `made`. `None` if the whole run would be no shorter.
+fn hint((hint, rate): &(Hint, f64), made: Scenario, seconds: Seconds<'_>) -> Option<String> {
     let change = match hint {
         Hint::FasterOnCores { stage, share } => format!(
             "`{stage}` does {} of the work on the cores. If it were twice as fast",
@@ -113,11 +113,12 @@ fn hint((hint, rate): &(Hint, f64), made: Scenario, seconds: Seconds<'_>) -> Str
     };
     let time = match hint {
         Hint::Faster { stage } | Hint::FasterOnCores { stage, .. } => {
-            seconds(made.faster(stage, 100.0))
+            seconds(made.clone().faster(stage, 100.0))
         }
         _ => None,
     };
-    format!("{change}: about {}.", outcome(time, *rate))
+    let is_in_vain = time.is_some_and(|after| seconds(made).is_some_and(|before| after >= before));
+    (!is_in_vain).then(|| format!("{change}: about {}.", outcome(time, *rate)))
 }
 
 /// The time of a run that has ended, or else its rate.
@@ -139,9 +140,8 @@ fn otherwise(stages: &[String], step: &IfSerial, seconds: Seconds<'_>) -> String
             outcome(seconds(changes.clone()), *rate)
         ),
         IfSerial::Rework(best) => {
-            let best =
-                best.as_ref().map(|best| format!(" {}", hint(best, Scenario::new(), seconds)));
-            format!("{REWORK}{}", best.unwrap_or_default())
+            let best = best.as_ref().and_then(|best| hint(best, Scenario::new(), seconds));
+            best.map_or(REWORK.into(), |best| format!("{REWORK} {best}"))
         }
     };
     format!("If `{}` cannot run in parallel, {step}", stages.join("` or `"))
