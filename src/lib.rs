@@ -47,30 +47,37 @@
 //! | find out whether a lock is the limit | [`lock`] |
 //! | size a system that is not built yet | [`model`] |
 
-pub mod advice;
-mod advisor;
 mod analysis;
-mod answers;
 #[cfg(feature = "cli")]
 mod cli;
-mod error;
-mod farm;
-mod files;
-#[cfg(feature = "__flume")]
-mod flume;
-mod global;
-mod measured;
+mod common;
+mod embed;
+mod format;
 pub mod model;
-pub mod pipeline;
-mod probe;
-mod recording;
-mod render;
+mod record;
 pub mod report;
-mod sorting;
-#[cfg(feature = "__swap")]
-mod swap;
-mod text;
-pub mod trial;
+mod sim;
+
+/// What becomes of a recording that the environment asks for. The recorder knows it by this name
+/// alone, and so needs no analysis of its own.
+type Outputs = embed::outputs::Outputs;
+
+pub mod advice {
+    //! What to ask of a [`Recording`](crate::Recording): a changed configuration, or a goal.
+    //!
+    //! ```
+    //! use stagewise::Recording;
+    //! use stagewise::advice::{Goal, Scenario};
+    //!
+    //! let recording = Recording::open("tests/data/recording-v1.json")?;
+    //! let on_eight_cores = recording.predict(&Scenario::new().cores(8).workers("fetch", 16))?;
+    //! let within_six_threads = recording.advise(&Goal::new().threads(6))?;
+    //! assert!(on_eight_cores.throughput.predicted > within_six_threads.advice.throughput);
+    //! # Ok::<(), stagewise::InputError>(())
+    //! ```
+
+    pub use crate::report::question::{Goal, Limits, Scenario};
+}
 
 pub mod channel {
     //! crossbeam-channel's API, measured. The crate root offers the same items.
@@ -78,8 +85,8 @@ pub mod channel {
     //! Each handle holds a real `crossbeam_channel` end. An operation is tried first, and timed only
     //! if it has to wait.
 
-    pub use crate::global::{at, bounded, tick, unbounded};
-    pub use crate::measured::channel::{
+    pub use crate::record::global::{at, bounded, tick, unbounded};
+    pub use crate::record::taps::channel::{
         IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
         SelectTimeoutError, SelectedOperation, SendError, SendTimeoutError, Sender, TryIter,
         TryReadyError, TryRecvError, TrySelectError, TrySendError, after, never,
@@ -96,18 +103,16 @@ pub mod mpsc {
     #[doc(no_inline)]
     pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
 
-    pub use crate::global::{channel, sync_channel};
-    pub use crate::measured::mpsc::{IntoIter, Iter, Receiver, Sender, SyncSender, TryIter};
+    pub use crate::record::global::{channel, sync_channel};
+    pub use crate::record::taps::mpsc::{IntoIter, Iter, Receiver, Sender, SyncSender, TryIter};
 }
 
 pub mod lock {
     //! A mutex that is measured, so that a lock can be named as the bottleneck.
 
-    pub use crate::measured::lock::{Mutex, MutexGuard};
+    pub use crate::record::taps::lock::{Mutex, MutexGuard};
 }
 
-pub use advisor::Advisor;
-pub use answers::Runs;
 #[doc(inline)]
 pub use channel::{
     IntoIter, Iter, ReadyTimeoutError, Receiver, RecvError, RecvTimeoutError, Select,
@@ -115,11 +120,14 @@ pub use channel::{
     TryReadyError, TryRecvError, TrySelectError, TrySendError, after, at, bounded, never, tick,
     unbounded,
 };
+pub use common::error::InputError;
 #[cfg(feature = "crossbeam")]
 #[doc(no_inline)]
 pub use crossbeam::{atomic, deque, epoch, queue, scope, sync, thread, utils};
-pub use error::InputError;
-pub use recording::Recording;
+pub use embed::advisor::Advisor;
+pub use embed::answers::Runs;
+pub use embed::{pipeline, trial};
+pub use format::Recording;
 #[doc(inline)]
 pub use report::Report;
 
@@ -132,18 +140,18 @@ pub mod __private {
     pub use crate::cli::{cargo_main, main, parse_each_way, parse_reply};
     #[cfg(any(feature = "__flume", feature = "__swap"))]
     pub use crate::{
-        global::foreign::{WeakTap, growing},
-        probe::{Outcome, Tap},
+        record::global::foreign::{WeakTap, growing},
+        record::probe::{Outcome, Tap},
     };
     /// What takes the place of std's own.
     #[cfg(feature = "__swap")]
     pub mod swap {
-        pub use crate::swap::*;
+        pub use crate::record::swap::*;
     }
     /// What `stagewise-flume` exports.
     #[cfg(feature = "__flume")]
     pub mod flume {
-        pub use crate::flume::*;
+        pub use crate::record::flume::*;
     }
-    pub use crate::measured::channel::watch::{Case, Probe, Watch};
+    pub use crate::record::taps::channel::watch::{Case, Probe, Watch};
 }

@@ -3,7 +3,7 @@
 use loom::sync::{Arc, atomic};
 use loom::thread;
 
-#[path = "../src/probe/lock_free.rs"]
+#[path = "../src/record/probe/lock_free.rs"]
 mod lock_free;
 
 use lock_free::{Stamps, WaitClock};

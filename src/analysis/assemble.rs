@@ -8,7 +8,7 @@ use super::steady::Solution;
 use super::whole_run::WholeRun;
 use super::wording::{self, verdict};
 use super::{Question, tables};
-use crate::advice::Scenario;
+use crate::report::question::Scenario;
 use crate::report::{Advice, BottleneckKind, Detail, Report, Warning, WarningKind};
 
 pub(super) fn show_solution(report: &mut Report, solution: &Solution) {

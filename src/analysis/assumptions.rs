@@ -2,9 +2,8 @@
 
 use super::calibrate::{Calibration, Sample};
 use super::replay::Replay;
-use crate::advice::Scenario;
 use crate::report::AssumptionKind;
-use crate::sorting::Sort;
+use crate::report::question::Scenario;
 
 #[derive(Clone, Debug)]
 pub(super) struct Assumed {
@@ -75,6 +74,6 @@ pub(super) fn of(
         }
     }
     // A limit outside takes all of a gain, and sharing the cores seldom does.
-    found.order_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
+    found.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
     found.into_iter().map(|(.., assumed)| assumed).collect()
 }

@@ -2,8 +2,8 @@
 
 use super::calibrate::{Calibration, Role};
 use super::replay::{Remedy, Replay};
-use crate::advice::Scenario;
-use crate::recording::{PortTally, Side, Tally};
+use crate::format::{PortTally, Side, Tally};
+use crate::report::question::Scenario;
 use crate::report::{Bottleneck, BottleneckKind, Detail};
 
 /// A cause is named if the run would be this share shorter without it.

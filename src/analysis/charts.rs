@@ -7,11 +7,10 @@ use super::calibrate::{Calibration, Workload};
 use super::costs::{self, Costs};
 use super::replay::{Replay, timeline};
 use super::steady::{Forecast, Trust};
-use crate::recording::Recording;
+use crate::format::Recording;
 use crate::report::Report;
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
 use crate::report::timeline::Timeline;
-use crate::sorting::Sort;
 
 /// Keeps the page of a large fleet small enough to open.
 const MAX_INSTANCES: usize = 16;
@@ -46,7 +45,7 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
     };
     let peak = |l: usize| layout.links[l].channel.peak_length;
     let mut links: Vec<usize> = (0..layout.links.len()).filter(|&l| peak(l) > 0).collect();
-    links.order_by_key(|&l| std::cmp::Reverse(peak(l)));
+    links.sort_by_cached_key(|&l| std::cmp::Reverse(peak(l)));
     let queue = |&l: &usize| {
         let length = |i: usize| layout.intervals[i].lengths.get(&l).map_or(0.0, |l| l.item_seconds);
         (layout.links[l].channel.name.clone(), series(&length))

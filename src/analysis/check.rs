@@ -4,9 +4,9 @@ use super::calibrate::Calibration;
 use super::costs::{Cost, Costs, Need};
 use super::replay::Replay;
 use super::{Tier, wording};
-use crate::advice::Limits;
-use crate::error::{InputError, Result, ensure};
-use crate::recording::{Process, Recording};
+use crate::common::error::{InputError, Result, ensure};
+use crate::format::{Process, Recording};
+use crate::report::question::Limits;
 use crate::report::{Check, Checked};
 
 /// The delay, loss and memory of one process, and what an item holds in each of its links.

@@ -5,8 +5,8 @@ use super::calibrate::{Calibration, Lack};
 use super::steady::{Solution, WORTHWHILE};
 use super::whole_run::WholeRun;
 use super::{Question, Tier};
-use crate::advice::{Goal, Scenario};
 use crate::report::Report;
+use crate::report::question::{Goal, Scenario};
 
 /// The kinds of answer.
 pub(super) enum Conclusion<'a> {

@@ -4,7 +4,7 @@
 //! recording from a time range of them.
 
 use super::calibrate::Layout;
-use crate::recording::{Histogram, Interval, Process, Recording, Side, Tally};
+use crate::format::{Histogram, Interval, Process, Recording, Side, Tally};
 use crate::report::metric::{Metric, Reading};
 
 /// Bounds the label sets. Stages beyond it are left out, and counted.

@@ -3,9 +3,9 @@
 use super::calibrate::Calibration;
 use super::wording::diff::Why;
 use super::{Question, Tier, answer, wording};
-use crate::advice::Scenario;
-use crate::error::{InputError, Result, bail};
-use crate::recording::Recording;
+use crate::common::error::{InputError, Result, bail};
+use crate::format::Recording;
+use crate::report::question::Scenario;
 use crate::report::{Diff, Report, Shift, Stage, StageDiff, WallDiff};
 
 /// Two identical runs differ by about this much, however steady each one is.

@@ -5,9 +5,9 @@ use super::replay::Replay;
 use super::steady::export;
 use super::wording::verdict;
 use super::{Learned, PoolRun, Question, Tier, charts, fleet, steps};
-use crate::error::{InputError, Result, bail};
+use crate::common::error::{InputError, Result, bail};
+use crate::format::{Process, Recording};
 use crate::model::ModelFile;
-use crate::recording::{Process, Recording};
 use crate::report::Report;
 use crate::report::timeline::Timeline;
 

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use super::steps::analyse;
 use super::tables::ratio;
 use super::{Question, Tier, wording};
-use crate::advice::{Goal, Scenario};
-use crate::error::Result;
-use crate::recording::{Histogram, Process};
+use crate::common::error::Result;
+use crate::common::text::plural;
+use crate::format::{Histogram, Process};
+use crate::report::question::{Goal, Scenario};
 use crate::report::{
     Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning,
 };
-use crate::text::plural;
 
 /// Items per second. A goal refuses a target that rounds to nothing.
 const LEAST_TARGET: f64 = 1e-6;

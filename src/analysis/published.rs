@@ -5,9 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::recording::Histogram;
+use crate::format::Histogram;
 use crate::report::metric::{Metric, Reading};
-use crate::sorting::Sort;
 
 /// Beyond so many series, those that have gone are forgotten.
 const MAX_SERIES: usize = 16_384;
@@ -76,7 +75,7 @@ impl Published {
             self.counters.get(key).map_or(f64::INFINITY, |total| **value - total.found)
         };
         let mut counters = Vec::from_iter(counters);
-        counters.order_by(|a, b| rise(b).total_cmp(&rise(a)));
+        counters.sort_by(|a, b| rise(b).total_cmp(&rise(a)));
         for (key, value) in counters {
             let left = fallen.entry(key.0.clone()).or_default();
             let total = self.counters.entry(key).or_default();

@@ -1,7 +1,7 @@
 //! What is asked of a recording, and how much work the answer may take.
 
-use crate::advice::{Goal, Scenario};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::report::question::{Goal, Scenario};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Question<'a> {

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::calibrate::{Calibration, Lack, Role, Sample, Scaling};
 use super::replay::Replay;
-use crate::error::{Result, bail, ensure};
-use crate::recording::{Process, Side};
-use crate::text::{count, duration};
+use crate::common::error::{Result, bail, ensure};
+use crate::common::text::{count, duration};
+use crate::format::{Process, Side};
 
 /// Runs on one input may differ by this share of their items, besides a stop message each.
 const SAME_COUNT: f64 = 0.02;

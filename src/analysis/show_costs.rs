@@ -5,7 +5,7 @@ use super::diagnose::Finding;
 use super::replay::{Delays, Part, Replay};
 use super::steady::Solution;
 use super::{assumptions, wording};
-use crate::advice::{Goal, Scenario};
+use crate::report::question::{Goal, Scenario};
 use crate::report::{
     Advice, Change, Delay, DelayPart, DelayPartKind, DelayTimes, Loss, Memory, Report,
 };

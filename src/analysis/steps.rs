@@ -11,10 +11,10 @@ use super::show_costs::{show_costs, show_plan, show_remarks};
 use super::steady::solve;
 use super::wording::{self, verdict};
 use super::{Learned, Question, Tier, assumptions, pools, tables, whole_run};
-use crate::advice::{Goal, Scenario};
-use crate::error::Result;
-use crate::recording::Process;
+use crate::common::error::Result;
+use crate::format::Process;
 use crate::report::Report;
+use crate::report::question::{Goal, Scenario};
 
 /// Calibrates, solves, advises and diagnoses, and then puts it all into words.
 pub(super) fn analyse(

@@ -5,7 +5,7 @@ use super::calibrate::{Calibration, Observed, Role, Split, Workload};
 use super::replay::Replay;
 use super::steady::Forecast;
 use super::whole_run::WholeRun;
-use crate::recording::{Histogram, Interval, PortTally, Side, Tally};
+use crate::format::{Histogram, Interval, PortTally, Side, Tally};
 use crate::report::{Channel, Lock, Report, Run, Stage, Throughput, TimeSplit, Times};
 
 /// A stage with this share of a channel end's items owns it; the rest are stop messages.
@@ -141,7 +141,7 @@ fn run(calibration: &Calibration<'_>) -> Run {
     const COUNTING: f64 = 1.5e-9;
     let Calibration { process, layout, window, .. } = calibration;
     let whole = &layout.by_thread;
-    let probing = |usage: &crate::recording::Usage| {
+    let probing = |usage: &crate::format::Usage| {
         usage.time.sampling_seconds
             + usage.time.wait_timing_seconds
             + COUNTING * usage.each_port().map(|(_, _, port)| port.items + port.misses).sum::<f64>()
@@ -223,7 +223,8 @@ pub(super) fn show_whole_run(report: &mut Report, run: &WholeRun<'_>) {
         stage.workers = report.scenario.workers_of(&stage.name).unwrap_or(stage.workers);
     }
     for channel in report.channels.iter_mut().filter(|_| report.throughput.predicted == 0.0) {
-        let asked = report.scenario.capacities.get(crate::text::file_name(&channel.name)).copied();
+        let asked =
+            report.scenario.capacities.get(crate::common::text::file_name(&channel.name)).copied();
         channel.capacity =
             asked.or(report.scenario.capacity_of(&channel.name)).unwrap_or(channel.capacity);
     }

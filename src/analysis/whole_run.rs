@@ -5,8 +5,8 @@ use super::causes::{self, Cause};
 use super::replay::{Estimate, Limit, Replay};
 use super::steady::{Forecast, Solution, stage_as_limit};
 use super::{Question, Tier};
-use crate::advice::{Goal, Scenario};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::report::question::{Goal, Scenario};
 use crate::report::{Bottleneck, BottleneckKind, Detail, Wall};
 
 /// A run whose steady part is this share of it is as well described by the steady tiers.

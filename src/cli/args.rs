@@ -9,7 +9,7 @@ use super::values::{
     capacity, knob, moment, named, pair, percentage, rate, share, signed_percentage, size, span,
     values, variable, whole,
 };
-use crate::advice::knob::Knob;
+use crate::report::question::knob::Knob;
 use crate::report::tuning::MOST_RUNS;
 
 /// Tells you what limits a threaded pipeline, what to change, and how fast it will then run.
@@ -198,7 +198,7 @@ pub(super) struct Limits {
     memory: Option<u64>,
 }
 
-impl From<Limits> for crate::advice::Limits {
+impl From<Limits> for crate::report::question::Limits {
     fn from(Limits { delay, loss, memory }: Limits) -> Self {
         Self { delay, loss, memory }
     }

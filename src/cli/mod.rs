@@ -20,10 +20,11 @@ use output::{BAD_INPUT, complain, print, show, status, write, write_apart_from};
 pub use prometheus::parse_reply;
 pub use values::parse_each_way;
 
-use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;
-use crate::error::Result;
-use crate::{Recording, Runs, render};
+use crate::common::error::Result;
+use crate::report::question::{Goal, Scenario};
+use crate::report::render;
+use crate::{Recording, Runs};
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
@@ -36,7 +37,7 @@ pub fn cargo_main() -> ExitCode {
 }
 
 fn exit_code(command: impl FnOnce() -> Result<ExitCode>) -> ExitCode {
-    crate::global::silence();
+    crate::record::global::silence();
     command().unwrap_or_else(|error| {
         complain(&error.to_string());
         ExitCode::from(BAD_INPUT)

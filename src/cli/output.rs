@@ -4,10 +4,10 @@ use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use crate::error::{InputError, Result, ensure};
-use crate::files;
-use crate::render::terminal::wants_colour;
+use crate::common::error::{InputError, Result, ensure};
+use crate::common::files;
 use crate::report::Report;
+use crate::report::render::terminal::wants_colour;
 
 pub(super) const BAD_INPUT: u8 = 2;
 
@@ -35,7 +35,10 @@ pub(super) fn print(text: &str) -> Result<ExitCode> {
 }
 
 pub(super) fn complain(message: &str) {
-    crate::probe::write_stderr(&format!("stagewise: {}\n", crate::text::printable(message)));
+    crate::record::probe::write_stderr(&format!(
+        "stagewise: {}\n",
+        crate::common::text::printable(message)
+    ));
 }
 
 pub(super) fn write(path: &Path, contents: &str) -> Result<ExitCode> {

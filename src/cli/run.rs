@@ -7,10 +7,10 @@ use std::process::{Command, ExitCode, ExitStatus};
 
 use super::output::{BAD_INPUT, complain, failed, status, write};
 use crate::Recording;
-use crate::advice::Limits;
-use crate::error::{InputError, Result};
-use crate::probe::write_stderr;
-use crate::render::terminal::wants_colour;
+use crate::common::error::{InputError, Result};
+use crate::record::probe::write_stderr;
+use crate::report::question::Limits;
+use crate::report::render::terminal::wants_colour;
 
 const NOT_MEASURED: &str = "\
 stagewise: the program left no recording. Either it was killed within its first

@@ -6,10 +6,10 @@ use serde_json::json;
 
 use super::args::Solve;
 use super::output::{print, status, write_apart_from};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::text::wrap;
 use crate::model::{ModelFile, Target};
-use crate::render::json;
-use crate::text::wrap;
+use crate::report::render::json;
 
 pub(super) fn solve(request: &Solve) -> Result<ExitCode> {
     let model = ModelFile::open(&request.file)?;

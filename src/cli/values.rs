@@ -2,8 +2,8 @@
 
 use std::time::SystemTime;
 
-use crate::advice::knob::{Knob, Values};
 use crate::model::file::Quantity;
+use crate::report::question::knob::{Knob, Values};
 
 type Parsed<T> = Result<T, String>;
 

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use super::output::{complain, print};
 use crate::Recording;
 use crate::analysis::Tier;
-use crate::error::Result;
-use crate::global::RECENT;
-use crate::render::terminal::wants_colour;
+use crate::common::error::Result;
+use crate::embed::outputs::RECENT;
+use crate::report::render::terminal::wants_colour;
 
 const POLL: Duration = Duration::from_millis(250);
 /// A running program replaces its file more often than this.

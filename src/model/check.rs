@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::error::{InputError, Result, ensure};
+use crate::common::error::{InputError, Result, ensure};
 
 const LARGEST: f64 = 1e18;
 const SMALLEST: f64 = 1e-18;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Class, Discipline, Network, Station, check, setters};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// Alike clients and one server.
 ///

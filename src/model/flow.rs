@@ -5,7 +5,7 @@
 //! bottleneck is thereby divided in proportion to the threads that wait to send to it.
 
 pub(crate) use super::traffic::{Edge, Traffic};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 const MAX_SOURCE_WORK: usize = 20_000_000;
 
@@ -57,7 +57,7 @@ pub(crate) fn steady_rates(
             .filter(|&i| added[i] > 0.0)
             .min_by(|&a, &b| room(a).total_cmp(&room(b)));
         let Some(tightest) = tightest else {
-            crate::error::bail!(
+            crate::common::error::bail!(
                 "a source and all that it feeds take no time; give one of them a `service`"
             );
         };

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::check::{self, Names};
 use super::setters;
 use super::traffic::{self, Route, Traffic};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// How a stage's service time varies around its mean.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]

@@ -1,8 +1,8 @@
 //! Simulates a [`Graph`] whose queues are finite.
 
 use super::flow::{self, Traffic};
-use super::sim::{self, Effort, Output, Shape, Time};
 use super::{Distribution, Graph, Stage, StageAnswer};
+use crate::sim::{self, Effort, Output, Shape, Time};
 
 const MAX_WORKERS: usize = 20_000;
 /// Stands in for an absent capacity.

@@ -2,8 +2,7 @@
 
 use super::flow::{self, Node, Resource, Traffic};
 use super::{Graph, GraphAnswer, GraphThroughput, Limit, Mean, Overload, StageAnswer, graph_sim};
-use crate::error::Result;
-use crate::sorting::Sort;
+use crate::common::error::Result;
 
 impl Graph {
     /// Finds the steady state, in time linear in the size of the graph.
@@ -78,7 +77,7 @@ fn limits(stages: &[StageAnswer], cores: Option<f64>, ideal: f64) -> Vec<Limit> 
         loads.select_nth_unstable_by_key(LISTED, |&(i, load)| (rank(load), i));
         loads.truncate(LISTED);
     }
-    loads.order_by_key(|&(i, load)| (rank(load), i));
+    loads.sort_by_cached_key(|&(i, load)| (rank(load), i));
     let limit = |(stage, load): (Option<usize>, f64)| Limit {
         kind: if stage.is_some() { "stage" } else { "cores" },
         name: stage.map_or("cores", |i| &stages[i].name).to_owned(),

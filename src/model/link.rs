@@ -5,7 +5,7 @@ use std::f64::consts::E;
 use serde::Serialize;
 
 use super::{Unstable, check, setters};
-use crate::error::Result;
+use crate::common::error::Result;
 
 const SECONDS_PER_KM: f64 = 5e-6;
 const CELL_PAYLOAD: f64 = 48.0;

@@ -38,7 +38,6 @@ mod link;
 mod network;
 mod protocol;
 mod queue;
-pub(crate) mod sim;
 mod sweep;
 mod tiers;
 mod traffic;

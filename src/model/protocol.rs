@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Unstable, check, setters};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// What a protocol can carry.
 #[derive(Clone, Debug, Serialize)]

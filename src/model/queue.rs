@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{check, setters};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// One station: M/M/1, M/M/c, M/M/c/K, M/M/n/n or M/G/1.
 ///

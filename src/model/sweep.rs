@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Answer, ModelFile, check};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// The most values in one sweep.
 const MAX_POINTS: usize = 10_000;
@@ -100,7 +100,7 @@ impl ModelFile {
     pub fn most(&self, key: &str, targets: &[Target]) -> Result<Option<usize>> {
         match self.first(key, targets, false)? {
             Some(misses) => Ok((misses > 1).then_some(misses - 1)),
-            None => crate::error::bail!(
+            None => crate::common::error::bail!(
                 "every `{key}` up to the search limit of {SEARCH_LIMIT} meets the target"
             ),
         }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::queue::erlang_b;
 use super::{check, setters};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 /// Local sites that pass what they cannot admit to a central one. Each is M/M/n/n.
 ///

@@ -4,8 +4,7 @@
 //! more pass and a row in a small dense system.
 
 use super::check::{self, Names, SHARE_SLACK};
-use crate::error::{Result, ensure};
-use crate::sorting::Sort;
+use crate::common::error::{Result, ensure};
 
 /// The most nodes that loops may return to, and the most steps spent on solving for them.
 const MAX_LOOP_HEADS: usize = 500;
@@ -71,7 +70,7 @@ impl Traffic {
         name: impl Fn(usize) -> &'a str,
     ) -> Result<Self> {
         edges.retain(|edge| edge.gain > 0.0);
-        edges.order_by_key(|edge| edge.from);
+        edges.sort_by_cached_key(|edge| edge.from);
         let mut starts = vec![0; nodes + 1];
         let mut stays = vec![0.0; nodes];
         for edge in &edges {

@@ -8,8 +8,7 @@ use super::{
     Assumption, Channel, Decision, Delay, DelayTimes, Lock, Loss, Memory, Stage, Warning,
     WarningKind,
 };
-use crate::advice::Scenario;
-use crate::sorting::Sort;
+use crate::report::question::Scenario;
 
 /// What limits a program, what to change, and how fast it will then run.
 ///
@@ -255,7 +254,7 @@ impl Report {
 
     pub(crate) fn stages_by_load(&self) -> Vec<&Stage> {
         let mut by_load: Vec<&Stage> = self.stages.iter().collect();
-        by_load.order_by(|a, b| b.utilization.total_cmp(&a.utilization));
+        by_load.sort_by(|a, b| b.utilization.total_cmp(&a.utilization));
         by_load
     }
 

@@ -9,6 +9,8 @@ mod costs;
 mod diff;
 pub(crate) mod metric;
 mod parts;
+pub(crate) mod question;
+pub(crate) mod render;
 pub(crate) mod timeline;
 pub(crate) mod trial;
 #[cfg(feature = "cli")]
@@ -25,5 +27,5 @@ pub use diff::{Diff, Shift, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
 pub use warning::{Warning, WarningKind};
 
-pub use crate::recording::Decision;
-pub(crate) use crate::recording::Histogram;
+pub use crate::format::Decision;
+pub(crate) use crate::format::Histogram;

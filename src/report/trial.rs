@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::advice::Scenario;
+use crate::report::question::Scenario;
 
 /// What a [`Trial`](crate::trial::Trial) found. It displays as a table.
 #[derive(Clone, Debug, Serialize)]

@@ -6,51 +6,44 @@ use std::collections::BTreeSet;
 
 use source::{Path, Source};
 
-/// Each part, and the parts or files that it may know. Every part may know the helpers.
+/// Each part or folder, and the others that it may know. A file follows the last row that holds it.
 const PARTS: &[(&str, &[&str])] = &[
-    ("recording", &[]),
-    ("model", &[]),
-    ("probe", &["recording"]),
-    ("measured", &["probe"]),
-    ("advice", &["recording"]),
-    ("report", &["advice", "recording"]),
-    ("analysis", &["advice", "model", "recording", "report"]),
-    // With the three plain types that a report holds.
-    ("render", &["report", "advice/scenario", "recording/decision", "recording/histogram"]),
-    ("answers", &["advice", "analysis", "model", "recording", "render", "report"]),
-    ("global", &["analysis", "measured", "probe", "recording", "render"]),
-    ("swap", &["global", "probe", "recording"]),
+    ("common", &[]),
+    ("format", &[]),
+    ("sim", &[]),
+    ("model", &["sim"]),
+    ("record", &["format"]),
+    ("record/probe", &["format"]),
+    ("record/taps", &["record/probe"]),
     // It is also compiled outside this crate, and so knows only what the root exports.
-    ("flume", &[]),
-    ("farm", &["advice", "analysis", "probe", "recording"]),
-    ("advisor", &["advice", "farm", "global", "measured", "probe", "recording", "report"]),
-    ("pipeline", &["advice", "advisor", "farm", "measured", "probe", "recording"]),
-    ("trial", &["advice", "advisor", "analysis", "model", "probe", "recording", "report"]),
-    (
-        "cli",
-        &[
-            "advice",
-            "analysis",
-            "answers",
-            "global",
-            "model",
-            "probe",
-            "recording",
-            "render",
-            "report",
-        ],
-    ),
+    ("record/flume", &[]),
+    ("report", &["format"]),
+    ("report/question", &["format"]),
+    // With the plain types of the recording that a report holds.
+    ("report/render", &["report", "format/decision", "format/histogram"]),
+    ("analysis", &["format", "model", "report", "sim"]),
+    ("embed", &["analysis", "format", "model", "record", "report"]),
+    ("cli", &["analysis", "embed", "format", "model", "record", "report"]),
+    ("bin", &[]),
 ];
-const HELPERS: &[&str] = &["error", "files", "sorting", "text"];
+
+fn is_within(path: &Path, folder: &str) -> bool {
+    path.starts_with(&Vec::from_iter(folder.split('/').map(String::from)))
+}
 
 fn forbidden_imports(source: &Source) -> Vec<String> {
     let mut found = Vec::new();
-    for (file, imports) in source.imports() {
-        let Some(part) = file.first() else { continue };
-        let known = PARTS.iter().find(|known| known.0 == part).map_or(&[][..], |known| known.1);
-        let known = [known, HELPERS, &[part]].concat();
+    for (file, imports) in source.imports().into_iter().filter(|(file, _)| !file.is_empty()) {
+        let Some((part, known)) = PARTS.iter().rfind(|(part, _)| is_within(file, part)) else {
+            found.push(format!("{} is in no part", file.join("/")));
+            continue;
+        };
         let may_know = |import: &Path| {
-            import.is_empty() || known.contains(&&*import[0]) || known.contains(&&*import.join("/"))
+            let is_known = known.iter().chain([part, &"common"]).any(|k| is_within(import, k));
+            // Renderers draw a finished report, so nothing that makes one may call them.
+            let is_too_early = is_within(import, "report/render")
+                && !["report/render", "embed", "cli"].contains(part);
+            import.is_empty() || (is_known && !is_too_early)
         };
         for import in imports.iter().filter(|import| !may_know(import)) {
             found.push(format!("{} imports {}", file.join("/"), import.join("/")));
@@ -111,15 +104,16 @@ fn every_tuned_number_in_the_analysis_has_a_name_and_a_reason() {
 #[test]
 fn the_checks_see_through_re_exports_and_into_macros() {
     let source = Source::of([
-        ("lib.rs", "pub use render::Page;"),
-        ("render/mod.rs", "pub(crate) use page::{Other, Page};"),
-        ("render/page.rs", "use crate::{report::Report, text};"),
+        ("lib.rs", "pub use embed::Page;"),
+        ("embed/mod.rs", "pub(crate) use page::{Other, Page};"),
+        ("embed/page.rs", "use crate::{report::Report, common};"),
         ("report.rs", "fn draw() { println!(\"{}\", crate::Page::new()) }"),
-        ("text.rs", ""),
+        ("common.rs", ""),
+        ("stray.rs", ""),
         ("analysis.rs", "const A: f64 = 0.3;\n/// Why.\nconst B: f64 = 0.4;\nfn f() { x.3 < 0.5 }"),
     ]);
-    assert_eq!(forbidden_imports(&source), ["report imports render/page"]);
-    assert_eq!(files_in_circles(&source), ["render/page", "report"]);
+    assert_eq!(forbidden_imports(&source), ["report imports embed/page", "stray is in no part"]);
+    assert_eq!(files_in_circles(&source), ["embed/page", "report"]);
     assert_eq!(
         unexplained_numbers(&source),
         ["analysis:4: 0.5 has no name", "analysis:1: the constant has no reason"]

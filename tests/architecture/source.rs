@@ -24,8 +24,7 @@ impl Source {
         let files =
             walkdir::WalkDir::new(root).into_iter().map(Result::unwrap).filter_map(|file| {
                 let name = file.path().strip_prefix(root).ok()?.to_str()?.replace('\\', "/");
-                let is_library =
-                    name.ends_with(".rs") && !name.ends_with("tests.rs") && name != "main.rs";
+                let is_library = name.ends_with(".rs") && !name.ends_with("tests.rs");
                 is_library.then(|| (name, std::fs::read_to_string(file.path()).unwrap()))
             });
         Self::of(files)

@@ -1,10 +1,10 @@
 //! Which stages may be advised more workers, and how many at most.
 
-use crate::advice::{Goal, MAX_WORKERS};
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::calibrate::{Sample, Scaling, WAKE, Workload};
+use crate::format::MAIN_THREAD;
 use crate::model::INSTANT;
-use crate::recording::MAIN_THREAD;
+use crate::report::question::{Goal, MAX_WORKERS};
 
 /// With more than this share, a worker for each core is about all that it can use.
 const MOSTLY_COMPUTES: f64 = 0.7;

@@ -1,11 +1,10 @@
 //! What to do once more workers and larger buffers are of no use.
 
-use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::steady::{Forecast, WORTHWHILE};
+use crate::report::question::Scenario;
 use crate::report::{Bottleneck, BottleneckKind, Detail};
-use crate::sorting::Sort;
 
 /// Enough to make the cost of a hand-off negligible.
 const BATCH: usize = 32;
@@ -118,6 +117,6 @@ pub(crate) fn next_steps(
         Some((hint, rate.filter(|&r| r >= WORTHWHILE * forecast.throughput)?))
     };
     let mut steps: Vec<(Hint, f64)> = steps.into_iter().filter_map(gains).collect();
-    steps.order_by(|a, b| b.1.total_cmp(&a.1));
+    steps.sort_by(|a, b| b.1.total_cmp(&a.1));
     steps
 }

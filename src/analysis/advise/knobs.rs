@@ -2,10 +2,9 @@
 
 use super::bounds::{self, Freedom, HEADROOM};
 use super::search::THREADS_PER_CORE;
-use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::assumptions::demand;
 use crate::analysis::replay::{Limit, Replay, StageFacts};
-use crate::sorting::Sort;
+use crate::report::question::{Goal, MAX_WORKERS, Scenario};
 
 /// Each stage and channel that may change costs several replays, so only the busiest do.
 pub(super) const MAX_KNOBS: usize = 6;
@@ -91,7 +90,7 @@ pub(crate) fn find<'a>(
         })
     };
     let mut knobs: Vec<Knob<'_>> = replay.facts.iter().filter_map(knob).collect();
-    knobs.order_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
+    knobs.sort_by(|a, b| load(b, b.facts.workers).total_cmp(&load(a, a.facts.workers)));
     knobs.truncate(MAX_KNOBS);
     knobs
 }

@@ -3,12 +3,11 @@
 use super::bounds::Freedom;
 use super::hints::{self, Hint};
 use super::search::{self, Plan};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::steady::{Forecast, Solution, WORTHWHILE};
 use crate::report::Advice;
-use crate::sorting::Sort;
+use crate::report::question::{Goal, Scenario};
 
 /// More changes than this are ranked by the analytic tier alone, to keep advice quick.
 const SIMULATED_RANKS: usize = 6;
@@ -157,7 +156,7 @@ fn ranked(steps: Vec<Step>, plan: &Plan, tier: Tier) -> Vec<(Step, f64)> {
     };
     let mut ranked: Vec<(Step, f64)> =
         steps.iter().map(|step| (step.clone(), gain(step).unwrap_or(0.0))).collect();
-    ranked.order_by(|a, b| b.1.total_cmp(&a.1));
+    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
     ranked
 }
 

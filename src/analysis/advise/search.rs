@@ -5,14 +5,13 @@
 //! number of simulations is fixed, so the cost grows only with the size of the pipeline.
 
 use super::bounds::{Freedom, most_workers};
-use crate::advice::{Goal, MAX_WORKERS};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::steady::{Analytic, Forecast, WORTHWHILE, enlarge_buffers};
-use crate::model::sim::Handoff;
 use crate::report::BottleneckKind;
-use crate::sorting::Sort;
+use crate::report::question::{Goal, MAX_WORKERS};
+use crate::sim::Handoff;
 
 /// How close to the best a cheaper plan must come.
 const CLOSE: f64 = 0.99;
@@ -89,7 +88,7 @@ pub(crate) fn best_plan(start: &Workload, goal: &Goal, tier: Tier) -> Option<Pla
 
 pub(crate) fn plan(start: &Workload, goal: &Goal, freedom: Freedom, tier: Tier) -> Option<Plan> {
     let budget = goal.threads.unwrap_or(
-        (start.threads() + THREADS_PER_CORE * start.cores).min(crate::recording::MAX_THREADS),
+        (start.threads() + THREADS_PER_CORE * start.cores).min(crate::format::MAX_THREADS),
     );
     let bounds = |stage: &Stage| match (goal.bounds.get(&stage.name), Freedom::needed_by(stage)) {
         (Some(&bounds), _) => bounds,
@@ -350,7 +349,7 @@ impl Search<'_> {
         };
         let mut by_surplus: Vec<usize> =
             (0..least.len()).filter(|&s| best.stages[s].workers > least[s]).collect();
-        by_surplus.order_by_key(|&s| std::cmp::Reverse(best.stages[s].workers - least[s]));
+        by_surplus.sort_by_cached_key(|&s| std::cmp::Reverse(best.stages[s].workers - least[s]));
         for s in by_surplus.into_iter().take(MAX_TRIMS / 2) {
             let between = least[s].midpoint(best.stages[s].workers);
             if !accept(&mut best, &|w| w.stages[s].workers = least[s]) && between > least[s] {

@@ -8,10 +8,9 @@ use std::collections::BTreeMap;
 
 use super::Step;
 use super::knobs::{self, Knob, MAX_KNOBS, share_out};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::replay::{Replay, StageFacts};
 use crate::analysis::steady::WORTHWHILE;
-use crate::sorting::Sort;
+use crate::report::question::{Goal, Scenario};
 
 /// A cheaper plan may take so many times as long as the best.
 pub(crate) const CLOSE: f64 = 1.03;
@@ -281,7 +280,7 @@ impl Search<'_> {
                 saves(&|plan| plan.capacities.retain(|name, _| !names.contains(&name))),
             ));
         }
-        steps.order_by(|a, b| b.1.total_cmp(&a.1));
+        steps.sort_by(|a, b| b.1.total_cmp(&a.1));
         steps
     }
 }

@@ -4,13 +4,13 @@ use std::borrow::Cow;
 
 use super::Stretch;
 use super::layout::find_link;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::{Stage, Tokens};
-use crate::error::{InputError, Result, bail, ensure};
+use crate::common::error::{InputError, Result, bail, ensure};
+use crate::format::MAX_THREADS;
 use crate::model::INSTANT;
-use crate::model::sim::Time;
-use crate::recording::MAX_THREADS;
+use crate::report::question::Scenario;
+use crate::sim::Time;
 
 impl Workload {
     pub fn find_stage(&self, name: &str) -> Result<usize> {

@@ -1,8 +1,7 @@
 //! What a recording shows, in terms of stages and links.
 
 use super::{Layout, Observed, Scaling, Shape, Split, Window, Workload};
-use crate::recording::{Interval, Pause, PauseKind, Process};
-use crate::sorting::Sort;
+use crate::format::{Interval, Pause, PauseKind, Process};
 
 /// Why a recording supports no prediction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +49,7 @@ impl Calibration<'_> {
         let threads = self.layout.stages[stage].threads.iter().map(|id| &self.process.threads[id]);
         let each = threads.flat_map(|thread| &thread.pauses).filter(|pause| wanted(pause.kind));
         each.for_each(|pause| pause.add_to(&mut pauses));
-        pauses.order_by(|a, b| b.seconds.total_cmp(&a.seconds));
+        pauses.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
         pauses
     }
 
@@ -141,7 +140,7 @@ impl Calibration<'_> {
         let one_row_each = group.threads.len() == self.observed[stage].workers;
         let serving = |thread: &u64| {
             let intervals = self.process.intervals[self.observed[stage].intervals.clone()].iter();
-            let time = |usage: &crate::recording::Usage| {
+            let time = |usage: &crate::format::Usage| {
                 usage.time.alive_seconds
                     - usage.each_port().map(|(_, _, port)| port.wait_seconds).sum::<f64>()
             };

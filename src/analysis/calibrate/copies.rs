@@ -1,8 +1,7 @@
 //! Keeps an item that reaches several last stages from being counted at each.
 
 use super::{Layout, Shape};
-use crate::recording::{Histogram, Process, Side};
-use crate::sorting::Sort;
+use crate::format::{Histogram, Process, Side};
 
 /// Outputs whose counts differ by less than this share get the same items.
 const SAME_COUNT: f64 = 0.01;
@@ -69,7 +68,7 @@ pub(super) fn count_once(process: &Process, layout: &Layout, shape: &mut Shape) 
         layout.all().map(|i| i as f64 * layout.items(i, exit.0, exit.1, exit.2)).sum::<f64>()
     };
     let mut exits = shape.exits.clone();
-    exits.order_by(|a, b| lateness(b).total_cmp(&lateness(a)));
+    exits.sort_by(|a, b| lateness(b).total_cmp(&lateness(a)));
     let mut kept: Vec<(usize, Side, usize)> = Vec::new();
     for exit in exits {
         kept.extend((!kept.iter().any(|other| are_copies(other, &exit))).then_some(exit));

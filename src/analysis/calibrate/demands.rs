@@ -6,8 +6,7 @@ use super::split::{LEAST_SPOT_CHECKS, offered};
 use super::times::time;
 use super::workload::{Away, Call, Delegated, Flow, Link, Stage, Tokens, Workload};
 use super::{Calibration, Holder, InFlight, Observed, Role, Split, handoffs, locks};
-use crate::recording::{PauseKind, Side};
-use crate::sorting::Sort;
+use crate::format::{PauseKind, Side};
 
 /// No stage is taken to be faster than a channel operation.
 const LEAST_SERVICE: f64 = 10e-9;
@@ -106,7 +105,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     }
     let mut inputs: Vec<usize> = routes.receive.clone();
     inputs
-        .order_by(|&a, &b| whole.items(Side::Receive, b).total_cmp(&whole.items(Side::Receive, a)));
+        .sort_by(|&a, &b| whole.items(Side::Receive, b).total_cmp(&whole.items(Side::Receive, a)));
     let share_of = |link: usize| {
         let takers =
             shape.users(link, Side::Receive).map(|taker| layout.links[link].users.receive[&taker]);

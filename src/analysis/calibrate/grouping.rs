@@ -7,8 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::names::{self, Clues, Name};
-use crate::recording::{ChannelId, Declared, Interval, Process, Side, Sides, ThreadId, stem};
-use crate::sorting::Sort;
+use crate::format::{ChannelId, Declared, Interval, Process, Side, Sides, ThreadId, stem};
 
 /// A port with less than this share of a thread's items on its side does not place the thread.
 const MINOR: f64 = 0.05;
@@ -68,7 +67,7 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
     let mut sets = Sets((0..members.len()).collect());
     let mut first: BTreeMap<Bond<'_>, usize> = BTreeMap::new();
     let mut silent_last: Vec<usize> = (0..members.len()).collect();
-    silent_last.order_by_key(|&i| members[i].ports.send.is_empty());
+    silent_last.sort_by_cached_key(|&i| members[i].ports.send.is_empty());
     for i in silent_last {
         let Member { name, declared, ports, depth, .. } = &members[i];
         let mut outputs: BTreeSet<Option<usize>> = BTreeSet::new();
@@ -111,7 +110,7 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
         groups.entry(sets.find(i)).or_default().push(member);
     }
     let mut groups: Vec<Vec<&Member<'_>>> = groups.into_values().collect();
-    groups.order_by_key(|group| {
+    groups.sort_by_cached_key(|group| {
         let channel =
             |m: &&Member<'_>| m.ports.receive.iter().chain(&m.ports.send).next().map(|port| port.0);
         (group.iter().map(|m| m.depth).min(), group.iter().filter_map(channel).min())
@@ -128,7 +127,7 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
 }
 
 fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
-    let member = |(&id, thread): (&ThreadId, &'a crate::recording::Thread)| {
+    let member = |(&id, thread): (&ThreadId, &'a crate::format::Thread)| {
         let ports = Sides::from_fn(|side| {
             let used = whole.threads.get(&id).into_iter().flat_map(|usage| &usage.ports[side]);
             let used = used.filter(|&(&channel, _)| !process.channels[channel].is_lock);
@@ -140,7 +139,7 @@ fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
             });
             let least = MINOR * by_site.values().sum::<f64>();
             used.retain(|&(channel, _)| by_site[&process.channels[channel].site] >= least);
-            used.order_by(|a, b| b.1.total_cmp(&a.1));
+            used.sort_by(|a, b| b.1.total_cmp(&a.1));
             used
         });
         let total = |side: Side| ports[side].iter().map(|port| port.1).sum::<f64>();

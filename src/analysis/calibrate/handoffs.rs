@@ -4,8 +4,8 @@
 //! has to be scheduled by its host again, and the host may stop the waker to do so.
 
 use super::{Calibration, Split, Workload, times};
-use crate::model::sim::{Handoff, Time};
-use crate::recording::{Histogram, Interval};
+use crate::format::{Histogram, Interval};
+use crate::sim::{Handoff, Time};
 
 // The usual costs, in seconds, as measured on Linux in a virtual machine. They stand in where too
 // few parks were measured, as in a process that was killed.

@@ -5,11 +5,10 @@ use std::ops::Range;
 
 use super::grouping::{self, Group};
 use super::names;
-use crate::error::{InputError, Result};
-use crate::recording::{
+use crate::common::error::{InputError, Result};
+use crate::format::{
     Channel, ChannelId, End, Histogram, Interval, Length, Process, Side, Sides, Usage,
 };
-use crate::sorting::Sort;
 
 /// Channels from one place that join the same stages.
 #[derive(Debug)]
@@ -161,7 +160,7 @@ fn merge_lanes(
 ) -> (Vec<Link>, Vec<usize>) {
     let channels = &process.channels;
     let mut order: Vec<ChannelId> = (0..channels.len()).collect();
-    order.order_by_key(|&c| std::cmp::Reverse(users[c].send.len() + users[c].receive.len()));
+    order.sort_by_cached_key(|&c| std::cmp::Reverse(users[c].send.len() + users[c].receive.len()));
     let mut by_site: BTreeMap<(usize, bool), Vec<Vec<ChannelId>>> = BTreeMap::new();
     for c in order {
         let within = |widest: ChannelId| {
@@ -219,6 +218,6 @@ pub(super) fn find_link(names: &[&str], name: &str) -> Result<usize> {
         _ => None,
     };
     only(&|known| known == name)
-        .or_else(|| only(&|known| crate::text::file_name(known) == name))
+        .or_else(|| only(&|known| crate::common::text::file_name(known) == name))
         .ok_or_else(|| InputError::unknown("channel", name, names.iter().copied()))
 }

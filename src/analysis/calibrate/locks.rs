@@ -2,8 +2,7 @@
 
 use super::workload::{Away, Hold, Lock, Stage, Workload};
 use super::{Calibration, Role, Split};
-use crate::recording::{Interval, PauseKind, Side};
-use crate::sorting::Sort;
+use crate::format::{Interval, PauseKind, Side};
 
 /// A share of fewer spot checks than this says nothing.
 const LEAST_SLEEPS_SEEN: f64 = 4.0;
@@ -179,7 +178,7 @@ fn growth_with_load(calibration: &Calibration<'_>, s: usize) -> f64 {
         })
     };
     let mut points: Vec<(f64, f64, f64)> = window.blocks.iter().filter_map(point).collect();
-    points.order_by(|a, b| a.0.total_cmp(&b.0));
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
     let [_, light, .., heavy, _] = points[..] else { return 0.0 };
     // Slower items keep more workers busy too, but then no more of them get through.
     let contended = heavy.0 >= MORE_BUSY * light.0

@@ -35,7 +35,7 @@ pub(crate) use workload::Workload;
 
 use std::collections::BTreeMap;
 
-use crate::recording::Process;
+use crate::format::Process;
 
 /// Fewer items than this show no steady state.
 const LEAST_ITEMS: f64 = 12.0;
@@ -62,9 +62,8 @@ impl<'a> Calibration<'a> {
         let observed: Vec<Observed> = (0..layout.stages.len())
             .map(|s| Observed::of(process, &layout, &shape, &window, s))
             .collect();
-        let passed = |usage: &crate::recording::Usage| {
-            usage.each_port().any(|(_, _, port)| port.items > 0.0)
-        };
+        let passed =
+            |usage: &crate::format::Usage| usage.each_port().any(|(_, _, port)| port.items > 0.0);
         let lack = if !process.measuring {
             Some(Lack::NotMeasuring)
         } else if process.channels.iter().all(|channel| channel.is_lock) {

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::recording::log::Bystander;
-use crate::recording::{Channel, Side, stem};
-use crate::text::file_name;
+use crate::common::text::file_name;
+use crate::format::log::Bystander;
+use crate::format::{Channel, Side, stem};
 
 /// Types that say how items are packed, and not what they are.
 const WRAPPERS: [&str; 11] =

@@ -5,7 +5,6 @@
 //! straight lines join the runs. Time on the core grows in line with the workers that run at once.
 
 use crate::model::INSTANT;
-use crate::sorting::Sort;
 
 /// Time off the core that grows by this share of a service has grown beyond the noise between runs.
 const LONGER_WAIT: f64 = 0.12;
@@ -93,7 +92,7 @@ impl Sample {
 impl Scaling {
     pub fn new(own: Sample, others: impl IntoIterator<Item = Sample>) -> Self {
         let mut samples = Vec::from_iter([own].into_iter().chain(others));
-        samples.order_by_key(|sample| sample.workers);
+        samples.sort_by_cached_key(|sample| sample.workers);
         samples.dedup_by_key(|sample| sample.workers);
         Self { own, samples, holder: None }
     }

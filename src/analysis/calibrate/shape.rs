@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::{Layout, Link};
-use crate::recording::{Process, Side, Sides, Usage};
-use crate::sorting::Sort;
+use crate::format::{Process, Side, Sides, Usage};
 
 /// A link with no more items than this, beside a far busier one, carries signals.
 const FEW_ITEMS: f64 = 8.0;
@@ -163,7 +162,7 @@ impl Shape {
         let sent_first = |s: usize| {
             layout.stages[s].threads.iter().any(|t| process.threads[t].first == Some(Side::Send))
         };
-        roots.order_by_key(|&s| (!self.routes[s].receive.is_empty(), !sent_first(s)));
+        roots.sort_by_cached_key(|&s| (!self.routes[s].receive.is_empty(), !sent_first(s)));
         let mut receivers = vec![Vec::new(); self.roles.len()];
         for (stage, routes) in self.routes.iter().enumerate() {
             routes.receive.iter().for_each(|&link| receivers[link].push(stage));

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::{Layout, Role, Sample, Shape, Window};
-use crate::recording::{Histogram, Interval, PortTally, Process, Side, Thread, Usage};
-use crate::sorting::Sort;
+use crate::format::{Histogram, Interval, PortTally, Process, Side, Thread, Usage};
 
 /// Above this use of the cores, time off them is more likely a wait for one than a sleep.
 const FULL_CORES: f64 = 0.85;
@@ -287,7 +286,7 @@ fn workers(layout: &Layout, stage: usize, intervals: Range<usize>, ever: usize) 
     if counts.len() < FEW_INTERVALS && ever <= FEW_THREADS {
         return ever;
     }
-    counts.order_by(|a, b| a.0.total_cmp(&b.0));
+    counts.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut left = counts.iter().map(|count| count.1).sum::<f64>() / 2.0;
     let median = counts.iter().find(|count| {
         left -= count.1;

@@ -1,7 +1,7 @@
 //! What the recorded cores are worth when all are busy.
 
-use crate::model::sim::Throttle;
-use crate::recording::Process;
+use crate::format::Process;
+use crate::sim::Throttle;
 
 /// Seconds. Linux hands a quota out in periods, which are this long unless they were changed.
 const PERIOD: f64 = 0.1;

@@ -1,7 +1,7 @@
 //! Measured histograms as times to simulate.
 
-use crate::model::sim::{Shape, Time};
-use crate::recording::Histogram;
+use crate::format::Histogram;
+use crate::sim::{Shape, Time};
 
 /// Enough for one value in a hundred to have a slice of its own.
 const SLICES: usize = 128;

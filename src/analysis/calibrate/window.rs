@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Layout, Shape};
-use crate::recording::Process;
+use crate::format::Process;
 
 /// Enough blocks to see a spread, each of several intervals.
 const MAX_BLOCKS: usize = 12;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{InFlight, Scaling};
 use crate::model::INSTANT;
-use crate::model::sim::{Handoff, Throttle, Time};
+use crate::sim::{Handoff, Throttle, Time};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Workload {

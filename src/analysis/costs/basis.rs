@@ -1,9 +1,9 @@
 //! What figures of delay, loss and memory rest on.
 
 use super::outlook::{Cost, Costs};
-use crate::advice::Scenario;
 use crate::analysis::calibrate::Observed;
 use crate::analysis::replay::{Carrying, Replay};
+use crate::report::question::Scenario;
 
 /// A queue that grows to so many times what it held is mostly guessed.
 const MUCH_LONGER: f64 = 2.0;

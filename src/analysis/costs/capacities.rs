@@ -1,9 +1,8 @@
 //! Which channels may get another capacity, and how small a one, without any risk of a deadlock.
 
 use super::outlook::Costs;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::sorting::Sort;
+use crate::report::question::Scenario;
 
 /// Each is searched for separately in the end, so only those that hold most are.
 const MAX_LINKS: usize = 6;
@@ -56,7 +55,9 @@ pub(super) fn adjustable(costs: &Costs<'_>) -> Vec<Adjustable> {
             && !channel.partial
     };
     let mut links = Vec::from_iter((0..layout.links.len()).filter(is_buffer));
-    links.order_by_key(|&link| std::cmp::Reverse((drops(link), costs.recorded.peaks[link] as u64)));
+    links.sort_by_cached_key(|&link| {
+        std::cmp::Reverse((drops(link), costs.recorded.peaks[link] as u64))
+    });
     let adjustable = |link: usize| {
         let channel = &layout.links[link].channel;
         let is_joined = layout.links[link].users.receive.keys().any(|&stage| shape.joins[stage]);

@@ -3,9 +3,9 @@
 use super::capacities::{Adjustable, Fixed};
 use super::outlook::Cost;
 use super::search::{NO_SLOWER, Need, Search};
-use crate::advice::{Goal, Limits, Scenario};
 use crate::analysis::advise::knobs::{self, Knob};
 use crate::analysis::replay::Part;
+use crate::report::question::{Goal, Limits, Scenario};
 
 /// The nearest that the search came.
 pub(crate) struct Conflict {

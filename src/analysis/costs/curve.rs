@@ -3,9 +3,9 @@
 use super::capacities::adjustable;
 use super::outlook::{Cost, Costs};
 use super::remarks::remarks;
-use crate::advice::Scenario;
 use crate::report::Report;
 use crate::report::charts::{CapacityCurve, CapacityPoint};
+use crate::report::question::Scenario;
 
 /// Each costs a replay, and so many show the shape.
 const POINTS: u32 = 8;

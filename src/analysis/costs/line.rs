@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::analysis::calibrate::Calibration;
+use crate::format::{Channel, Memory, MemorySample};
 use crate::model::INSTANT;
-use crate::recording::{Channel, Memory, MemorySample};
 
 /// Where a queue and the items passed grow alike, this much doubt leaves the growth to the queue.
 const PASSED_DOUBT: f64 = 1.02;

@@ -9,8 +9,7 @@ use std::collections::BTreeMap;
 use super::line::{Line, place};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::replay::seconds;
-use crate::recording::Memory;
-use crate::sorting::Sort;
+use crate::format::Memory;
 
 /// More queues than this cannot be told apart in a few dozen samples.
 const MAX_QUEUES: usize = 4;
@@ -67,7 +66,7 @@ impl Fit {
         let most = |link: usize| series[&link].last().copied().unwrap_or(0.0);
         let mut owning =
             Vec::from_iter(series.keys().copied().filter(|&link| !channel(link).plain_items));
-        owning.order_by(|&a, &b| most(b).total_cmp(&most(a)));
+        owning.sort_by(|&a, &b| most(b).total_cmp(&most(a)));
         owning.truncate(MAX_QUEUES);
         let line = Line::of(calibration, memory, &owning, &series);
 
@@ -177,7 +176,7 @@ fn most_queued(lengths: &Lengths, weight: impl Fn(usize) -> f64) -> f64 {
         let moves = lengths.iter().zip(before).filter(|_| weight > 0.0);
         changes.extend(moves.map(|(&(time, length), before)| (time, (length - before) * weight)));
     }
-    changes.order_by(|a, b| a.0.total_cmp(&b.0));
+    changes.sort_by(|a, b| a.0.total_cmp(&b.0));
     changes
         .iter()
         .fold((0.0, 0.0), |(sum, most), change| (sum + change.1, f64::max(most, sum + change.1)))

@@ -4,11 +4,11 @@ use std::cell::OnceCell;
 
 use super::line::place;
 use super::memory::Fit;
-use crate::advice::Scenario;
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::replay::{Delays, Flow, Offering, Replay, seconds};
-use crate::recording::{LONG_EXCERPT, Side, excerpt, latest};
+use crate::format::{LONG_EXCERPT, Side, excerpt, latest};
+use crate::report::question::Scenario;
 
 pub(crate) struct Costs<'a> {
     pub calibration: &'a Calibration<'a>,

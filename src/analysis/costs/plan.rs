@@ -6,8 +6,8 @@ use super::capacities::adjustable;
 use super::conflict::Conflict;
 use super::outlook::{Cost, Costs};
 use super::search::{Need, Search};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::advise::knobs;
+use crate::report::question::{Goal, Scenario};
 
 pub(crate) enum Plan {
     Met {

@@ -3,8 +3,8 @@
 use super::capacities::{Adjustable, adjustable};
 use super::outlook::{Cost, Costs};
 use super::search::{LARGEST, NO_SLOWER};
-use crate::advice::Scenario;
 use crate::analysis::replay::Part;
+use crate::report::question::Scenario;
 
 /// Bytes. Less memory than this is not worth an edit.
 const NOTABLE_BYTES: f64 = 32e6;

@@ -7,8 +7,8 @@ use std::cell::RefCell;
 
 use super::capacities::Adjustable;
 use super::outlook::{Cost, Costs};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::advise::knobs::{self, Knob};
+use crate::report::question::{Goal, Scenario};
 
 /// A plan aims at these shares of the limits, so that the next run's noise does not break them.
 const DELAY_MARGIN: f64 = 0.75;

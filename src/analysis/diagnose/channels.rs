@@ -1,12 +1,12 @@
 //! Findings about one channel.
 
 use super::Finding;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Tokens;
 use crate::analysis::calibrate::{Calibration, Workload};
 use crate::analysis::costs::{Costs, place};
 use crate::analysis::steady::{Analytic, roomy_capacity};
-use crate::recording::Side;
+use crate::format::Side;
+use crate::report::question::Scenario;
 
 /// A backlog shorter than this is the size of an ordinary buffer.
 const LEAST_GROWTH: f64 = 64.0;

@@ -3,7 +3,7 @@
 use super::stall::Stall;
 use crate::analysis::causes::Cause;
 use crate::analysis::replay::Helpers;
-use crate::recording::Side;
+use crate::format::Side;
 use crate::report::WarningKind;
 
 #[derive(Clone, Debug)]

@@ -15,7 +15,7 @@ use super::costs::Costs;
 use super::replay::Replay;
 use super::steady::Solution;
 use super::whole_run::WholeRun;
-use crate::advice::Scenario;
+use crate::report::question::Scenario;
 
 /// More warnings of one kind than this would bury the others.
 const MOST_OF_A_KIND: usize = 5;

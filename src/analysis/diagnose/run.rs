@@ -3,8 +3,7 @@
 use super::Finding;
 use crate::analysis::calibrate::{Calibration, Split};
 use crate::analysis::steady::Solution;
-use crate::recording::Interval;
-use crate::sorting::Sort;
+use crate::format::Interval;
 
 /// A stage that serves for this share of a block is its limit, if no other comes near.
 const CLEARLY_BUSY: f64 = 0.85;
@@ -43,7 +42,7 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
             )
         };
         let mut loads: Vec<(f64, usize)> = (0..observed.len()).map(busy).collect();
-        loads.order_by(|a, b| b.0.total_cmp(&a.0));
+        loads.sort_by(|a, b| b.0.total_cmp(&a.0));
         matches!(loads[..], [first, second, ..] if first.0 > CLEARLY_BUSY && second.0 < CLEARLY_IDLE)
             .then(|| (loads[0].1, block.start))
     };

@@ -1,11 +1,11 @@
 //! Findings about one stage.
 
 use super::Finding;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::workload::Away;
 use crate::analysis::calibrate::{CONTENDING, Calibration, Role, Split, Workload};
 use crate::analysis::replay::{Offering, Offerings};
-use crate::recording::Side;
+use crate::format::Side;
+use crate::report::question::Scenario;
 
 /// A wait that times out more often than this is a poll.
 const TIMEOUTS_PER_ITEM: f64 = 3.0;

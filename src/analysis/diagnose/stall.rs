@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::recording::{Side, Thread};
+use crate::format::{Side, Thread};
 
 /// Seconds without an item before a wait counts as a stall, unless services take that long.
 const PATIENCE: f64 = 0.5;

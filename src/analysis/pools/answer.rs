@@ -2,7 +2,6 @@
 
 use super::model::Pool;
 use super::runs::RANGE;
-use crate::advice::{Goal, MAX_WORKERS, Scenario};
 use crate::analysis::advise::Step;
 use crate::analysis::advise::wall::CLOSE;
 use crate::analysis::assumptions::Assumed;
@@ -10,7 +9,8 @@ use crate::analysis::calibrate::{STEP, names};
 use crate::analysis::replay::FULL_CORES;
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::{Question, wording};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
+use crate::report::question::{Goal, MAX_WORKERS, Scenario};
 use crate::report::{
     Advice, AssumptionKind, Bottleneck, BottleneckKind, Report, Stage, TimeSplit, Wall, Warning,
     WarningKind,

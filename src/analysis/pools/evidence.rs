@@ -5,9 +5,9 @@ use super::runs::PoolRun;
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::replay::{Replay, seconds};
 use crate::analysis::runs::{Build, OTHER_INPUT, OTHER_ITEMS, OTHER_PROGRAM};
-use crate::error::{Result, bail, ensure};
-use crate::recording::{Interval, Process};
-use crate::text::duration;
+use crate::common::error::{Result, bail, ensure};
+use crate::common::text::duration;
+use crate::format::{Interval, Process};
 
 /// Seconds of CPU time. Less than this is mostly the start of a process, whatever its input.
 const TELLING_CPU: f64 = 0.1;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::model::{NOTABLE, Pool, holds, slices, work};
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::replay::{Limit, Replay, seconds};
-use crate::recording::log::{Bystander, BystanderKind, Log, Work};
+use crate::format::log::{Bystander, BystanderKind, Log, Work};
 
 /// The threads without channels, by the name that they would have as a stage.
 type Groups<'a> = BTreeMap<String, Vec<&'a Bystander>>;

@@ -8,10 +8,9 @@
 use super::runs::{Checked, PoolRun, corrected};
 use crate::analysis::replay::seconds;
 use crate::analysis::steady::WORTHWHILE;
+use crate::format::Interval;
+use crate::format::log::{Bystander, BystanderKind, Log, Work};
 use crate::model::INSTANT;
-use crate::recording::Interval;
-use crate::recording::log::{Bystander, BystanderKind, Log, Work};
-use crate::sorting::Sort;
 
 /// Enough to follow a run's phases, and each still long beside the error of the clocks.
 const SLICES: usize = 16;
@@ -143,7 +142,7 @@ impl Pool {
         let own = PoolRun { threads: self.threads, cores: self.cores, wall: self.observed, cpu };
         let check = |&run: &PoolRun| Checked { run, scaled: self.scaled(run.threads, run.cores) };
         let mut runs = Vec::from_iter([&own].into_iter().chain(others).map(check));
-        runs.order_by_key(|checked| checked.run.threads);
+        runs.sort_by_cached_key(|checked| checked.run.threads);
         runs.dedup_by_key(|checked| checked.run.threads);
         self.runs = runs;
         self

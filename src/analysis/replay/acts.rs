@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::gates::{Gates, Place};
 use super::run::{Op, Run};
-use crate::model::sim::replay::{Act, Jobs, Timer};
-use crate::recording::Side;
-use crate::recording::log::Event;
+use crate::format::Side;
+use crate::format::log::Event;
+use crate::sim::replay::{Act, Jobs, Timer};
 
 /// Seconds. The log does not say whether a gap computes or sleeps first, which matters in one that
 /// computes for longer than this: it is played with half of that on either side of its sleep.

@@ -5,8 +5,8 @@
 
 use super::run::{Op, SIGNALS, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
-use crate::recording::Side;
-use crate::recording::log::{Event, Rest};
+use crate::format::Side;
+use crate::format::log::{Event, Rest};
 
 /// Fewer wakes than this show no timetable.
 const LEAST_BEATS: usize = 8;

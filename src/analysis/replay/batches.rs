@@ -8,10 +8,10 @@ use std::ops::Range;
 use super::crews::Generation;
 use super::run::{Op, Run, Thread, median};
 use crate::analysis::calibrate::USUAL_LATENCY;
+use crate::format::log::Event;
+use crate::format::{ChannelId, Process, Side};
 use crate::model::INSTANT;
-use crate::model::sim::replay::Batches;
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Process, Side};
+use crate::sim::replay::Batches;
 
 /// Fewer batches than this show no rule.
 const LEAST_BATCHES: usize = 3;

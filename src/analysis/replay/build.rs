@@ -12,9 +12,9 @@ use super::offers::Offerings;
 use super::run::Run;
 use super::{gates, open_ends};
 use crate::analysis::calibrate::{Calibration, Role, Stretch, handoff_costs, throttle};
-use crate::model::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
-use crate::model::sim::{Machine, Throttle};
-use crate::recording::Side;
+use crate::format::Side;
+use crate::sim::replay::{Act, Crew, Intake, Jobs, Member, Program, Queue};
+use crate::sim::{Machine, Throttle};
 
 /// Capacities up to this shape the hand-offs, so they stay as they are when items are thinned.
 pub(super) const SMALL_CAPACITY: usize = 32;
@@ -195,7 +195,7 @@ fn queues(study: &Study, calibration: &Calibration<'_>, changes: &Changes) -> Ve
         let factor = asked.map_or(1.0, |&workers| workers as f64 / generation.workers as f64);
         generation.inputs.iter().for_each(|&input| growth[input] = factor);
     }
-    let queue = |(c, channel): (usize, &crate::recording::Channel)| {
+    let queue = |(c, channel): (usize, &crate::format::Channel)| {
         let capacity =
             changes.capacities.get(&layout.link_of[c]).copied().unwrap_or(channel.capacity);
         // More items under way come with the places for them.

@@ -7,9 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::run::{Helpers, Op, Run, Thread, seconds};
 use crate::analysis::calibrate::{Calibration, names};
-use crate::recording::MAIN_THREAD;
-use crate::recording::log::{Bystander, BystanderKind, Log, Work};
-use crate::sorting::Sort;
+use crate::format::MAIN_THREAD;
+use crate::format::log::{Bystander, BystanderKind, Log, Work};
 
 /// Cores. Less is the error of the clocks, and the start and end of threads.
 const NOISE: f64 = 0.08;
@@ -78,7 +77,7 @@ impl Active {
             Some((first.began, used.next_back().unwrap_or(first).at))
         };
         let mut spans: Vec<(f64, f64)> = run.threads.iter().filter_map(span).collect();
-        spans.order_by(|a, b| a.0.total_cmp(&b.0));
+        spans.sort_by(|a, b| a.0.total_cmp(&b.0));
         spans.dedup_by(|later, kept| {
             let overlaps = later.0 <= kept.1;
             kept.1 = if overlaps { kept.1.max(later.1) } else { kept.1 };

@@ -7,9 +7,8 @@ use super::run::{Op, Pool, Run, Thread, median, seconds};
 use super::teams::{self, Call, is_send, number, overlapped};
 use super::unseen;
 use crate::analysis::calibrate::Calibration;
-use crate::recording::Side;
-use crate::recording::log::{Counted, Entry, Event, Log, Rest};
-use crate::sorting::Sort;
+use crate::format::Side;
+use crate::format::log::{Counted, Entry, Event, Log, Rest};
 
 /// Seconds. Waking a pool takes a notable part of a shorter call.
 const LEAST_CALL: f64 = 1e-3;
@@ -93,7 +92,7 @@ fn find(run: &mut Run, calibration: &Calibration<'_>) {
         }
         run.threads.retain(|thread| thread.stage != Some(stage));
         run.threads.extend(teams.into_iter().flatten());
-        run.threads.order_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
+        run.threads.sort_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
     }
 }
 
@@ -134,7 +133,7 @@ fn was_stopped(run: &Run, pool: &[&Thread]) -> bool {
 fn calls(caller: &Thread, pool: &[&Thread]) -> Option<Vec<Call>> {
     let ops = || pool.iter().flat_map(|thread| &thread.ops);
     let mut sends = Vec::from_iter(ops().filter(|op| is_send(op)));
-    sends.order_by(|a, b| a.at.total_cmp(&b.at));
+    sends.sort_by(|a, b| a.at.total_cmp(&b.at));
     let usual_sleep = median(sends.iter().map(|op| op.off))?;
     let is_sleep = |op: &Op| op.off > LEAST_CALL && op.rest == Rest::Unknown;
     let call = |(i, op): (usize, &Op)| {
@@ -150,7 +149,7 @@ fn calls(caller: &Thread, pool: &[&Thread]) -> Option<Vec<Call>> {
         return None;
     }
     calls.extend(streams(&calls, &sends));
-    calls.order_by(|a, b| a.gap.0.total_cmp(&b.gap.0));
+    calls.sort_by(|a, b| a.gap.0.total_cmp(&b.gap.0));
     let is_stray = |op: &&Op| overlapped(&calls, op).all(|(_, overlap)| overlap == 0.0);
     let [stray, all]: [f64; 2] =
         [ops().filter(is_stray).map(|op| op.on).sum(), ops().map(|op| op.on).sum()];

@@ -6,8 +6,8 @@ use super::batches::{self, Batching};
 use super::crews::Generation;
 use super::run::Run;
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::format::log::Event;
+use crate::format::{ChannelId, Side};
 
 /// Counts in and out that differ by less than this share differ only by stop messages.
 const SAME_COUNT: f64 = 0.02;

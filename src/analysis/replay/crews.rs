@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::run::{Op, Run, StageFacts, Thread};
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::format::log::Event;
+use crate::format::{ChannelId, Side};
 
 /// Threads of one stage that lived side by side.
 #[derive(Clone, Debug)]

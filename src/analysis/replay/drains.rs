@@ -4,9 +4,8 @@
 //! thread wakes just as the last job ends.
 
 use super::run::{Drain, Op, Run};
-use crate::recording::log::Rest;
-use crate::recording::{ChannelId, PauseKind, Side};
-use crate::sorting::Sort;
+use crate::format::log::Rest;
+use crate::format::{ChannelId, PauseKind, Side};
 
 /// Seconds. A shorter sleep would end with some job by chance.
 const LEAST_SLEEP: f64 = 0.01;
@@ -94,7 +93,7 @@ fn jobs(run: &Run, sender: usize, input: ChannelId) -> Vec<Job> {
             jobs.extend(ops[i].event.passed_item().then_some(job));
         }
     }
-    jobs.order_by(|a, b| a.taken.total_cmp(&b.taken));
+    jobs.sort_by(|a, b| a.taken.total_cmp(&b.taken));
     let mut items = 0.0;
     for job in &mut jobs {
         items += job.items;

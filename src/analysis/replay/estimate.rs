@@ -13,13 +13,13 @@ use super::{
     batches, bystanders, calls, carrying, crews, cutting, drains, gates, habits, making, offers,
     order, progress, read, unseen,
 };
-use crate::advice::Scenario;
 use crate::analysis::calibrate::{CONTENDING, Calibration, Lack, Sample, WAKE};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::format::log::Log;
 use crate::model::INSTANT;
-use crate::model::sim::replay::{self, Act};
-use crate::recording::log::Log;
 use crate::report::Wall;
+use crate::report::question::Scenario;
+use crate::sim::replay::{self, Act};
 
 /// Fitted: two runs of a program that only waits differ by about this share.
 const DRIFT: f64 = 0.04;

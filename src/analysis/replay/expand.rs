@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::offers::Offering;
 use super::run::{Op, commonest, median, seconds};
-use crate::recording::log::{Counted, Entry, Event, ThreadLog};
-use crate::recording::{ChannelId, Side};
+use crate::format::log::{Counted, Entry, Event, ThreadLog};
+use crate::format::{ChannelId, Side};
 
 /// An entry is compared with so many on either side.
 const NEIGHBOURS: usize = 6;

@@ -8,11 +8,11 @@ use super::estimate::{Estimate, Replay};
 use super::follow::{self, Delays, Part};
 use super::run::nanos;
 use super::trace::Trace;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Role};
+use crate::format::Side;
 use crate::model::INSTANT;
-use crate::model::sim::replay::WaitFor;
-use crate::recording::Side;
+use crate::report::question::Scenario;
+use crate::sim::replay::WaitFor;
 
 /// Where each item stands for many, a delay must span so many of those to be known.
 const RESOLVED: f64 = 10.0;

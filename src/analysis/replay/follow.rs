@@ -9,9 +9,9 @@ use super::carrying::{Carrying, Rules};
 use super::run::SIGNALS;
 use super::trace::Trace;
 use crate::analysis::calibrate::Calibration;
+use crate::format::Side;
 use crate::model::INSTANT;
-use crate::model::sim::replay::WaitFor;
-use crate::recording::Side;
+use crate::sim::replay::WaitFor;
 
 /// The contract's second figure, beside the median.
 const HIGH_QUANTILE: f64 = 0.99;

@@ -8,10 +8,9 @@ use std::ops::Range;
 
 use super::crews::first_use;
 use super::run::{Op, Run, Thread, median};
-use crate::model::sim::replay::Gate;
-use crate::recording::log::{Event, Rest};
-use crate::recording::{ChannelId, Pause, PauseKind, Side};
-use crate::sorting::Sort;
+use crate::format::log::{Event, Rest};
+use crate::format::{ChannelId, Pause, PauseKind, Side};
+use crate::sim::replay::Gate;
 
 /// Seconds. The start of a thread that slept before its first operation is known no better.
 pub(super) const START_ERROR: f64 = 0.01;
@@ -68,7 +67,7 @@ pub(super) fn find(run: &Run, crews: &[Range<usize>]) -> Gates {
     let end = |crew| members(crew).map(|thread| thread.end).fold(0.0, f64::max);
     let ended = (0..crews.len()).filter(|&crew| members(crew).all(|thread| thread.ended));
     let mut ended: Vec<_> = ended.map(|crew| (crew, start(crew), end(crew))).collect();
-    ended.order_by(|a, b| a.2.total_cmp(&b.2));
+    ended.sort_by(|a, b| a.2.total_cmp(&b.2));
     let found = Gates {
         gates: vec![Gate::default()],
         at_ends: vec![Vec::new(); crews.len()],
@@ -245,7 +244,7 @@ impl Finder<'_> {
                     senders.get(&op.channel).into_iter().flatten().filter(|&&other| other != crew);
                 let mut causes =
                     Vec::from_iter(others.filter_map(|&other| self.letting_go(other, op)));
-                causes.order_by(|a, b| b.0.total_cmp(&a.0));
+                causes.sort_by(|a, b| b.0.total_cmp(&a.0));
                 causes.truncate(MAX_CAUSES);
                 // A thread may hold a sender that it never uses.
                 if has_waited(op) && causes.iter().all(|cause| cause.0 < op.at - LEAST_CLOSE_WAIT) {

@@ -3,9 +3,9 @@
 use super::arrivals;
 use super::run::{Op, Run, SIGNALS, Thread, median};
 use super::timetable::{ENOUGH_BEATS, LEAST_SLEEP, Timetable};
-use crate::model::sim::replay::Act;
-use crate::recording::Side;
-use crate::recording::log::Event;
+use crate::format::Side;
+use crate::format::log::Event;
+use crate::sim::replay::Act;
 
 /// Seconds. A spinning poll is played in steps of this, since single tries would be millions.
 const LEAST_PAUSE: f64 = 50e-6;

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 
 use super::run::{Op, Run, StageFacts, commonest};
 use crate::analysis::calibrate::{Calibration, InFlight};
-use crate::model::sim::replay::Act;
-use crate::recording::Side;
+use crate::format::Side;
+use crate::sim::replay::Act;
 
 /// With fewer turns from sending to receiving than this, a match may be chance.
 const LEAST_TURNS: usize = 8;

@@ -3,7 +3,7 @@
 use super::build::Changes;
 use super::run::{Run, Thread, seconds};
 use crate::analysis::calibrate::Calibration;
-use crate::recording::log::Log;
+use crate::format::log::Log;
 
 /// A channel that took long to make and free.
 pub(super) struct Made {

@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 
 use super::run::{median, seconds};
 use crate::analysis::calibrate::Calibration;
-use crate::recording::log::{Counted, Entry, Event, Log};
-use crate::recording::{ChannelId, PortTally, Side};
+use crate::format::log::{Counted, Entry, Event, Log};
+use crate::format::{ChannelId, PortTally, Side};
 
 /// Seconds. A shorter sleep is none that a program asked for.
 const LEAST_SLEEP: f64 = 50e-6;

@@ -7,8 +7,8 @@ use std::collections::BTreeSet;
 
 use super::crews::Generation;
 use super::run::{Op, Run};
-use crate::model::sim::replay::Queue;
-use crate::recording::{ChannelId, Side};
+use crate::format::{ChannelId, Side};
+use crate::sim::replay::Queue;
 
 type Channels = BTreeSet<ChannelId>;
 

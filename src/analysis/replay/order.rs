@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 
 use super::run::{Op, Run, commonest};
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::format::log::Event;
+use crate::format::{ChannelId, Side};
 
 /// With fewer early results than this, a match may be chance.
 const LEAST_EARLY: usize = 5;

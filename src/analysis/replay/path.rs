@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::drains::WAKE_LAG;
 use super::run::Run;
 use super::trace::{Line, Trace};
-use crate::model::sim::replay::{Wait, WaitFor};
+use crate::sim::replay::{Wait, WaitFor};
 
 /// Seconds. Two threads' notes of one hand-off, or a close and its thread's end, differ by this.
 const SAME_MOMENT: f64 = 100e-6;

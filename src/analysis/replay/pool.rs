@@ -7,8 +7,8 @@ use super::batches::{self, Batching};
 use super::build::{Builder, Origin, Study, batcher_of};
 use super::gates::START_ERROR;
 use super::run::Op;
-use crate::model::sim::replay::{Act, Batches, Crew, Intake, Jobs, Member, Queue};
-use crate::recording::{Side, order_window};
+use crate::format::{Side, order_window};
+use crate::sim::replay::{Act, Batches, Crew, Intake, Jobs, Member, Queue};
 
 /// Seconds between the starts of two threads that are started one straight after the other.
 const SPAWN: f64 = 40e-6;

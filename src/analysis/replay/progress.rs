@@ -8,9 +8,8 @@ use std::collections::BTreeSet;
 use super::gates::Place;
 use super::in_flight::window;
 use super::run::{Op, Run};
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
-use crate::sorting::Sort;
+use crate::format::log::Event;
+use crate::format::{ChannelId, Side};
 
 struct Message {
     place: Place,
@@ -73,6 +72,6 @@ fn messages(run: &Run, requests: &BTreeSet<ChannelId>, reply: ChannelId) -> Vec<
             }
         }
     }
-    messages.order_by(|a, b| a.sent.total_cmp(&b.sent));
+    messages.sort_by(|a, b| a.sent.total_cmp(&b.sent));
     messages
 }

@@ -6,9 +6,8 @@ use super::offers::{Offering, Offerings};
 use super::run::{Op, Run, Thread, seconds};
 use super::{expand, sleeps};
 use crate::analysis::calibrate::Calibration;
-use crate::recording::MAIN_THREAD;
-use crate::recording::log::{Event, Log};
-use crate::sorting::Sort;
+use crate::format::MAIN_THREAD;
+use crate::format::log::{Event, Log};
 
 /// A replay of so many operations takes some tens of milliseconds, which a search can afford.
 const MAX_OPERATIONS: f64 = 90_000.0;
@@ -99,7 +98,7 @@ pub(super) fn run(calibration: &Calibration<'_>, log: &Log, offerings: &Offering
             poll: None,
         });
     }
-    threads.order_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
+    threads.sort_by(|a, b| a.stage.cmp(&b.stage).then(a.start.total_cmp(&b.start)));
     let backlog = log.cut.as_ref().map(|cut| {
         let queued = cut.backlog.iter().filter(|queue| !is_lock(queue.0));
         queued
@@ -124,7 +123,7 @@ fn blur(log: &Log) -> f64 {
         Vec::from_iter(entries.map(|entry| {
             (if entry.counted.is_empty() { 0 } else { entry.gap }, entry.items() as f64)
         }));
-    spans.order_by_key(|span| std::cmp::Reverse(span.0));
+    spans.sort_by_cached_key(|span| std::cmp::Reverse(span.0));
     let mut left = BLURRED * spans.iter().map(|span| span.1).sum::<f64>();
     let span = spans.iter().find(|span| {
         left -= span.1;

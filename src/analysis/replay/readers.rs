@@ -1,7 +1,7 @@
 //! How many items a channel must hold before anything takes from it.
 
 use super::estimate::Replay;
-use crate::recording::Side;
+use crate::format::Side;
 
 impl Replay<'_> {
     /// The places that `link` needs if its readers may depend on its senders getting as far as they

@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::sim::replay::Act;
-use crate::recording::log::{Event, Rest, Timer};
-use crate::recording::{ChannelId, Pause, Side};
-use crate::sorting::Sort;
+use crate::format::log::{Event, Rest, Timer};
+use crate::format::{ChannelId, Pause, Side};
+use crate::sim::replay::Act;
 
 /// Nanoseconds are what the log counts in.
 const NANOS: f64 = 1e9;
@@ -199,7 +198,7 @@ impl Thread {
             *counts.entry(op.channel).or_insert(0) += 1;
         }
         let mut counts = Vec::from_iter(counts);
-        counts.order_by_key(|&(_, count)| std::cmp::Reverse(count));
+        counts.sort_by_cached_key(|&(_, count)| std::cmp::Reverse(count));
         counts
     }
 }

@@ -2,9 +2,9 @@
 
 use super::build::Changes;
 use super::estimate::Replay;
-use crate::advice::Scenario;
 use crate::analysis::calibrate::{Calibration, Role, Stretch};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::report::question::Scenario;
 
 impl Replay<'_> {
     /// `None` for a scenario that changes the program itself, which its log cannot show.

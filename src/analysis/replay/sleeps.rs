@@ -8,9 +8,8 @@ use std::collections::BTreeMap;
 
 use super::run::seconds;
 use crate::analysis::calibrate::{Calibration, Observed};
-use crate::recording::log::{Entry, Log, ThreadLog};
-use crate::recording::{ThreadId, ThreadTally};
-use crate::sorting::Sort;
+use crate::format::log::{Entry, Log, ThreadLog};
+use crate::format::{ThreadId, ThreadTally};
 
 /// Without the kernel's total, time away is put down to the cores if they are used this much.
 const FULL_CORES: f64 = 0.85;
@@ -110,7 +109,7 @@ impl Sharers {
     /// On full cores a few wakes do most of the waiting, so an even share may be more than a gap
     /// was away. The other gaps then take up the rest, which would otherwise pass for sleep.
     fn share(mut self, runnable: &mut f64) -> f64 {
-        self.sleeps.order_by(|a, b| a.0.total_cmp(&b.0));
+        self.sleeps.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut left = (std::mem::take(runnable) - self.known).max(0.0);
         let mut wakes = self.waits + self.sleeps.iter().map(|sleep| sleep.1).sum::<f64>();
         for &(away, own) in &self.sleeps {

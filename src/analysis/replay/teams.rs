@@ -1,7 +1,7 @@
 //! A pool's threads without their idleness: for each call, threads that start and end with it.
 
 use super::run::{Op, Thread};
-use crate::recording::Side;
+use crate::format::Side;
 
 /// A thread that sent nothing took part in a call if it computed for this share of it.
 const TAKING_PART: f64 = 0.1;

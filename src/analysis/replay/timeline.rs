@@ -3,9 +3,8 @@
 use super::path;
 use super::trace::{Line, Trace};
 use crate::analysis::calibrate::Layout;
-use crate::model::sim::replay::WaitFor;
 use crate::report::timeline::{Activity, Span, ThreadLine, Timeline};
-use crate::sorting::Sort;
+use crate::sim::replay::WaitFor;
 
 pub(crate) fn timeline(trace: &Trace, layout: &Layout) -> Timeline {
     let mut threads: Vec<ThreadLine> =
@@ -55,7 +54,7 @@ fn queues(trace: &Trace, layout: &Layout) -> Vec<(String, Vec<(f64, f64)>)> {
     let named = |(link, lengths): (usize, _)| (layout.links[link].channel.name.clone(), lengths);
     let mut queues: Vec<(String, Vec<(f64, f64)>)> =
         trace.lengths(layout).into_iter().map(named).collect();
-    queues.order_by_key(|(_, points)| {
+    queues.sort_by_cached_key(|(_, points)| {
         std::cmp::Reverse(points.iter().map(|point| point.1 as u64).max())
     });
     queues

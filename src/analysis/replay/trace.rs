@@ -6,9 +6,9 @@ use super::build::Origin;
 use super::gates::Gates;
 use super::run::{Op, Run};
 use crate::analysis::calibrate::Layout;
-use crate::model::sim::replay::{Played, Wait, WaitFor};
-use crate::recording::log::Event;
-use crate::recording::{ChannelId, Side};
+use crate::format::log::Event;
+use crate::format::{ChannelId, Side};
+use crate::sim::replay::{Played, Wait, WaitFor};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Trace {

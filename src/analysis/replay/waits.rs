@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::estimate::Replay;
 use super::run::{Thread, seconds};
 use crate::analysis::calibrate::{Calibration, Split};
-use crate::recording::{PauseKind, Side};
+use crate::format::{PauseKind, Side};
 
 impl Replay<'_> {
     /// Seconds, summed over the threads of `stage`.

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use policy::{Policy, Step};
 
 use super::calibrate::Calibration;
-use crate::advice::Goal;
-use crate::recording::Process;
+use crate::format::Process;
+use crate::report::question::Goal;
 
 /// Seconds that are left out after a change, while queues and threads settle.
 const SETTLING: f64 = 0.06;

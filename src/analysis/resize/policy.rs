@@ -5,13 +5,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::advice::Goal;
 use crate::analysis::advise::{Freedom, search};
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::steady::Forecast;
 use crate::analysis::{Tier, wording};
-use crate::sorting::Sort;
+use crate::report::question::Goal;
 
 /// The model is asked again only when a rate or a service time has moved by this factor.
 const REPLAN: f64 = 1.3;
@@ -87,7 +86,7 @@ impl Policy {
             .map(|trial| self.check(&trial, workload, rate, goal))
             .unwrap_or_default();
         let mut steps = if undone.is_empty() { self.plan(workload, rate, goal) } else { undone };
-        steps.order_by_key(|step| {
+        steps.sort_by_cached_key(|step| {
             workload.stages.iter().any(|s| s.name == step.stage && step.workers > s.workers)
         });
         steps

@@ -9,7 +9,6 @@ use crate::model::INSTANT;
 use crate::model::flow::{self, Edge, Node, Resource, Traffic};
 use crate::model::{Class, Discipline, Network, Station};
 use crate::report::{Bottleneck, BottleneckKind, Detail};
-use crate::sorting::Sort;
 
 /// A loop is always full, so it is the limit only if nothing in it is this busy.
 const LOOP_WEIGHT: f64 = 0.85;
@@ -138,7 +137,7 @@ impl Analytic {
             (shared.map(|limit| (true, limit)).chain(own.map(|limit| (false, limit))))
                 .map(|(shared, (limit, used))| (used * weight(shared, &limit), limit, used))
                 .collect();
-        limits.order_by(|a, b| b.0.total_cmp(&a.0));
+        limits.sort_by(|a, b| b.0.total_cmp(&a.0));
         rates.truncate(stages.len());
         let throughput: f64 =
             stages.iter().zip(&rates).map(|(stage, rate)| stage.exits * rate).sum();

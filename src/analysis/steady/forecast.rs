@@ -3,8 +3,8 @@
 use super::{Analytic, enlarge_buffers, simulated};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Holder, Scaling, Workload};
-use crate::model::sim::{self, Effort};
 use crate::report::{Bottleneck, BottleneckKind, Detail};
+use crate::sim::{self, Effort};
 
 /// A smaller gain is within the noise between two runs, and advice would flip back and forth.
 pub(crate) const WORTHWHILE: f64 = 1.05;

@@ -6,7 +6,7 @@
 use super::{Analytic, Forecast, WORTHWHILE};
 use crate::analysis::calibrate::workload::{Away, Stage};
 use crate::analysis::calibrate::{Calibration, Workload};
-use crate::recording::Interval;
+use crate::format::Interval;
 
 /// Fitted: part of the spread between blocks averages out over a run.
 const SPREAD_WEIGHT: f64 = 0.5;

@@ -3,9 +3,9 @@
 use super::analytic::Analytic;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::{Flow, Stage};
+use crate::format::order_window;
 use crate::model::flow;
-use crate::model::sim::{self, Machine, Output, Shape, System, Time};
-use crate::recording::order_window;
+use crate::sim::{self, Machine, Output, Shape, System, Time};
 
 /// Stands in for a queue that is never full in the run but whose sender must not run away.
 const ROOMY: usize = 1_024;

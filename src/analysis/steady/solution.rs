@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Analytic, Forecast, Trust};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::calibrate::{Calibration, Holder, Lack, Workload};
 use crate::analysis::{Question, Tier};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::report::question::{Goal, Scenario};
 use crate::report::{Bottleneck, Throughput};
 
 /// Below this share of the model's rate, with no stage busy, the limit is none that we see.

@@ -1,7 +1,7 @@
 //! Steers round the settings at which the command failed.
 
 use super::history::{EQUAL, History, distance, lies_on_the_way};
-use crate::advice::knob::Setting;
+use crate::report::question::knob::Setting;
 
 /// `to`, or what to run in its place, given that `from` works. One failure may be of that setting
 /// alone. Two with no success beyond them are a limit, which is then closed in on.

@@ -1,8 +1,8 @@
 //! The runs so far, and which differences between them are more than noise.
 
-use crate::advice::knob::{Knob, Setting};
 use crate::analysis::Evidence;
-use crate::recording::Process;
+use crate::format::Process;
+use crate::report::question::knob::{Knob, Setting};
 
 /// Settings whose times differ by less than this share are equally good.
 pub(super) const EQUAL: f64 = 0.025;

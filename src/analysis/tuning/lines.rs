@@ -2,8 +2,7 @@
 
 use super::history::{EQUAL, History, Point, covers, distance, magnitude, with};
 use super::model::WORTH_A_RUN;
-use crate::advice::knob::Setting;
-use crate::sorting::Sort;
+use crate::report::question::knob::Setting;
 
 /// A setting that takes so many times as long as the best shows that more threads do harm.
 const STEEP: f64 = 1.1;
@@ -54,7 +53,7 @@ impl<'a> Line<'a> {
         let on_it =
             history.points.iter().filter(|point| with(&point.setting, knob, at) == best.setting);
         let mut points = Vec::from_iter(on_it.filter(|point| point.setting[knob] != at));
-        points.order_by_key(|point| point.setting[knob].abs_diff(at));
+        points.sort_by_cached_key(|point| point.setting[knob].abs_diff(at));
         let side = |is_lower: bool| {
             let side = points.iter().filter(|point| (point.setting[knob] < at) == is_lower);
             side.map(|point| (magnitude(point.setting[knob]), point.wall())).collect()

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 
 use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way, with};
 use super::roles::{self, Role, Target};
-use crate::advice::knob::Setting;
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::replay::Replay;
 use crate::analysis::{Learned, learn};
-use crate::recording::Process;
+use crate::format::Process;
+use crate::report::question::knob::Setting;
 
 /// The setting to aim for takes at most so many times as long as the shortest run.
 const CLOSE: f64 = 1.012;

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::history::History;
-use crate::advice::{MAX_WORKERS, Scenario};
-use crate::sorting::Sort;
+use crate::report::question::{MAX_WORKERS, Scenario};
 
 /// In a short run some workers end before the last have started, and only this share is seen.
 const SEEN_TOGETHER: f64 = 0.7;
@@ -47,7 +46,7 @@ pub(super) fn find(history: &History) -> Vec<Role> {
 fn fit(knob: usize, target: &Target, seen: &[(&[u64], f64)]) -> Option<Role> {
     let mut points =
         Vec::from_iter(seen.iter().map(|&(setting, size)| (setting[knob] as f64, size)));
-    points.order_by(|a, b| a.0.total_cmp(&b.0));
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
     let first = points[0];
     let second = points.iter().find(|point| point.0 > first.0);
     let line = second.map(|second| (second.1 - first.1) / (second.0 - first.0));

@@ -1,7 +1,7 @@
 //! The search on programs that are formulas, and so leave no recording.
 
 use super::{Measured, Tuner};
-use crate::advice::knob::{Knob, Values};
+use crate::report::question::knob::{Knob, Values};
 use crate::report::tuning::{Stopped, Tuning};
 
 /// `seconds` is `None` where the program fails.

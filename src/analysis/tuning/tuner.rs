@@ -4,8 +4,8 @@ use super::history::{EQUAL, History, Measured, Point, Run};
 use super::lines::{self, Guess, Line};
 use super::model::{self, Model, Proposal};
 use super::{failures, roles, summary};
-use crate::advice::knob::{Knob, Setting};
 use crate::analysis::Evidence;
+use crate::report::question::knob::{Knob, Setting};
 use crate::report::tuning::{Stopped, Tuning, TuningRun};
 
 /// A model whose last prediction was off by less than this share needs no second opinion.

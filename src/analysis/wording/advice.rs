@@ -1,12 +1,12 @@
 //! A recommendation in words.
 
 use super::assumptions::condition;
-use crate::advice::Scenario;
 use crate::analysis::advise::{Hint, IfSerial, Recommendation, Step};
 use crate::analysis::assumptions::Assumed;
 use crate::analysis::steady::WORTHWHILE;
+use crate::common::text::{duration, number, percent, plural};
+use crate::report::question::Scenario;
 use crate::report::{Advice, AssumptionKind, Change};
-use crate::text::{duration, number, percent, plural};
 
 /// What is left for a serial stage that no other change helps.
 const REWORK: &str = "make it cheaper or split it in two.";

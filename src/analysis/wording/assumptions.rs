@@ -2,8 +2,8 @@
 
 use crate::analysis::assumptions::Assumed;
 use crate::analysis::calibrate::STEP;
+use crate::common::text::plural;
 use crate::report::{Assumption, AssumptionKind, Detail, Report};
-use crate::text::plural;
 
 pub(crate) fn assumption(assumed: &Assumed) -> Assumption {
     let Assumed { kind, stage, at_once, .. } = assumed;

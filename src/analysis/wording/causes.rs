@@ -2,7 +2,7 @@
 
 use crate::analysis::calibrate::Layout;
 use crate::analysis::causes::Cause;
-use crate::text::{count, duration, plural};
+use crate::common::text::{count, duration, plural};
 
 /// `without` is the time that the run would take without it.
 pub(super) fn describe(cause: &Cause, without: Option<f64>, layout: &Layout) -> String {

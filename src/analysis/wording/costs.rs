@@ -2,14 +2,13 @@
 
 use super::assumptions::condition;
 use super::verdict::capitalised;
-use crate::advice::{Goal, Scenario};
 use crate::analysis::assumptions::Assumed;
 use crate::analysis::calibrate::Layout;
 use crate::analysis::costs::{Basis, Conflict, Cost, Costs, Fixed, Need, Plan, Remark};
 use crate::analysis::replay::{Carrying, Part};
+use crate::common::text::{Unit, bytes, count, duration, fine_percent, number, percent, plural};
+use crate::report::question::{Goal, Scenario};
 use crate::report::{Check, Checked, Warning, WarningKind};
-use crate::sorting::Sort;
-use crate::text::{Unit, bytes, count, duration, fine_percent, number, percent, plural};
 
 pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
     let stage = |stage: usize| &layout.stages[stage].name;
@@ -323,6 +322,6 @@ pub(crate) fn check(check: &Check) -> String {
         ))
     };
     let mut lines = Vec::from_iter(limits.into_iter().filter_map(line));
-    lines.order_by_key(|line| line.0);
+    lines.sort_by_cached_key(|line| line.0);
     Vec::from_iter(lines.into_iter().map(|line| line.1)).join(" ")
 }

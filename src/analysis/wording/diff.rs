@@ -1,7 +1,7 @@
 //! The verdict on two runs.
 
+use crate::common::text::{Unit, bytes, duration, fine_percent, number, percent};
 use crate::report::{Diff, Shift};
-use crate::text::{Unit, bytes, duration, fine_percent, number, percent};
 
 /// What explains a difference. Pairs are before and after.
 pub(crate) enum Why {

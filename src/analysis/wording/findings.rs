@@ -3,11 +3,12 @@
 use super::{causes, stall, whole_run};
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::diagnose::{Finding, NoReplay};
-use crate::recording::log::BystanderKind;
-use crate::recording::{MAIN_THREAD, Pause, PauseKind, Process, Side};
+use crate::common::text::{
+    bytes, count, duration, fine_percent, long_duration, number, percent, plural,
+};
+use crate::format::log::BystanderKind;
+use crate::format::{MAIN_THREAD, Pause, PauseKind, Process, Side};
 use crate::report::Warning;
-use crate::sorting::Sort;
-use crate::text::{bytes, count, duration, fine_percent, long_duration, number, percent, plural};
 use std::collections::BTreeMap;
 
 /// A longer list of phases or threads would not be read.
@@ -342,7 +343,7 @@ fn bystanders(process: &Process) -> String {
     let least = by_name.values().max().map_or(0, |most| most / NOTABLE_PARTS);
     by_name.retain(|name, cpu| !name.is_empty() && *cpu >= least);
     let mut names = Vec::from_iter(by_name);
-    names.order_by_key(|&(_, cpu)| std::cmp::Reverse(cpu));
+    names.sort_by_cached_key(|&(_, cpu)| std::cmp::Reverse(cpu));
     let names = Vec::from_iter(names.iter().take(MAX_LISTED).map(|(name, _)| format!("`{name}`")));
     if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) }
 }

@@ -1,9 +1,9 @@
 //! The verdict on several processes.
 
 use super::verdict::is_the_limit;
-use crate::advice::Scenario;
+use crate::common::text::{number, plural};
 use crate::report::Report;
-use crate::text::{number, plural};
+use crate::report::question::Scenario;
 
 /// `typical` is the verdict on one of the instances.
 pub(crate) fn verdict(fleet: &Report, typical: &str) -> String {

@@ -3,11 +3,11 @@
 use super::advice::promise;
 use super::assumptions::{condition, next_run};
 use super::verdict::{capitalised, is_the_limit, subject};
-use crate::advice::Scenario;
 use crate::analysis::advise::Step;
 use crate::analysis::assumptions::Assumed;
+use crate::common::text::duration;
+use crate::report::question::Scenario;
 use crate::report::{AssumptionKind, Report, Wall};
-use crate::text::duration;
 
 /// `steps` are the advice, if that was asked for.
 pub(crate) fn verdict(

@@ -1,6 +1,6 @@
 //! Why the tuner resized a farm.
 
-use crate::text::{duration, number};
+use crate::common::text::{duration, number};
 
 pub(crate) fn planned(service: f64, cpu: f64, predicted: f64, observed: f64) -> String {
     format!(

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::analysis::calibrate::Layout;
 use crate::analysis::diagnose::{Cause, Stall};
-use crate::recording::Side;
-use crate::text::{duration, plural};
+use crate::common::text::{duration, plural};
+use crate::format::Side;
 
 /// More waits than this are counted and not listed, to keep the warning readable.
 const MAX_LISTED: usize = 6;

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::verdict::{capitalised, subject};
+use crate::common::text::{bytes, duration, number, plural};
 use crate::report::BottleneckKind;
 use crate::report::tuning::{Best, MOST_RUNS, Stopped, Tuning, label};
-use crate::text::{bytes, duration, number, plural};
 
 /// The note for a program that left no recording.
 pub(crate) const NOT_RECORDED: &str = "The program left no recording, so it was tuned by wall and \

@@ -2,14 +2,14 @@
 
 use super::advice::promise;
 use super::assumptions::{condition, next_run};
-use crate::advice::{Goal, Scenario};
 use crate::analysis::advise::{KeepingUp, Recommendation};
 use crate::analysis::assumptions::Assumed;
 use crate::analysis::calibrate::{Calibration, Lack, MAX_STAGES, Workload};
 use crate::analysis::diagnose::Stall;
 use crate::analysis::steady::WORTHWHILE;
+use crate::common::text::{duration, number, plural};
+use crate::report::question::{Goal, Scenario};
 use crate::report::{Bottleneck, BottleneckKind, Detail, Report, WarningKind};
-use crate::text::{duration, number, plural};
 
 pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
     let process = calibration.process;

@@ -3,7 +3,6 @@
 use super::advice::{given, promise};
 use super::assumptions::{condition, next_run};
 use super::verdict::{capitalised, is_the_limit, observed_rate, subject};
-use crate::advice::Scenario;
 use crate::analysis::Question;
 use crate::analysis::advise::Step;
 use crate::analysis::advise::wall::WallPlan;
@@ -11,8 +10,9 @@ use crate::analysis::assumptions::Assumed;
 use crate::analysis::replay::{Helpers, Keeper, Limit, Replay};
 use crate::analysis::steady::WORTHWHILE;
 use crate::analysis::whole_run::{Outlook, WholeRun};
+use crate::common::text::{duration, number, plural};
+use crate::report::question::Scenario;
 use crate::report::{BottleneckKind, Change, Detail, Report};
-use crate::text::{duration, number, plural};
 
 /// Less of a run than this share outside the pipeline is not worth a mention.
 const NOTABLE_OUTSIDE: f64 = 0.1;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use crate::error::{InputError, Result, bail};
+use crate::common::error::{InputError, Result, bail};
 
 pub(super) const HELP: &str = "\
 Builds or runs a project with its channels, locks and threads measured. It changes no file.

@@ -6,7 +6,7 @@ use std::process::{Command, Output};
 
 use super::process::cannot_run;
 use crate::cli::output::failed;
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// The compiler and its arguments, after any wrappers.
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::compile::Compile;
 use crate::cli::output::failed;
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// serde_json lets integers be compared with its values. A crate sees that as soon as it is linked
 /// with it, and `length == count as _` or `bytes == []` then no longer compiles.

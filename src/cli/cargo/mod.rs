@@ -20,7 +20,7 @@ use arguments::{Arguments, HELP, Request};
 use plan::{Plan, Swap};
 
 use super::output::{complain, print};
-use crate::error::{InputError, Result, bail};
+use crate::common::error::{InputError, Result, bail};
 
 const DEBUG_BUILD: &str = "\
 this is a debug build, so the figures will mislead: its proportions are not those of a release. \

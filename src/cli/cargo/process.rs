@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::{Command, ExitCode, Stdio};
 
 use crate::cli::output::failed;
-use crate::error::{InputError, Result};
+use crate::common::error::{InputError, Result};
 
 pub(super) fn own_path() -> Result<PathBuf> {
     std::env::current_exe().map_err(|error| failed("find this program's own file", &error))

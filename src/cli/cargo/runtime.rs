@@ -13,13 +13,13 @@ use super::arguments::Arguments;
 use super::plan::{Swap, stamp};
 use super::process;
 use crate::cli::output::{complain, failed};
-use crate::error::{InputError, Result};
+use crate::common::error::{InputError, Result};
 
 static SOURCE: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/src");
 const MANIFEST: &str = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml"));
 const LOCK_FILE: &str = include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.lock"));
 
-const ROOTS: &str = "stagewise/src/swap/roots";
+const ROOTS: &str = "stagewise/src/record/swap/roots";
 const STD_CRATE: &str = "stagewise_std";
 const UNWINDING_STD_CRATE: &str = "stagewise_unwinding_std";
 /// A debug build has assertions on, which is how a report knows to warn.
@@ -29,7 +29,7 @@ name = "stagewise_std"
 edition = "2024"
 
 [lib]
-path = "stagewise/src/swap/roots/std.rs"
+path = "stagewise/src/record/swap/roots/std.rs"
 
 [dependencies]
 stagewise = { path = "stagewise", features = ["__swap"] }
@@ -55,7 +55,7 @@ name = "stagewise_unwinding_std"
 edition = "2024"
 
 [lib]
-path = "../stagewise/src/swap/roots/std.rs"
+path = "../stagewise/src/record/swap/roots/std.rs"
 
 [dependencies]
 stagewise = { path = "../stagewise", features = ["__swap"] }

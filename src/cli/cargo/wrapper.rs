@@ -13,7 +13,7 @@ use super::plan::{Plan, STAMP, Swap};
 use super::process;
 use crate::cli::output::{complain, failed};
 use crate::cli::run::end_like;
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// Each crate that is replaced, and how its versions begin whose API we have.
 const REPLACED: [(&str, &[&str]); 4] = [

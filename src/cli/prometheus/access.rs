@@ -13,8 +13,8 @@ use ureq::http::{HeaderMap, HeaderName, HeaderValue, Uri};
 use ureq::typestate::AgentScope;
 
 use crate::cli::args::Input;
-use crate::error::{InputError, Result, bail, ensure};
-use crate::files;
+use crate::common::error::{InputError, Result, bail, ensure};
+use crate::common::files;
 
 pub(super) struct Access {
     pub agent: Agent,

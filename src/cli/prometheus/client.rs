@@ -6,8 +6,8 @@ use serde::Deserialize;
 
 use super::access::Access;
 use crate::cli::output::complain;
-use crate::error::{InputError, Result, bail, ensure};
-use crate::text::{duration, shorten};
+use crate::common::error::{InputError, Result, bail, ensure};
+use crate::common::text::{duration, shorten};
 
 const MAX_REPLY_BYTES: u64 = 256 << 20;
 

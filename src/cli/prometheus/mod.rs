@@ -11,7 +11,7 @@ use std::time::SystemTime;
 use self::access::Access;
 use super::args::Input;
 use crate::Recording;
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 const DEFAULT_RANGE: f64 = 300.0;
 const STEPS: f64 = 48.0;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::instance::{Instance, Labels};
-use crate::recording::{
+use crate::format::{
     Channel, Declared, Histogram, Host, Interval, MachineTally, Memory, PortTally, Process, Side,
     Tally, Thread, ThreadTally,
 };
@@ -58,7 +58,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         threads: (0..).zip(stages.values().map(|labels| thread(instance, labels))).collect(),
         intervals: vec![Interval::default(); instance.intervals()],
         focus: 1,
-        handoffs: crate::recording::Handoffs {
+        handoffs: crate::format::Handoffs {
             park: handoff("park"),
             wake: handoff("wake"),
             latency: handoff("latency"),

@@ -82,7 +82,7 @@ pub(super) fn run(
 /// Seconds on the cores, and bytes from disks.
 #[cfg(unix)]
 fn children_usage() -> Option<(f64, u64)> {
-    use crate::probe::{children_bytes_read, children_cpu_time};
+    use crate::record::probe::{children_bytes_read, children_cpu_time};
     Some((Duration::from_nanos(children_cpu_time()).as_secs_f64(), children_bytes_read()))
 }
 

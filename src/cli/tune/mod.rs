@@ -16,11 +16,11 @@ use super::args::Tune;
 use super::output::{complain, failed, print, status, write};
 use super::run::recordings_in;
 use crate::analysis::{Measured, Tuner};
-use crate::error::Result;
-use crate::probe::write_stderr;
-use crate::render;
+use crate::common::error::Result;
+use crate::common::text::{duration, shorten};
+use crate::record::probe::write_stderr;
+use crate::report::render;
 use crate::report::tuning::{Stopped, label};
-use crate::text::{duration, shorten};
 
 /// Without `--timeout`, a run hangs if it takes so many times the longest so far.
 const PATIENCE: f64 = 10.0;

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::process::Command;
 
 use crate::cli::args::Tune;
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 
 pub(super) struct Template {
     /// `{name}` for each knob.

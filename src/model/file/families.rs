@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::table::{Table, bytes, count, keys, keyword, number, quantity, rate, share};
 use super::{Answer, Quantity, structures};
-use crate::error::{InputError, Result, ensure};
+use crate::common::error::{InputError, Result, ensure};
 use crate::model::{
     Admission, ClientServer, ErrorControl, LeakyBucket, Link, Path, Queue, Scheme, Window,
 };
@@ -36,7 +36,7 @@ pub(super) fn solve(model: &Value) -> Result<Answer> {
     );
     let Some(family) = table.get("model") else {
         let families: Vec<&str> = FAMILIES.iter().map(|family| family.0).collect();
-        crate::error::bail!("`model` is missing; set it to one of {}", families.join(", "));
+        crate::common::error::bail!("`model` is missing; set it to one of {}", families.join(", "));
     };
     keyword(family, "model", FAMILIES)?(table)
 }

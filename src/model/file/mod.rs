@@ -11,8 +11,8 @@ pub use answer::Answer;
 use serde_json::Value;
 pub(crate) use units::Quantity;
 
-use crate::error::{InputError, Result, ensure};
-use crate::files;
+use crate::common::error::{InputError, Result, ensure};
+use crate::common::files;
 
 const MAX_MODEL_BYTES: usize = 32 << 20;
 

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::Answer;
 
 use super::table::{Table, count, flag, keys, keyword, name, number, rate, same_word, share};
-use crate::error::{Result, bail, ensure};
+use crate::common::error::{Result, bail, ensure};
 use crate::model::{Class, Discipline, Distribution, Graph, Method, Network, Stage, Station};
 
 /// Reads a time, which may be a whole model of any family.

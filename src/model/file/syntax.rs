@@ -5,7 +5,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use crate::error::{InputError, Result};
+use crate::common::error::{InputError, Result};
 
 pub(super) fn parse(text: &str) -> Result<Value> {
     let start = text.trim_start();
@@ -25,7 +25,7 @@ fn parse_toml(text: &str) -> Result<Value> {
     toml::from_str::<Strict>(text).map(|strict| strict.0).map_err(|error| {
         let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or("");
         let line = before.matches('\n').count();
-        let typed = crate::text::shorten(text.lines().nth(line).unwrap_or("").trim(), 60);
+        let typed = crate::common::text::shorten(text.lines().nth(line).unwrap_or("").trim(), 60);
         InputError::new(format!(
             "not valid TOML at line {} (`{typed}`): {}. Names and numbers with units need straight quotes",
             line + 1,

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::units::Quantity;
-use crate::error::{InputError, Result, bail, ensure};
+use crate::common::error::{InputError, Result, bail, ensure};
 
 /// Keys and keywords match in any letter case, with `-`, `_` or a space between words.
 pub(super) fn same_word(typed: &str, word: &str) -> bool {
@@ -96,7 +96,10 @@ impl<'a> Table<'a> {
 }
 
 fn expected(what: &str, found: &Value) -> InputError {
-    InputError::new(format!("found {}; write {what}", crate::text::shorten(&found.to_string(), 40)))
+    InputError::new(format!(
+        "found {}; write {what}",
+        crate::common::text::shorten(&found.to_string(), 40)
+    ))
 }
 
 pub(super) fn quantity(kind: Quantity, value: &Value) -> Result<f64> {

@@ -1,6 +1,6 @@
 //! Numbers with units, as people type them.
 
-use crate::error::{InputError, Result, bail};
+use crate::common::error::{InputError, Result, bail};
 
 /// What a number measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl Quantity {
     /// Reads a number and its unit, in any letter case.
     pub fn parse(self, typed: &str) -> Result<f64> {
         let text = typed.trim().replace('\u{2212}', "-").replace('_', "");
-        let shown = crate::text::shorten(typed, 40);
+        let shown = crate::common::text::shorten(typed, 40);
         if text.contains(',') {
             bail!(
                 "\"{shown}\" has a comma, which could mean two things; use a decimal point and no separators"

@@ -1,7 +1,7 @@
 //! Checks a [`Network`] and reduces it to the numbers that the solvers need.
 
 use super::{Class, Discipline, Load, Network, Station};
-use crate::error::{Result, bail, ensure};
+use crate::common::error::{Result, bail, ensure};
 use crate::model::check::{self, Names, SHARE_SLACK};
 use crate::model::traffic::{self, Traffic};
 

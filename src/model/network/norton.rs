@@ -3,7 +3,7 @@
 use super::demands::{Centre, Demands};
 use super::solve::{MAX_CONVOLUTION_STEPS, convolution_steps};
 use super::{Class, Discipline, Load, Network, Station, convolution};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 use crate::model::check::{self, Names};
 
 impl Network {

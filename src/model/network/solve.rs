@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::convolution::{self, Lattice};
 use super::demands::{Centre, Demands, Solution};
 use super::{Class, Network, mva};
-use crate::error::{Result, ensure};
+use crate::common::error::{Result, ensure};
 use crate::model::{Limit, Unstable};
 
 /// The most steps that each exact method may take: a few seconds.

@@ -1,6 +1,6 @@
 use super::*;
 use crate::analysis::calibrate::Calibration;
-use crate::recording::Recording;
+use crate::format::Recording;
 
 /// The sample's pipeline on four cores, with only `fetch` taking any time.
 fn workload(workers: usize, on_core: f64, off_core: f64) -> Workload {

@@ -1,0 +1,5 @@
+//! What every part may use: the error type, reading and replacing files, and text for people.
+
+pub(crate) mod error;
+pub(crate) mod files;
+pub(crate) mod text;

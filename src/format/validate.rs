@@ -1,0 +1,240 @@
+//! Refuses recordings that contradict themselves or would take unbounded work to analyse.
+
+use super::log::{Event, Log};
+use super::{Histogram, Interval, MAX_PAUSES, Process, Side, Tally};
+use crate::common::error::{Result, ensure};
+
+const MAX_PROCESSES: usize = 1_000;
+pub(crate) const MAX_CHANNELS: usize = 8_192;
+pub(crate) const MAX_THREADS: usize = 20_000;
+pub(crate) const MAX_CORES: usize = 4_096;
+/// Cores: a millisecond in each second is the least that Linux allows.
+const LEAST_QUOTA: f64 = 1e-3;
+const MAX_INTERVALS: usize = 2_000;
+/// No count or time is larger, and none that is not 0 is smaller: quotients then stay finite.
+const LARGEST: f64 = 1e18;
+const SMALLEST: f64 = 1e-30;
+
+/// Before it is parsed: an object of a few bytes can take twenty times as much memory.
+pub(super) fn size(json: &str) -> Result<()> {
+    /// More than the largest file holds that a program has written.
+    const MAX_OBJECTS: usize = 3_000_000;
+    within("JSON objects", json.bytes().filter(|&byte| byte == b'{').count(), 1, MAX_OBJECTS)
+}
+
+pub(super) fn processes(processes: &[Process]) -> Result<()> {
+    within("processes", processes.len(), 1, MAX_PROCESSES)?;
+    for (i, process) in processes.iter().enumerate() {
+        check(process)
+            .map_err(|error| error.at(format_args!("damaged recording: processes[{i}]")))?;
+    }
+    Ok(())
+}
+
+fn check(process: &Process) -> Result<()> {
+    within("channels", process.channels.len(), 0, MAX_CHANNELS)?;
+    within("threads", process.threads.len(), 0, MAX_THREADS)?;
+    within("intervals", process.intervals.len(), 0, MAX_INTERVALS)?;
+    within("focus", process.focus, 0, process.intervals.len())?;
+    within("cores", process.host.cores, 1, MAX_CORES)?;
+    within("cpus", process.host.cpus, process.host.cores, MAX_CORES)?;
+    within("physical cores", process.host.physical_cores.unwrap_or(1), 1, process.host.cores)?;
+    ensure!(
+        process
+            .host
+            .quota
+            .is_none_or(|quota| (LEAST_QUOTA..=process.host.cores as f64).contains(&quota)),
+        "the host's quota is not a possible one"
+    );
+    amounts("host", [process.host.tick_seconds, process.host.spin_seconds, process.started])?;
+    ensure!(
+        process.host.tick_seconds.max(process.host.spin_seconds) <= 1.0,
+        "the host's tick or spin is over 1 s"
+    );
+    amounts("decisions", process.decisions.iter().map(|decision| decision.at))?;
+    let handoffs = &process.handoffs;
+    [&handoffs.park, &handoffs.wake, &handoffs.latency].into_iter().try_for_each(histogram)?;
+    for channel in &process.channels {
+        within("site", channel.site, 0, MAX_CHANNELS)?;
+        within("capacity", channel.capacity.unwrap_or(0), 0, isize::MAX as usize)?;
+        counts("peak_length", [channel.peak_length])?;
+        for end in [&channel.ends.send, &channel.ends.receive] {
+            counts("items", [end.items])?;
+            within("handles", end.handles, 0, u32::MAX as usize)?;
+            histogram(&end.spacing)?;
+            amounts("patience", end.patience)?;
+        }
+    }
+    for (id, thread) in &process.threads {
+        within("a thread's count", thread.count, 1, u32::MAX as usize)?;
+        amounts("quiet_seconds", [thread.quiet_seconds])?;
+        within("a thread's pauses", thread.pauses.len(), 0, MAX_PAUSES)?;
+        amounts("pauses", thread.pauses.iter().map(|pause| pause.seconds))?;
+        ensure!(
+            thread.waiting.is_none_or(|(channel, _)| channel < process.channels.len()),
+            "thread {id} waits on a channel that is not listed"
+        );
+        [&thread.gaps, &thread.gaps_on_core, &thread.gaps_off_core]
+            .into_iter()
+            .try_for_each(histogram)?;
+    }
+    for (i, interval) in process.intervals.iter().enumerate() {
+        check_interval(process, interval)
+            .map_err(|error| error.at(format_args!("intervals[{i}]")))?;
+    }
+    for (name, log, is_cut) in [("log", &process.log, false), ("excerpt", &process.excerpt, true)] {
+        let Some(log) = log else { continue };
+        ensure!(log.cut.is_some() == is_cut, "{name}: only an excerpt has a cut, and it needs one");
+        check_log(process, log).map_err(|error| error.at(name))?;
+    }
+    if let Some(memory) = &process.memory {
+        within("memory samples", memory.samples.len(), 0, MAX_INTERVALS)?;
+        counts("memory", [memory.peak, memory.mapped])?;
+        for sample in &memory.samples {
+            let lengths = sample.lengths.iter().map(|length| length.1);
+            counts("memory", lengths.chain([sample.most]))?;
+        }
+        let mut lengths = memory.samples.iter().flat_map(|sample| &sample.lengths);
+        ensure!(
+            lengths.all(|length| length.0 < process.channels.len()),
+            "memory: a sample has a channel that is not listed"
+        );
+    }
+    let whole = Interval::sum(&process.intervals);
+    for side in Side::BOTH {
+        let mut counted = vec![0.0; process.channels.len()];
+        for (&channel, port) in whole.threads.values().flat_map(|usage| &usage.ports[side]) {
+            counted[channel] += port.items;
+        }
+        for (channel, counted) in process.channels.iter().zip(counted) {
+            let total = channel.ends[side].items;
+            ensure!(
+                counted <= total as f64 * (1.0 + 1e-9),
+                "the intervals count {counted} items on `{}`, and its total is {total}",
+                channel.name
+            );
+        }
+    }
+    Ok(())
+}
+
+fn check_interval(process: &Process, interval: &Interval) -> Result<()> {
+    amounts("machine", interval.machine.values())?;
+    ensure!(interval.seconds() >= 1e-9, "it has no length");
+    let listed = |channel: usize| {
+        ensure!(channel < process.channels.len(), "channel {channel} is not listed");
+        Ok(())
+    };
+    for (&channel, length) in &interval.lengths {
+        listed(channel)?;
+        amounts("lengths", [length.item_seconds, length.last])?;
+    }
+    let mut threads = 0.0;
+    for (id, usage) in &interval.threads {
+        ensure!(process.threads.contains_key(id), "thread {id} is not listed");
+        amounts("time", usage.time.values())?;
+        threads += usage.time.alive_seconds / interval.seconds();
+        for (_, channel, port) in usage.each_port() {
+            listed(channel)?;
+            amounts("ports", port.values())?;
+        }
+    }
+    ensure!(
+        threads <= 2.0 * MAX_THREADS as f64,
+        "it has {threads:.0} threads alive; the limit is {MAX_THREADS}"
+    );
+    Ok(())
+}
+
+fn check_log(process: &Process, log: &Log) -> Result<()> {
+    /// Nanoseconds or items: 36 years, and a few of them still add up without overflow.
+    const MOST: u128 = 1 << 60;
+    const MAX_ENTRIES: usize = 500_000;
+    const MAX_LOGS: usize = 2_000;
+    within("threads", log.threads.len() + log.bystanders.len(), 0, MAX_LOGS)?;
+    let entries = || log.threads.iter().flat_map(|thread| &thread.entries);
+    let work = || log.bystanders.iter().flat_map(|bystander| &bystander.work);
+    let rows = entries().map(|entry| 1 + entry.counted.len()).sum::<usize>() + work().count();
+    within("entries", rows, 0, MAX_ENTRIES)?;
+    let sum = |values: &[u64]| values.iter().map(|&value| u128::from(value)).sum::<u128>();
+    ensure!(
+        log.wall > 0 && sum(&[log.wall, log.measured_from]) < MOST,
+        "it has no possible length"
+    );
+    let listed = |channel: usize| channel < process.channels.len();
+    let mut items = 0;
+    for thread in &log.threads {
+        let id = thread.thread;
+        ensure!(process.threads.contains_key(&id), "thread {id} is not listed");
+        let mut end = sum(&[thread.start]);
+        for entry in &thread.entries {
+            let known = match entry.event {
+                Event::Tick | Event::OptionalTick => (entry.channel as usize) < thread.timers.len(),
+                event => event.side().is_none() || listed(entry.channel as usize),
+            };
+            ensure!(
+                known && entry.counted.iter().all(|counted| listed(counted.channel as usize)),
+                "thread {id} uses a channel or timer that is not listed"
+            );
+            let waited: u128 = entry.counted.iter().map(|counted| sum(&[counted.waited])).sum();
+            ensure!(
+                entry.cpu <= entry.gap && waited <= entry.gap.into(),
+                "thread {id} has a gap that is shorter than its parts"
+            );
+            items +=
+                entry.counted.iter().map(|c| sum(&[c.items, c.waits, c.refused])).sum::<u128>();
+            end += sum(&[entry.gap, entry.took]);
+        }
+        ensure!(end <= log.wall.into(), "thread {id} outlives the run");
+    }
+    for &(channel, queued) in log.cut.iter().flat_map(|cut| &cut.backlog) {
+        ensure!(listed(channel), "its backlog is in a channel that is not listed");
+        items += sum(&[queued]);
+    }
+    ensure!(items < MOST, "it counts more items than are possible");
+    ensure!(
+        work().all(|w| w.from < w.to
+            && w.to <= log.wall
+            && sum(&[w.cpu, w.runnable, w.waiting]) < MOST),
+        "it has work outside the run"
+    );
+    ensure!(
+        log.making.iter().all(|&(channel, took)| listed(channel) && took <= log.wall),
+        "it makes a channel that is not listed, or for longer than the run"
+    );
+    Ok(())
+}
+
+fn within(what: &str, value: usize, least: usize, most: usize) -> Result<()> {
+    ensure!(
+        (least..=most).contains(&value),
+        "{what}: {value} is outside the limits of {least} to {most}"
+    );
+    Ok(())
+}
+
+fn amounts(what: &str, values: impl IntoIterator<Item = f64>) -> Result<()> {
+    for value in values {
+        ensure!(
+            value == 0.0 || (SMALLEST..=LARGEST).contains(&value),
+            "{what}: {value:e} is not a possible amount"
+        );
+    }
+    Ok(())
+}
+
+fn counts(what: &str, values: impl IntoIterator<Item = u64>) -> Result<()> {
+    /// Of items or bytes. Those of all processes still add up without overflow.
+    const MOST: u64 = 1 << 53;
+    for value in values {
+        ensure!(value <= MOST, "{what}: {value} is not a possible count");
+    }
+    Ok(())
+}
+
+fn histogram(histogram: &Histogram) -> Result<()> {
+    amounts("a histogram", histogram.0.iter().map(|bucket| bucket.0))?;
+    ensure!(histogram.0.is_sorted_by(|a, b| a.0 < b.0), "a histogram's buckets are out of order");
+    ensure!(histogram.0.iter().all(|bucket| bucket.1 > 0), "a histogram lists an empty bucket");
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! The sessions that the environment's outputs report on.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::settings::settings;
+use crate::format::{Recording, SHORT_EXCERPT};
+use crate::record::probe::{Ending, Events, Session};
+
+pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
+
+/// The sessions of the last advisor that was used, and of newer ones that may still be.
+pub(super) static ADVISORS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
+
+/// The newest advisor that was used, unless the root-level channels carried more.
+pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) {
+    let advisors = ADVISORS.lock().clone();
+    let advisor =
+        advisors.iter().rfind(|session| session.has_threads()).or(advisors.last()).cloned();
+    let items = |recording: &Recording| {
+        recording.processes[0].channels.iter().map(|c| c.ends.receive.items).sum::<u64>()
+    };
+    let events = match () {
+        () if ending => Events::All(Ending::Process),
+        () if settings().out.is_some() => Events::Latest(SHORT_EXCERPT),
+        () => Events::None,
+    };
+    let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();
+    let busiest = sessions
+        .map(|session| (Recording { processes: vec![session.snapshot(events)] }, Some(session)))
+        .max_by_key(|(r, _)| items(r));
+    busiest.unwrap_or_else(|| (Recording::blank(true), None))
+}

@@ -1,0 +1,100 @@
+//! The two environment variables.
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use super::own_thread::{on_own_thread, warn};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Settings {
+    /// Measure nothing, not even for an `Advisor`.
+    pub off: bool,
+    pub summary: bool,
+    pub live: bool,
+    pub out: Option<PathBuf>,
+    pub complaint: Option<String>,
+}
+
+impl Settings {
+    pub fn from_environment() -> Self {
+        // There even the process's number and the time may panic.
+        if cfg!(target_family = "wasm") {
+            return Self { off: true, ..Self::default() };
+        }
+        // Its caller must not choose where it writes, or read what it does.
+        if crate::record::probe::is_privileged() {
+            return Self::default();
+        }
+        let [mode, out] =
+            ["STAGEWISE", "STAGEWISE_OUT"].map(|name| std::env::var_os(name).unwrap_or_default());
+        let mut settings = Self::parse(&mode, &out, std::process::id());
+        // The program may change its directory later.
+        settings.out = settings.out.map(|path| std::path::absolute(&path).unwrap_or(path));
+        settings
+    }
+
+    fn parse(mode: &OsStr, out: &OsStr, pid: u32) -> Self {
+        let out = out
+            .to_str()
+            .map_or(out.into(), |path| PathBuf::from(path.replace("{pid}", &pid.to_string())));
+        let with_file =
+            Self { out: Some(out).filter(|path| !path.as_os_str().is_empty()), ..Self::default() };
+        let typed = mode.to_string_lossy();
+        match typed.trim().to_lowercase().as_str() {
+            "" => with_file,
+            "off" => Self { off: true, ..Self::default() },
+            "summary" => Self { summary: true, ..with_file },
+            "live" => Self { summary: true, live: true, ..with_file },
+            _ => {
+                let error = crate::InputError::unknown(
+                    "STAGEWISE value",
+                    &typed,
+                    ["summary", "live", "off"],
+                );
+                Self { complaint: Some(format!("{error}. It is ignored.")), ..with_file }
+            }
+        }
+    }
+
+    pub fn wants_output(&self) -> bool {
+        self.summary || self.out.is_some()
+    }
+}
+
+pub(super) fn settings() -> &'static Settings {
+    static SETTINGS: OnceLock<Settings> = OnceLock::new();
+    SETTINGS.get_or_init(|| {
+        let settings = Settings::from_environment();
+        settings.complaint.as_ref().inspect(|complaint| on_own_thread(warn, (*complaint).clone()));
+        settings
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(mode: &str, out: &str) -> Settings {
+        Settings::parse(mode.as_ref(), out.as_ref(), 42)
+    }
+
+    #[test]
+    fn off_wins_over_a_file() {
+        assert!(!parse("OFF", "run.json").wants_output());
+        assert!(!parse("", "").wants_output());
+        assert!(parse(" Live ", "").live);
+    }
+
+    #[test]
+    fn the_process_id_replaces_its_placeholder() {
+        assert_eq!(parse("", "run-{pid}.json").out, Some("run-42.json".into()));
+    }
+
+    #[test]
+    fn a_mistyped_value_is_named_and_the_file_is_still_written() {
+        let settings = parse("sumary", "run.json");
+        assert!(settings.out.is_some() && !settings.summary);
+        assert!(settings.complaint.unwrap().contains("Did you mean `summary`?"));
+    }
+}

@@ -1,0 +1,42 @@
+//! Times a thread's waits that pass no item: its sleeps, joins and waits for a signal.
+
+use std::panic::Location;
+use std::sync::Arc;
+
+use super::cache::CACHE;
+use super::clock::now;
+use super::local::with_local;
+use super::worker::{PauseSite, Worker};
+use crate::format::PauseKind;
+
+/// A pause that lasts until this is dropped.
+pub(crate) struct Paused {
+    worker: Arc<Worker>,
+    site: Arc<PauseSite>,
+    began: u64,
+}
+
+impl Paused {
+    /// `None` for a thread that has used no channel, and so is in no stage.
+    pub fn begin(kind: PauseKind, location: &'static Location<'static>) -> Option<Self> {
+        CACHE.with(|cache| cache.has_used_channel.get()).then_some(())?;
+        with_local(|local| {
+            let worker = local.writer.worker()?.clone();
+            let (site, began) = (worker.pause_site(kind, location)?, now());
+            site.clock.start(began);
+            Some(Self { worker, site, began })
+        })
+    }
+}
+
+impl Drop for Paused {
+    fn drop(&mut self) {
+        let ended = now();
+        self.site.clock.stop(ended);
+        match self.site.kind {
+            PauseKind::Sleep => self.worker.journal.lock().timed += ended - self.began,
+            PauseKind::Join | PauseKind::Scope => self.worker.journal.lock().has_joined = true,
+            PauseKind::Condvar | PauseKind::Barrier | PauseKind::Read | PauseKind::Lock => {}
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! Threads that know where they were started, and whose joins and sleeps are timed.
+
+use std::panic::Location;
+use std::thread::{self, Thread};
+use std::time::Duration;
+use std::{fmt, io};
+
+use crate::format::PauseKind;
+use crate::record::global::start_unless_starting;
+use crate::record::probe::{Paused, Start};
+
+type Line = &'static Location<'static>;
+
+#[must_use = "must eventually spawn the thread"]
+pub struct Builder(thread::Builder);
+
+pub struct JoinHandle<T>(thread::JoinHandle<T>, Line);
+
+pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Line);
+
+#[repr(transparent)]
+pub struct Scope<'scope, 'env: 'scope>(thread::Scope<'scope, 'env>);
+
+fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
+    move || {
+        // A program may have a pool of threads and no channel.
+        start_unless_starting();
+        let is_named = thread::current().name().is_some();
+        Start { location, closure: std::any::type_name::<F>(), is_named }.note();
+        f()
+    }
+}
+
+#[track_caller]
+pub fn sleep(dur: Duration) {
+    let _paused = Paused::begin(PauseKind::Sleep, Location::caller());
+    thread::sleep(dur);
+}
+
+#[track_caller]
+pub fn spawn<F, T>(f: F) -> JoinHandle<T>
+where
+    F: FnOnce() -> T + Send + 'static,
+    T: Send + 'static,
+{
+    let line = Location::caller();
+    JoinHandle(thread::spawn(started_at(line, f)), line)
+}
+
+#[track_caller]
+#[allow(unsafe_code)]
+pub fn scope<'env, F, T>(f: F) -> T
+where
+    F: for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> T,
+{
+    let (line, mut joining) = (Location::caller(), None);
+    thread::scope(|inner| {
+        // SAFETY: `Scope` is a transparent wrapper, and the reference keeps its lifetime.
+        let result = f(unsafe { &*std::ptr::from_ref(inner).cast::<Scope<'_, 'env>>() });
+        joining = Paused::begin(PauseKind::Scope, line);
+        result
+    })
+}
+
+impl<'scope> Scope<'scope, '_> {
+    #[track_caller]
+    pub fn spawn<F, T>(&'scope self, f: F) -> ScopedJoinHandle<'scope, T>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        let line = Location::caller();
+        ScopedJoinHandle(self.0.spawn(started_at(line, f)), line)
+    }
+}
+
+impl Builder {
+    #[allow(clippy::new_without_default, reason = "std's has none")]
+    pub fn new() -> Self {
+        Self(thread::Builder::new())
+    }
+
+    pub fn name(self, name: String) -> Self {
+        Self(self.0.name(name))
+    }
+
+    pub fn stack_size(self, size: usize) -> Self {
+        Self(self.0.stack_size(size))
+    }
+
+    #[track_caller]
+    pub fn spawn<F, T>(self, f: F) -> io::Result<JoinHandle<T>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        let line = Location::caller();
+        Ok(JoinHandle(self.0.spawn(started_at(line, f))?, line))
+    }
+
+    /// # Safety
+    ///
+    /// As for std's: the thread must not outlive anything that `f` or its result borrows.
+    #[track_caller]
+    #[allow(unsafe_code)]
+    pub unsafe fn spawn_unchecked<F, T>(self, f: F) -> io::Result<JoinHandle<T>>
+    where
+        F: FnOnce() -> T + Send,
+        T: Send,
+    {
+        let line = Location::caller();
+        // SAFETY: the caller's promise is passed on, and the wrapper borrows nothing more.
+        Ok(JoinHandle(unsafe { self.0.spawn_unchecked(started_at(line, f)) }?, line))
+    }
+
+    #[track_caller]
+    pub fn spawn_scoped<'scope, 'env, F, T>(
+        self,
+        scope: &'scope Scope<'scope, 'env>,
+        f: F,
+    ) -> io::Result<ScopedJoinHandle<'scope, T>>
+    where
+        F: FnOnce() -> T + Send + 'scope,
+        T: Send + 'scope,
+    {
+        let line = Location::caller();
+        Ok(ScopedJoinHandle(self.0.spawn_scoped(&scope.0, started_at(line, f))?, line))
+    }
+}
+
+macro_rules! join_handle {
+    ($handle:ty) => {
+        impl<T> $handle {
+            #[must_use]
+            pub fn thread(&self) -> &Thread {
+                self.0.thread()
+            }
+
+            pub fn is_finished(&self) -> bool {
+                self.0.is_finished()
+            }
+
+            pub fn join(self) -> thread::Result<T> {
+                let _paused = Paused::begin(PauseKind::Join, self.1);
+                self.0.join()
+            }
+        }
+    };
+}
+
+join_handle!(JoinHandle<T>);
+join_handle!(ScopedJoinHandle<'_, T>);
+
+macro_rules! debug {
+    ($($(<$generic:ident>)? for $type:ty),*) => {$(
+        impl$(<$generic>)? fmt::Debug for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    )*};
+}
+
+debug!(for Builder, for Scope<'_, '_>, <T> for JoinHandle<T>, <T> for ScopedJoinHandle<'_, T>);
+
+#[cfg(unix)]
+impl<T> std::os::unix::thread::JoinHandleExt for JoinHandle<T> {
+    fn as_pthread_t(&self) -> std::os::unix::thread::RawPthread {
+        self.0.as_pthread_t()
+    }
+
+    fn into_pthread_t(self) -> std::os::unix::thread::RawPthread {
+        self.0.into_pthread_t()
+    }
+}
+
+#[cfg(windows)]
+mod windows {
+    use std::os::windows::io::{
+        AsHandle, AsRawHandle, BorrowedHandle, IntoRawHandle, OwnedHandle, RawHandle,
+    };
+
+    use super::JoinHandle;
+
+    impl<T> AsRawHandle for JoinHandle<T> {
+        fn as_raw_handle(&self) -> RawHandle {
+            self.0.as_raw_handle()
+        }
+    }
+
+    impl<T> IntoRawHandle for JoinHandle<T> {
+        fn into_raw_handle(self) -> RawHandle {
+            self.0.into_raw_handle()
+        }
+    }
+
+    impl<T> AsHandle for JoinHandle<T> {
+        fn as_handle(&self) -> BorrowedHandle<'_> {
+            self.0.as_handle()
+        }
+    }
+
+    impl<T> From<JoinHandle<T>> for OwnedHandle {
+        fn from(handle: JoinHandle<T>) -> Self {
+            handle.0.into()
+        }
+    }
+}

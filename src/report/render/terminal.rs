@@ -1,0 +1,306 @@
+//! Reports as text of 80 columns.
+
+use std::fmt;
+
+use crate::common::text::{count, duration, number, percent, plural, row, table, wrap};
+use crate::report::question::Scenario;
+use crate::report::{BottleneckKind, Diff, Report, Stage, WarningKind};
+
+const MAX_ROWS: usize = 60;
+
+/// Whether to use colour on a stream that is, or is not, a terminal.
+pub(crate) fn wants_colour(is_terminal: bool) -> bool {
+    let is = |name: &str, test: fn(&std::ffi::OsStr) -> bool| {
+        std::env::var_os(name).is_some_and(|value| test(&value))
+    };
+    is_terminal
+        && !is("NO_COLOR", |value| !value.is_empty())
+        && !is("TERM", |value| value == "dumb")
+}
+
+fn paint(text: String, code: &str, colour: bool) -> String {
+    if colour {
+        text.lines().map(|line| format!("\x1b[{code}m{line}\x1b[0m\n")).collect()
+    } else {
+        text
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text(false).trim_end())
+    }
+}
+
+impl Report {
+    pub(crate) fn text(&self, colour: bool) -> String {
+        let what_if = self.scenario != Scenario::new();
+        let sections = [
+            paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
+            paint(wrap("", &self.verdict), "1", colour),
+            self.stage_table() + &self.packages(),
+            self.instance_table(),
+            if what_if { String::new() } else { self.channel_table() },
+            self.lock_table(),
+            self.cost_sentences().iter().map(|sentence| wrap("  ", sentence)).collect(),
+            self.advice_lines(),
+            self.decision_lines(),
+            paint(self.warning_lines(), "33", colour),
+            paint(self.footer(), "2", colour),
+        ];
+        sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
+    }
+
+    /// The short form that is refreshed while the program runs.
+    pub(crate) fn live_text(&self, colour: bool) -> String {
+        let recent = duration(self.run.steady_to - self.run.steady_from);
+        let title =
+            format!("-- stagewise at {}, from the last {recent} ", duration(self.run.seconds));
+        paint(format!("{title:-<80}\n"), "2", colour)
+            + &paint(
+                self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(),
+                "33",
+                colour,
+            )
+            + &paint(wrap("", &self.verdict), "1", colour)
+            + &self.stage_table()
+            + &paint(self.warning_lines(), "33", colour)
+    }
+
+    fn stage_table(&self) -> String {
+        let name = |stage: &Stage| {
+            let limits =
+                self.bottleneck.kind == BottleneckKind::Stage && self.bottleneck.name == stage.name;
+            format!("{} {}", if limits { '>' } else { ' ' }, stage.name)
+        };
+        let per_item = |seconds: f64| if seconds > 0.0 { duration(seconds) } else { "-".into() };
+        if self.scenario != Scenario::new() {
+            let header = row!["  stage", "workers", "service", "items/s", "busy"];
+            return listing(header, &self.stages, |s| {
+                row![
+                    name(s),
+                    s.workers,
+                    per_item(s.service.mean),
+                    number(s.throughput),
+                    percent(s.utilization)
+                ]
+            });
+        }
+        let header =
+            row!["  stage", "workers", "service", "p99", "busy", "cpu", "starved", "blocked"];
+        listing(header, &self.stages, |s| {
+            let (service, time) = (&s.service, &s.time);
+            let shares =
+                [s.utilization, time.on_core, time.starved + time.awaiting_reply, time.blocked]
+                    .map(percent);
+            [
+                row![name(s), s.workers, per_item(service.mean), per_item(service.p99)],
+                shares.to_vec(),
+            ]
+            .concat()
+        })
+    }
+
+    fn packages(&self) -> String {
+        let line = |stage: &Stage| {
+            let package = stage.unsaid_package()?;
+            Some(wrap("  ", &format!("`{}` is in the package {package}.", stage.name)))
+        };
+        self.stages.iter().take(MAX_ROWS).filter_map(line).collect()
+    }
+
+    fn channel_table(&self) -> String {
+        let header = row!["  channel", "capacity", "sent", "received", "length", "in queue"];
+        listing(header, &self.channels, |c| {
+            let capacity = c.capacity.map_or("none".into(), |places| count(places as u64));
+            let length = format!("{:.1}", c.mean_length);
+            row![
+                format!("  {}", c.name),
+                capacity,
+                count(c.sent),
+                count(c.received),
+                length,
+                duration(c.queue_time)
+            ]
+        })
+    }
+
+    fn lock_table(&self) -> String {
+        listing(row!["  lock", "taken", "hold", "wait", "busy"], &self.locks, |l| {
+            row![
+                format!("  {}", l.name),
+                count(l.acquisitions),
+                duration(l.hold),
+                duration(l.wait),
+                percent(l.utilization)
+            ]
+        })
+    }
+
+    fn instance_table(&self) -> String {
+        listing(
+            row!["  instance", "observed", "predicted", "advised", "limit"],
+            &self.instances,
+            |r| {
+                let rates = [r.throughput.observed, r.throughput.predicted, r.advice.throughput]
+                    .map(number);
+                [row![format!("  {}", r.run.instance)], rates.to_vec(), row![r.bottleneck.name]]
+                    .concat()
+            },
+        )
+    }
+
+    /// The advice as sentences, most gain first.
+    pub(super) fn advice_sentences(&self) -> Vec<String> {
+        let advice = &self.advice;
+        let mut sentences: Vec<String> = Vec::new();
+        // The verdict has said all about the changes that keep a limit.
+        for change in advice.changes.iter().filter(|change| !change.keeps_limit) {
+            let worth = match change.gain {
+                _ if let Some((saves, wall)) = change.saves.zip(advice.wall) => {
+                    match saves > 0.01 * wall {
+                        true => format!("That saves {}", duration(saves)),
+                        false => "The time hardly depends on that".into(),
+                    }
+                }
+                gain if gain > 0.01 * advice.throughput => {
+                    format!("That adds {} items/s", number(gain))
+                }
+                _ => "The throughput hardly depends on that".into(),
+            };
+            sentences.push(format!("{}. {worth}.", change.action));
+        }
+        if let (Some(wall), Some(low), Some(high), [_, ..]) =
+            (advice.wall, advice.wall_low, advice.wall_high, &advice.changes[..])
+        {
+            let [wall, low, high] = [wall, low, high].map(duration);
+            sentences.push(format!("Then expect {wall}, likely between {low} and {high}."));
+        } else if !advice.changes.is_empty() {
+            let [rate, low, high] = [advice.throughput, advice.low, advice.high].map(number);
+            sentences.push(format!("Then expect {rate} items/s, likely between {low} and {high}."));
+        }
+        for (name, &needed) in
+            advice.spare.iter().filter(|(name, _)| !advice.workers.contains_key(*name))
+        {
+            sentences.push(format!("`{name}` would do as well with {}.", plural(needed, "worker")));
+        }
+        // The verdict states the first.
+        let assumed = self.assumptions.iter().skip(1);
+        sentences.extend(assumed.map(|assumption| format!("Also assumed: {}", assumption.message)));
+        sentences.extend(advice.next_steps.iter().cloned());
+        sentences
+    }
+
+    fn advice_lines(&self) -> String {
+        self.advice_sentences().iter().map(|sentence| wrap("- ", sentence)).collect()
+    }
+
+    pub(super) fn decision_sentences(&self) -> Vec<String> {
+        let sentence = |d: &crate::report::Decision| {
+            format!(
+                "At {}, `{}` went from {} to {}: {}.",
+                duration(d.at),
+                d.stage,
+                d.from,
+                plural(d.to, "worker"),
+                d.reason
+            )
+        };
+        self.decisions.iter().map(sentence).collect()
+    }
+
+    fn decision_lines(&self) -> String {
+        const LAST: usize = 10;
+        self.decision_sentences()
+            .iter()
+            .rev()
+            .take(LAST)
+            .rev()
+            .map(|sentence| wrap("* ", sentence))
+            .collect()
+    }
+
+    fn warning_lines(&self) -> String {
+        self.other_warnings().map(|message| wrap("! ", message)).collect()
+    }
+
+    /// The warning that comes before anything else.
+    pub(super) fn notice(&self) -> Option<&str> {
+        self.warning(WarningKind::DebugBuild).map(|warning| warning.message.as_str())
+    }
+
+    pub(super) fn other_warnings(&self) -> impl Iterator<Item = &String> {
+        let others =
+            self.warnings.iter().filter(|w| !w.is_in_verdict && w.kind != WarningKind::DebugBuild);
+        others.map(|warning| &warning.message)
+    }
+
+    pub(super) fn method(&self) -> String {
+        let (run, rates) = (&self.run, &self.throughput);
+        if rates.predicted == 0.0 {
+            return String::new();
+        }
+        format!(
+            "Predicted {} to {} items/s{}, from the {} part ({} to {}) of {} on {}. \
+             Measuring cost about {:.1}% of one core.",
+            number(rates.low),
+            number(rates.high),
+            if self.delay.is_some() || self.latency == 0.0 {
+                String::new()
+            } else {
+                format!(" with a latency of {}", duration(self.latency))
+            },
+            if self.warning(WarningKind::Unsteady).is_some() { "uneven main" } else { "steady" },
+            duration(run.steady_from),
+            duration(run.steady_to),
+            duration(run.seconds),
+            plural(run.cores, "core"),
+            run.overhead * 100.0,
+        )
+    }
+
+    fn footer(&self) -> String {
+        Some(self.method())
+            .filter(|method| !method.is_empty())
+            .map(|method| wrap("", &method))
+            .unwrap_or_default()
+    }
+}
+
+/// A table of the first items, or nothing if there are none.
+pub(crate) fn listing<T>(
+    header: Vec<String>,
+    items: &[T],
+    row: impl Fn(&T) -> Vec<String>,
+) -> String {
+    if items.is_empty() {
+        return String::new();
+    }
+    let rows: Vec<Vec<String>> =
+        [header].into_iter().chain(items.iter().take(MAX_ROWS).map(row)).collect();
+    match items.len().saturating_sub(MAX_ROWS) {
+        0 => table(&rows),
+        more => {
+            format!("{}  and {} more; the JSON has them all\n", table(&rows), count(more as u64))
+        }
+    }
+}
+
+impl fmt::Display for Diff {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let stages = listing(row!["stage", "workers", "service", "busy"], &self.stages, |stage| {
+            let both = |show: fn(&Stage) -> String| {
+                let [before, after] =
+                    [&stage.before, &stage.after].map(|s| s.as_ref().map_or("-".into(), show));
+                if before == after { after } else { format!("{before} -> {after}") }
+            };
+            row![
+                stage.name,
+                both(|s| s.workers.to_string()),
+                both(|s| duration(s.service.mean)),
+                both(|s| percent(s.utilization))
+            ]
+        });
+        write!(f, "{}\n{}", wrap("", &self.verdict), stages.trim_end())
+    }
+}
