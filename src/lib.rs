@@ -2,7 +2,7 @@
 //!
 //! # Measure a program as it is
 //!
-//! `cargo stagewise run --release`, which the feature `cli` installs, measures the channels of
+//! `cargo stagewise run`, which the feature `cli` installs, measures the channels of
 //! crossbeam, flume and std and changes no file. The program needs no dependency on this crate.
 //!
 //! # Build measuring into a program
@@ -47,20 +47,29 @@
 //! | find out whether a lock is the limit | [`lock`] |
 //! | size a system that is not built yet | [`model`] |
 
+// The recorder and the analysis each use only some of what they share.
+#![cfg_attr(not(all(feature = "record", feature = "analysis")), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "analysis")]
 mod analysis;
 #[cfg(feature = "cli")]
 mod cli;
 mod common;
 mod embed;
 mod format;
+#[cfg(feature = "analysis")]
 pub mod model;
 mod record;
 pub mod report;
+#[cfg(feature = "analysis")]
 mod sim;
 
 /// What becomes of a recording that the environment asks for. The recorder knows it by this name
 /// alone, and so needs no analysis of its own.
+#[cfg(feature = "analysis")]
 type Outputs = embed::outputs::Outputs;
+#[cfg(not(feature = "analysis"))]
+type Outputs = record::global::OutFile;
 
 pub mod advice {
     //! What to ask of a [`Recording`](crate::Recording): a changed configuration, or a goal.
@@ -125,8 +134,9 @@ pub use common::error::InputError;
 #[doc(no_inline)]
 pub use crossbeam::{atomic, deque, epoch, queue, scope, sync, thread, utils};
 pub use embed::advisor::Advisor;
-pub use embed::answers::Runs;
-pub use embed::{pipeline, trial};
+pub use embed::pipeline;
+#[cfg(feature = "analysis")]
+pub use embed::{answers::Runs, trial};
 pub use format::Recording;
 #[doc(inline)]
 pub use report::Report;

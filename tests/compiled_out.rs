@@ -1,5 +1,5 @@
-//! Without the `measure` feature: `cargo test --no-default-features --test compiled_out`.
-#![cfg(not(feature = "measure"))]
+//! Without measuring: `cargo test --no-default-features --test compiled_out`.
+#![cfg(not(feature = "record"))]
 
 #[test]
 fn the_handles_are_crossbeams_own_and_the_api_still_works() {

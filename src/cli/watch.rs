@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 
 use super::output::{complain, print};
 use crate::Recording;
-use crate::analysis::Tier;
 use crate::common::error::Result;
-use crate::embed::outputs::RECENT;
+use crate::embed::outputs::live_text;
 use crate::report::render::terminal::wants_colour;
 
 const POLL: Duration = Duration::from_millis(250);
@@ -18,12 +17,7 @@ const ENDED_AFTER: Duration = Duration::from_secs(12);
 
 pub(super) fn watch(file: &Path, once: bool) -> Result<ExitCode> {
     let is_terminal = std::io::stdout().is_terminal();
-    let view = || {
-        Ok(Recording::open(file)?
-            .recent(RECENT)
-            .report_by(Tier::Analytic)
-            .live_text(wants_colour(is_terminal)))
-    };
+    let view = || Ok(live_text(Recording::open(file)?, wants_colour(is_terminal)));
     if once {
         return print(&view()?);
     }

@@ -2,4 +2,6 @@
 
 pub(crate) mod error;
 pub(crate) mod files;
+#[cfg(feature = "analysis")]
+pub(crate) mod input;
 pub(crate) mod text;

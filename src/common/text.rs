@@ -150,9 +150,7 @@ pub(crate) fn long_duration(seconds: f64) -> String {
 }
 
 pub(crate) fn bytes(size: f64) -> String {
-    let power = (size.max(1.0).log(1024.0) as usize).min(4);
-    let unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
-    format!("{} {unit}", number(size / 1024f64.powi(power as i32)))
+    bytesize::ByteSize(size as u64).to_string()
 }
 
 pub(crate) fn percent(share: f64) -> String {
@@ -206,7 +204,7 @@ mod tests {
         assert_eq!(number(f64::NAN), "-");
         assert_eq!(duration(0.00245), "2.45 ms");
         assert_eq!(duration(0.0009999), "1.00 ms");
-        assert_eq!(bytes(1536.0), "1.50 KiB");
+        assert_eq!(bytes(1536.0), "1.5 KiB");
     }
 
     #[test]

@@ -199,6 +199,15 @@ impl Advisor {
         self.recording().report()
     }
 
+    /// Whether a thread now sizes the tuned farms. That takes both measuring and the analysis.
+    pub(crate) fn start_tuner(&self) -> bool {
+        #[cfg(feature = "analysis")]
+        if let Some(session) = &self.session {
+            return super::farm::start_tuner(self.farms.clone(), Arc::downgrade(session));
+        }
+        false
+    }
+
     /// Changes the size of a running farm. A worker that is no longer needed finishes its item first.
     ///
     /// # Errors

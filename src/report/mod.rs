@@ -4,14 +4,18 @@
 
 mod answer;
 mod assumption;
+#[cfg(feature = "analysis")]
 pub(crate) mod charts;
 mod costs;
 mod diff;
+#[cfg(feature = "analysis")]
 pub(crate) mod metric;
 mod parts;
 pub(crate) mod question;
 pub(crate) mod render;
+#[cfg(feature = "analysis")]
 pub(crate) mod timeline;
+#[cfg(feature = "analysis")]
 pub(crate) mod trial;
 #[cfg(feature = "cli")]
 pub(crate) mod tuning;

@@ -21,7 +21,6 @@ fn encodings_units_and_letter_case_change_nothing() {
         marked.clone().into(),
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-        CLEAN.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         CLEAN.to_uppercase().into(),
         CLEAN.replace("0.004", "\"4 ms\"").replace("50", "\"3000/min\"").into(),
         CLEAN.replace("0.004", "\"4000µs\"").replace("50", "\" 50 Hz \"").into(),
@@ -43,10 +42,11 @@ fn toml_gives_the_same_answer_and_names_a_bad_line() {
 
 #[cfg(feature = "toml")]
 #[test]
-fn a_windows_code_page_gives_the_same_answer() {
-    let typed = b"# caf\xe9 \x96 \x81\x5c\nmodel = 'queue'\narrival = 50\nservice = '4000 \xb5s'\n";
+fn a_windows_code_page_is_harmless_in_a_comment_and_refused_in_a_value() {
+    let typed = b"# caf\xe9 \x96 \x81\x5c\nmodel = 'queue'\narrival = 50\nservice = '4000 us'\n";
     assert_eq!(answer(typed), answer(CLEAN));
-    assert!(answer(b"model = '\x80\x8a\x9f\xe9'").contains("€ŠŸé"));
+    let typed = b"model = 'queue'\narrival = 50\nservice = '4000 \xb5s'\n";
+    assert_eq!(answer(typed), "line 3 is not UTF-8 text; save the file as UTF-8");
     assert!(answer(b"\x1f\x8b\x08\x01").contains("not UTF-8"));
 }
 

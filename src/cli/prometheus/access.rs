@@ -14,7 +14,7 @@ use ureq::typestate::AgentScope;
 
 use crate::cli::args::Input;
 use crate::common::error::{InputError, Result, bail, ensure};
-use crate::common::files;
+use crate::common::input;
 
 pub(super) struct Access {
     pub agent: Agent,
@@ -63,8 +63,8 @@ fn headers(credentials: Option<&str>, input: &Input) -> Result<HeaderMap> {
         format!("Authorization: Basic {}", BASE64_STANDARD.encode(pair))
     });
     let bearer = |path: &Path| {
-        files::open(path, |bytes| {
-            let text = files::decode(bytes)?;
+        input::open(path, |bytes| {
+            let text = input::decode(bytes)?.whole()?;
             let is_one_word = text.trim().bytes().all(|byte| byte.is_ascii_graphic());
             ensure!(is_one_word, "it must hold the token alone, on one line");
             Ok(format!("Authorization: Bearer {}", text.trim()))
@@ -91,9 +91,9 @@ fn headers(credentials: Option<&str>, input: &Input) -> Result<HeaderMap> {
 #[cfg(feature = "https")]
 fn trusting(config: ConfigBuilder<AgentScope>, path: &Path) -> Result<ConfigBuilder<AgentScope>> {
     use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
-    let roots = files::open(path, |bytes| {
+    let roots = input::open(path, |bytes| {
         let mut roots = Vec::new();
-        for item in parse_pem(files::decode(bytes)?.as_bytes()) {
+        for item in parse_pem(input::decode(bytes)?.whole()?.as_bytes()) {
             match item {
                 Ok(PemItem::Certificate(certificate)) => roots.push(certificate),
                 Ok(_) => {}

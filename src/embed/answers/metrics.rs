@@ -1,4 +1,4 @@
-//! A recording's metrics, which for this process follow on from its last ones.
+//! A recording's metrics, which for a running process follow on from its last ones.
 
 use parking_lot::Mutex;
 
@@ -18,11 +18,12 @@ struct Scraped {
 /// The one that was scraped last comes last.
 static SCRAPED: Mutex<Vec<Scraped>> = Mutex::new(Vec::new());
 
-/// `process` is a label for every series, which tells them from those of other programs.
+/// `process` is a label for every series, which tells them from those of other programs. Only a
+/// file has one, which is rewritten while the process runs.
 pub(super) fn text(recording: &Recording, process: Option<&str>) -> String {
     let mut metrics = analysis::counters(recording, process);
     if let [own] = &recording.processes[..]
-        && is_this_process(own)
+        && (process.is_some() || is_this_process(own))
     {
         let mut all = SCRAPED.lock();
         let known = all.iter().position(|scraped| scraped.started == own.started);

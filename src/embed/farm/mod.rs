@@ -3,9 +3,11 @@
 mod registry;
 mod size;
 mod stage;
+#[cfg(feature = "analysis")]
 mod tuner;
 
 pub(crate) use registry::Farms;
 pub(crate) use size::Farm;
 pub use stage::Stage;
+#[cfg(feature = "analysis")]
 pub(crate) use tuner::start as start_tuner;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::error::BoxError;
 use super::started::{StartedStage, Stop};
 use super::{Scope, Stage};
-use crate::embed::farm::{Farm, start_tuner};
+use crate::embed::farm::Farm;
 use crate::record::taps::channel::{Receiver, RecvTimeoutError};
 use crate::report::question::MAX_WORKERS;
 
@@ -55,10 +55,7 @@ pub(super) fn open(
     let (least, most) = stage.tuned.unwrap_or((1, if serial { 1 } else { MAX_WORKERS }));
     let workers = advisor.overrides.workers_of(&stage.declared.name).unwrap_or(stage.workers);
     let farm = Arc::new(Farm::new(stage.clone(), workers.clamp(least, most)));
-    advisor.farms.add(&farm, || {
-        let session = advisor.session.as_ref();
-        session.is_some_and(|session| start_tuner(advisor.farms.clone(), Arc::downgrade(session)))
-    });
+    advisor.farms.add(&farm, || advisor.start_tuner());
     (scope.register(stage, feeder), farm)
 }
 

@@ -12,7 +12,7 @@ use serde_json::Value;
 pub(crate) use units::Quantity;
 
 use crate::common::error::{InputError, Result, ensure};
-use crate::common::files;
+use crate::common::{files, input};
 
 const MAX_MODEL_BYTES: usize = 32 << 20;
 
@@ -34,16 +34,23 @@ pub struct ModelFile {
 impl ModelFile {
     /// Reads a model from a file.
     pub fn open(path: impl AsRef<std::path::Path>) -> Result<Self> {
-        files::open(path.as_ref(), |bytes| Self::parse(bytes))
+        input::open(path.as_ref(), |bytes| Self::parse(bytes))
     }
 
-    /// Reads a model from text in UTF-8, UTF-16 or Windows-1252.
+    /// Reads a model from text in UTF-8, or in UTF-16 with a byte-order mark.
     pub fn parse(text: impl AsRef<[u8]>) -> Result<Self> {
         ensure!(
             text.as_ref().len() <= MAX_MODEL_BYTES,
             "larger than the limit of 32 MiB for a model"
         );
-        let tree = syntax::parse(&files::decode_typed(text.as_ref())?)?;
+        let decoded = input::decode(text.as_ref())?;
+        let tree = syntax::parse(&decoded.text);
+        // Bytes that are no text do no harm in a comment.
+        let is_spoilt = |tree: &Value| tree.to_string().contains(char::REPLACEMENT_CHARACTER);
+        if decoded.is_damaged && tree.as_ref().map_or(true, is_spoilt) {
+            decoded.whole()?;
+        }
+        let tree = tree?;
         ensure!(
             tree.get("format").and_then(|format| format.as_str()) != Some(files::RECORDING_FORMAT),
             "this is a recording, not a model; `stagewise export` turns it into one"

@@ -118,5 +118,5 @@ pub fn tick(duration: Duration) -> Receiver<Instant> {
 }
 
 fn is_measuring() -> bool {
-    cfg!(feature = "measure") && (session().is_some() || Session::any_started())
+    cfg!(feature = "record") && (session().is_some() || Session::any_started())
 }

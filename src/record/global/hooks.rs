@@ -6,7 +6,7 @@ use std::sync::Once;
 use super::reporter;
 
 /// So that a program which never makes a channel still says so at exit.
-#[cfg(all(feature = "measure", any(target_os = "linux", target_os = "macos")))]
+#[cfg(all(feature = "record", any(target_os = "linux", target_os = "macos")))]
 #[used]
 #[cfg_attr(target_os = "linux", unsafe(link_section = ".init_array"))]
 #[cfg_attr(target_os = "macos", unsafe(link_section = "__DATA,__mod_init_func"))]

@@ -1,9 +1,10 @@
-//! What the environment switches on: the process-wide session, and reports that nobody asks for.
+//! What the environment switches on: the process-wide session, and when its recording is put out.
 
 mod constructors;
 #[cfg(any(feature = "__flume", feature = "__swap"))]
 pub(crate) mod foreign;
 mod hooks;
+mod out_file;
 mod own_thread;
 mod reporter;
 mod sessions;
@@ -16,4 +17,4 @@ pub(crate) use reporter::silence;
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "__swap")]
 pub(crate) use start::{start_unless_starting, started_session};
-pub(crate) use {own_thread::warn, settings::Settings};
+pub(crate) use {out_file::OutFile, settings::Settings};

@@ -32,6 +32,6 @@ pub(super) fn on_own_thread<T: Send + 'static>(work: fn(T), input: T) {
     while spawned.is_ok() && is_done() == Some(false) && may_end() {}
 }
 
-pub(crate) fn warn(message: String) {
+pub(super) fn warn(message: String) {
     write_stderr(&format!("stagewise: {}\n", text::printable(&message)));
 }

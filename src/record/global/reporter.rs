@@ -17,6 +17,9 @@ static STARTED: OnceLock<(u32, SystemTime)> = OnceLock::new();
 
 static SILENCED: AtomicBool = AtomicBool::new(false);
 
+/// The program is ending, so only the last recording is still to be written.
+static IS_ENDING: AtomicBool = AtomicBool::new(false);
+
 static OUTPUTS: Mutex<Outputs> = Mutex::new(Outputs::new());
 
 pub(super) fn note_start() {
@@ -43,7 +46,10 @@ pub(super) fn report_while_running() {
         let cost = probe::cpu_cost(|| {
             let recording;
             (recording, session) = main_recording(false);
-            OUTPUTS.lock().refresh(settings(), recording, started);
+            let mut outputs = OUTPUTS.lock();
+            if !IS_ENDING.load(Ordering::Relaxed) {
+                outputs.refresh(settings(), recording, started);
+            }
         });
         session.inspect(|session| session.charge(cost));
         pause = cost.mul_f64(REST).clamp(Duration::from_secs(1), Duration::from_secs(10));
@@ -63,6 +69,7 @@ pub(super) fn finish() {
 fn write_last(started: SystemTime) {
     /// A refresh of the outputs takes less than this.
     const REFRESH: Duration = Duration::from_secs(1);
+    IS_ENDING.store(true, Ordering::Relaxed);
     let (recording, _) = main_recording(true);
     // A thread that has stopped holds the outputs for good.
     let patience = if probe::stopped_threads() > 0 { REFRESH } else { Duration::MAX };

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use super::own_thread::{on_own_thread, warn};
+use crate::common::files::FileKind;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Settings {
@@ -26,18 +27,36 @@ impl Settings {
         if crate::record::probe::is_privileged() {
             return Self::default();
         }
+        let settings = Self::of_process(&std::process::id().to_string());
+        if cfg!(feature = "analysis") { settings } else { settings.without_analysis() }
+    }
+
+    /// What our environment asks of the process with this id.
+    pub fn of_process(pid: &str) -> Self {
         let [mode, out] =
             ["STAGEWISE", "STAGEWISE_OUT"].map(|name| std::env::var_os(name).unwrap_or_default());
-        let mut settings = Self::parse(&mode, &out, std::process::id());
+        let mut settings = Self::parse(&mode, &out, pid);
         // The program may change its directory later.
         settings.out = settings.out.map(|path| std::path::absolute(&path).unwrap_or(path));
         settings
     }
 
-    fn parse(mode: &OsStr, out: &OsStr, pid: u32) -> Self {
-        let out = out
-            .to_str()
-            .map_or(out.into(), |path| PathBuf::from(path.replace("{pid}", &pid.to_string())));
+    /// Keeps only what a program can do that merely records, and says so if that is less.
+    fn without_analysis(self) -> Self {
+        const ONLY_RECORDS: &str = "\
+            this program only records, and makes no report, page or metrics by itself. Start it \
+            with `stagewise run -- PROGRAM`, or set STAGEWISE_OUT=run.json and give that file to \
+            `stagewise report`.";
+        let is_recording = |path: &PathBuf| matches!(FileKind::of(path), FileKind::Recording);
+        let out = self.out.clone().filter(is_recording);
+        if self.summary || out != self.out {
+            return Self { out, complaint: Some(ONLY_RECORDS.into()), ..Self::default() };
+        }
+        self
+    }
+
+    fn parse(mode: &OsStr, out: &OsStr, pid: &str) -> Self {
+        let out = out.to_str().map_or(out.into(), |path| PathBuf::from(path.replace("{pid}", pid)));
         let with_file =
             Self { out: Some(out).filter(|path| !path.as_os_str().is_empty()), ..Self::default() };
         let typed = mode.to_string_lossy();
@@ -76,7 +95,7 @@ mod tests {
     use super::*;
 
     fn parse(mode: &str, out: &str) -> Settings {
-        Settings::parse(mode.as_ref(), out.as_ref(), 42)
+        Settings::parse(mode.as_ref(), out.as_ref(), "42")
     }
 
     #[test]

@@ -14,7 +14,7 @@ static IS_ASKED_FOR: AtomicBool = AtomicBool::new(false);
 /// The session of the root-level constructors, if the environment asks for one.
 #[inline]
 pub(crate) fn session() -> Option<&'static Arc<Session>> {
-    if !cfg!(feature = "measure") {
+    if !cfg!(feature = "record") {
         return None;
     }
     let start = || {
@@ -41,7 +41,7 @@ pub(crate) fn started_session() -> Option<&'static Arc<Session>> {
 
 /// A session for an `Advisor`, unless measuring is off.
 pub(crate) fn new_session() -> Option<Arc<Session>> {
-    let session = (cfg!(feature = "measure") && !settings().off).then(start_session).flatten()?;
+    let session = (cfg!(feature = "record") && !settings().off).then(start_session).flatten()?;
     if settings().wants_output() && !is_forked() {
         let mut advisors = ADVISORS.lock();
         let last_used = advisors.iter().rposition(|session| session.has_threads());

@@ -1,7 +1,6 @@
 //! The part of a recording that grows with time and with ended threads, kept to a fixed size.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::LazyLock;
 
 use super::clock::seconds;
 use crate::format::{Declared, Histogram, Interval, Side, Thread, ThreadId, stem};
@@ -18,13 +17,23 @@ const MAX_KINDS: usize = 256;
 #[derive(Debug, Default)]
 pub(super) struct Hdr(Vec<(u64, u64)>);
 
+#[cfg(feature = "record")]
+fn middle_of_bucket(nanos: u64) -> Option<u64> {
+    use std::sync::LazyLock;
+    const HOUR: u64 = 3_600_000_000_000;
+    static SCALE: LazyLock<Option<hdrhistogram::Histogram<u8>>> =
+        LazyLock::new(|| hdrhistogram::Histogram::new(2).ok());
+    Some(SCALE.as_ref()?.median_equivalent(nanos.min(HOUR)))
+}
+
+#[cfg(not(feature = "record"))]
+fn middle_of_bucket(_: u64) -> Option<u64> {
+    None
+}
+
 impl Hdr {
     pub fn record(&mut self, nanos: u64, count: u64) {
-        const HOUR: u64 = 3_600_000_000_000;
-        static SCALE: LazyLock<Option<hdrhistogram::Histogram<u8>>> =
-            LazyLock::new(|| hdrhistogram::Histogram::new(2).ok());
-        let Some(scale) = SCALE.as_ref().filter(|_| count > 0) else { return };
-        let middle = scale.median_equivalent(nanos.min(HOUR));
+        let Some(middle) = middle_of_bucket(nanos).filter(|_| count > 0) else { return };
         let at = self.0.partition_point(|bucket| bucket.0 < middle);
         match self.0.get_mut(at).filter(|bucket| bucket.0 == middle) {
             Some(bucket) => bucket.1 = bucket.1.saturating_add(count),

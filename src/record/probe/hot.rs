@@ -10,31 +10,31 @@ use super::worker::Counters;
 use super::{End, Outcome, local};
 use crate::format::Side;
 
-/// A handle's link to the probe. Without the `measure` feature it has no size and is never set.
+/// A handle's link to the probe. Without the `record` feature it has no size and is never set.
 #[derive(Clone, Debug, Default)]
-pub struct Tap(#[cfg(feature = "measure")] Option<Arc<End>>);
+pub struct Tap(#[cfg(feature = "record")] Option<Arc<End>>);
 
 impl Tap {
     pub(crate) const NONE: Tap = Tap(
-        #[cfg(feature = "measure")]
+        #[cfg(feature = "record")]
         None,
     );
 
-    #[cfg(feature = "measure")]
+    #[cfg(feature = "record")]
     pub(crate) fn new(end: Arc<End>) -> Self {
         Self(Some(end))
     }
 
-    #[cfg(not(feature = "measure"))]
+    #[cfg(not(feature = "record"))]
     pub(crate) fn new(_: Arc<End>) -> Self {
         Self::NONE
     }
 
     #[inline(always)]
     pub(crate) fn end(&self) -> Option<&End> {
-        #[cfg(feature = "measure")]
+        #[cfg(feature = "record")]
         return self.0.as_deref();
-        #[cfg(not(feature = "measure"))]
+        #[cfg(not(feature = "record"))]
         None
     }
 }

@@ -88,7 +88,7 @@ impl<T: ?Sized> Mutex<T> {
         &'a self,
         contended: impl FnOnce(Option<Op<'a>>) -> Option<parking_lot::MutexGuard<'a, T>>,
     ) -> Option<MutexGuard<'a, T>> {
-        let tap = cfg!(feature = "measure")
+        let tap = cfg!(feature = "record")
             .then(|| self.tap.get_or_init(|| self.open((self.session)(), None)));
         let end = tap.and_then(Tap::end);
         let timed = end.filter(|end| end.is_stamping());

@@ -50,7 +50,7 @@ impl Tap {
         timeout: impl FnOnce() -> Option<Duration>,
         failed: fn(&E) -> Outcome,
     ) -> Result<T, E> {
-        if !cfg!(feature = "measure") {
+        if !cfg!(feature = "record") {
             return block(message);
         }
         let op = self.end().map(|end| Op::begin(end).gives_up(timeout));

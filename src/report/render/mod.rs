@@ -2,15 +2,19 @@
 
 mod costs;
 mod graph;
+#[cfg(feature = "analysis")]
 pub(crate) mod html;
 mod json;
+#[cfg(feature = "analysis")]
 pub(crate) mod metrics;
 pub(crate) mod terminal;
+#[cfg(feature = "analysis")]
 mod trace;
+#[cfg(feature = "analysis")]
 mod trial;
 #[cfg(feature = "cli")]
 pub(crate) mod tuning;
 
 pub(crate) use json::json;
-
+#[cfg(feature = "analysis")]
 pub(crate) use trace::trace;

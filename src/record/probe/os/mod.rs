@@ -116,7 +116,7 @@ pub(super) fn host(cpus: &BTreeSet<usize>) -> Host {
     }
 }
 
-#[cfg(feature = "measure")]
+#[cfg(feature = "record")]
 fn description() -> Host {
     use sysinfo::{CpuRefreshKind, MemoryRefreshKind, RefreshKind, System};
     let wanted = RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing());
@@ -133,13 +133,13 @@ fn description() -> Host {
     }
 }
 
-#[cfg(not(feature = "measure"))]
+#[cfg(not(feature = "record"))]
 fn description() -> Host {
     Host::default()
 }
 
 /// How many more bytes the process can have, and whether a container's limit sets that.
-#[cfg(feature = "measure")]
+#[cfg(feature = "record")]
 pub(super) fn memory_room() -> Option<(u64, bool)> {
     let mut system = sysinfo::System::new().ok()?;
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
@@ -151,7 +151,7 @@ pub(super) fn memory_room() -> Option<(u64, bool)> {
     Some(container.filter(|&room| room < machine).map_or((machine, false), |room| (room, true)))
 }
 
-#[cfg(not(feature = "measure"))]
+#[cfg(not(feature = "record"))]
 pub(super) fn memory_room() -> Option<(u64, bool)> {
     None
 }

@@ -44,7 +44,7 @@ pub(crate) fn runnable_time() -> Option<u64> {
 }
 
 /// What files back is not told apart here, and a peak between two looks is missed.
-#[cfg(feature = "measure")]
+#[cfg(feature = "record")]
 pub(crate) fn resident() -> Option<super::Pages> {
     use sysinfo::{ProcessRefreshKind, ProcessesToUpdate};
     let (mut system, own) = (sysinfo::System::new().ok()?, sysinfo::get_current_pid().ok()?);
@@ -54,7 +54,7 @@ pub(crate) fn resident() -> Option<super::Pages> {
     Some(super::Pages { own, mapped: 0, peak: own })
 }
 
-#[cfg(not(feature = "measure"))]
+#[cfg(not(feature = "record"))]
 pub(crate) fn resident() -> Option<super::Pages> {
     None
 }
@@ -105,7 +105,7 @@ pub(crate) fn tick() -> u64 {
 /// The machine's load, from sysinfo.
 #[derive(Debug, Default)]
 pub(crate) struct HostLoad {
-    #[cfg(feature = "measure")]
+    #[cfg(feature = "record")]
     system: Option<sysinfo::System>,
     unread: f64,
     busy_cores: f64,
@@ -123,7 +123,7 @@ impl HostLoad {
         self.unread += seconds;
         if self.unread >= SPACING {
             self.unread = 0.0;
-            #[cfg(feature = "measure")]
+            #[cfg(feature = "record")]
             {
                 self.system = self.system.take().or_else(|| sysinfo::System::new().ok());
                 if let Some(system) = &mut self.system {

@@ -140,7 +140,7 @@ impl<'a> Select<'a> {
 
     #[inline]
     fn is_measured(&self) -> bool {
-        cfg!(feature = "measure") && !self.probes.is_empty()
+        cfg!(feature = "record") && !self.probes.is_empty()
     }
 
     fn select_by<E>(
