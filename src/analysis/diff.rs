@@ -2,7 +2,7 @@
 
 use super::calibrate::Calibration;
 use super::wording::diff::Why;
-use super::{Question, Tier, answer, wording};
+use super::{Moves, Question, Tier, answer, wording};
 use crate::common::error::{InputError, Result, bail};
 use crate::format::Recording;
 use crate::report::question::Scenario;
@@ -24,6 +24,9 @@ const LOSS_NOISE: (f64, f64) = (1.1, 0.01);
 const MEMORY_NOISE: (f64, f64) = (1.2, 8e6);
 
 pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
+    let moves = Moves::between(&before.processes[0], &after.processes[0]);
+    let processes = before.processes.iter().map(|process| moves.applied(process)).collect();
+    let before = &Recording { processes };
     let report = |recording: &Recording, which: &'static str| {
         let report = answer(recording, Question::Predict(&Scenario::new()), Tier::Search)?;
         Ok::<_, InputError>((report, which))
@@ -112,25 +115,19 @@ fn standard_error(recording: &Recording) -> f64 {
     recording.processes.iter().map(error).sum::<f64>() / (count * count.sqrt())
 }
 
-/// By name. Stages that are named after a source line move with it, so those that match no name
-/// pair up in order.
+/// By name. A name that the program did not give can change with any edit, so stages whose names
+/// are in one run only pair up in order, if there are equally many.
 fn pair_stages(old: &Report, new: &Report) -> Vec<StageDiff> {
-    let is_in = |stage: &Stage, report: &Report| report.stages.iter().any(|s| s.name == stage.name);
-    let by_line = |stage: &Stage| {
-        let keeps_name = !stage.name.contains(".rs:") && is_in(stage, old) && is_in(stage, new);
-        stage.plain_name.contains(".rs:") && !keeps_name
+    let is_renamed = |stage: &Stage| {
+        stage.is_unnamed && (old.stage(&stage.name).is_none() || new.stage(&stage.name).is_none())
     };
-    let lines = |report: &Report| report.stages.iter().filter(|stage| by_line(stage)).count();
-    let in_order = lines(old) == lines(new);
+    let renamed = |report: &Report| report.stages.iter().filter(|stage| is_renamed(stage)).count();
+    let in_order = renamed(old) == renamed(new);
     let mut left: Vec<&Stage> = old.stages.iter().collect();
     let mut pairs = Vec::new();
     for stage in &new.stages {
         let same = |old: &&Stage| {
-            if in_order && by_line(stage) {
-                by_line(old)
-            } else {
-                [&stage.name, &stage.plain_name].contains(&&old.name)
-            }
+            if in_order && is_renamed(stage) { is_renamed(old) } else { old.name == stage.name }
         };
         let before = left.iter().position(same).map(|at| left.remove(at).clone());
         pairs.push(StageDiff { name: stage.name.clone(), before, after: Some(stage.clone()) });

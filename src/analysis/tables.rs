@@ -92,7 +92,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
     };
     Stage {
         name: layout.stages[s].name.clone(),
-        plain_name: layout.stages[s].plain_name.clone(),
+        is_unnamed: layout.stages[s].plain_name.contains(".rs:"),
         package: layout.stages[s].package.clone(),
         workers: observed.workers,
         utilization: split.share(split.serving()),

@@ -3,12 +3,13 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, Parser};
+use clap::{ArgGroup, Args, Parser, Subcommand};
 
 use super::values::{
     capacity, knob, moment, named, pair, percentage, rate, share, signed_percentage, size, span,
     values, variable, whole,
 };
+use crate::report::question::Scenario;
 use crate::report::question::knob::Knob;
 use crate::report::tuning::MOST_RUNS;
 
@@ -18,6 +19,49 @@ use crate::report::tuning::MOST_RUNS;
 #[derive(Debug, Parser)]
 #[command(name = "stagewise", version)]
 pub(super) enum Command {
+    #[command(flatten)]
+    Ask(Box<Question>),
+    /// Solve a model file (JSON or TOML)
+    Solve(Solve),
+    /// Run a program and print its report on stderr; exit with 1 if it breaks a limit
+    Run {
+        #[command(flatten)]
+        limits: Limits,
+        /// Also keep the recording in this file, or the report if it ends in .html
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+        /// The program and its arguments
+        #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+        command: Vec<OsString>,
+    },
+    /// Find the best thread counts and sizes for a command, in a few runs of it
+    Tune(Tune),
+    /// Show the live view of a program that runs with STAGEWISE_OUT=FILE
+    Watch {
+        /// The recording
+        file: PathBuf,
+        /// Print the view once and end
+        #[arg(long)]
+        once: bool,
+    },
+    /// Print a recording as a model file to edit and solve
+    Export {
+        #[command(flatten)]
+        input: Input,
+    },
+    /// Join recordings of several processes into one file
+    Merge {
+        #[command(flatten)]
+        input: Input,
+        /// The file to write
+        #[arg(long, short, value_name = "FILE")]
+        out: PathBuf,
+    },
+}
+
+/// What both `stagewise` and `cargo stagewise` can be asked about recorded runs.
+#[derive(Debug, Subcommand)]
+pub(super) enum Question {
     /// Say what limits a recorded program, and what to change
     Report {
         #[command(flatten)]
@@ -73,54 +117,20 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Solve a model file (JSON or TOML)
-    Solve(Solve),
-    /// Run a program and print its report on stderr; exit with 1 if it breaks a limit
-    Run {
-        #[command(flatten)]
-        limits: Limits,
-        /// Also keep the recording in this file, or the report if it ends in .html
-        #[arg(long, value_name = "FILE")]
-        out: Option<PathBuf>,
-        /// The program and its arguments
-        #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
-        command: Vec<OsString>,
-    },
-    /// Find the best thread counts and sizes for a command, in a few runs of it
-    Tune(Tune),
-    /// Show the live view of a program that runs with STAGEWISE_OUT=FILE
-    Watch {
-        /// The recording
-        file: PathBuf,
-        /// Print the view once and end
-        #[arg(long)]
-        once: bool,
-    },
     /// Say what changed between two recordings, and which stage caused it
     Diff {
         /// The earlier recording
-        before: PathBuf,
+        #[arg(required = true)]
+        before: Option<PathBuf>,
         /// The later one
-        after: PathBuf,
+        #[arg(required = true)]
+        after: Option<PathBuf>,
         /// Exit with 1 if throughput fell or the run slowed by more than this, and by more than noise
         #[arg(long, value_name = "PERCENT", value_parser = percentage)]
         threshold: Option<f64>,
         /// Print JSON
         #[arg(long)]
         json: bool,
-    },
-    /// Print a recording as a model file to edit and solve
-    Export {
-        #[command(flatten)]
-        input: Input,
-    },
-    /// Join recordings of several processes into one file
-    Merge {
-        #[command(flatten)]
-        input: Input,
-        /// The file to write
-        #[arg(long, short, value_name = "FILE")]
-        out: PathBuf,
     },
 }
 
@@ -185,7 +195,7 @@ pub(super) struct Output {
     pub html: Option<PathBuf>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Copy, Debug, Args)]
 pub(super) struct Limits {
     /// The most time that 99 items in 100 may take, such as 20ms
     #[arg(long, value_name = "TIME", value_parser = span, help_heading = "Limits")]
@@ -204,7 +214,7 @@ impl From<Limits> for crate::report::question::Limits {
     }
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub(super) struct Changes {
     /// Give a stage this many workers
     #[arg(long, value_name = "STAGE=N", value_parser = named(whole))]
@@ -230,6 +240,21 @@ pub(super) struct Changes {
     /// Send items in batches on a channel, or on '*'
     #[arg(long, value_name = "CHANNEL=N", value_parser = named(whole))]
     pub batch: Vec<(String, usize)>,
+}
+
+impl From<Changes> for Scenario {
+    fn from(changes: Changes) -> Self {
+        Self {
+            workers: changes.workers.into_iter().collect(),
+            capacities: changes.capacity.into_iter().collect(),
+            cores: changes.cores,
+            clients: changes.clients,
+            arrival: changes.arrival,
+            faster: changes.faster.into_iter().collect(),
+            fused: changes.fuse,
+            batches: changes.batch.into_iter().collect(),
+        }
+    }
 }
 
 #[derive(Debug, Args)]

@@ -1,26 +1,16 @@
 //! What the command prints and writes.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
 
 use crate::common::error::{InputError, Result, ensure};
 use crate::common::files;
-use crate::report::Report;
-use crate::report::render::terminal::wants_colour;
 
 pub(super) const BAD_INPUT: u8 = 2;
 
 pub(super) fn status(passed: bool) -> ExitCode {
     if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
-}
-
-pub(super) fn show(report: &Report, json: bool) -> Result<ExitCode> {
-    print(&if json {
-        report.to_json()
-    } else {
-        report.text(wants_colour(std::io::stdout().is_terminal()))
-    })
 }
 
 /// A reader that has had enough, as `head` does, is no error.

@@ -170,6 +170,14 @@ pub(crate) fn fine_percent(share: f64) -> String {
     format!("{digits}%")
 }
 
+/// A word as one would type it into a POSIX shell.
+#[cfg(feature = "cli")]
+pub(crate) fn shell_word(text: &str) -> String {
+    let is_plain =
+        !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "_-+=/.,:@%".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
 /// One CSV line. Text that a spreadsheet would run as a formula gets a leading apostrophe.
 pub(crate) fn csv_row(cells: &[String]) -> String {
     let quote = |cell: &String| {

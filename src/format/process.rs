@@ -266,6 +266,12 @@ impl Process {
         self.intervals.iter().map(Interval::seconds).sum::<f64>() + 0.0
     }
 
+    /// The seconds from its start to its end, or for one that has not ended those measured so far.
+    #[cfg(feature = "cli")]
+    pub fn length(&self) -> f64 {
+        self.log.as_ref().map_or_else(|| self.seconds(), |log| log.wall as f64 / 1e9)
+    }
+
     /// Moves the focus to the intervals that lie mostly within the last `seconds`.
     pub fn focus_on_last(&mut self, seconds: f64) {
         let mut covered = 0.0;

@@ -249,7 +249,7 @@ pub struct Run {
 impl Report {
     /// The stage of this name.
     pub fn stage(&self, name: &str) -> Option<&Stage> {
-        self.stages.iter().find(|stage| stage.name == name || stage.plain_name == name)
+        self.stages.iter().find(|stage| stage.name == name)
     }
 
     pub(crate) fn stages_by_load(&self) -> Vec<&Stage> {

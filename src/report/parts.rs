@@ -13,8 +13,9 @@ use super::Histogram;
 pub struct Stage {
     /// As the program named it or its threads; or else after what started those, or its items.
     pub name: String,
+    /// The program gave neither it nor its threads a name.
     #[serde(skip)]
-    pub(crate) plain_name: String,
+    pub(crate) is_unnamed: bool,
     /// The dependency that it belongs to, if that is known.
     pub package: Option<String>,
     /// Its threads; in a what-if, those of the changed configuration.

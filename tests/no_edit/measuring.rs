@@ -48,7 +48,9 @@ fn workers_that_share_a_receiver_are_a_farm_unless_they_work_under_its_lock() {
     let (_, report) = project.measure("run -- pool 6");
     assert_eq!(stages(&report), [("main", 1), ("pool", 6)], "{report}");
     let by_line = format!("thread@{}", line_with("thread::spawn(move || worker"));
-    assert_eq!(report.stage(&by_line).unwrap().name, "pool");
+    let recording = stagewise::Recording::open(project.folder.join("run.json")).unwrap();
+    let fewer = recording.predict(&stagewise::advice::Scenario::new().workers(by_line, 2)).unwrap();
+    assert_eq!(fewer.stage("pool").unwrap().workers, 2);
     assert!(report.locks.is_empty() && report.stages[1].time.starved > 0.0, "{report}");
 
     let (_, report) = project.measure("run -- serial-pool 6");

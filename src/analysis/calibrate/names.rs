@@ -25,8 +25,7 @@ pub(crate) struct Clues<'a> {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Name {
     pub shown: String,
-    /// Made of thread names and source lines alone. Flags accept it too, and metrics have it, since
-    /// dashboards and scripts hold it.
+    /// Made of thread names and source lines alone. Flags accept it too, and metrics have it.
     pub plain: String,
     /// The dependency that the threads belong to.
     pub package: Option<String>,

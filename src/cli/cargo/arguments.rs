@@ -1,140 +1,129 @@
-//! The command line, which is cargo's own but for one option. What we need not know is passed on.
+//! The command line, which is cargo's own but for two options.
 
 use std::ffi::OsString;
 
-use crate::common::error::{InputError, Result, bail};
+use super::options::Options;
+use crate::common::error::{InputError, Result, bail, ensure};
+use crate::common::text::shell_word;
 
 pub(super) const HELP: &str = "\
-Builds or runs a project with its channels, locks and threads measured. It changes no file.
+Measures a project's channels, locks and threads, and says what limits it. It changes no file.
 
-Usage: cargo stagewise run [OPTIONS] [-- ARGUMENTS]
-       cargo stagewise build [OPTIONS]
+Usage: cargo stagewise <COMMAND> [OPTIONS] [ARGUMENTS]
 
-Options:
-  --unmeasured NAME  Leave `std`, `crossbeam-channel`, `flume` or any one crate as it is
-  -h, --help         Print this
-  -V, --version      Print the version
+Commands that build the project, as a release unless `--profile` says otherwise:
+  run      Run a program, and report on stderr
+  test     Run the tests, and report on each test program
+  bench    The same for the benchmarks
+  build    Only build, for `stagewise run` and `stagewise tune`
 
-All other options are those of `cargo run` and `cargo build`. Use `--release`.
+They take the options of cargo's command of the same name, and these:
+      --runs <N>           Run so many times, and answer from all the runs
+      --unmeasured <NAME>  Leave `std`, `crossbeam-channel`, `flume` or any one crate as it is
+  -h, --help               Print this
 
-`run` reports on stderr at exit, unless STAGEWISE or STAGEWISE_OUT asks for something else.
+Commands about the latest run, each with a `--help` of its own:
+  report   Say what limits it, and what to change; with `--open`, in a browser
+  predict  Say how fast it would be after a change, such as `--workers resize=8`
+  advise   Find the fewest threads and smallest buffers for a budget, a target or limits
+  check    Exit with 1 if it broke a limit on delay, loss or memory
+  diff     Say what changed since the run before it
+
+STAGEWISE=live shows a view while the program runs, and STAGEWISE_OUT=FILE writes a file.
 ";
+
+const BUILDING: [&str; 4] = ["run", "test", "bench", "build"];
+const ASKING: [&str; 5] = ["report", "predict", "advise", "check", "diff"];
+/// Each is kept, and each is analysed for every answer.
+const MAX_RUNS: usize = 20;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Request {
     Help,
     Version,
+    /// With the subcommand first.
+    Question(Vec<OsString>),
     Cargo(Arguments),
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub(super) struct Arguments {
-    pub runs: bool,
-    pub unmeasured: Vec<String>,
-    pub targets: Vec<String>,
-    pub target_folder: Option<OsString>,
-    pub manifest: Option<OsString>,
-    pub profile: Option<String>,
-    pub is_quiet: bool,
-    /// Options that hold for every call of cargo.
-    pub shared: Vec<OsString>,
-    /// All that is passed on to the build of the project.
+    pub subcommand: &'static str,
+    pub options: Options,
+    /// The arguments that are no options, with any `--` among them.
     pub rest: Vec<OsString>,
+    pub runs: usize,
+    /// The whole command, as one would type it again.
+    pub typed: String,
 }
 
 impl Request {
     /// Whether a person gave these arguments, and not cargo to its wrapper.
     pub fn is_meant(args: &[OsString]) -> bool {
-        let is_ours =
-            |first: &OsString| ["stagewise", "run", "build"].iter().any(|word| first == word);
-        args.first().is_none_or(is_ours)
+        let mut ours = ["stagewise"].iter().chain(&BUILDING).chain(&ASKING);
+        args.first().is_none_or(|first| ours.any(|word| first == word))
     }
 
-    pub fn parse(args: Vec<OsString>) -> Result<Self> {
-        let mut args = args.into_iter().peekable();
-        args.next_if(|first| first == "stagewise");
-        let runs = match args.next().as_ref().map(|word| word.to_string_lossy()).as_deref() {
-            Some("run" | "r") => true,
-            Some("build" | "b") => false,
-            Some("-h" | "--help" | "help") => return Ok(Self::Help),
-            Some("-V" | "--version") => return Ok(Self::Version),
-            Some(other) => {
-                bail!("`{other}` is no subcommand; use `cargo stagewise run` or `build`")
-            }
-            None => {
-                bail!("use `cargo stagewise run` or `cargo stagewise build`; `--help` says more")
+    /// `help_of` gives the help text of one of cargo's subcommands.
+    pub fn parse(args: Vec<OsString>, help_of: fn(&str) -> Result<String>) -> Result<Self> {
+        let args = args.strip_prefix(&["stagewise".into()]).unwrap_or(&args);
+        let Some((first, others)) = args.split_first() else {
+            bail!("name a subcommand, as in `cargo stagewise run`; `--help` lists them");
+        };
+        let subcommand = match &*first.to_string_lossy() {
+            "run" | "r" => "run",
+            "test" | "t" => "test",
+            "bench" => "bench",
+            "build" | "b" => "build",
+            "-h" | "--help" | "help" => return Ok(Self::Help),
+            "-V" | "--version" => return Ok(Self::Version),
+            word if ASKING.contains(&word) => return Ok(Self::Question(args.to_vec())),
+            word => {
+                let known = BUILDING.into_iter().chain(ASKING);
+                return Err(InputError::unknown("subcommand", word, known));
             }
         };
-        let mut found = Arguments { runs, ..Arguments::default() };
-        while let Some(arg) = args.next_if(|arg| arg != "--") {
-            if arg == "-h" || arg == "--help" {
-                return Ok(Self::Help);
-            }
-            found.take(arg, &mut args)?;
+        let help = help_of(subcommand)? + HELP;
+        let (mut options, rest) = Options::split(&help, others.to_vec(), subcommand == "run")?;
+        if options.has("--help") {
+            return Ok(Self::Help);
         }
-        found.rest.extend(args);
-        Ok(Self::Cargo(found))
+        // A benchmark's own profile is a release already.
+        if !(subcommand == "bench" || options.has("--release") || options.has("--profile")) {
+            options.push("--release", None);
+        }
+        let runs = options.values("--runs").pop().unwrap_or("1".into());
+        let runs = runs.to_string_lossy().parse().unwrap_or(0);
+        ensure!((1..=MAX_RUNS).contains(&runs), "`--runs` takes a number from 1 to {MAX_RUNS}");
+        let words = Vec::from_iter(args.iter().map(|arg| shell_word(&arg.to_string_lossy())));
+        let typed = format!("cargo stagewise {}", words.join(" "));
+        let arguments = Arguments { subcommand, options, rest, runs, typed };
+        ensure!(runs == 1 || arguments.runs_programs(), "`--runs` is for a command that runs");
+        Ok(Self::Cargo(arguments))
     }
 }
 
 impl Arguments {
-    fn take(
-        &mut self,
-        arg: OsString,
-        following: &mut impl Iterator<Item = OsString>,
-    ) -> Result<()> {
-        let text = arg.to_str().unwrap_or_default();
-        let (name, joined) =
-            text.split_once('=').map_or((text, None), |(name, value)| (name, Some(value)));
-        let mut value = || {
-            let value = joined.map(OsString::from).or_else(|| following.next());
-            value.ok_or_else(|| InputError::new(format!("`{name}` needs a value")))
-        };
-        let as_text = |value: OsString| value.to_string_lossy().into_owned();
-        match name {
-            "--unmeasured" => self.unmeasured.push(as_text(value()?).replace('-', "_")),
-            "--target" => self.targets.push(as_text(value()?)),
-            "--target-dir" => self.target_folder = Some(value()?),
-            "--manifest-path" => {
-                self.rest.extend([name.into(), self.manifest.insert(value()?).clone()])
-            }
-            "--profile" => self
-                .rest
-                .extend([name.into(), self.profile.insert(as_text(value()?)).clone().into()]),
-            "--config" => {
-                let setting = value()?;
-                if setting.to_string_lossy().contains("rustc-wrapper") {
-                    bail!("`--config` would replace our wrapper; name yours with RUSTC_WRAPPER");
-                }
-                self.shared.extend([name.into(), setting.clone()]);
-                self.rest.extend([name.into(), setting]);
-            }
-            _ => {
-                let is_short = |letter: char| {
-                    let letters = text.strip_prefix('-').unwrap_or_default();
-                    letters.contains(letter) && letters.chars().all(|other| "qrv".contains(other))
-                };
-                self.profile = (text == "--release" || is_short('r'))
-                    .then(|| "release".into())
-                    .or(self.profile.take());
-                self.is_quiet |= text == "--quiet" || is_short('q');
-                self.shared
-                    .extend(matches!(text, "--offline" | "--frozen").then(|| "--offline".into()));
-                self.rest.push(arg);
-            }
-        }
-        Ok(())
+    pub fn runs_programs(&self) -> bool {
+        self.subcommand != "build" && !self.options.has("--no-run")
+    }
+
+    /// Crate names.
+    pub fn unmeasured(&self) -> Vec<String> {
+        let names = self.options.values("--unmeasured");
+        names.iter().map(|name| name.to_string_lossy().replace('-', "_")).collect()
     }
 
     pub fn is_debug(&self) -> bool {
         self.profile_folder() == "debug"
     }
 
-    pub fn profile_folder(&self) -> &str {
-        match self.profile.as_deref() {
-            None | Some("dev" | "test") => "debug",
-            Some("bench") => "release",
-            Some(other) => other,
+    pub fn profile_folder(&self) -> String {
+        let profile = self.options.values("--profile").pop().unwrap_or("release".into());
+        match &*profile.to_string_lossy() {
+            "dev" | "test" => "debug".into(),
+            "bench" => "release".into(),
+            other => other.into(),
         }
     }
 }
@@ -142,47 +131,57 @@ impl Arguments {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cli::cargo::process::help_of;
 
     fn parse(line: &str) -> Result<Request> {
-        Request::parse(line.split(' ').map(Into::into).collect())
+        Request::parse(line.split(' ').map(Into::into).collect(), help_of)
     }
 
-    fn arguments(line: &str) -> Arguments {
+    /// The options and the rest, each as one line.
+    fn split(line: &str) -> [String; 2] {
         let Ok(Request::Cargo(arguments)) = parse(line) else { panic!("{line}") };
-        arguments
+        [arguments.options.except(&[]), arguments.rest]
+            .map(|words| words.join(" ".as_ref()).into_string().unwrap())
     }
 
     #[test]
-    fn what_follows_two_dashes_is_the_program_s() {
-        let found =
-            arguments("stagewise run -p a --unmeasured=some-crate -- --release --help --target x");
-        assert_eq!(found.rest, ["-p", "a", "--", "--release", "--help", "--target", "x"]);
-        assert_eq!(found.unmeasured, ["some_crate"]);
-        assert!(found.runs && found.is_debug() && found.targets.is_empty());
+    fn a_program_s_arguments_begin_with_the_first_that_is_no_option() {
+        for rest in ["serve --config app.toml", "in --target out", "in -h x", "-- --runs 0", "- -r"]
+        {
+            assert_eq!(split(&format!("run -p a {rest}")), ["--package=a --release", rest]);
+        }
     }
 
     #[test]
-    fn a_profile_is_found_however_it_is_written() {
-        let folder =
-            |options: &str| arguments(&format!("build {options}")).profile_folder().to_owned();
-        let folders =
-            ["--release", "-qr", "--profile fast", "--profile=dev", "-prayon"].map(folder);
-        assert_eq!(folders, ["release", "release", "fast", "debug", "debug"]);
+    fn options_may_follow_the_name_of_a_test() {
+        assert_eq!(split("test slow --lib -- --exact"), ["--lib --release", "slow -- --exact"]);
     }
 
     #[test]
-    fn folders_and_targets_are_ours_to_pass_on() {
-        let found = arguments("b --target-dir out --target=t --frozen --config a=1");
-        assert_eq!((found.target_folder, found.targets), (Some("out".into()), vec!["t".into()]));
-        assert_eq!(found.shared, ["--offline", "--config", "a=1"]);
-        assert_eq!(found.rest, ["--frozen", "--config", "a=1"]);
+    fn letters_and_values_are_found_however_they_are_joined() {
+        assert_eq!(split("run -rp app in"), ["--release --package=app", "in"]);
+        assert_eq!(split("b -qprayon -j -1"), ["--quiet --package=rayon --jobs=-1 --release", ""]);
+        assert_eq!(split("run -vF=a --bin -r")[0], "--verbose --features=a --bin --release");
+        assert_eq!(split("run --timings in"), ["--timings --release", "in"]);
+    }
+
+    #[test]
+    fn a_release_is_built_unless_a_profile_is_named() {
+        let folder = |line: &str| match parse(line) {
+            Ok(Request::Cargo(arguments)) => arguments.profile_folder(),
+            other => panic!("{other:?}"),
+        };
+        let lines = ["run", "bench", "run --profile fast", "test --profile=dev"];
+        assert_eq!(lines.map(folder), ["release", "release", "fast", "debug"]);
+        assert_eq!(split("bench")[0], "");
     }
 
     #[test]
     fn a_mistake_is_named() {
         let error = |line: &str| parse(line).unwrap_err().to_string();
-        assert!(error("stagewise test").starts_with("`test` is no subcommand"));
-        assert_eq!(error("run --target"), "`--target` needs a value");
-        assert!(error("run --config build.rustc-wrapper='x'").contains("RUSTC_WRAPPER"));
+        assert!(error("stagewise reprot").contains("Did you mean `report`?"));
+        assert_eq!(error("run --target-dir"), "`--target-dir` needs a value");
+        assert_eq!(error("run --runs 21"), "`--runs` takes a number from 1 to 20");
+        assert_eq!(error("build --runs 2"), "`--runs` is for a command that runs");
     }
 }

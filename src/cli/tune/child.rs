@@ -33,7 +33,7 @@ impl Interrupt {
         #[cfg(unix)]
         for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT] {
             // A shell ignores SIGINT for its background jobs, but one that is sent to us is meant.
-            if signal == libc::SIGINT || !crate::cli::run::is_ignored(signal) {
+            if signal == libc::SIGINT || !crate::cli::parent::is_ignored(signal) {
                 signal_hook::flag::register_usize(signal, caught.clone(), signal as usize)?;
             }
         }

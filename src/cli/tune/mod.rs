@@ -13,8 +13,8 @@ use child::{Ended, Interrupt};
 use template::Template;
 
 use super::args::Tune;
+use super::inbox::Inbox;
 use super::output::{complain, failed, print, status, write};
-use super::run::recordings_in;
 use crate::analysis::{Measured, Tuner};
 use crate::common::error::Result;
 use crate::common::text::{duration, shorten};
@@ -82,9 +82,8 @@ fn attempt(
     limit: Option<f64>,
     interrupt: &Interrupt,
 ) -> Result<Attempt> {
-    let folder =
-        tempfile::tempdir().map_err(|error| failed("make a temporary directory", &error))?;
-    let errors = folder.path().join("stderr");
+    let inbox = Inbox::new()?;
+    let errors = inbox.folder().join("stderr");
     let run = |mut command: Command, limit: Option<f64>| {
         let stderr =
             File::create(&errors).map_err(|error| failed("make a temporary file", &error))?;
@@ -102,7 +101,7 @@ fn attempt(
         _ => {}
     }
     let mut command = template.command(setting);
-    command.env("STAGEWISE_OUT", folder.path().join("{pid}.json")).env_remove("STAGEWISE");
+    inbox.receive_from(&mut command);
     Ok(Attempt::Ran(match run(command, limit)? {
         Ended::Interrupted => return Ok(interrupted()),
         Ended::TimedOut => Err(format!("did not end within {}", duration(limit.unwrap_or(0.0)))),
@@ -110,7 +109,7 @@ fn attempt(
             Err(format!("ended with {status}{}", last_words(&errors)))
         }
         Ended::Exited { id, wall, cpu, bytes_read, .. } => {
-            let recordings = recordings_in(folder.path()).unwrap_or_default();
+            let recordings = inbox.recordings().unwrap_or_default();
             let has_recording = !recordings.is_empty();
             let processes = recordings.into_iter().flat_map(|each| each.processes);
             let mut measured =

@@ -5,6 +5,7 @@ use std::process::Command;
 
 use crate::cli::args::Tune;
 use crate::common::error::{Result, ensure};
+use crate::common::text::shell_word;
 
 pub(super) struct Template {
     /// `{name}` for each knob.
@@ -89,12 +90,7 @@ impl Template {
 
     /// The command as one would type it into a POSIX shell.
     pub fn line(&self, setting: &[u64]) -> String {
-        let quoted = |text: &OsString| {
-            let text = self.filled(text, setting).to_string_lossy().into_owned();
-            let is_plain = !text.is_empty()
-                && text.chars().all(|c| c.is_alphanumeric() || "_-+=/.,:@%".contains(c));
-            if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
-        };
+        let quoted = |text: &OsString| shell_word(&self.filled(text, setting).to_string_lossy());
         let variables = self
             .variables
             .iter()

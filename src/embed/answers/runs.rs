@@ -1,6 +1,6 @@
 //! What several runs of one program can be asked.
 
-use crate::analysis::{self, Evidence, PoolEvidence, PoolRun, Question};
+use crate::analysis::{self, Evidence, Moves, PoolEvidence, PoolRun, Question};
 use crate::common::error::{Result, bail};
 use crate::format::{Process, Recording};
 use crate::report::Report;
@@ -53,12 +53,13 @@ impl Recording {
 }
 
 impl Runs<'_> {
-    /// Adds a run at other settings.
+    /// Adds a run at other settings. An edit may have moved its source lines.
     ///
     /// # Errors
     /// If it is of a different program or on a different input; the error says how that shows.
     pub fn also(mut self, other: &Recording) -> Result<Self> {
         let process = other.only_process()?;
+        let process = &Moves::between(process, self.process).applied(process);
         let pool_run = self.pool.as_ref().map(|pool| pool.in_run(process));
         let Some(own) = &self.own else {
             self.pool_runs.extend(pool_run.transpose()?);

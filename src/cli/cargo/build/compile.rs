@@ -1,16 +1,32 @@
 //! One call of the compiler, as cargo makes it.
 
 use std::ffi::{OsStr, OsString};
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, ExitStatus, Stdio};
 
-use super::process::cannot_run;
+use crate::cli::cargo::process::cannot_run;
 use crate::cli::output::failed;
 use crate::common::error::Result;
 
 /// The compiler and its arguments, after any wrappers.
 #[derive(Clone, Debug)]
 pub(super) struct Compile(Vec<OsString>);
+
+/// How a call ended, and what it printed on stderr that cargo has not yet seen.
+pub(super) struct Outcome {
+    pub status: ExitStatus,
+    pub held_back: Vec<u8>,
+    /// Cargo was told of its metadata, and may be compiling other crates against that.
+    pub is_announced: bool,
+}
+
+/// Whether cargo hears at once that a crate's metadata is ready.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Announce {
+    Yes,
+    No,
+}
 
 impl Compile {
     pub fn new(wrapper: Option<&Path>, args: Vec<OsString>) -> Self {
@@ -32,6 +48,12 @@ impl Compile {
         /// Bytes. Windows allows a command line of 32,767 characters, and Unix far more.
         const LONGEST: usize = 30_000;
         self.0.iter().map(|arg| arg.len() + 3).sum::<usize>() > LONGEST
+    }
+
+    /// Whether the crate is a Rust dynamic library, or is to be linked with such.
+    pub fn is_dynamic(&self) -> bool {
+        let prefers = |arg: &OsString| arg.to_string_lossy().contains("prefer-dynamic");
+        self.has("dylib") || self.0.iter().any(prefers)
     }
 
     pub fn has(&self, arg: &str) -> bool {
@@ -70,6 +92,11 @@ impl Compile {
         self.with([flag.into(), value])
     }
 
+    /// With `name` for the crate that is in these files.
+    pub fn with_crate(self, name: &str, files: &[PathBuf]) -> Self {
+        files.iter().fold(self, |compile, file| compile.with_path("--extern", name, file))
+    }
+
     pub fn without_lints(self) -> Self {
         if self.has("--cap-lints") { self } else { self.with(["--cap-lints", "allow"]) }
     }
@@ -100,8 +127,9 @@ impl Compile {
         command
     }
 
-    /// Runs it and keeps what it prints, since it may be run again in another way.
-    pub fn run(&self) -> Result<Output> {
+    /// Runs it and holds back its messages, since it may be run again in another way. With its
+    /// metadata the crate has passed the type checks, so from then on they can go to cargo.
+    pub fn run(&self, announce: Announce) -> Result<Outcome> {
         let (mut short, mut file) = (self.clone(), None);
         if let Some(first) =
             self.0.iter().position(|arg| arg == "--crate-name").filter(|_| self.is_too_long())
@@ -116,6 +144,27 @@ impl Compile {
             short.0.push(format!("@{}", written.path().display()).into());
         }
         let mut command = short.command();
-        command.output().map_err(|error| cannot_run(&command, &error))
+        listen(&mut command, announce).map_err(|error| cannot_run(&command, &error))
     }
+}
+
+fn listen(command: &mut Command, announce: Announce) -> std::io::Result<Outcome> {
+    #[derive(serde::Deserialize)]
+    struct Notice {
+        emit: String,
+    }
+    let mut child = command.stderr(Stdio::piped()).spawn()?;
+    let (mut held_back, mut is_announced) = (Vec::new(), false);
+    for line in child.stderr.take().into_iter().flat_map(|pipe| BufReader::new(pipe).split(b'\n')) {
+        let line = line?;
+        let is_metadata =
+            serde_json::from_slice::<Notice>(&line).is_ok_and(|n| n.emit == "metadata");
+        is_announced |= is_metadata && announce == Announce::Yes;
+        held_back.extend(line);
+        held_back.push(b'\n');
+        if is_announced {
+            std::io::stderr().write_all(&std::mem::take(&mut held_back))?;
+        }
+    }
+    Ok(Outcome { status: child.wait()?, held_back, is_announced })
 }

@@ -1,4 +1,4 @@
-//! Compiles the runtime's crates so that a project does not notice them.
+//! Compiles the recorder's crates so that a project does not notice them.
 
 use std::fs::{self, File};
 use std::io;

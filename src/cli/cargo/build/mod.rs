@@ -1,0 +1,94 @@
+//! The call of cargo that builds a project measured.
+//!
+//! The `recorder` is built apart, for the project's `toolchain`. Cargo then calls this same program
+//! as the `wrapper` of every compiler call, with a `plan` that says where the recorder is.
+
+mod compile;
+mod isolate;
+mod plan;
+mod recorder;
+mod source;
+mod toolchain;
+mod wrapper;
+
+use std::path::PathBuf;
+use std::process::Command;
+
+pub(super) use plan::Plan;
+use plan::Swap;
+use recorder::Recorder;
+use toolchain::Toolchain;
+pub(super) use wrapper::wrap;
+
+use super::arguments::Arguments;
+use super::process;
+use super::project::{Project, SHARED};
+use crate::common::error::Result;
+
+pub(super) struct Build {
+    pub cargo: Command,
+    /// The folder that it will put the programs into.
+    pub programs: PathBuf,
+}
+
+impl Build {
+    pub fn prepare(project: &Project, arguments: &Arguments) -> Result<Self> {
+        let options = &arguments.options;
+        project.make_folder()?;
+        let toolchain = Toolchain::of(project, options)?;
+        let recorder = Recorder {
+            toolchain: &toolchain,
+            is_debug: arguments.is_debug(),
+            has_analysis: uses_the_analysis(arguments, &toolchain)?,
+        };
+        let swap = Swap {
+            recorder: recorder.built(project, options)?,
+            unmeasured: arguments.unmeasured(),
+        };
+        let mut cargo = process::cargo();
+        cargo.arg(arguments.subcommand);
+        cargo.args(options.except(&["--runs", "--unmeasured", "--target-dir"]));
+        cargo.args(process::build_in(&project.folder));
+        toolchain.wrap(&mut cargo, Some(swap))?;
+        if arguments.subcommand == "test" {
+            cargo.arg(process::setting("build.rustdoc", &process::own_path()?));
+            cargo.env_remove("RUSTDOC");
+        }
+        cargo.args(&arguments.rest);
+        let programs = project.folder.join(&toolchain.target).join(arguments.profile_folder());
+        Ok(Self { cargo, programs })
+    }
+}
+
+/// Whether the project depends on this crate with its analysis. There can be only one stagewise in
+/// a program, so the recorder must then have all that the project may call.
+fn uses_the_analysis(arguments: &Arguments, toolchain: &Toolchain) -> Result<bool> {
+    const CHOOSING: [&str; 10] = [
+        "--manifest-path",
+        "--package",
+        "--workspace",
+        "--all",
+        "--exclude",
+        "--features",
+        "--all-features",
+        "--no-default-features",
+        "--locked",
+        "--frozen",
+    ];
+    let options = &arguments.options;
+    let mut cargo = process::cargo();
+    cargo.args([
+        "tree",
+        "--prefix=none",
+        "--edges=normal,dev",
+        "--format={p}|{f}",
+        "--color=never",
+    ]);
+    cargo.args(options.only(&SHARED)).args(options.only(&CHOOSING));
+    cargo.args(options.only(&["--target"])).args(toolchain.added_target());
+    let tree = process::ask(&mut cargo, options.progress(), "cargo cannot list the dependencies")?;
+    let ours = tree.lines().filter(|line| line.starts_with("stagewise v"));
+    let mut features =
+        ours.filter_map(|line| line.rsplit('|').next()).flat_map(|f| f.split([',', ' ']));
+    Ok(features.any(|feature| feature == "analysis" || feature == "measure"))
+}

@@ -1,0 +1,124 @@
+//! Makes the outputs that `STAGEWISE` and `STAGEWISE_OUT` ask for while a program runs.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, SystemTime};
+
+use crossbeam_channel::RecvTimeoutError;
+
+use super::process::cannot_run;
+use crate::Recording;
+use crate::analysis::Tier;
+use crate::cli::inbox::{Inbox, joined};
+use crate::cli::output::{complain, write};
+use crate::cli::parent::{Ended, wait};
+use crate::common::error::Result;
+use crate::embed::outputs::{LiveView, live_text};
+use crate::record::global::Settings;
+
+/// In the name of a file that each process has one of.
+const PID: &str = "{pid}";
+/// A program replaces its recording about every second, and the file should not lag much more.
+const POLL: Duration = Duration::from_millis(100);
+
+pub(super) struct Follower {
+    pub settings: Settings,
+    view: LiveView,
+    has_warned: bool,
+}
+
+impl Follower {
+    pub fn new() -> Self {
+        let mut settings = Settings::of_process(PID);
+        settings.summary |= settings.out.is_none();
+        settings.complaint.as_deref().inspect(|complaint| complain(complaint));
+        Self { settings, view: LiveView::new(), has_warned: false }
+    }
+
+    /// Runs the command to its end. What its processes record is then in the inbox.
+    pub fn run(&mut self, command: &mut Command, inbox: &Inbox) -> Result<Ended> {
+        inbox.receive_from(command);
+        let (running, done) = crossbeam_channel::bounded::<()>(0);
+        let ended = std::thread::scope(|threads| {
+            if self.settings.live || self.settings.out.is_some() {
+                threads.spawn(|| {
+                    let mut seen = BTreeMap::new();
+                    while done.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                        self.refresh(inbox, &mut seen);
+                    }
+                });
+            }
+            let _running = running;
+            wait(command)
+        });
+        self.view.close();
+        if self.has_a_file_for_each_process() {
+            for file in inbox.files() {
+                let _ = Recording::open(&file).map(|each| self.save_own(&file, &each, Tier::Full));
+            }
+        }
+        ended.map_err(|error| cannot_run(command, &error))
+    }
+
+    /// Writes the one file that is for all processes, if that is asked for.
+    pub fn save_joined(&mut self, contents: impl FnOnce(&Path) -> String) {
+        let path = self.settings.out.clone().filter(|_| !self.has_a_file_for_each_process());
+        if let Some(path) = path {
+            self.save(&path, &contents(&path));
+        }
+    }
+
+    /// Shows the processes that are at work, which are those whose file has changed lately.
+    fn refresh(&mut self, inbox: &Inbox, seen: &mut BTreeMap<PathBuf, (SystemTime, Recording)>) {
+        /// A process replaces its file more often than this.
+        const ENDED_AFTER: Duration = Duration::from_secs(12);
+        let is_recent = |time: SystemTime| !time.elapsed().is_ok_and(|age| age > ENDED_AFTER);
+        let mut has_changed = false;
+        for file in inbox.files() {
+            let modified = file.metadata().and_then(|found| found.modified()).ok();
+            let is_new =
+                |&time: &_| is_recent(time) && seen.get(&file).is_none_or(|old| old.0 != time);
+            if let Some(modified) = modified.filter(is_new)
+                && let Ok(recording) = Recording::open(&file)
+            {
+                if self.has_a_file_for_each_process() {
+                    self.save_own(&file, &recording, Tier::Analytic);
+                }
+                seen.insert(file, (modified, recording));
+                has_changed = true;
+            }
+        }
+        if !has_changed {
+            return;
+        }
+        let is_running = |recording: &Recording| recording.processes[0].log.is_none();
+        let running = seen.values().filter(|(time, each)| is_recent(*time) && is_running(each));
+        if let Ok(Some(recording)) = joined(running.map(|(_, each)| each.clone()).collect()) {
+            self.save_joined(|path| recording.for_file(path, Tier::Analytic));
+            if self.settings.live {
+                self.view.refresh(|colour| live_text(recording, colour));
+            }
+        }
+        seen.retain(|_, (time, _)| is_recent(*time));
+    }
+
+    fn has_a_file_for_each_process(&self) -> bool {
+        self.settings.out.as_ref().is_some_and(|path| path.to_string_lossy().contains(PID))
+    }
+
+    /// `file` is where the process left its recording.
+    fn save_own(&mut self, file: &Path, recording: &Recording, tier: Tier) {
+        let pid = file.file_stem().unwrap_or_default().to_string_lossy();
+        if let Some(path) = Settings::of_process(&pid).out {
+            self.save(&path, &recording.for_file(&path, tier));
+        }
+    }
+
+    fn save(&mut self, path: &Path, contents: &str) {
+        if let (Err(error), false) = (write(path, contents), self.has_warned) {
+            self.has_warned = true;
+            complain(&format!("STAGEWISE_OUT: {error}"));
+        }
+    }
+}
