@@ -48,18 +48,21 @@
 //! | size a system that is not built yet | [`model`] |
 
 // The recorder and the analysis each use only some of what they share.
-#![cfg_attr(not(all(feature = "record", feature = "analysis")), allow(dead_code, unused_imports))]
+#![cfg_attr(not(all(feature = "record", feature = "analysis")), allow(unused))]
 
 #[cfg(feature = "analysis")]
 mod analysis;
 #[cfg(feature = "cli")]
 mod cli;
 mod common;
+// `cargo stagewise` builds with `__swap` alone, for programs that name nothing of this library.
+#[cfg(any(feature = "analysis", not(feature = "__swap")))]
 mod embed;
 mod format;
 #[cfg(feature = "analysis")]
 pub mod model;
 mod record;
+#[cfg(any(feature = "analysis", not(feature = "__swap")))]
 pub mod report;
 #[cfg(feature = "analysis")]
 mod sim;
@@ -71,6 +74,7 @@ type Outputs = embed::outputs::Outputs;
 #[cfg(not(feature = "analysis"))]
 type Outputs = record::global::OutFile;
 
+#[cfg(any(feature = "analysis", not(feature = "__swap")))]
 pub mod advice {
     //! What to ask of a [`Recording`](crate::Recording): a changed configuration, or a goal.
     //!
@@ -133,11 +137,12 @@ pub use common::error::InputError;
 #[cfg(feature = "crossbeam")]
 #[doc(no_inline)]
 pub use crossbeam::{atomic, deque, epoch, queue, scope, sync, thread, utils};
-pub use embed::advisor::Advisor;
-pub use embed::pipeline;
+#[cfg(any(feature = "analysis", not(feature = "__swap")))]
+pub use embed::{advisor::Advisor, pipeline};
 #[cfg(feature = "analysis")]
 pub use embed::{answers::Runs, trial};
 pub use format::Recording;
+#[cfg(any(feature = "analysis", not(feature = "__swap")))]
 #[doc(inline)]
 pub use report::Report;
 

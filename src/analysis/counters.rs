@@ -127,7 +127,7 @@ impl Families {
                 "stage_workers",
                 "Running threads",
                 &[name],
-                threads().filter(|thread| !thread.ended).count() as f64,
+                threads().filter(|thread| !thread.ended).map(|thread| thread.count as f64).sum(),
             );
             let usage = whole.threads.get(&(s as u64)).cloned().unwrap_or_default();
             self.counters("stage", &[name], usage.time);

@@ -73,9 +73,9 @@ fn beginning(threads: &[&ThreadLog], until: u64, cost: impl Fn(&Entry) -> u64) -
             spent - cost <= LONG_EXCERPT
         }));
     }
-    starts.sort_by(|a, b| b.cmp(a));
+    starts.sort_unstable();
     let (mut left, mut later) = (LONG_EXCERPT, until);
-    for (start, cost) in starts {
+    for (start, cost) in starts.into_iter().rev() {
         if cost > left {
             return later - share(later - start, left, cost);
         }

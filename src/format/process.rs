@@ -128,7 +128,7 @@ pub(crate) struct End {
     pub patience: Option<f64>,
 }
 
-/// A thread, or several alike ones that have ended.
+/// A thread, or several alike ones.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Thread {
     pub name: Option<String>,

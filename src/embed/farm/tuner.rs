@@ -1,6 +1,5 @@
 //! The thread that watches tuned farms and carries out what the analysis decides.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -13,14 +12,12 @@ const STEP: Duration = Duration::from_millis(80);
 
 /// False if no thread can be started.
 pub(crate) fn start(farms: Arc<Farms>, session: Weak<Session>) -> bool {
-    let thread = OwnThread::Tuning.builder();
-    thread.spawn(move || catch_unwind(AssertUnwindSafe(|| watch(&farms, &session)))).is_ok()
+    OwnThread::Tuning.spawn(move || watch(&farms, &session)).is_some()
 }
 
 fn watch(farms: &Farms, session: &Weak<Session>) {
     /// While nothing changes it sleeps this many times as long as it works.
     const REST: u32 = 100;
-    probe::block_signals();
     let (mut resizer, mut pause) = (Resizer::new(), STEP);
     loop {
         std::thread::sleep(pause);

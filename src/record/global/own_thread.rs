@@ -15,8 +15,7 @@ pub(super) fn on_own_thread<T: Send + 'static>(work: fn(T), input: T) {
     let (began, stopped) = (Instant::now(), probe::stopped_threads());
     let done = Arc::new((std::sync::Mutex::new(false), std::sync::Condvar::new()));
     let theirs = done.clone();
-    let spawned = OwnThread::Output.builder().spawn(move || {
-        probe::block_signals();
+    let spawned = OwnThread::Output.spawn(move || {
         let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(input)));
         if let Ok(mut done) = theirs.0.lock() {
             *done = true;
@@ -29,7 +28,7 @@ pub(super) fn on_own_thread<T: Send + 'static>(work: fn(T), input: T) {
         Some(*waited.ok()?.0)
     };
     let may_end = || began.elapsed() < PATIENCE && probe::stopped_threads() == stopped;
-    while spawned.is_ok() && is_done() == Some(false) && may_end() {}
+    while spawned.is_some() && is_done() == Some(false) && may_end() {}
 }
 
 pub(super) fn warn(message: String) {

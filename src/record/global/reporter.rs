@@ -37,7 +37,6 @@ pub(crate) fn silence() {
 pub(super) fn report_while_running() {
     /// A program with very many threads is reported on less often, so that this stays cheap.
     const REST: f64 = 100.0;
-    probe::block_signals();
     let started = STARTED.get().map_or_else(SystemTime::now, |started| started.1);
     let mut pause = Duration::from_millis(500);
     loop {

@@ -63,8 +63,7 @@ fn start_session() -> Option<Arc<Session>> {
     }
     if settings.live || settings.out.is_some() {
         REPORTER.call_once(|| {
-            let reporter = OwnThread::Output.builder();
-            let _ = reporter.spawn(|| std::panic::catch_unwind(report_while_running));
+            OwnThread::Output.spawn(report_while_running);
         });
     }
     Session::start()

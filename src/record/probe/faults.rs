@@ -5,9 +5,10 @@
 
 use std::cell::Cell;
 use std::panic::PanicHookInfo;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::{OwnThread, os};
 
@@ -36,13 +37,18 @@ pub(crate) fn stopping_on_panic<T>(work: impl FnOnce() -> T) -> T {
     const PATIENCE: Duration = Duration::from_millis(200);
     // The host may have replaced the hook since the last time.
     if MAY_ABORT.load(Relaxed) && !IS_HOOKED.swap(true, Relaxed) {
-        let (done, is_done) = crossbeam_channel::bounded::<()>(0);
-        let _ = OwnThread::Output.builder().spawn(move || {
+        let (waiting, began) = (std::thread::current(), Instant::now());
+        let is_done = Arc::new(AtomicBool::new(false));
+        let done = is_done.clone();
+        OwnThread::Output.spawn(move || {
             let hook = Hook(std::panic::take_hook());
             std::panic::set_hook(Box::new(move |panic| hook.call(panic)));
-            drop(done);
+            done.store(true, SeqCst);
+            waiting.unpark();
         });
-        let _ = is_done.recv_timeout(PATIENCE);
+        while !is_done.load(SeqCst) && began.elapsed() < PATIENCE {
+            std::thread::park_timeout(PATIENCE.saturating_sub(began.elapsed()));
+        }
     }
     let outer = STOPS.replace(true);
     let result = work();

@@ -1,11 +1,12 @@
 //! Gathers the threads' counters and samples into intervals.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::clock::{now, seconds};
 use super::gauge::Gauge;
-use super::history::{Hdr, History, Row};
+use super::history::{Hdr, History, Row, StandIns};
 use super::log::{self, Bystanders, Mark, Store};
 use super::os;
 use super::registry::Registry;
@@ -51,6 +52,8 @@ pub(super) struct Ledger {
     next_spot_check: usize,
     gauges: Vec<Gauge>,
     history: History,
+    /// As of the last snapshot, whose log must name the same rows.
+    stand_ins: StandIns,
     store: Store,
     bystanders: Bystanders,
     resident: Resident,
@@ -80,6 +83,7 @@ impl Ledger {
             next_spot_check: 0,
             gauges: Vec::new(),
             history: History::default(),
+            stand_ins: StandIns::default(),
             store: Store::default(),
             bystanders: Bystanders::new(),
             handoffs: Default::default(),
@@ -128,6 +132,8 @@ impl Ledger {
         let host = Host { lacks_load: self.load.is_unknown(), ..host.clone() };
         let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
         let [park, wake, latency] = self.handoffs.each_ref().map(Hdr::sparse);
+        let ends = |thread: &Live| thread.ports.iter().map(|(p, _)| (p.channel, p.side)).collect();
+        self.stand_ins = self.history.stand_ins(self.live.iter().map(|t| (t.id, ends(t))));
         Process {
             program: program.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             instance: format!("{}:{}", host.name, std::process::id()),
@@ -136,8 +142,8 @@ impl Ledger {
             debug_build: cfg!(debug_assertions),
             host,
             channels: self.gauges.iter().map(Gauge::channel).collect(),
-            threads: self.history.threads(),
-            intervals: self.history.intervals(),
+            threads: self.history.threads(&self.stand_ins),
+            intervals: self.history.intervals(&self.stand_ins),
             focus: 0,
             handoffs: Handoffs { park, wake, latency },
             decisions: Vec::new(),
@@ -172,12 +178,17 @@ impl Ledger {
             sharp_from: self.store.sharp_from,
             cut: None,
         };
-        log::from_origin(log, origin)
+        self.with_stand_ins(log::from_origin(log, origin))
     }
 
     /// The latest events up to the last gathering.
     pub fn excerpt(&self, entries: u64) -> Option<Log> {
-        self.store.excerpt(self.began, self.last_tick, entries)
+        Some(self.with_stand_ins(self.store.excerpt(self.began, self.last_tick, entries)?))
+    }
+
+    fn with_stand_ins(&self, mut log: Log) -> Log {
+        log.threads.iter_mut().for_each(|log| log.thread = self.stand_ins.row_of(log.thread));
+        log
     }
 
     /// Takes in samples and queue lengths. With `book`, also reads every thread's clocks.
@@ -220,9 +231,11 @@ impl Ledger {
         self.resident.sample(time - self.began, &self.gauges);
         self.store.keep_within_limits();
         if book {
-            let measured =
-                self.live.iter().map(|thread| (thread.worker.handle.id(), thread.clocks.cpu));
-            self.bystanders.look(process_cpu, measured.collect(), time);
+            let mut measured = BTreeMap::new();
+            for thread in &self.live {
+                measured.insert(thread.worker.handle.id(), thread.clocks.cpu);
+            }
+            self.bystanders.look(process_cpu, measured, time);
             self.book_machine(registry, time);
         }
     }

@@ -55,12 +55,11 @@ pub(crate) use hot::Op;
 pub use hot::Tap;
 pub(crate) use lane::End;
 pub(crate) use local::Held;
-pub(crate) use os::{
-    block_signals, cpu_cost, first_clocks, is_forked, is_privileged, loading_time, terminal_rows,
-    write_stderr,
-};
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use os::{children_bytes_read, children_cpu_time};
+pub(crate) use os::{
+    cpu_cost, first_clocks, is_forked, is_privileged, loading_time, terminal_rows, write_stderr,
+};
 pub use outcome::Outcome;
 pub(crate) use own_threads::OwnThread;
 pub(crate) use session::{Ending, Events, Session};

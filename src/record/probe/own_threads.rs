@@ -1,6 +1,8 @@
 //! The library's own threads, which are never stages.
 
-use std::thread::{self, Builder};
+use std::thread::{self, Builder, JoinHandle};
+
+use super::os;
 
 /// What a thread of ours is for.
 #[derive(Clone, Copy, Debug)]
@@ -19,8 +21,11 @@ impl OwnThread {
         }
     }
 
-    pub fn builder(self) -> Builder {
-        Builder::new().name(self.name().into())
+    /// `None` if no thread can be started. It takes none of the host's signals, from its first
+    /// instruction on.
+    pub fn spawn(self, work: impl FnOnce() + Send + 'static) -> Option<JoinHandle<()>> {
+        let work: Box<dyn FnOnce() + Send> = Box::new(work);
+        os::with_signals_blocked(|| Builder::new().name(self.name().into()).spawn(work).ok())
     }
 
     pub(super) fn is_named(name: &str) -> bool {

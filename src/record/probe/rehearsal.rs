@@ -3,8 +3,7 @@
 //! A what-if may make it park all the time. This runs once in a process, and only when the program
 //! has come to rest: on busy cores there is no idle one to wake.
 
-use std::sync::OnceLock;
-use std::thread::JoinHandle;
+use std::sync::{Arc, OnceLock};
 
 use super::clock::now;
 use super::history::Hdr;
@@ -24,17 +23,18 @@ pub(super) fn handoffs(at_rest: bool) -> Option<Handoffs> {
     if at_rest { MEASURED.get_or_init(rehearse).clone() } else { MEASURED.get().cloned().flatten() }
 }
 
-/// Left to itself, the scheduler may keep both threads on one core.
-fn on_cpu<T: Send + 'static>(
+/// Left to itself, the scheduler may keep both threads on one core. Gives what waits for the result.
+fn on_cpu<T: Send + Sync + 'static>(
     cpu: usize,
     work: impl FnOnce() -> Option<T> + Send + 'static,
-) -> Option<JoinHandle<Option<T>>> {
-    let pinned = move || {
-        os::block_signals();
+) -> Option<impl FnOnce() -> Option<T>> {
+    let result = Arc::new(OnceLock::new());
+    let theirs = result.clone();
+    let thread = OwnThread::Measuring.spawn(move || {
         os::keep_to(cpu);
-        work()
-    };
-    OwnThread::Measuring.builder().spawn(pinned).ok()
+        theirs.get_or_init(work);
+    })?;
+    Some(move || thread.join().ok().and_then(|()| Arc::into_inner(result)?.into_inner()?))
 }
 
 fn rehearse() -> Option<Handoffs> {
@@ -62,6 +62,6 @@ fn rehearse() -> Option<Handoffs> {
         }
         Some(wake.sparse())
     })?;
-    let (wake, (park, latency)) = (waker.join().ok()??, sleeper.join().ok()??);
+    let (wake, (park, latency)) = (waker()?, sleeper()?);
     Some(Handoffs { park, wake, latency })
 }

@@ -32,7 +32,7 @@ impl Resident {
         (self.memory.peak, self.memory.mapped) = (self.memory.peak.max(peak), mapped);
         let lengths = gauges.iter().map(Gauge::peak).enumerate();
         let mut lengths = Vec::from_iter(lengths.filter(|length| length.1 > 0));
-        lengths.sort_by_key(|length| std::cmp::Reverse(length.1));
+        lengths.sort_unstable_by_key(|&(channel, length)| (std::cmp::Reverse(length), channel));
         lengths.truncate(MAX_QUEUES);
         lengths.shrink_to_fit();
         let received = gauges.iter().map(Gauge::received).fold(0, u64::saturating_add);

@@ -73,7 +73,7 @@ impl Session {
             decisions: Mutex::default(),
         });
         let weak = Arc::downgrade(&session);
-        let sampler = OwnThread::Measuring.builder().spawn(move || sample(&weak)).ok()?;
+        let sampler = OwnThread::Measuring.spawn(move || sample(&weak))?;
         session.sampler.get_or_init(|| sampler.thread().clone());
         Some(session)
     }
@@ -211,7 +211,6 @@ fn sample(session: &Weak<Session>) {
     const FIRST_TICK: u64 = 6_000_000;
     const LAST_TICK: u64 = 60_000_000;
     const LONGEST_REST: u64 = 500_000_000;
-    os::block_signals();
     let mut spent = 0;
     let mut ticks = 0;
     while let Some(session) = session.upgrade() {

@@ -327,7 +327,7 @@ impl Worker {
 }
 
 /// A session as its threads see it.
-pub(super) trait Admit: std::fmt::Debug + Send + Sync {
+pub(super) trait Admit: Send + Sync {
     /// Takes in a thread that has begun to use the session's channels.
     fn admit(&self, worker: Arc<Worker>);
 

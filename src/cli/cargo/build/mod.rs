@@ -39,7 +39,7 @@ impl Build {
         let recorder = Recorder {
             toolchain: &toolchain,
             is_debug: arguments.is_debug(),
-            has_analysis: uses_the_analysis(arguments, &toolchain)?,
+            is_whole_library: depends_on_stagewise(arguments, &toolchain)?,
         };
         let swap = Swap {
             recorder: recorder.built(project, options)?,
@@ -60,9 +60,9 @@ impl Build {
     }
 }
 
-/// Whether the project depends on this crate with its analysis. There can be only one stagewise in
-/// a program, so the recorder must then have all that the project may call.
-fn uses_the_analysis(arguments: &Arguments, toolchain: &Toolchain) -> Result<bool> {
+/// A program can have only one stagewise. If the project depends on it, the one that we build must
+/// have all that the project may call, and not only the recorder.
+fn depends_on_stagewise(arguments: &Arguments, toolchain: &Toolchain) -> Result<bool> {
     const CHOOSING: [&str; 10] = [
         "--manifest-path",
         "--package",
@@ -77,18 +77,9 @@ fn uses_the_analysis(arguments: &Arguments, toolchain: &Toolchain) -> Result<boo
     ];
     let options = &arguments.options;
     let mut cargo = process::cargo();
-    cargo.args([
-        "tree",
-        "--prefix=none",
-        "--edges=normal,dev",
-        "--format={p}|{f}",
-        "--color=never",
-    ]);
+    cargo.args(["tree", "--prefix=none", "--edges=normal,dev", "--color=never"]);
     cargo.args(options.only(&SHARED)).args(options.only(&CHOOSING));
     cargo.args(options.only(&["--target"])).args(toolchain.added_target());
     let tree = process::ask(&mut cargo, options.progress(), "cargo cannot list the dependencies")?;
-    let ours = tree.lines().filter(|line| line.starts_with("stagewise v"));
-    let mut features =
-        ours.filter_map(|line| line.rsplit('|').next()).flat_map(|f| f.split([',', ' ']));
-    Ok(features.any(|feature| feature == "analysis" || feature == "measure"))
+    Ok(tree.lines().any(|line| line.starts_with("stagewise v")))
 }

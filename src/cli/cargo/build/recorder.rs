@@ -29,7 +29,7 @@ target with std, and its own dependencies from the registry, which a vendored so
 pub(super) struct Recorder<'a> {
     pub toolchain: &'a Toolchain,
     pub is_debug: bool,
-    pub has_analysis: bool,
+    pub is_whole_library: bool,
 }
 
 /// One line of what cargo prints, if that is about a compiled crate.
@@ -48,8 +48,14 @@ impl Recorder<'_> {
     pub fn built(&self, project: &Project, options: &Options) -> Result<Compiled> {
         let (cache, files) = (cache_folder(project), source::files());
         let Toolchain { version, flags, target, .. } = self.toolchain;
-        let entry =
-            cache.join(stamp(&(&files, version, flags, target, self.is_debug, self.has_analysis)));
+        let entry = cache.join(stamp(&(
+            &files,
+            version,
+            flags,
+            target,
+            self.is_debug,
+            self.is_whole_library,
+        )));
         let (workspace, crates) = (entry.join("source"), entry.join("crates"));
         let cannot_write = |error| failed(&format!("write to {}", entry.display()), &error);
         let waiting = "waiting for another command, which is building the recorder";
@@ -74,7 +80,7 @@ impl Recorder<'_> {
         let mut cargo = process::cargo();
         cargo.args(["build", "--quiet", "--message-format=json-render-diagnostics", "--profile"]);
         cargo.arg(if self.is_debug { "debug-recorder" } else { "recorder" });
-        cargo.args(self.has_analysis.then_some("--features=analysis"));
+        cargo.args(self.is_whole_library.then_some("--features=whole"));
         cargo.args(options.only(&SHARED)).args(options.only(&["--target", "--jobs"]));
         cargo.args(
             options.has("--frozen").then_some("--offline").filter(|_| !options.has("--offline")),

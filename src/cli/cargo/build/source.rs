@@ -17,6 +17,7 @@ pub(super) const ABORTING_STD: &str = "stagewise_std";
 pub(super) const UNWINDING_STD: &str = "stagewise_unwinding_std";
 
 /// The profiles name every setting, so that none comes from the first project that builds them.
+/// The crates that carry items are built for speed, and the others to be small and soon done.
 /// A debug build has assertions on, which is how a report knows to warn.
 const WORKSPACE: &str = r#"
 [package]
@@ -32,26 +33,38 @@ stagewise_std.path = "aborting"
 stagewise_unwinding_std.path = "unwinding"
 
 [features]
-analysis = ["stagewise/measure"]
+whole = ["stagewise/measure"]
 
 [workspace]
 exclude = ["stagewise"]
 
 [profile.recorder]
 inherits = "release"
-opt-level = 3
+opt-level = "z"
 debug = false
 debug-assertions = false
 overflow-checks = false
 lto = false
 panic = "unwind"
 incremental = false
-codegen-units = 16
+codegen-units = 1
+
+[profile.recorder.package]
+crossbeam-channel.opt-level = 3
+crossbeam-utils.opt-level = 3
+parking_lot.opt-level = 3
+parking_lot_core.opt-level = 3
+stagewise = { opt-level = "s", codegen-units = 4 }
 
 [profile.debug-recorder]
-inherits = "recorder"
+inherits = "dev"
 opt-level = 0
+debug = false
 debug-assertions = true
+overflow-checks = false
+lto = false
+panic = "unwind"
+incremental = false
 "#;
 
 const ABORTING: &str = r#"

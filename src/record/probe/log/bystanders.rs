@@ -45,9 +45,10 @@ pub(crate) struct Bystanders {
 impl Bystanders {
     pub fn new() -> Self {
         let os::FirstClocks { process, main_thread: cpu, children } = os::first_clocks();
-        let main = (std::process::id().into(), Seen { cpu, settled: cpu, ..Seen::default() });
+        let mut seen = BTreeMap::new();
+        seen.insert(std::process::id().into(), Seen { cpu, settled: cpu, ..Seen::default() });
         Self {
-            seen: [main].into(),
+            seen,
             found: BTreeMap::new(),
             last_look: 0,
             accounted: process,

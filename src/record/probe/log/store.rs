@@ -119,8 +119,8 @@ impl Store {
             threads.iter().flat_map(|thread| thread.timed()).filter(|entry| entry.0 > from);
         let mut counting =
             Vec::from_iter(entries.flat_map(|(end, entry)| entry.counted.iter().map(move |_| end)));
-        counting.sort_unstable_by(|a, b| b.cmp(a));
-        counting.get(MAX_SHARP_COUNTS).copied().unwrap_or(from)
+        counting.sort_unstable();
+        counting.iter().nth_back(MAX_SHARP_COUNTS).copied().unwrap_or(from)
     }
 
     fn last_end(&self) -> Option<u64> {

@@ -43,13 +43,13 @@ pub(super) use sleep::Sleep;
 pub(crate) use unix::children_bytes_read;
 #[cfg(unix)]
 pub(crate) use unix::{
-    block_signals, children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
-    write_stderr,
+    children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
+    with_signals_blocked, write_stderr,
 };
 #[cfg(not(unix))]
 pub(crate) use windows::{
-    block_signals, children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
-    write_stderr,
+    children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
+    with_signals_blocked, write_stderr,
 };
 
 use super::clock::{now, seconds};

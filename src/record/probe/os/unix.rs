@@ -50,15 +50,19 @@ pub(crate) fn children_bytes_read() -> u64 {
     usage(libc::RUSAGE_CHILDREN).ru_inblock as u64 * BLOCK
 }
 
-/// Keeps the host's signals away from one of our threads, and keeps a broken pipe or a file size
-/// limit that our thread runs into from killing the host.
-pub(crate) fn block_signals() {
-    let mut all = MaybeUninit::uninit();
-    // SAFETY: `sigfillset` fills the set before `pthread_sigmask` reads it.
+/// A thread that `start` starts inherits the mask. That keeps the host's signals away from it, and
+/// keeps a broken pipe or a file size limit that it runs into from killing the host.
+pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
+    let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+    // SAFETY: `sigfillset` fills the first set before `pthread_sigmask` reads it.
     unsafe {
         libc::sigfillset(all.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_BLOCK, all.as_ptr(), std::ptr::null_mut());
+        libc::pthread_sigmask(libc::SIG_BLOCK, all.as_ptr(), before.as_mut_ptr());
     }
+    let started = start();
+    // SAFETY: the call above has filled this set, since it cannot fail with `SIG_BLOCK`.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
+    started
 }
 
 /// Whether the program has rights that its caller lacks, as a set-user-ID one does.

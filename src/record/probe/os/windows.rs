@@ -53,7 +53,9 @@ pub(crate) fn process_cpu_time() -> Option<u64> {
     times(true)
 }
 
-pub(crate) fn block_signals() {}
+pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
+    start()
+}
 
 pub(crate) fn is_privileged() -> bool {
     false
