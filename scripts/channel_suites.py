@@ -78,7 +78,7 @@ def check(package: str, ours: str) -> None:
 
 def main() -> None:
     flume = f'package = "stagewise-flume"\npath = {json.dumps(str(ROOT / "flume"))}\n'
-    suites = {"crossbeam-channel": stagewise_table(), "flume": flume}
+    suites = {"crossbeam-channel": stagewise_table("record"), "flume": flume}
     for package in sys.argv[1:] or suites:
         check(package, suites[package])
 

@@ -9,9 +9,10 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from packages import ROOT, cargo
+from packages import CACHE, ROOT, cargo
 
-ENV = os.environ | {
+ENV = os.environ | CACHE
+ENV |= {
     "CARGO_TARGET_DIR": str(ROOT / "target/package-check"),
     "CARGO_PROFILE_DEV_DEBUG": "false",
     "CARGO_PROFILE_DEV_OPT_LEVEL": "0",
@@ -30,18 +31,15 @@ def check(desk: Path, kind: str, place: str) -> None:
     cargo("run", "--quiet", "--", "40", cwd=desk, env=ENV | {"STAGEWISE_OUT": "run.json"})
     install = ("install", "--quiet", "--debug", "--features=cli", "--root=.", f"--{kind}", place)
     cargo(*install, cwd=desk, env=ENV)
-    check_recording(desk)
+    command = [str(desk / "bin/stagewise"), "report", "run.json", "--json"]
+    check_report(subprocess.check_output(command, cwd=desk))
     print(f"from a {kind}: the library and the command work")
 
 
-def check_recording(desk: Path) -> None:
-    printed = subprocess.check_output(
-        [desk / "bin/stagewise", "report", "run.json", "--json"], cwd=desk
-    )
-    (desk / "run.json").unlink()
+def check_report(printed: bytes) -> None:
     received = [channel["received"] for channel in json.loads(printed)["channels"]]
     if received != [40, 40]:
-        raise SystemExit(f"in {desk.name}: the channels received {received}")
+        raise SystemExit(f"the channels received {received}")
 
 
 def check_no_edit(desk: Path) -> None:
@@ -50,9 +48,11 @@ def check_no_edit(desk: Path) -> None:
         '[package]\nname = "outside"\nedition = "2024"\n[dependencies]\ncrossbeam-channel = "0.5"\n'
     )
     path = f"{desk / 'bin'}{os.pathsep}{ENV['PATH']}"
-    env = ENV | {"PATH": path, "STAGEWISE_OUT": "run.json"}
-    cargo("stagewise", "run", "--quiet", "--", "40", cwd=desk, env=env)
-    check_recording(desk)
+    env = ENV | {"PATH": path}
+    cargo("stagewise", "run", "--quiet", "--profile=dev", "40", cwd=desk, env=env)
+    check_report(
+        subprocess.check_output(["cargo", "stagewise", "report", "--json"], cwd=desk, env=env)
+    )
     print(f"{desk.name}: cargo stagewise works")
 
 

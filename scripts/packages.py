@@ -9,6 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 REGISTRY = Path(os.environ.get("CARGO_HOME", Path.home() / ".cargo")) / "registry"
+# That of the tests, so that the recorder is built once for all checks.
+CACHE = {"XDG_CACHE_HOME": str(ROOT / "target/tmp/no-edit/cache")}
 
 
 def cargo(*args: str, cwd: Path, env: dict[str, str] | None = None) -> None:
@@ -40,5 +42,5 @@ def copy_package(name: str, version: str, into: Path) -> Path:
 def stagewise_table(*features: str) -> str:
     return (
         f'package = "stagewise"\npath = {json.dumps(str(ROOT))}\n'
-        f"features = {json.dumps(features)}\n"
+        f"default-features = false\nfeatures = {json.dumps(features)}\n"
     )

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from packages import ROOT, cargo, copy_package
+from packages import CACHE, ROOT, cargo, copy_package
 
 SCRATCH = ROOT / "target/published-suites"
 PACKAGES = {
@@ -16,12 +16,13 @@ PACKAGES = {
     "scoped_threadpool": "0.1.9",
     "pariter": "0.5.1",
 }
-ENV = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target"), "CARGO_PROFILE_DEV_DEBUG": "false"}
+ENV = os.environ | CACHE
+ENV |= {"CARGO_TARGET_DIR": str(SCRATCH / "target"), "CARGO_PROFILE_DEV_DEBUG": "false"}
 
 
 def test_programs(source: Path) -> list[str]:
     program = str(ROOT / "target/debug/cargo-stagewise")
-    command = [program, "build", "--tests", "--message-format=json"]
+    command = [program, "build", "--profile=dev", "--tests", "--message-format=json"]
     built = subprocess.run(command, cwd=source, env=ENV, text=True, capture_output=True)
     if built.returncode or "not measured" in built.stderr:
         raise SystemExit(built.stderr)

@@ -4,14 +4,15 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Output};
 
-/// A crate with this one under the name `dependency`, and cargo to be run in it.
+/// A crate with this one under the name `dependency`, and cargo to be run in it. `features` are
+/// all that it gets.
 fn outside(dependency: &str, features: &str, file: &str, source: &str) -> Command {
     let (ours, scratch) = (env!("CARGO_MANIFEST_DIR"), Path::new(env!("CARGO_TARGET_TMPDIR")));
     let project = scratch.join(format!("outside-{dependency}"));
     fs::create_dir_all(project.join("src")).unwrap();
     let manifest = format!(
         "[package]\nname = \"outside-{dependency}\"\nedition = \"2024\"\n[workspace]\n[profile.dev]\ndebug = false\n[dependencies]\n\
-         {dependency} = {{ package = \"stagewise\", path = {ours:?}, features = [{features}] }}\n"
+         {dependency} = {{ package = \"stagewise\", path = {ours:?}, default-features = false, features = [{features}] }}\n"
     );
     fs::write(project.join("Cargo.toml"), manifest).unwrap();
     fs::write(project.join("src").join(file), source).unwrap();
@@ -58,7 +59,7 @@ fn assert_reported((stdout, report): (String, String)) {
 
 #[test]
 fn in_place_of_crossbeam_channel() {
-    assert_reported(run_outside("crossbeam-channel", "", &plain_crossbeam_program()));
+    assert_reported(run_outside("crossbeam-channel", "\"default\"", &plain_crossbeam_program()));
 }
 
 #[test]
@@ -66,16 +67,31 @@ fn in_place_of_crossbeam() {
     let source = plain_crossbeam_program().replace("crossbeam_channel", "crossbeam::channel");
     assert_reported(run_outside(
         "crossbeam",
-        "\"crossbeam\"",
+        "\"default\", \"crossbeam\"",
         &format!("{source}\npub use crossbeam::{{atomic, deque, scope, select as also}};"),
     ));
+}
+
+#[test]
+fn with_the_feature_record_alone_it_writes_a_recording_and_has_no_analysis() {
+    let folder = tempfile::tempdir().unwrap();
+    let source = plain_crossbeam_program().replace("crossbeam_channel", "recorder");
+    let mut cargo = outside("recorder", "\"record\"", "main.rs", &source);
+    cargo.args(["run", "--quiet", "--", "20"]).env("STAGEWISE", "summary");
+    let output = cargo.env("STAGEWISE_OUT", folder.path().join("run.json")).output().unwrap();
+    let [stdout, said] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    assert!(said.contains("this program only records") && said.lines().count() == 1, "{said}");
+    let recording = stagewise::Recording::open(folder.path().join("run.json")).unwrap();
+    assert_reported((stdout, recording.report().to_string()));
 }
 
 #[test]
 #[ignore = "needs the target wasm32-unknown-unknown, and Node.js"]
 fn on_wasm_everything_works_unmeasured() {
     const TARGET: &str = "wasm32-unknown-unknown";
-    let mut cargo = outside("stagewise", "", "lib.rs", include_str!("support/wasm_program.rs"));
+    let mut cargo =
+        outside("stagewise", "\"default\"", "lib.rs", include_str!("support/wasm_program.rs"));
     cargo.args(["rustc", "--quiet", "--crate-type=cdylib", "--target", TARGET]);
     assert!(cargo.status().unwrap().success());
     let built = Path::new(env!("CARGO_TARGET_TMPDIR")).join("outside-target").join(TARGET);

@@ -1,12 +1,14 @@
-//! Programs that `cargo stagewise` builds: what measuring costs, and whether predictions come true.
+//! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
+//! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only cost|predictions]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|predictions]
 
 #[allow(dead_code)]
 #[path = "../../tests/no_edit/project.rs"]
 mod project;
 #[path = "../support/mod.rs"]
 mod support;
+mod waits;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -46,6 +48,10 @@ const HABITS: [(&str, usize, usize); 11] = [
     ("barrier", 4, 12),
 ];
 
+fn optimised(project: Project) -> Project {
+    Project { opt_level: "3", ..project }
+}
+
 /// A copy of what an ordinary release build gives.
 fn plain(project: &Project, name: &str, features: &str) -> PathBuf {
     Ran::of(project.cargo("build --release --features").arg(features)).succeeded();
@@ -56,7 +62,7 @@ fn plain(project: &Project, name: &str, features: &str) -> PathBuf {
 
 fn costs() {
     let manifest = format!("{DEPENDENCIES}\n{PEER}\n[features]\ntries = []");
-    let project = Project::of("cost", include_str!("cost.rs"), &manifest);
+    let project = optimised(Project::of("cost", include_str!("cost.rs"), &manifest));
     let tries = plain(&project, "cost", "tries");
     let (raw, peer) = (plain(&project, "cost", ""), plain(&project, "cost", "hotpath"));
     let ours = project.built("--release", "cost");
@@ -75,7 +81,7 @@ fn costs() {
         };
         let base = count(&raw, "", ITEMS);
         let off = count(&ours, "", ITEMS) / base;
-        let on = median((0..ROUNDS).map(|_| count(&ours, "summary", ITEMS))) / base;
+        let on = median((0..ROUNDS).map(|_| count(&ours, cost::TO_A_FILE, ITEMS))) / base;
         let is_channel = CHANNELS.contains(&shape);
         let of_peer = |ratio: &dyn Fn() -> f64| {
             if is_channel { format!("{:.1}", ratio()) } else { "-".into() }
@@ -84,7 +90,7 @@ fn costs() {
             "| {shape} | {base:.0} | {:.3} | {off:.3} | {on:.3} | {} | {:.2} | {} | {} |",
             count(&tries, "", ITEMS) / base,
             of_peer(&|| count(&peer, "", ITEMS / 10) / base),
-            time(&ours, "summary"),
+            time(&ours, cost::TO_A_FILE),
             of_peer(&|| time(&peer, "")),
             verdict(if is_channel { off <= 1.05 && on <= 1.25 } else { off.max(on) <= 1.1 }),
         );
@@ -95,8 +101,8 @@ fn costs() {
 }
 
 fn predictions() {
-    let project =
-        Project::of("habits", include_str!("../../tests/no_edit/programs/habits.rs"), DEPENDENCIES);
+    let source = include_str!("../../tests/no_edit/programs/habits.rs");
+    let project = optimised(Project::of("habits", source, DEPENDENCIES));
     let (raw, ours) = (plain(&project, "habits", ""), project.built("--release", "habits"));
     let file = project.folder.join("run.json");
     println!(
@@ -126,7 +132,9 @@ fn predictions() {
 }
 
 fn main() {
-    for (name, part) in [("cost", costs as fn()), ("predictions", predictions)] {
+    for (name, part) in
+        [("waits", waits::waits as fn()), ("cost", costs), ("predictions", predictions)]
+    {
         if option::<String>("only").is_none_or(|only| only == name) {
             part();
         }

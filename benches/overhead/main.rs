@@ -73,12 +73,6 @@ fn run(program: &Path, mode: &str, [shape, items, rounds]: [u64; 3], instruction
     }
 }
 
-fn stripped_bytes(program: &Path) -> f64 {
-    let copy = program.with_extension("stripped");
-    assert!(Command::new("strip").arg("-o").args([&copy, program]).status().unwrap().success());
-    fs::metadata(copy).unwrap().len() as f64
-}
-
 fn main() {
     let instructions = option("instructions").unwrap_or(false);
     let ours = build("ours", "crossbeam-channel = { OURS }", PLAIN);
@@ -96,13 +90,14 @@ fn main() {
         (build("peer", peer, HOTPATH), ""),
     ];
     if option("size").unwrap_or(false) {
-        let small =
-            "crossbeam-channel = { OURS }\n[profile.release.package.stagewise]\nopt-level = \"z\"";
-        let added =
-            |program: &Path| (stripped_bytes(program) - stripped_bytes(&variants[0].0)) / 1e6;
+        let records =
+            "crossbeam-channel = { OURS, default-features = false, features = [\"record\"] }";
+        let added = |program: &Path| {
+            cost::stripped_megabytes(program) - cost::stripped_megabytes(&variants[0].0)
+        };
         let sizes =
-            [&variants[2].0, &variants[3].0, &build("small", small, PLAIN)].map(|p| added(p));
-        return println!("MB added: {sizes:.2?} compiled out, as usual, and optimised for size");
+            [&variants[2].0, &build("records", records, PLAIN), &variants[3].0].map(|p| added(p));
+        return println!("MB added: {sizes:.2?} compiled out, with `record`, and with `measure`");
     }
     let began = Instant::now();
     std::hint::black_box(shapes::churn(100_000_000));

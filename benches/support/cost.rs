@@ -1,11 +1,18 @@
-//! What one item costs a program that passes many. `mode` is the value of `STAGEWISE`.
+//! What one item costs a program that passes many. `mode` is the value of `STAGEWISE`, or else
+//! [`TO_A_FILE`].
 
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+/// For a program that only records.
+pub const TO_A_FILE: &str = "to a file";
+
 fn printed(command: &mut Command, mode: &str) -> String {
-    command.env("STAGEWISE", mode).env("HOTPATH_METRICS_SERVER_OFF", "1");
-    let output = command.env_remove("STAGEWISE_OUT").stdin(Stdio::null()).output().unwrap();
+    let file = concat!(env!("CARGO_TARGET_TMPDIR"), "/cost.json");
+    let (mode, out) = if mode == TO_A_FILE { ("", file) } else { (mode, "") };
+    command.env("STAGEWISE", mode).env("STAGEWISE_OUT", out);
+    let output =
+        command.env("HOTPATH_METRICS_SERVER_OFF", "1").stdin(Stdio::null()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
@@ -39,4 +46,12 @@ pub fn instructions(
         profile.lines().find_map(|line| line.strip_prefix("totals: ")?.parse::<f64>().ok()).unwrap()
     };
     (count(items) - count(items / 2)) / (items as f64 / 2.0)
+}
+
+pub fn stripped_megabytes(program: &Path) -> f64 {
+    let copy = tempfile::NamedTempFile::new().unwrap();
+    assert!(
+        Command::new("strip").arg("-o").arg(copy.path()).arg(program).status().unwrap().success()
+    );
+    copy.path().metadata().unwrap().len() as f64 / 1e6
 }

@@ -149,8 +149,11 @@ pub(crate) fn long_duration(seconds: f64) -> String {
     )
 }
 
+/// To three digits, like every other figure.
 pub(crate) fn bytes(size: f64) -> String {
-    bytesize::ByteSize(size as u64).to_string()
+    let shown = format!("{:.4}", bytesize::ByteSize(size.round() as u64).display());
+    let (figure, unit) = shown.split_once(' ').unwrap_or_default();
+    format!("{} {unit}", number(figure.parse().unwrap_or(0.0)))
 }
 
 pub(crate) fn percent(share: f64) -> String {
@@ -212,7 +215,7 @@ mod tests {
         assert_eq!(number(f64::NAN), "-");
         assert_eq!(duration(0.00245), "2.45 ms");
         assert_eq!(duration(0.0009999), "1.00 ms");
-        assert_eq!(bytes(1536.0), "1.5 KiB");
+        assert_eq!(bytes(1536.0), "1.50 KiB");
     }
 
     #[test]

@@ -198,8 +198,10 @@ impl Usage {
 
     pub fn add_renumbered(&mut self, other: &Usage, number: impl Fn(ChannelId) -> ChannelId) {
         self.time.add(other.time);
-        for (side, channel, tally) in other.each_port() {
-            self.ports[side].entry(number(channel)).or_default().add(tally);
+        for side in Side::BOTH {
+            for (&channel, tally) in &other.ports[side] {
+                self.ports[side].entry(number(channel)).or_default().add(**tally);
+            }
         }
     }
 

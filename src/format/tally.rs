@@ -13,11 +13,7 @@ pub(crate) trait Tally: Copy + Default {
         self.values_mut().map(|value| *value).collect()
     }
 
-    fn combine(&mut self, mut other: Self, how: impl Fn(f64, f64) -> f64) {
-        self.values_mut()
-            .zip(other.values_mut())
-            .for_each(|(mine, theirs)| *mine = how(*mine, *theirs));
-    }
+    fn combine(&mut self, other: Self, how: impl Fn(f64, f64) -> f64);
 
     fn add(&mut self, other: Self) {
         self.combine(other, |a, b| a + b);
@@ -50,6 +46,11 @@ macro_rules! tally {
 
             fn values_mut(&mut self) -> impl Iterator<Item = &mut f64> {
                 [$(&mut self.$field),*].into_iter()
+            }
+
+            #[inline]
+            fn combine(&mut self, other: Self, how: impl Fn(f64, f64) -> f64) {
+                $(self.$field = how(self.$field, other.$field);)*
             }
         }
     };

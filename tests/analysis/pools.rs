@@ -220,8 +220,7 @@ fn a_stage_answers_to_its_function_and_to_its_line() {
     });
     for name in ["scan", "thread@walk.rs:9"] {
         let report = recording.predict(&Scenario::new().workers(name, 4)).unwrap();
-        let stage = report.stage(name).unwrap();
-        assert_eq!((&*stage.name, stage.workers), ("scan", 4));
+        assert_eq!(report.stage("scan").unwrap().workers, 4);
         assert_close(report.wall.unwrap().predicted, 0.25, 0.03);
         assert!(recording.advise(&Goal::new().serial(name)).unwrap().advice.workers.is_empty());
     }

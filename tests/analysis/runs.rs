@@ -113,3 +113,31 @@ fn runs_of_other_programs_or_inputs_are_refused_with_the_reason() {
     );
     assert!(refusal(Script::on(2).recording()).contains("nothing to learn from"));
 }
+
+/// The same run of a program whose threads and channels have no names, with its first line at `top`.
+fn at_line(recording: &Recording, top: usize) -> Recording {
+    let mut json: serde_json::Value = serde_json::from_str(&recording.to_json()).unwrap();
+    let process = &mut json["processes"][0];
+    for (line, channel) in (top..).zip(process["channels"].as_array_mut().unwrap()) {
+        channel["name"] = format!("src/main.rs:{line}").into();
+        channel["location"] = channel["name"].clone();
+    }
+    for thread in process["threads"].as_object_mut().unwrap().values_mut() {
+        let is_worker = thread["name"].take().as_str().unwrap().starts_with("work");
+        thread["started_at"] = format!("src/main.rs:{}", top + 5 + usize::from(is_worker)).into();
+    }
+    Recording::parse(json.to_string()).unwrap()
+}
+
+#[test]
+fn stages_and_channels_match_after_an_edit_has_moved_their_lines() {
+    // The source is then on the line that the workers were on.
+    let (before, after) = (at_line(&pool_of_three(2), 10), at_line(&pool_of_three(8), 11));
+    let runs = after.runs().unwrap().also(&before).unwrap();
+    assert_takes(&runs.predict(&Scenario::new().workers("thread@main.rs:17", 2)).unwrap(), 480.0);
+    assert_eq!(before.diff(&after).unwrap().cause.unwrap(), "thread@main.rs:17");
+
+    let fewer_items = at_line(&Run::shared(240, 2, 0.0, 2.0).recording(), 10);
+    let refusal = after.runs().unwrap().also(&fewer_items).unwrap_err().to_string();
+    assert!(refusal.contains("240 items were offered to `src/main.rs:11`"), "{refusal}");
+}

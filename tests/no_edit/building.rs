@@ -2,17 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::Stdio;
 
-use super::counts;
 use super::project::{Project, Ran};
-
-const ONE_ITEM: &str = "let (sender, receiver) = std::sync::mpsc::channel();
-    sender.send(1).unwrap();
-    receiver.recv().unwrap();";
+use super::{FLAGS, ONE_ITEM, counts};
 
 /// Every file outside the command's own folder, with when it was written.
 fn files(project: &Project) -> BTreeMap<PathBuf, std::time::SystemTime> {
@@ -28,21 +23,19 @@ fn files(project: &Project) -> BTreeMap<PathBuf, std::time::SystemTime> {
 #[ignore = "builds a project"]
 fn it_respects_a_workspace_s_settings_and_changes_nothing() {
     let example = format!("fn main() {{ {ONE_ITEM} println!(\"{{}}\", cfg!(from_flags)); }}");
-    let mut project = Project::new("settings")
+    let project = Project::new("settings")
         .file("Cargo.toml", "[workspace]\nmembers = [\"member\"]\nresolver = \"3\"\n[profile.release]\nlto = true\npanic = \"abort\"")
         .package("member", "member", "[lints.rust]\nunexpected_cfgs = \"allow\"")
         .file("member/src/lib.rs", "")
         .file("member/examples/shown.rs", &example)
         .file(".cargo/config.toml", "[build]\nrustc-wrapper = \"./wrapper\"\nbuild-dir = \"cache\"")
-        .file("wrapper", "#!/bin/sh\necho \"$CARGO_CRATE_NAME\" >> \"$WRAPPER_LOG\"\nexec \"$@\"\n");
-    std::fs::set_permissions(project.folder.join("wrapper"), PermissionsExt::from_mode(0o755))
-        .unwrap();
-    project.target = project.folder.join("target");
+        .script("wrapper", "echo \"$CARGO_CRATE_NAME\" >> \"$WRAPPER_LOG\"\nexec \"$@\"")
+        .apart();
     let log = tempfile::NamedTempFile::new().unwrap();
     let cargo = |args: &str| {
         let mut cargo = project.cargo(&format!("{args} --release -p member --example shown"));
-        cargo.env("RUSTFLAGS", "--cfg from_flags -D warnings").env("WRAPPER_LOG", log.path());
-        Ran::of(cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0")).succeeded()
+        cargo.env("RUSTFLAGS", FLAGS).env("WRAPPER_LOG", log.path());
+        Ran::of(&mut cargo).succeeded()
     };
     cargo("build");
     std::fs::write(&log, "").unwrap();
@@ -74,9 +67,8 @@ fn a_toolchain_file_chooses_the_compiler() {
     let file = format!("[toolchain]\npath = {:?}", project.folder.join("chosen"));
     let project = project
         .file("rust-toolchain.toml", &file)
-        .file("chosen/bin/rustc", "#!/bin/sh\necho chosen compiler >&2\nexit 1\n");
+        .script("chosen/bin/rustc", "echo chosen compiler >&2\nexit 1");
     let chosen = project.folder.join("chosen");
-    std::fs::set_permissions(chosen.join("bin/rustc"), PermissionsExt::from_mode(0o755)).unwrap();
     for part in ["bin/cargo", "lib"] {
         std::os::unix::fs::symlink(PathBuf::from(real.trim()).join(part), chosen.join(part))
             .unwrap();
@@ -100,7 +92,7 @@ fn input_output_signals_and_status_are_the_program_s_own() {
     );
     let project = Project::of("passing", &source, "");
     let start = || {
-        let mut cargo = project.cargo("stagewise run -- 7");
+        let mut cargo = project.cargo("stagewise run --profile dev -- 7");
         let mut child = cargo
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -115,7 +107,7 @@ fn input_output_signals_and_status_are_the_program_s_own() {
     let output = start().wait_with_output().unwrap();
     let said = String::from_utf8(output.stderr).unwrap();
     assert_eq!((output.status.code(), &output.stdout[..]), (Some(7), &[][..]));
-    assert!(said.contains("Add `--release`") && said.contains("src/main.rs:2"), "{said}");
+    assert!(said.contains("this is a debug build") && said.contains("src/main.rs:2"), "{said}");
 
     let mut child = start();
     let _open = child.stdin.take();
@@ -128,6 +120,12 @@ fn input_output_signals_and_status_are_the_program_s_own() {
             .success()
     );
     assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGTERM));
+
+    // The program holds the other end of this pipe for as long as it lives.
+    let mut child = start();
+    let _open = child.stdin.take();
+    child.kill().unwrap();
+    assert_eq!(child.wait_with_output().unwrap().status.signal(), Some(libc::SIGKILL));
 }
 
 #[test]

@@ -5,9 +5,13 @@ use std::process::Command;
 
 use super::project::{Project, Ran};
 
-/// Builds it, and gives what runs it with a value of `STAGEWISE` and a behaviour.
+const FAULTS: &str = include_str!("programs/faults.rs");
+
+/// Builds it with the whole library, so that it reports by itself. Gives what runs it with a value of `STAGEWISE` and a behaviour.
 fn host(name: &str, tables: &str) -> impl Fn(&str, &str) -> Ran {
-    let program = Project::of(name, include_str!("programs/faults.rs"), tables).built("", name);
+    let ours = env!("CARGO_MANIFEST_DIR");
+    let tables = format!("{tables}\n[dependencies]\nstagewise.path = {ours:?}");
+    let program = Project::of(name, FAULTS, &tables).built("--profile dev", name);
     move |mode, behaviour| {
         Ran::of(
             Command::new("timeout").arg("60").arg(&program).arg(behaviour).env("STAGEWISE", mode),
@@ -47,4 +51,13 @@ fn a_host_that_unwinds_keeps_its_panic_hook() {
 fn a_thread_that_the_start_of_measuring_waits_for_does_not_wait_for_that() {
     let ran = host("starting", "")(&format!("{:777}", "summary"), "thread while starting");
     assert_eq!(ran.succeeded().stdout, "done\n");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_fault_in_the_recorder_does_not_end_a_host_that_aborts_on_panics() {
+    let project = Project::of("aborts", FAULTS, "[profile.release]\npanic = \"abort\"");
+    let ran = Ran::of(project.cargo("stagewise run").arg("fault in the snapshot")).succeeded();
+    assert_eq!(ran.stdout, "done\n");
+    assert_eq!(ran.stderr.matches("a planted fault").count(), 1, "{}", ran.stderr);
 }

@@ -2,10 +2,20 @@
 //! the registry, so they run only with `--ignored`.
 #![cfg(all(feature = "cli", unix))]
 
+mod agreeing;
 mod building;
 mod host;
 mod measuring;
 mod project;
+mod recorder;
+mod runs;
+
+const ONE_ITEM: &str = "let (sender, receiver) = std::sync::mpsc::channel();
+    sender.send(1).unwrap();
+    receiver.recv().unwrap();";
+
+/// Each set of flags needs a recorder of its own, so the tests share this one.
+const FLAGS: &str = "--cfg from_flags -D warnings";
 
 /// Capacity, sent and received of each channel, in order.
 fn counts(report: &stagewise::Report) -> Vec<(Option<usize>, u64, u64)> {

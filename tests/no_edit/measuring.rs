@@ -131,7 +131,7 @@ fn a_project_that_has_stagewise_already_gets_one_graph() {
         "[dependencies]\ncrossbeam-channel = {{ package = \"stagewise\", path = {ours:?} }}\n\
          flume = {{ package = \"stagewise-flume\", path = '{ours}/flume' }}"
     );
-    let (_, report) = Project::of("embedding", source, &tables).measure("run");
+    let (_, report) = Project::of("embedding", source, &tables).measure("run --profile dev");
     assert_eq!(counts(&report), [(Some(1), 1, 1), (Some(2), 1, 1), (Some(3), 1, 1)]);
 }
 

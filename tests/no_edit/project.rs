@@ -1,6 +1,7 @@
 //! A project in a scratch folder, and `cargo stagewise` run in it.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -8,8 +9,11 @@ use stagewise::{Recording, Report};
 
 pub struct Project {
     pub folder: PathBuf,
-    /// Shared between projects, so that the measuring library is built once.
+    /// Shared between projects, so that their dependencies and the recorder are built once.
     pub target: PathBuf,
+    pub cache: PathBuf,
+    /// That of a release.
+    pub opt_level: &'static str,
 }
 
 pub struct Ran {
@@ -25,7 +29,12 @@ impl Project {
         let folder = scratch.join(name);
         let _ = fs::remove_dir_all(&folder);
         fs::create_dir_all(&folder).unwrap();
-        Self { folder, target: scratch.join("target") }
+        Self {
+            folder,
+            target: scratch.join("target"),
+            cache: scratch.join("cache"),
+            opt_level: "0",
+        }
     }
 
     /// One with a program of the same name. `tables` are the rest of its manifest.
@@ -47,6 +56,24 @@ impl Project {
         self
     }
 
+    /// A shell script that can be run.
+    pub fn script(self, path: &str, lines: &str) -> Self {
+        let project = self.file(path, &format!("#!/bin/sh\n{lines}\n"));
+        fs::set_permissions(project.folder.join(path), PermissionsExt::from_mode(0o755)).unwrap();
+        project
+    }
+
+    /// With a target folder of its own, and so without other projects' runs.
+    pub fn apart(self) -> Self {
+        Self { target: self.folder.join("target"), ..self }
+    }
+
+    /// Runs `cargo stagewise` with these arguments, which must succeed.
+    #[track_caller]
+    pub fn stagewise(&self, args: &str) -> Ran {
+        Ran::of(&mut self.cargo(&format!("stagewise {args}"))).succeeded()
+    }
+
     /// `args` are split at spaces.
     pub fn cargo(&self, args: &str) -> Command {
         let ours = Path::new(env!("CARGO_BIN_EXE_cargo-stagewise")).parent().unwrap().to_owned();
@@ -55,11 +82,13 @@ impl Project {
         let mut cargo = Command::new("cargo");
         cargo.args(args.split(' ')).current_dir(&self.folder).env("PATH", path.unwrap());
         cargo.env("CARGO_TARGET_DIR", &self.target).env("CARGO_PROFILE_DEV_DEBUG", "false");
+        cargo.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", self.opt_level);
+        cargo.env("XDG_CACHE_HOME", &self.cache);
         cargo.env_remove("STAGEWISE").env_remove("STAGEWISE_OUT");
         cargo
     }
 
-    /// Runs `cargo stagewise` with these arguments, which must succeed.
+    /// The same, and gives the report on the file that it writes.
     #[track_caller]
     pub fn measure(&self, args: &str) -> (Ran, Report) {
         let file = self.folder.join("run.json");
@@ -90,4 +119,11 @@ impl Ran {
         assert!(self.status.success(), "{}\n{}", self.stdout, self.stderr);
         self
     }
+}
+
+/// Wherever its lines were broken.
+#[track_caller]
+pub fn assert_says(text: &str, phrase: &str) {
+    let words = Vec::from_iter(text.split_whitespace()).join(" ");
+    assert!(words.contains(phrase), "no `{phrase}` in:\n{text}");
 }

@@ -43,11 +43,11 @@ pub(super) fn next_run(report: &Report, assumed: &[Assumed]) -> String {
     let workers = report.stage(&limit.name).map(|stage| stage.workers);
     match (assumed.iter().find(|assumed| assumed.is_full_step), workers) {
         (Some(Assumed { stage, workers, .. }), _) => format!(
-            " Run `{stage}` with {} next, and pass both runs with `--also` to learn whether more would help.",
+            " Run `{stage}` with {} next, to learn from both runs whether more would help (for files, with `--also`).",
             plural(*workers, "worker")
         ),
         (None, Some(workers)) if limit.detail == Detail::Unseen => format!(
-            " One run cannot tell whether that serves more: run `{}` with {} next, and pass both runs with `--also`.",
+            " One run cannot tell whether that serves more: run `{}` with {} next, to learn from both runs (for files, with `--also`).",
             limit.name,
             plural(STEP * workers, "worker")
         ),

@@ -41,7 +41,12 @@ fn middle_of_bucket(_: u64) -> Option<u64> {
 
 impl Hdr {
     pub fn record(&mut self, nanos: u64, count: u64) {
-        let Some(middle) = middle_of_bucket(nanos).filter(|_| count > 0) else { return };
+        if let Some(middle) = middle_of_bucket(nanos).filter(|_| count > 0) {
+            self.add(middle, count);
+        }
+    }
+
+    fn add(&mut self, middle: u64, count: u64) {
         let at = self.0.partition_point(|bucket| bucket.0 < middle);
         match self.0.get_mut(at).filter(|bucket| bucket.0 == middle) {
             Some(bucket) => bucket.1 = bucket.1.saturating_add(count),
@@ -71,7 +76,7 @@ impl Row {
         self.thread.quiet_seconds = self.thread.quiet_seconds.min(other.thread.quiet_seconds);
         other.thread.pauses.iter().for_each(|pause| pause.add_to(&mut self.thread.pauses));
         for (kept, gaps) in self.gaps.iter_mut().zip(&other.gaps) {
-            gaps.buckets().for_each(|(nanos, count)| kept.record(nanos, count));
+            gaps.buckets().for_each(|(middle, count)| kept.add(middle, count));
         }
     }
 }

@@ -80,6 +80,8 @@ fn depends_on_stagewise(arguments: &Arguments, toolchain: &Toolchain) -> Result<
     cargo.args(["tree", "--prefix=none", "--edges=normal,dev", "--color=never"]);
     cargo.args(options.only(&SHARED)).args(options.only(&CHOOSING));
     cargo.args(options.only(&["--target"])).args(toolchain.added_target());
+    // That cache lies in the folder of the project's ordinary builds.
+    cargo.env("CARGO_CACHE_RUSTC_INFO", "0");
     let tree = process::ask(&mut cargo, options.progress(), "cargo cannot list the dependencies")?;
     Ok(tree.lines().any(|line| line.starts_with("stagewise v")))
 }

@@ -13,7 +13,7 @@ pub(super) const SWAP_STAMP: &str = "STAGEWISE_SWAP_STAMP";
 pub(super) const HOST_STAMP: &str = "STAGEWISE_HOST_STAMP";
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(in crate::cli::cargo) struct Plan {
+pub(crate) struct Plan {
     /// The user's own wrapper.
     pub(super) inner: Option<PathBuf>,
     pub(super) rustdoc: PathBuf,

@@ -120,14 +120,22 @@ fn lock(entry: &Path) -> io::Result<File> {
     Ok(lock)
 }
 
-/// Each new compiler adds an entry, so those that no project has used for a month go.
+/// Each new compiler adds an entry, so only those that were used last are kept. One that was used
+/// within a day stays in any case, since a build may still be reading it.
 fn remove_unused(cache: &Path) {
-    const MONTH: Duration = Duration::from_secs(30 * 24 * 3_600);
-    for entry in fs::read_dir(cache).into_iter().flatten().flatten() {
-        let used = entry.path().join("lock").metadata().and_then(|lock| lock.modified());
-        if used.is_ok_and(|used| used.elapsed().is_ok_and(|unused| unused > MONTH)) {
-            let _ = fs::remove_dir_all(entry.path());
-        }
+    const KEPT: usize = 6;
+    const DAY: Duration = Duration::from_secs(24 * 3_600);
+    let with_age = |entry: fs::DirEntry| {
+        let used = entry.path().join("lock").metadata().and_then(|lock| lock.modified()).ok()?;
+        Some((used.elapsed().unwrap_or_default(), entry.path()))
+    };
+    let entries = fs::read_dir(cache).into_iter().flatten().flatten();
+    let mut entries = Vec::from_iter(entries.filter_map(with_age));
+    entries.sort();
+    for (_, entry) in entries.iter().skip(KEPT).filter(|(unused, _)| *unused > DAY) {
+        // The crates go first, so that an entry which is half removed is built again.
+        let _ = fs::rename(entry.join("crates"), entry.join("removed"));
+        let _ = fs::remove_dir_all(entry);
     }
 }
 
@@ -148,4 +156,21 @@ fn gather(files: &[PathBuf], folder: &Path) -> io::Result<()> {
         fs::copy(file, draft.join(file.file_name().unwrap_or_default()))?;
     }
     fs::rename(draft, folder)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_entries_that_were_used_last_stay() {
+        let cache = tempfile::tempdir().unwrap();
+        for days in 0..9 {
+            let used = SystemTime::now() - Duration::from_secs(days * 24 * 3_600);
+            lock(&cache.path().join(days.to_string())).unwrap().set_modified(used).unwrap();
+        }
+        remove_unused(cache.path());
+        let stays = |days: &u32| cache.path().join(days.to_string()).exists();
+        assert_eq!(Vec::from_iter((0..9).filter(stays)), [0, 1, 2, 3, 4, 5]);
+    }
 }

@@ -27,7 +27,7 @@ const REPLACED: [(&str, &[&str]); 4] = [
     ("stagewise_flume", &[""]),
 ];
 
-pub(in crate::cli::cargo) fn wrap(plan: &Plan, args: Vec<OsString>) -> Result<ExitCode> {
+pub(crate) fn wrap(plan: &Plan, args: Vec<OsString>) -> Result<ExitCode> {
     // A wrapper is given the compiler first. In rustdoc's place we get only its options.
     if args.first().is_some_and(|first| first.to_string_lossy().starts_with('-')) {
         return process::become_it(&mut rustdoc(plan, args));

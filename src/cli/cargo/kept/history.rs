@@ -13,7 +13,7 @@ const MAX_CONSIDERED: usize = 6;
 
 /// Sentences about the runs behind an answer.
 #[derive(Default)]
-pub(in crate::cli::cargo) struct History {
+pub(crate) struct History {
     /// If settings have changed since the run before: what that predicted, and what came of it.
     pub outcome: Option<String>,
     repeats: Option<String>,

@@ -11,7 +11,7 @@ use crate::cli::cargo::arguments::Arguments;
 const STDIN: &str = "/dev/stdin";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(in crate::cli::cargo) struct Input {
+pub(crate) struct Input {
     /// The profile, and the options that change what is compiled.
     build: Vec<String>,
     folder: String,
@@ -89,7 +89,7 @@ impl Input {
 }
 
 /// Gives what puts standard input back to where it is now. Only a file can be read again.
-pub(in crate::cli::cargo) fn rewind_stdin() -> impl Fn() {
+pub(crate) fn rewind_stdin() -> impl Fn() {
     use std::io::{Seek, SeekFrom};
     #[cfg(unix)]
     let stdin = std::os::fd::AsFd::as_fd(&std::io::stdin()).try_clone_to_owned();

@@ -7,7 +7,7 @@ use crate::Report;
 use crate::common::text::{duration, number, percent};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(in crate::cli::cargo) struct Promise {
+pub(crate) struct Promise {
     pub(super) changes: Settings,
     pub(super) figure: Figure,
 }

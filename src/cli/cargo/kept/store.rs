@@ -22,7 +22,7 @@ const MAX_BYTES: u64 = 256 << 20;
 
 /// What the recordings do not say of a run.
 #[derive(Debug, Serialize, Deserialize)]
-pub(in crate::cli::cargo) struct Note {
+pub(crate) struct Note {
     pub program: String,
     /// The command that made it.
     pub typed: String,
@@ -40,7 +40,7 @@ impl Note {
     }
 }
 
-pub(in crate::cli::cargo) struct Kept {
+pub(crate) struct Kept {
     folder: PathBuf,
     pub note: Note,
 }
@@ -63,7 +63,7 @@ fn recording_file(folder: &Path, number: usize) -> PathBuf {
     folder.join(format!("{number}.json"))
 }
 
-pub(in crate::cli::cargo) struct Store(PathBuf);
+pub(crate) struct Store(PathBuf);
 
 impl Store {
     pub fn of(project: &Project) -> Self {
