@@ -45,11 +45,17 @@ fn places(process: &Process) -> BTreeMap<(Kind<'_>, &str), BTreeSet<u32>> {
 impl Moves {
     pub fn between(from: &Process, to: &Process) -> Self {
         let (mut moves, new_places) = (BTreeMap::new(), places(to));
+        let mut edited = BTreeSet::new();
         for (key, old) in places(from) {
             let Some(new) = new_places.get(&key).filter(|new| new.len() == old.len()) else {
                 continue;
             };
-            let (_, file) = key;
+            let (kind, file) = key;
+            // Each run may have waited for another lock, so they are taken to move only with others.
+            if kind == Kind::MakesLock && !edited.contains(file) {
+                continue;
+            }
+            edited.extend((old != *new).then_some(file));
             for (old, new) in old.iter().zip(new) {
                 moves.entry(format!("{file}:{old}")).or_insert_with(|| format!("{file}:{new}"));
             }

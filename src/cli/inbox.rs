@@ -7,15 +7,26 @@ use super::output::failed;
 use crate::Recording;
 use crate::common::error::Result;
 
-pub(super) struct Inbox(tempfile::TempDir);
+pub(super) struct Inbox {
+    folder: tempfile::TempDir,
+    _around: tempfile::TempDir,
+}
 
 impl Inbox {
+    /// A server may give up its user's rights, so anyone who knows the folder's name may write
+    /// there. Only the command is told the name, and nobody else can list the folder around it.
     pub fn new() -> Result<Self> {
-        tempfile::tempdir().map(Self).map_err(|error| failed("make a temporary directory", &error))
+        let make = || {
+            let around = tempfile::tempdir()?;
+            allow(around.path(), 0o711)?;
+            let folder = tempfile::Builder::new().rand_bytes(22).tempdir_in(&around)?;
+            allow(folder.path(), 0o733).map(|()| Self { folder, _around: around })
+        };
+        make().map_err(|error| failed("make a temporary directory", &error))
     }
 
     pub fn folder(&self) -> &Path {
-        self.0.path()
+        self.folder.path()
     }
 
     /// Makes the command, and all that it starts, record here and report nothing by itself.
@@ -39,12 +50,34 @@ impl Inbox {
     }
 }
 
-/// One recording of the processes that made channels, or else that of the first process.
+#[cfg(unix)]
+fn allow(path: &Path, mode: u32) -> std::io::Result<()> {
+    std::fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode))
+}
+
+#[cfg(not(unix))]
+fn allow(_: &Path, _: u32) -> std::io::Result<()> {
+    Ok(())
+}
+
+/// One recording of the processes that made channels, or else that of the first one with threads.
 pub(super) fn joined(recordings: Vec<Recording>) -> Result<Option<Recording>> {
     let (with_channels, others): (Vec<_>, Vec<_>) =
         recordings.into_iter().partition(|recording| !recording.processes[0].channels.is_empty());
     if with_channels.is_empty() {
-        return Ok(others.into_iter().next());
+        return Ok(others.into_iter().min_by_key(|other| other.processes[0].intervals.is_empty()));
     }
     Recording::merge(with_channels).map(Some)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_helper_that_measured_nothing_does_not_stand_for_a_program_without_channels() {
+        let mut program = Recording::blank(true);
+        program.processes[0].intervals.push(Default::default());
+        assert_eq!(joined(vec![Recording::blank(true), program.clone()]), Ok(Some(program)));
+    }
 }

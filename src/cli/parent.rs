@@ -12,20 +12,47 @@ pub(super) struct Ended {
 /// Runs the command, and passes on the signals that other processes send to us. Those from the
 /// terminal reach it by themselves.
 #[cfg(unix)]
-#[allow(unsafe_code)]
 pub(super) fn wait(command: &mut Command) -> io::Result<Ended> {
-    use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
-    use signal_hook::iterator::SignalsInfo;
-    use signal_hook::iterator::exfiltrator::WithRawSiginfo;
+    use std::sync::atomic::{AtomicBool, Ordering};
+    use std::sync::{Arc, LazyLock};
 
-    let passed_on = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]
-        .into_iter()
-        .filter(|&signal| !is_ignored(signal));
-    let mut signals = SignalsInfo::<WithRawSiginfo>::new(passed_on.chain([SIGCHLD]))?;
+    /// Once a signal has been caught, it would otherwise stay without effect between commands.
+    static ENDS_US: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+        let ends_us = Arc::new(AtomicBool::new(false));
+        for signal in passed_on() {
+            let _ = signal_hook::flag::register_conditional_default(signal, ends_us.clone());
+        }
+        ends_us
+    });
+    let mut signals = Signals::new(passed_on().chain([libc::SIGCHLD]))?;
+    ENDS_US.store(false, Ordering::SeqCst);
+    let ended = relay(command, &mut signals);
+    ENDS_US.store(true, Ordering::SeqCst);
+    ended
+}
+
+#[cfg(unix)]
+type Signals =
+    signal_hook::iterator::SignalsInfo<signal_hook::iterator::exfiltrator::WithRawSiginfo>;
+
+#[cfg(unix)]
+fn passed_on() -> impl Iterator<Item = libc::c_int> {
+    use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+    let all = [SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2];
+    all.into_iter().filter(|&signal| !is_ignored(signal))
+}
+
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn relay(command: &mut Command, signals: &mut Signals) -> io::Result<Ended> {
+    use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+    // SAFETY: the call takes no pointer.
+    let leads_session = unsafe { libc::getsid(0) } == std::process::id() as libc::pid_t;
     #[cfg(target_os = "linux")]
     end_with_us(command);
     let mut child = command.spawn()?;
-    let interrupts = |info: &libc::siginfo_t| ![SIGCHLD, SIGUSR1, SIGUSR2].contains(&info.si_signo);
+    let interrupts =
+        |info: &libc::siginfo_t| [SIGHUP, SIGINT, SIGQUIT, SIGTERM].contains(&info.si_signo);
     let mut was_interrupted = false;
     loop {
         if let Some(status) = child.try_wait()? {
@@ -34,7 +61,10 @@ pub(super) fn wait(command: &mut Command) -> io::Result<Ended> {
         }
         for info in signals.wait() {
             was_interrupted |= interrupts(&info);
-            if info.si_signo == SIGCHLD || !is_from_a_process(&info) {
+            // A terminal that hangs up tells only the leader of its session.
+            let is_ours_alone =
+                is_from_a_process(&info) || (info.si_signo == SIGHUP && leads_session);
+            if info.si_signo == SIGCHLD || !is_ours_alone {
                 continue;
             }
             // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.

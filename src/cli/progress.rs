@@ -8,6 +8,7 @@ use crossbeam_channel::RecvTimeoutError;
 use crate::record::probe::write_stderr;
 
 pub(super) const ANALYSING: &str = "analysing the run";
+pub(super) const WRITING: &str = "making the file";
 
 /// Shorter waits pass without a word.
 const FIRST_PAUSE: Duration = Duration::from_millis(800);

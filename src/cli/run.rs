@@ -8,7 +8,7 @@ use std::process::{Command, ExitCode};
 use super::inbox::{Inbox, joined};
 use super::output::{BAD_INPUT, complain, failed, status, write};
 use super::parent::{end_like, wait};
-use super::progress::{ANALYSING, Progress};
+use super::progress::{ANALYSING, Progress, WRITING};
 use crate::Recording;
 use crate::common::error::{InputError, Result};
 use crate::record::probe::write_stderr;
@@ -22,7 +22,7 @@ second, or it is not built for measuring. In its project,
     cargo stagewise build
 
 builds it so, changes no file, and prints where the program is. If it depends on
-stagewise already, keep the default features on.
+stagewise already, keep the default features on, or at least `record`.
 ";
 
 pub(super) fn run(command: &[OsString], out: Option<&Path>, limits: &Limits) -> Result<ExitCode> {
@@ -66,7 +66,8 @@ fn report(inbox: &Inbox, out: Option<&Path>) -> Result<Option<Recording>> {
     };
     write_stderr(&report.text(wants_colour(io::stderr().is_terminal())));
     if let Some(path) = out {
-        write(path, &recording.for_file(path, crate::analysis::Tier::Full))?;
+        let contents = || recording.for_file(path, crate::analysis::Tier::Full);
+        write(path, &Progress::on_a_terminal().during(WRITING, contents))?;
     }
     Ok(Some(recording))
 }

@@ -9,11 +9,10 @@ use super::output::{complain, print};
 use crate::Recording;
 use crate::common::error::Result;
 use crate::embed::outputs::live_text;
+use crate::record::global::ENDED_AFTER;
 use crate::report::render::terminal::wants_colour;
 
 const POLL: Duration = Duration::from_millis(250);
-/// A running program replaces its file more often than this.
-const ENDED_AFTER: Duration = Duration::from_secs(12);
 
 pub(super) fn watch(file: &Path, once: bool) -> Result<ExitCode> {
     let is_terminal = std::io::stdout().is_terminal();

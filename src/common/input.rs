@@ -30,6 +30,10 @@ pub(crate) struct Decoded<'a> {
 pub(crate) fn decode(bytes: &[u8]) -> Result<Decoded<'_>> {
     ensure!(bytes.len() as u64 <= MAX_FILE_BYTES, "larger than the limit of 128 MiB");
     let (mut text, _, is_damaged) = encoding_rs::UTF_8.decode(bytes);
+    // Some Windows programs end a text with Ctrl-Z.
+    if let Some(rest) = text.strip_suffix('\u{1a}') {
+        text = rest.to_owned().into();
+    }
     ensure!(!text.trim().is_empty(), "the file is empty");
     if text.contains('\r') {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();

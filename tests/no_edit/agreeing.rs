@@ -11,7 +11,8 @@ fn prints_its_arguments(name: &str) -> Project {
 #[test]
 #[ignore = "builds a project"]
 fn arguments_after_the_first_positional_one_are_the_program_s() {
-    let project = prints_its_arguments("app");
+    // Colours in cargo's help must not hide its options.
+    let project = prints_its_arguments("app").file(".cargo/config.toml", "term.color = \"always\"");
     for arguments in ["serve --config app.toml", "in.txt --target out.bin", "in.txt -h x"] {
         let ran = project.stagewise(&format!("run -rp app {arguments}"));
         assert_eq!(ran.stdout.trim(), arguments);

@@ -148,6 +148,10 @@ fn tests_and_benchmarks_get_a_report_for_each_program_with_stages() {
     assert_says(&project.stagewise("bench").stderr, "The report on `timed-");
     assert_eq!(json(&project, "report")["stages"][1]["workers"], 3);
 
-    let project = project.file("tests/busy.rs", "#[test] fn fails() { panic!() }");
+    let failing = "#[test] fn fails() { tested::farm(2, 40); panic!() }";
+    let project = project.file("tests/busy.rs", failing);
     assert_eq!(Ran::of(&mut project.cargo("stagewise test")).status.code(), Some(101));
+    let check = Ran::of(&mut project.cargo("stagewise check --memory 1GB"));
+    assert_eq!(check.status.code(), Some(2));
+    assert_says(&check.stderr, "ago with exit status: 101");
 }

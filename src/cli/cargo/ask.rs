@@ -7,10 +7,10 @@ use std::process::ExitCode;
 use clap::builder::Resettable;
 use clap::{Arg, CommandFactory, FromArgMatches, Parser};
 
-use super::kept::{History, Store};
+use super::kept::{History, Kept, Store};
 use super::next;
 use super::options::Options;
-use super::project::{LOCATING, Project};
+use super::project::Project;
 use crate::Recording;
 use crate::analysis::Tier;
 use crate::cli::args::Question;
@@ -53,9 +53,11 @@ impl Request {
 
     fn project(&self) -> Result<Project> {
         let mut options = Options::default();
-        for (name, values) in
-            LOCATING.iter().zip([&self.manifest_path, &self.target_dir, &self.config])
-        {
+        for (name, values) in [
+            ("--manifest-path", &self.manifest_path),
+            ("--target-dir", &self.target_dir),
+            ("--config", &self.config),
+        ] {
             values.iter().for_each(|value| options.push(name, Some(value.clone())));
         }
         Project::find(&options)
@@ -66,10 +68,20 @@ pub(super) fn ask(args: Vec<OsString>) -> Result<ExitCode> {
     let request = Request::from_arguments(args);
     let (question, project) = (&request.question, request.project()?);
     let progress = Progress { is_shown: true };
-    let (answer, recording) = progress.during(ANALYSING, || match question.named_run()? {
-        Some(recording) => Ok((answer(question, Subject::new(&recording, &[]), None)?, recording)),
-        None => answer_from_latest(&request, &project),
-    })?;
+    let (answer, recording) = match progress.during(ANALYSING, || question.named_run())? {
+        Some(recording) => {
+            let subject = Subject::new(&recording, &[]);
+            (progress.during(ANALYSING, || answer(question, subject, None))?, recording)
+        }
+        None => {
+            let kept = Store::of(&project).latest();
+            let Some((latest, older)) = kept.split_first() else {
+                bail!("this project has no run yet; make one with `cargo stagewise run`");
+            };
+            complain(&latest.note.introduction());
+            progress.during(ANALYSING, || answer_from_kept(&request, &project, latest, older))?
+        }
+    };
     let status = answer.print()?;
     if request.open {
         let page =
@@ -83,11 +95,19 @@ pub(super) fn ask(args: Vec<OsString>) -> Result<ExitCode> {
 }
 
 /// Also gives the recording that the answer is about.
-fn answer_from_latest(request: &Request, project: &Project) -> Result<(Answer, Recording)> {
-    let (question, kept) = (&request.question, Store::of(project).latest());
-    let Some((latest, older)) = kept.split_first() else {
-        bail!("this project has no run yet; make one with `cargo stagewise run`");
-    };
+fn answer_from_kept(
+    request: &Request,
+    project: &Project,
+    latest: &Kept,
+    older: &[Kept],
+) -> Result<(Answer, Recording)> {
+    let question = &request.question;
+    if let (Question::Check { .. }, Some(_)) = (question, &latest.note.failure) {
+        bail!(
+            "a run that failed keeps no limit. To check it anyway, name {}",
+            latest.file().display()
+        );
+    }
     let mut runs = latest.recordings()?;
     if let Some(input) = question.input() {
         runs = runs.into_iter().map(|run| asked_part(run, input)).collect();
@@ -98,7 +118,7 @@ fn answer_from_latest(request: &Request, project: &Project) -> Result<(Answer, R
             answer(question, subject, None)?
         }
         Question::Diff { .. } => {
-            let before = older.iter().find(|older| older.note.program == latest.note.program);
+            let before = older.iter().find(|older| older.note.is_like(&latest.note));
             let recording = before.map(|before| before.recording()).transpose()?;
             let mut answer = answer(question, subject, recording)?;
             if let Some(before) = before.filter(|_| !question.wants_data()) {
@@ -110,7 +130,7 @@ fn answer_from_latest(request: &Request, project: &Project) -> Result<(Answer, R
             let history = History::inform(&mut subject, &latest.note, older);
             let mut answer = answer(question, subject, None)?;
             match (question, &answer.report) {
-                _ if question.wants_data() => {}
+                _ if question.wants_data() || !answer.passed => {}
                 (Question::Report { .. }, _) if request.open => answer.text += &history.text(),
                 (Question::Report { .. }, Some(report)) => {
                     answer.text +=

@@ -13,9 +13,10 @@ use crate::analysis::Tier;
 use crate::cli::inbox::{Inbox, joined};
 use crate::cli::output::{complain, write};
 use crate::cli::parent::{Ended, wait};
+use crate::cli::progress::{Progress, WRITING};
 use crate::common::error::Result;
 use crate::embed::outputs::{LiveView, live_text};
-use crate::record::global::Settings;
+use crate::record::global::{ENDED_AFTER, Settings};
 
 /// In the name of a file that each process has one of.
 const PID: &str = "{pid}";
@@ -25,15 +26,16 @@ const POLL: Duration = Duration::from_millis(100);
 pub(super) struct Follower {
     pub settings: Settings,
     view: LiveView,
+    progress: Progress,
     has_warned: bool,
 }
 
 impl Follower {
-    pub fn new() -> Self {
+    pub fn new(progress: Progress) -> Self {
         let mut settings = Settings::of_process(PID);
         settings.summary |= settings.out.is_none();
         settings.complaint.as_deref().inspect(|complaint| complain(complaint));
-        Self { settings, view: LiveView::new(), has_warned: false }
+        Self { settings, view: LiveView::new(), progress, has_warned: false }
     }
 
     /// Runs the command to its end. What its processes record is then in the inbox.
@@ -63,7 +65,7 @@ impl Follower {
 
     /// Writes the one file that is for all processes, if that is asked for.
     pub fn save_joined(&mut self, contents: impl FnOnce(&Path) -> String) {
-        let path = self.settings.out.clone().filter(|_| !self.has_a_file_for_each_process());
+        let path = self.settings.out.clone().filter(|_| self.has_one_file());
         if let Some(path) = path {
             self.save(&path, &contents(&path));
         }
@@ -71,8 +73,6 @@ impl Follower {
 
     /// Shows the processes that are at work, which are those whose file has changed lately.
     fn refresh(&mut self, inbox: &Inbox, seen: &mut BTreeMap<PathBuf, (SystemTime, Recording)>) {
-        /// A process replaces its file more often than this.
-        const ENDED_AFTER: Duration = Duration::from_secs(12);
         let is_recent = |time: SystemTime| !time.elapsed().is_ok_and(|age| age > ENDED_AFTER);
         let mut has_changed = false;
         for file in inbox.files() {
@@ -103,6 +103,10 @@ impl Follower {
         seen.retain(|_, (time, _)| is_recent(*time));
     }
 
+    pub fn has_one_file(&self) -> bool {
+        self.settings.out.is_some() && !self.has_a_file_for_each_process()
+    }
+
     fn has_a_file_for_each_process(&self) -> bool {
         self.settings.out.as_ref().is_some_and(|path| path.to_string_lossy().contains(PID))
     }
@@ -111,7 +115,10 @@ impl Follower {
     fn save_own(&mut self, file: &Path, recording: &Recording, tier: Tier) {
         let pid = file.file_stem().unwrap_or_default().to_string_lossy();
         if let Some(path) = Settings::of_process(&pid).out {
-            self.save(&path, &recording.for_file(&path, tier));
+            // While the program runs, stderr is its own.
+            let progress =
+                Progress { is_shown: self.progress.is_shown && matches!(tier, Tier::Full) };
+            self.save(&path, &progress.during(WRITING, || recording.for_file(&path, tier)));
         }
     }
 

@@ -1,7 +1,8 @@
 //! Runs a measured project as its parent, keeps what it recorded, and reports on that.
 
 use std::io::IsTerminal;
-use std::process::{Command, ExitCode, ExitStatus};
+use std::process::{Command, ExitCode};
+use std::time::SystemTime;
 
 use super::arguments::Arguments;
 use super::follow::Follower;
@@ -12,21 +13,27 @@ use crate::Recording;
 use crate::analysis::Tier;
 use crate::cli::inbox::{Inbox, joined};
 use crate::cli::output::complain;
-use crate::cli::parent::end_like;
-use crate::cli::progress::ANALYSING;
+use crate::cli::parent::{Ended, end_like};
+use crate::cli::progress::{ANALYSING, WRITING};
 use crate::cli::subject::Subject;
 use crate::common::error::Result;
 use crate::common::files::FileKind;
-use crate::common::text::wrap;
+use crate::common::text::{printable, wrap};
 use crate::record::probe::write_stderr;
 use crate::report::render::terminal::wants_colour;
 
-/// Cargo's exit status when it has said itself what went wrong.
-const CARGO_FAILED: i32 = 101;
+const NO_RECORDING: &str = "\
+the program left no recording. It may have skipped its exit handlers, or a runner may have started \
+it where our temporary folder is out of reach, or `--unmeasured` has left nothing to measure.";
+const NO_STAGES: &str =
+    "nothing is reported, since no program used a channel or a pool of threads.";
+const ONE_FILE: &str = "\
+STAGEWISE_OUT holds the last of the programs. With `{pid}` in its name, each gets a file of its own.";
 
 /// One program's recordings, of each time that the command was run.
 struct Program {
     name: String,
+    failure: Option<String>,
     runs: Vec<Recording>,
 }
 
@@ -35,38 +42,40 @@ pub(super) fn measure(
     project: &Project,
     arguments: &Arguments,
 ) -> Result<ExitCode> {
-    let mut follower = Follower::new();
+    let mut follower = Follower::new(arguments.options.progress());
     if follower.settings.off {
         return process::become_it(&mut cargo);
     }
     let input = Input::of(arguments);
-    let (status, programs) = record(&mut cargo, arguments, &mut follower)?;
+    let (ended, programs) = record(&mut cargo, arguments, &mut follower)?;
     let input = input.without_outputs();
-    if programs.is_empty() && status.code() != Some(CARGO_FAILED) {
-        complain(match arguments.subcommand {
-            "run" => {
-                "the program left no recording. It ended abruptly within its first second, \
-                      or none of its crates is measured."
-            }
-            _ => "nothing is reported, since no program used a channel or a pool of threads.",
-        });
+    if programs.is_empty() && ended.status.success() {
+        complain(if arguments.subcommand == "run" { NO_RECORDING } else { NO_STAGES });
     }
     let count = programs.len();
-    for (number, program) in programs.into_iter().enumerate() {
-        let (name, typed) = (program.name.clone(), arguments.typed.clone());
-        let note = Note { program: name, typed, input: input.clone(), promise: None };
-        let is_last = number + 1 == count;
-        report(program, note, project, arguments, &mut follower, is_last);
+    for (number, Program { name, failure, runs }) in programs.into_iter().enumerate() {
+        let note = Note {
+            program: name,
+            typed: arguments.typed.clone(),
+            ended: SystemTime::now(),
+            failure,
+            input: input.clone(),
+            promise: None,
+        };
+        report(runs, note, project, arguments, &mut follower, number + 1 == count);
     }
-    Ok(end_like(status))
+    if count > 1 && follower.has_one_file() {
+        complain(ONE_FILE);
+    }
+    Ok(end_like(ended.status))
 }
 
-/// Runs the command as often as was asked, or until it fails. Gives its last status.
+/// Runs the command as often as was asked, or until it fails. Gives how it last ended.
 fn record(
     cargo: &mut Command,
     arguments: &Arguments,
     follower: &mut Follower,
-) -> Result<(ExitStatus, Vec<Program>)> {
+) -> Result<(Ended, Vec<Program>)> {
     let (progress, rewind) = (arguments.options.progress(), rewind_stdin());
     let (mut programs, mut number) = (Vec::<Program>::new(), 1);
     loop {
@@ -79,15 +88,19 @@ fn record(
         // From here on, the program's own status matters more than any fault of ours.
         let recorded = progress.during("reading the recording", || by_program(&inbox, arguments));
         let recorded = recorded.inspect_err(|error| complain(&error.to_string()));
-        for Program { name, runs } in recorded.unwrap_or_default() {
+        for (name, recording) in recorded.unwrap_or_default() {
             match programs.iter_mut().find(|known| known.name == name) {
-                Some(known) if is_whole => known.runs.extend(runs),
+                Some(known) if is_whole => known.runs.push(recording),
                 Some(_) => complain(&format!("run {number} is left out: it did not end well")),
-                None => programs.push(Program { name, runs }),
+                None => {
+                    let has_failed = !ended.status.success() && !ended.was_interrupted;
+                    let failure = has_failed.then(|| ended.status.to_string());
+                    programs.push(Program { name, failure, runs: vec![recording] });
+                }
             }
         }
         if !is_whole || number == arguments.runs {
-            return Ok((ended.status, programs));
+            return Ok((ended, programs));
         }
         number += 1;
         rewind();
@@ -96,7 +109,7 @@ fn record(
 
 /// All processes of `run` are one program. Tests and benchmarks are several, most of which may
 /// have no stage to report on.
-fn by_program(inbox: &Inbox, arguments: &Arguments) -> Result<Vec<Program>> {
+fn by_program(inbox: &Inbox, arguments: &Arguments) -> Result<Vec<(String, Recording)>> {
     let is_one = arguments.subcommand == "run";
     let mut groups: Vec<Vec<Recording>> = Vec::new();
     for recording in inbox.recordings()? {
@@ -108,11 +121,10 @@ fn by_program(inbox: &Inbox, arguments: &Arguments) -> Result<Vec<Program>> {
     }
     let mut programs = Vec::new();
     for group in groups {
-        let name = group[0].processes[0].program.clone();
         let is_of_interest =
             |all: &Recording| is_one || !all.report_by(Tier::Analytic).stages.is_empty();
         if let Some(recording) = joined(group)?.filter(is_of_interest) {
-            programs.push(Program { name, runs: vec![recording] });
+            programs.push((recording.processes[0].program.clone(), recording));
         }
     }
     Ok(programs)
@@ -122,13 +134,23 @@ fn by_program(inbox: &Inbox, arguments: &Arguments) -> Result<Vec<Program>> {
 /// are left out.
 fn comparable(mut runs: Vec<Recording>) -> (Vec<Recording>, Vec<String>) {
     let (others, mut reasons) = (runs.split_off(1), Vec::new());
-    let first = runs[0].clone();
+    let items = |run: &Recording| {
+        let channels = run.processes.iter().flat_map(|process| &process.channels);
+        channels.filter(|channel| !channel.is_lock).map(|c| c.ends.receive.items).sum::<u64>()
+    };
+    let mut alike = Vec::new();
+    let first = (!others.is_empty()).then(|| runs[0].runs().ok()).flatten();
     for (number, other) in (2..).zip(others) {
-        match first.runs().map(|known| known.also(&other)) {
-            Ok(Err(reason)) => reasons.push(format!("run {number} is left out: {reason}")),
-            _ => runs.push(other),
+        let reason = match &first {
+            Some(first) => first.clone().also(&other).err().map(|error| error.to_string()),
+            None => (items(&other) != items(&runs[0])).then(|| "it has other items".into()),
+        };
+        match reason {
+            Some(reason) => reasons.push(format!("run {number} is left out: {reason}")),
+            None => alike.push(other),
         }
     }
+    runs.extend(alike);
     runs.sort_by(|a, b| a.processes[0].length().total_cmp(&b.processes[0].length()));
     let middle = runs.len() / 2;
     runs.swap(0, middle);
@@ -136,7 +158,7 @@ fn comparable(mut runs: Vec<Recording>) -> (Vec<Recording>, Vec<String>) {
 }
 
 fn report(
-    program: Program,
+    runs: Vec<Recording>,
     mut note: Note,
     project: &Project,
     arguments: &Arguments,
@@ -144,7 +166,7 @@ fn report(
     is_last: bool,
 ) {
     let (store, progress) = (Store::of(project), arguments.options.progress());
-    let (runs, left_out) = progress.during(ANALYSING, || comparable(program.runs));
+    let (runs, left_out) = progress.during(ANALYSING, || comparable(runs));
     left_out.iter().for_each(|reason| complain(reason));
     let page = follower.settings.out.as_deref().map(FileKind::of);
     let is_asked = follower.settings.summary || matches!(page, Some(FileKind::Page));
@@ -157,15 +179,17 @@ fn report(
     note.promise = answer.as_ref().and_then(|(report, _)| Promise::of(report));
     let kept = progress.during("keeping the run", || store.keep(&note, &runs));
     let kept = kept.inspect_err(|error| complain(&error.to_string()));
-    follower.save_joined(|path| match (FileKind::of(path), &answer) {
-        (FileKind::Page, Some((report, _))) => runs[0].html(report, Tier::Full),
-        _ => runs[0].for_file(path, Tier::Full),
+    follower.save_joined(|path| {
+        progress.during(WRITING, || match (FileKind::of(path), &answer) {
+            (FileKind::Page, Some((report, _))) => runs[0].html(report, Tier::Full),
+            _ => runs[0].for_file(path, Tier::Full),
+        })
     });
     let Some((report, history)) = answer.filter(|_| follower.settings.summary) else { return };
     let mut text = String::from("\n");
     if let (Ok(file), false) = (&kept, arguments.subcommand == "run") {
-        text += &wrap("", &format!("The report on `{}`, from", program.name));
-        text += &format!("{}:\n\n", crate::common::text::printable(&file.to_string_lossy()));
+        text += &wrap("", &format!("The report on `{}`, from", note.program));
+        text += &format!("{}:\n\n", printable(&file.to_string_lossy()));
     }
     text += &report.text(wants_colour(std::io::stderr().is_terminal()));
     text += &history.text();

@@ -25,7 +25,7 @@ pub(super) fn after_report(report: &Report, history: &History, project: &Project
 
 /// `typed` is the command that made the run.
 pub(super) fn after_prediction(typed: &str) -> String {
-    lines("make the change, and see whether this comes true", typed)
+    lines("change the number in the code or in this command, and run again", typed)
 }
 
 fn change(option: &str, name: &str, value: usize) -> String {

@@ -66,7 +66,7 @@ pub(super) fn ask(command: &mut Command, progress: Progress, otherwise: &str) ->
 
 pub(super) fn help_of(subcommand: &str) -> Result<String> {
     let mut cargo = cargo();
-    cargo.args([subcommand, "--help"]).env("NO_COLOR", "1").env_remove("CARGO_TERM_COLOR");
+    cargo.args([subcommand, "--help"]).env("CARGO_TERM_COLOR", "never");
     ask(&mut cargo, Progress { is_shown: false }, "cargo does not list its options")
 }
 

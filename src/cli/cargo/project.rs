@@ -12,7 +12,7 @@ use crate::common::text::shell_word;
 /// The options that hold for every call of cargo.
 pub(super) const SHARED: [&str; 3] = ["--config", "--offline", "-Z"];
 /// Those that decide where the project and its target folder are.
-pub(super) const LOCATING: [&str; 3] = ["--manifest-path", "--target-dir", "--config"];
+const LOCATING: [&str; 3] = ["--manifest-path", "--target-dir", "--config"];
 
 /// Tells backup tools to skip a folder, and `cargo clean` that it may delete it.
 const CACHE_TAG: &str = "\

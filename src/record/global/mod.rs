@@ -13,7 +13,7 @@ mod start;
 
 pub use constructors::{at, bounded, channel, sync_channel, tick, unbounded};
 #[cfg(feature = "cli")]
-pub(crate) use reporter::silence;
+pub(crate) use reporter::{ENDED_AFTER, silence};
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "__swap")]
 pub(crate) use start::{start_unless_starting, started_session};

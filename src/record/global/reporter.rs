@@ -12,6 +12,11 @@ use super::settings::settings;
 use crate::Outputs;
 use crate::record::probe;
 
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// A file that has not been replaced for so long is no longer being written.
+#[cfg(feature = "cli")]
+pub(crate) const ENDED_AFTER: Duration = LONGEST_PAUSE.saturating_add(Duration::from_secs(2));
+
 /// The process that registered the exit handler, and when.
 static STARTED: OnceLock<(u32, SystemTime)> = OnceLock::new();
 
@@ -51,7 +56,7 @@ pub(super) fn report_while_running() {
             }
         });
         session.inspect(|session| session.charge(cost));
-        pause = cost.mul_f64(REST).clamp(Duration::from_secs(1), Duration::from_secs(10));
+        pause = cost.mul_f64(REST).clamp(Duration::from_secs(1), LONGEST_PAUSE);
     }
 }
 

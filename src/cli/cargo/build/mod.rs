@@ -75,9 +75,15 @@ fn depends_on_stagewise(arguments: &Arguments, toolchain: &Toolchain) -> Result<
         "--locked",
         "--frozen",
     ];
+    const DEVELOPING: [&str; 7] =
+        ["--example", "--examples", "--test", "--tests", "--bench", "--benches", "--all-targets"];
     let options = &arguments.options;
     let mut cargo = process::cargo();
-    cargo.args(["tree", "--prefix=none", "--edges=normal,dev", "--color=never"]);
+    // Cargo fetches what is listed, and development dependencies may not be there to be had.
+    let is_for_development = matches!(arguments.subcommand, "test" | "bench")
+        || DEVELOPING.iter().any(|name| options.has(name));
+    cargo.args(["tree", "--prefix=none", "--color=never"]);
+    cargo.arg(if is_for_development { "--edges=normal,dev" } else { "--edges=normal" });
     cargo.args(options.only(&SHARED)).args(options.only(&CHOOSING));
     cargo.args(options.only(&["--target"])).args(toolchain.added_target());
     // That cache lies in the folder of the project's ordinary builds.

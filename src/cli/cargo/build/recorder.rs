@@ -48,14 +48,9 @@ impl Recorder<'_> {
     pub fn built(&self, project: &Project, options: &Options) -> Result<Compiled> {
         let (cache, files) = (cache_folder(project), source::files());
         let Toolchain { version, flags, target, .. } = self.toolchain;
-        let entry = cache.join(stamp(&(
-            &files,
-            version,
-            flags,
-            target,
-            self.is_debug,
-            self.is_whole_library,
-        )));
+        // An unstable option can change how the recorder is built, and against which std.
+        let variant = (self.is_debug, self.is_whole_library, options.values("-Z"));
+        let entry = cache.join(stamp(&(&files, version, flags, target, variant)));
         let (workspace, crates) = (entry.join("source"), entry.join("crates"));
         let cannot_write = |error| failed(&format!("write to {}", entry.display()), &error);
         let waiting = "waiting for another command, which is building the recorder";

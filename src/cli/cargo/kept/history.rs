@@ -44,7 +44,7 @@ impl History {
     /// the same input and at other settings.
     pub fn inform(subject: &mut Subject<'_>, note: &Note, older: &[Kept]) -> Self {
         let mut history = Self { repeats: repeats(subject), ..Self::default() };
-        let of_program = older.iter().filter(|kept| kept.note.program == note.program);
+        let of_program = older.iter().filter(|kept| kept.note.is_like(note));
         let candidates = Vec::from_iter(of_program.take(MAX_CONSIDERED));
         if candidates.is_empty() {
             return history;
@@ -55,7 +55,8 @@ impl History {
         let (mut used, mut is_the_one_before) = (Vec::<Earlier>::new(), true);
         for kept in candidates {
             let Some(earlier) = Earlier::of(kept, now) else { continue };
-            let (values, theirs) = (settings.values(), earlier.settings.values());
+            let values = settings.unlike(&earlier.settings).values();
+            let theirs = earlier.settings.unlike(&settings).values();
             if !note.input.is_same(&values, &kept.note.input, &theirs) {
                 continue;
             }
@@ -66,7 +67,7 @@ impl History {
                 // Something else than a setting has changed, so older runs are of other code.
                 Some((twin, _)) if differ(&earlier.recording, twin) => break,
                 Some(_) => {}
-                None if subject.also(&earlier.recording).is_err() => break,
+                None if subject.also(&earlier.recording).is_err() => {}
                 None => {
                     if is_the_one_before {
                         history.outcome = outcome(kept, &earlier, &observed);

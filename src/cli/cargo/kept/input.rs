@@ -55,36 +55,44 @@ impl Input {
         self
     }
 
-    /// Whether the two differ only in arguments that set a number of workers or a capacity. Such
-    /// an argument is known by its number, which the run then shows among its `values`.
+    /// Whether the two differ only in arguments that set a number of workers or a capacity. Such an
+    /// argument is known by its number: `values` are those of the settings in which this run
+    /// differs from the other, and `others` are the other's.
     pub fn is_same(
         &self,
         values: &BTreeSet<usize>,
         other: &Self,
         others: &BTreeSet<usize>,
     ) -> bool {
+        let (mut ours, mut theirs) = (&self.arguments[..], &other.arguments[..]);
+        while !(ours.is_empty() && theirs.is_empty()) {
+            if ours.first() == theirs.first() {
+                (ours, theirs) = (&ours[1..], &theirs[1..]);
+            } else if let Some(rest) = after_a_setting(ours, values) {
+                ours = rest;
+            } else if let Some(rest) = after_a_setting(theirs, others) {
+                theirs = rest;
+            } else {
+                return false;
+            }
+        }
         let is_unchanged =
             |(path, stamp): (&String, &Stamp)| other.files.get(path).is_none_or(|s| s == stamp);
         (&self.build, &self.folder) == (&other.build, &other.folder)
             && self.files.iter().all(is_unchanged)
-            && self.adds_only_settings(values, other)
-            && other.adds_only_settings(others, self)
     }
+}
 
-    fn adds_only_settings(&self, values: &BTreeSet<usize>, other: &Self) -> bool {
-        // As in `8`, `-j8` and `--threads=8`.
-        let is_setting = |word: &String| {
-            let option = word.trim_end_matches(|c: char| c.is_ascii_digit());
-            (option.is_empty() || option.starts_with('-'))
-                && word[option.len()..].parse().is_ok_and(|value| values.contains(&value))
-        };
-        let mut theirs = other.arguments.clone();
-        self.arguments.iter().enumerate().all(|(i, word)| {
-            let shared = theirs.iter().position(|their| their == word).map(|at| theirs.remove(at));
-            let names_a_setting =
-                word.starts_with('-') && self.arguments.get(i + 1).is_some_and(is_setting);
-            shared.is_some() || is_setting(word) || names_a_setting
-        })
+/// The rest of `words`, if they begin as `8`, `-j8`, `--threads=8` or `--threads 8` do.
+fn after_a_setting<'a>(words: &'a [String], values: &BTreeSet<usize>) -> Option<&'a [String]> {
+    let is_value = |word: &str| word.parse().is_ok_and(|value| values.contains(&value));
+    let ends_in_value =
+        |word: &str| is_value(word.trim_start_matches(|c: char| !c.is_ascii_digit()));
+    match words {
+        [word, rest @ ..] if is_value(word) => Some(rest),
+        [option, rest @ ..] if option.starts_with('-') && ends_in_value(option) => Some(rest),
+        [option, word, rest @ ..] if option.starts_with('-') && is_value(word) => Some(rest),
+        _ => None,
     }
 }
 
@@ -119,10 +127,12 @@ mod tests {
             ("a.txt", "--threads 8 a.txt", true),
             ("-j2 --size 8", "--threads=8 --size 8", true),
             ("a2", "a8", false),
+            ("-j2 --size 9 --depth 5", "-j8 --size 5 --depth 9", false),
+            ("--level 1 -j 2", "--level 8 -j 8", false),
             ("2 --size 100", "8 --size 200", false),
             ("2", "8 --verify", false),
         ] {
-            let found = input(with_two).is_same(&[1, 2].into(), &input(with_eight), &[1, 8].into());
+            let found = input(with_two).is_same(&[2].into(), &input(with_eight), &[8].into());
             assert_eq!(found, is_same, "{with_two}, then {with_eight}");
         }
     }

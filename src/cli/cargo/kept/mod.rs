@@ -9,4 +9,4 @@ mod store;
 pub(super) use history::History;
 pub(super) use input::{Input, rewind_stdin};
 pub(super) use promise::Promise;
-pub(super) use store::{Note, Store};
+pub(super) use store::{Kept, Note, Store};

@@ -6,6 +6,7 @@
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +16,7 @@ use crate::Recording;
 use crate::cli::cargo::project::Project;
 use crate::cli::output::failed;
 use crate::common::error::Result;
-use crate::common::text::printable;
+use crate::common::text::{long_duration, printable};
 
 const MAX_KEPT: usize = 20;
 const MAX_BYTES: u64 = 256 << 20;
@@ -26,11 +27,26 @@ pub(crate) struct Note {
     pub program: String,
     /// The command that made it.
     pub typed: String,
+    pub ended: SystemTime,
+    /// Its exit status, unless it succeeded or was asked to stop.
+    pub failure: Option<String>,
     pub input: Input,
     pub promise: Option<Promise>,
 }
 
 impl Note {
+    /// A run that crashed is no measure for one that did not. Some programs fail every time.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (&self.program, &self.failure) == (&other.program, &other.failure)
+    }
+
+    /// Says which run it is, since a build that failed leaves an older one as the latest.
+    pub fn introduction(&self) -> String {
+        let age = long_duration(self.ended.elapsed().unwrap_or_default().as_secs_f64());
+        let failure = self.failure.as_ref().map(|status| format!(" with {status}"));
+        format!("about `{}`, which ended {age} ago{}", self.typed, failure.unwrap_or_default())
+    }
+
     /// Says which two runs are compared, if their commands differ.
     pub fn beside(&self, later: &Self) -> String {
         if self.typed == later.typed {
@@ -47,8 +63,12 @@ pub(crate) struct Kept {
 
 impl Kept {
     /// The one that answers are about.
+    pub fn file(&self) -> PathBuf {
+        recording_file(&self.folder, 1)
+    }
+
     pub fn recording(&self) -> Result<Recording> {
-        Recording::open(recording_file(&self.folder, 1))
+        Recording::open(self.file())
     }
 
     /// That one, and then its repeats.
@@ -139,8 +159,9 @@ mod tests {
     fn commands_that_end_together_lose_no_run_and_the_oldest_go_past_either_bound() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store(folder.path().join("runs"));
-        let (program, typed) = (String::new(), String::new());
-        let note = Note { program, typed, input: Input::default(), promise: None };
+        let (program, typed, ended) = (String::new(), String::new(), SystemTime::now());
+        let note =
+            Note { program, typed, ended, failure: None, input: Input::default(), promise: None };
         let runs = [Recording::blank(true), Recording::blank(false)];
         std::thread::scope(|threads| {
             for _ in 0..MAX_KEPT {
