@@ -41,7 +41,9 @@ def main() -> None:
         env = ENV | {"STAGEWISE_OUT": str(recordings / "{pid}.json")}
         print(f"{package} {version}", flush=True)
         for program in test_programs(source):
-            subprocess.run([program, "--quiet"], cwd=source, env=env, check=True)
+            # Many of their tests sleep for seconds.
+            command = [program, "--quiet", "--test-threads=8"]
+            subprocess.run(command, cwd=source, env=env, check=True)
         if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
             raise SystemExit(f"the suite of {package} passed, but nothing was measured")
 
