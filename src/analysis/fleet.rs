@@ -1,6 +1,6 @@
 //! One answer for several processes: each is answered on its own cores, and the answers add up.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::steps::analyse;
 use super::tables::ratio;
@@ -17,12 +17,11 @@ use crate::report::{
 const LEAST_TARGET: f64 = 1e-6;
 
 pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
+    if let Some(main) = main_process(processes) {
+        return answer_for_main(processes, main, question, tier);
+    }
     let each = |question: Question<'_>| -> Result<Vec<Report>> {
-        let one = |process: &Process| {
-            analyse(process, &BTreeMap::new(), &[], question, tier)
-                .map_err(|error| error.at(&process.instance))
-        };
-        processes.iter().map(one).collect()
+        processes.iter().map(|process| one(process, question, tier)).collect()
     };
     let (goal, target) = match question {
         Question::Advise(goal) if goal.limits.any() => {
@@ -60,6 +59,53 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
     advice.feasible = best.iter().all(|report| report.advice.feasible);
     report.verdict = wording::fleet::for_target(&report, target, replicas as usize);
     Ok(report)
+}
+
+fn one(process: &Process, question: Question<'_>, tier: Tier) -> Result<Report> {
+    analyse(process, &BTreeMap::new(), &[], question, tier)
+        .map_err(|error| error.at(&process.instance))
+}
+
+/// The processes of one program are a fleet only if they are alike and run side by side. If they
+/// are not, this gives the one whose threads passed the most items.
+fn main_process(processes: &[Process]) -> Option<usize> {
+    let first = processes.first().filter(|first| first.tree.is_some())?;
+    processes.iter().all(|process| process.tree == first.tree).then_some(())?;
+    let lines = |process: &Process| {
+        BTreeSet::from_iter(
+            process.channels.iter().filter(|c| !c.is_lock).map(|c| c.location.clone()),
+        )
+    };
+    let over_all = |figure: fn(&Process) -> f64, pick| processes.iter().map(figure).reduce(pick);
+    let last_start = over_all(|process| process.started, f64::max as fn(f64, f64) -> f64)?;
+    let first_end = over_all(|process| process.started + process.seconds(), f64::min)?;
+    let are_side_by_side = 2.0 * (first_end - last_start) > over_all(Process::seconds, f64::max)?;
+    let items = |&i: &usize| {
+        processes[i].channels.iter().map(|c| u128::from(c.ends.receive.items)).sum::<u128>()
+    };
+    let is_fleet =
+        are_side_by_side && processes.iter().all(|process| lines(process) == lines(first));
+    (0..processes.len()).rev().max_by_key(items).filter(|_| !is_fleet)
+}
+
+/// Rates of different work, or of different times, do not add up. So the tables show every process,
+/// and the figures and the advice are those of one.
+fn answer_for_main(
+    processes: &[Process],
+    main: usize,
+    question: Question<'_>,
+    tier: Tier,
+) -> Result<Report> {
+    let unchanged = Scenario::new();
+    let answer = |(i, process): (usize, &Process)| match i == main {
+        true => one(process, question, tier),
+        false => one(process, Question::Predict(&unchanged), Tier::Analytic),
+    };
+    let instances = processes.iter().enumerate().map(answer).collect::<Result<Vec<_>>>()?;
+    let own = instances[main].clone();
+    let Report { stages, channels, instances, delay, loss, memory, .. } = sum(instances, None);
+    let verdict = wording::fleet::for_main(&own, instances.len());
+    Ok(Report { verdict, stages, channels, instances, delay, loss, memory, ..own })
 }
 
 fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {

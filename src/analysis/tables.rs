@@ -137,16 +137,7 @@ fn departures(calibration: &Calibration<'_>, s: usize, throughput: f64) -> Histo
 }
 
 fn run(calibration: &Calibration<'_>) -> Run {
-    /// One pass through the hot path takes about this long.
-    const COUNTING: f64 = 1.5e-9;
     let Calibration { process, layout, window, .. } = calibration;
-    let whole = &layout.by_thread;
-    let probing = |usage: &crate::format::Usage| {
-        usage.time.sampling_seconds
-            + usage.time.wait_timing_seconds
-            + COUNTING * usage.each_port().map(|(_, _, port)| port.items + port.misses).sum::<f64>()
-    };
-    let spent = whole.machine.sampler_seconds + whole.threads.values().map(probing).sum::<f64>();
     Run {
         program: process.program.clone(),
         instance: process.instance.clone(),
@@ -157,7 +148,7 @@ fn run(calibration: &Calibration<'_>) -> Run {
         seconds: process.seconds(),
         steady_from: layout.seconds(0..window.intervals.start),
         steady_to: layout.seconds(0..window.intervals.end),
-        overhead: ratio(spent, process.seconds()),
+        overhead: ratio(calibration.measuring_seconds(), process.seconds()),
         simulated: false,
     }
 }

@@ -2,13 +2,16 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant};
 
-use super::output::failed;
+use super::output::{complain, failed};
+use super::progress::Progress;
 use crate::Recording;
 use crate::common::error::Result;
+use crate::record::global::tree::{self, Tree};
 
 pub(super) struct Inbox {
-    folder: tempfile::TempDir,
+    tree: Tree,
     _around: tempfile::TempDir,
 }
 
@@ -19,26 +22,44 @@ impl Inbox {
         let make = || {
             let around = tempfile::tempdir()?;
             allow(around.path(), 0o711)?;
-            let folder = tempfile::Builder::new().rand_bytes(22).tempdir_in(&around)?;
-            allow(folder.path(), 0o733).map(|()| Self { folder, _around: around })
+            let folder = tempfile::Builder::new().rand_bytes(22).tempdir_in(&around)?.keep();
+            allow(&folder, 0o733)?;
+            std::fs::write(folder.join(tree::STATE), "")?;
+            allow(&folder.join(tree::STATE), 0o666)?;
+            Ok(Self { tree: Tree::new(folder, None), _around: around })
         };
-        make().map_err(|error| failed("make a temporary directory", &error))
+        make().map_err(|error: std::io::Error| failed("make a temporary directory", &error))
     }
 
     pub fn folder(&self) -> &Path {
-        self.folder.path()
+        &self.tree.folder
     }
 
     /// Makes the command, and all that it starts, record here and report nothing by itself.
     pub fn receive_from(&self, command: &mut Command) {
-        command.env("STAGEWISE_OUT", self.folder().join("{pid}.json")).env_remove("STAGEWISE");
+        let out = self.folder().join("{pid}.json");
+        command.env(tree::VARIABLE, self.tree.value(&format!("|{}", out.display())));
+        command.env("STAGEWISE_OUT", out).env_remove("STAGEWISE");
     }
 
-    /// Each is named after the id of its process.
+    /// Gives the processes that the program has left running a moment to end, and then takes no
+    /// more recordings. A daemon never ends, and must not keep the answer back.
+    pub fn close(&self, progress: Progress) {
+        const PATIENCE: Duration = Duration::from_secs(2);
+        const STEP: Duration = Duration::from_millis(20);
+        let began = Instant::now();
+        progress.during("waiting for the processes that the program has left running", || {
+            while self.tree.running() > 0 && began.elapsed() < PATIENCE {
+                std::thread::sleep(STEP);
+            }
+        });
+        let running = self.tree.running();
+        let left_out = self.tree.end().map_or(0, |state| state.left_out);
+        tree::shortfalls(running, left_out).iter().for_each(|shortfall| complain(shortfall));
+    }
+
     pub fn files(&self) -> Vec<PathBuf> {
-        let entries = std::fs::read_dir(self.folder()).into_iter().flatten().flatten();
-        let files = entries.map(|entry| entry.path());
-        files.filter(|path| path.extension().is_some_and(|kind| kind == "json")).collect()
+        self.tree.files()
     }
 
     /// The earliest first.
@@ -60,14 +81,15 @@ fn allow(_: &Path, _: u32) -> std::io::Result<()> {
     Ok(())
 }
 
-/// One recording of the processes that made channels, or else that of the first one with threads.
+/// One recording of the processes that made channels, or else of those with threads.
 pub(super) fn joined(recordings: Vec<Recording>) -> Result<Option<Recording>> {
-    let (with_channels, others): (Vec<_>, Vec<_>) =
-        recordings.into_iter().partition(|recording| !recording.processes[0].channels.is_empty());
-    if with_channels.is_empty() {
-        return Ok(others.into_iter().min_by_key(|other| other.processes[0].intervals.is_empty()));
-    }
-    Recording::merge(with_channels).map(Some)
+    let rank = |recording: &Recording| {
+        let process = &recording.processes[0];
+        (!process.channels.is_empty(), !process.intervals.is_empty())
+    };
+    let Some(best @ (_, has_measured)) = recordings.iter().map(rank).max() else { return Ok(None) };
+    let chosen = recordings.into_iter().filter(|recording| rank(recording) == best);
+    Recording::merge(chosen.take(if has_measured { usize::MAX } else { 1 })).map(Some)
 }
 
 #[cfg(test)]
@@ -77,7 +99,9 @@ mod tests {
     #[test]
     fn a_helper_that_measured_nothing_does_not_stand_for_a_program_without_channels() {
         let mut program = Recording::blank(true);
-        program.processes[0].intervals.push(Default::default());
+        let mut interval = crate::format::Interval::default();
+        interval.machine.elapsed_seconds = 1.0;
+        program.processes[0].intervals.push(interval);
         assert_eq!(joined(vec![Recording::blank(true), program.clone()]), Ok(Some(program)));
     }
 }

@@ -14,6 +14,8 @@ mod subject;
 mod tune;
 mod values;
 mod watch;
+#[cfg(unix)]
+mod witness;
 
 use std::process::ExitCode;
 

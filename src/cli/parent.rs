@@ -3,14 +3,17 @@
 use std::io;
 use std::process::{Command, ExitCode, ExitStatus};
 
+#[cfg(unix)]
+use super::witness::Witness;
+
 pub(super) struct Ended {
     pub status: ExitStatus,
     /// We got a signal that asks a program to end, whatever the command made of it.
     pub was_interrupted: bool,
 }
 
-/// Runs the command, and passes on the signals that other processes send to us. Those from the
-/// terminal reach it by themselves.
+/// Runs the command, and passes on the signals that are sent to us alone. Those for our process
+/// group, such as a terminal's, reach it by themselves.
 #[cfg(unix)]
 pub(super) fn wait(command: &mut Command) -> io::Result<Ended> {
     use std::sync::atomic::{AtomicBool, Ordering};
@@ -46,8 +49,7 @@ fn passed_on() -> impl Iterator<Item = libc::c_int> {
 #[allow(unsafe_code)]
 fn relay(command: &mut Command, signals: &mut Signals) -> io::Result<Ended> {
     use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM};
-    // SAFETY: the call takes no pointer.
-    let leads_session = unsafe { libc::getsid(0) } == std::process::id() as libc::pid_t;
+    let mut witness = Witness::start();
     #[cfg(target_os = "linux")]
     end_with_us(command);
     let mut child = command.spawn()?;
@@ -59,12 +61,24 @@ fn relay(command: &mut Command, signals: &mut Signals) -> io::Result<Ended> {
             was_interrupted |= signals.pending().any(|info| interrupts(&info));
             return Ok(Ended { status, was_interrupted });
         }
-        for info in signals.wait() {
+        let arrived = Vec::from_iter(signals.wait().filter(|info| info.si_signo != SIGCHLD));
+        if arrived.is_empty() {
+            continue;
+        }
+        // SAFETY: the calls take no pointer.
+        let (shares_group, leads_session) = unsafe {
+            let child_group = libc::getpgid(child.id() as libc::pid_t);
+            (child_group == libc::getpgrp(), libc::getsid(0) == libc::getpid())
+        };
+        let sent_to_group = witness.as_mut().and_then(Witness::signals);
+        for info in arrived {
             was_interrupted |= interrupts(&info);
-            // A terminal that hangs up tells only the leader of its session.
-            let is_ours_alone =
-                is_from_a_process(&info) || (info.si_signo == SIGHUP && leads_session);
-            if info.si_signo == SIGCHLD || !is_ours_alone {
+            let has_got_it = match &sent_to_group {
+                Some(signals) => signals.contains(&info.si_signo),
+                // A terminal signals the group, but tells only its session's leader of a hang-up.
+                None => !(is_from_a_process(&info) || (info.si_signo == SIGHUP && leads_session)),
+            };
+            if has_got_it && shares_group {
                 continue;
             }
             // SAFETY: `kill` touches no memory, and the child is not yet reaped, so the id is its own.
@@ -113,11 +127,25 @@ pub(super) fn wait(command: &mut Command) -> io::Result<Ended> {
     command.status().map(|status| Ended { status, was_interrupted: false })
 }
 
+/// A core file of ours would replace that of the program that crashed.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn dump_no_core() {
+    // SAFETY: the first call reads one rlimit, and the second takes no pointer.
+    unsafe {
+        libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+        // The limit does not hold for a core that is piped to a collector.
+        #[cfg(target_os = "linux")]
+        libc::prctl(libc::PR_SET_DUMPABLE, 0 as libc::c_ulong);
+    }
+}
+
 pub(super) fn end_like(status: ExitStatus) -> ExitCode {
     #[cfg(unix)]
     if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
         // A container's first process cannot end itself by a signal.
         if std::process::id() != 1 {
+            dump_no_core();
             let _ = signal_hook::low_level::emulate_default_handler(signal);
         }
         return ExitCode::from(128 + signal as u8);

@@ -16,8 +16,9 @@ use crate::report::question::Limits;
 use crate::report::render::terminal::wants_colour;
 
 const NOT_MEASURED: &str = "\
-stagewise: the program left no recording. Either it was killed within its first
-second, or it is not built for measuring. In its project,
+stagewise: the program left no recording. It may have been killed early, or have
+left its work to a child as a daemon does. Or else it is not built for measuring.
+In its project,
 
     cargo stagewise build
 
@@ -33,6 +34,7 @@ pub(super) fn run(command: &[OsString], out: Option<&Path>, limits: &Limits) -> 
         .map_err(|error| failed(&format!("run `{}`", command[0].display()), &error))?
         .status;
 
+    inbox.close(Progress::on_a_terminal());
     // From here on, the program's own status matters more than any fault of ours.
     let recording = report(&inbox, out).inspect_err(|error| complain(&error.to_string()));
     drop(inbox);

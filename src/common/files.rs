@@ -2,6 +2,8 @@
 
 use std::fs;
 use std::io::{self, Write};
+#[cfg(unix)]
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::Path;
 
 /// The `format` of a recording, by which it is told from a model.
@@ -24,7 +26,7 @@ impl FileKind {
     }
 }
 
-/// Replaces a file so that a reader, or a kill, never meets half of one. It keeps its permissions.
+/// Replaces a file so that a reader, or a kill, never meets half of one. It keeps its owner and permissions.
 pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let old = fs::metadata(path).ok();
     if old.as_ref().is_some_and(|old| !old.is_file()) {
@@ -32,13 +34,20 @@ pub(crate) fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
         return Err(io::Error::other("not a regular file"));
     }
     let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    // Made as any other file is, where tempfile's own would be for its owner alone.
+    // A new file is made as any other is, where tempfile's own would be for its owner alone.
+    let mut options = fs::File::options();
+    options.write(true).create_new(true);
+    #[cfg(unix)]
+    old.as_ref().inspect(|old| _ = options.mode(old.mode()));
     let mut draft = tempfile::Builder::new()
         .prefix(".stagewise-")
         .suffix(".tmp")
-        .make_in(path.parent().unwrap_or(&path), |draft| fs::File::create_new(draft))?;
+        .make_in(path.parent().unwrap_or(&path), |draft| options.open(draft))?;
     if let Some(old) = old {
-        // A file system without permissions may refuse, and then has none to lose.
+        // Only root may give a file away, and some file systems have neither owners nor modes.
+        #[cfg(unix)]
+        let _ = fchown(draft.as_file(), Some(old.uid()), Some(old.gid()))
+            .or_else(|_| fchown(draft.as_file(), None, Some(old.gid())));
         let _ = draft.as_file().set_permissions(old.permissions());
     }
     draft.as_file_mut().write_all(contents)?;

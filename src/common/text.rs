@@ -125,6 +125,12 @@ pub(crate) fn number(value: f64) -> String {
     }
 }
 
+/// A number as it was given, with an exponent where its digits would run on.
+pub(crate) fn exact(value: f64) -> String {
+    let is_long = value != 0.0 && !(1e-9..1e15).contains(&value.abs());
+    if is_long { format!("{value:e}") } else { value.to_string() }
+}
+
 /// Writes a figure with its unit.
 pub(crate) type Unit = fn(f64) -> String;
 
@@ -157,11 +163,19 @@ pub(crate) fn bytes(size: f64) -> String {
 }
 
 pub(crate) fn percent(share: f64) -> String {
+    // From here on, `number` has the fewer digits.
+    const HUGE: f64 = 1e4;
+    if share.abs() >= HUGE || share.is_nan() {
+        return format!("{}%", number(share * 100.0));
+    }
     format!("{:.0}%", share * 100.0 + 0.0)
 }
 
 /// A percentage that keeps two digits of a small share, where that is not nothing.
 pub(crate) fn fine_percent(share: f64) -> String {
+    if share > 1.0 {
+        return percent(share);
+    }
     let decimals =
         if share > 0.0 { (1.0 - (share * 100.0).log10().floor()).clamp(0.0, 6.0) } else { 0.0 };
     let digits = format!("{:.*}", decimals as usize, share * 100.0 + 0.0);
@@ -213,6 +227,8 @@ mod tests {
         assert_eq!(number(99.99), "100");
         assert_eq!(number(0.01234), "0.0123");
         assert_eq!(number(f64::NAN), "-");
+        assert_eq!([exact(1e308), exact(-1e-300), exact(1.5)], ["1e308", "-1e-300", "1.5"]);
+        assert_eq!([percent(1e300), fine_percent(1e300)], ["1.00e302%"; 2]);
         assert_eq!(duration(0.00245), "2.45 ms");
         assert_eq!(duration(0.0009999), "1.00 ms");
         assert_eq!(bytes(1536.0), "1.50 KiB");

@@ -4,6 +4,7 @@ mod decision;
 mod excerpt;
 mod histogram;
 mod ids;
+pub(crate) mod lines;
 pub(crate) mod log;
 mod memory;
 mod pause;

@@ -44,6 +44,12 @@ pub(crate) struct Process {
     pub excerpt: Option<Log>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub memory: Option<Memory>,
+    /// The same for a program and all the measured processes that it started.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tree: Option<String>,
+    /// It made a child by `fork`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_forked: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

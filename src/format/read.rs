@@ -2,10 +2,17 @@
 
 use std::path::Path;
 
-use super::recording::{File, VERSION};
+use super::lines::VERSION;
 use super::{Process, Recording, validate};
 use crate::common::error::{InputError, Result, ensure};
 use crate::common::{files, input};
+
+#[derive(serde::Deserialize)]
+struct File<P> {
+    format: Option<String>,
+    version: Option<u64>,
+    processes: Option<P>,
+}
 
 impl Recording {
     pub(crate) fn checked(processes: Vec<Process>) -> Result<Self> {

@@ -3,12 +3,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
+use super::lines::{self, Line};
 use super::{Host, Process};
 use crate::common::files;
-
-pub(super) const VERSION: u64 = 1;
 
 /// Everything that was measured in one process, or in several.
 ///
@@ -31,13 +28,6 @@ pub struct Recording {
     pub(crate) processes: Vec<Process>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct File<P> {
-    pub format: Option<String>,
-    pub version: Option<u64>,
-    pub processes: Option<P>,
-}
-
 impl Recording {
     /// A recording with nothing in it.
     pub(crate) fn blank(measuring: bool) -> Self {
@@ -47,12 +37,7 @@ impl Recording {
 
     /// The recording as JSON.
     pub fn to_json(&self) -> String {
-        let file = File {
-            format: Some(files::RECORDING_FORMAT.to_owned()),
-            version: Some(VERSION),
-            processes: Some(&self.processes),
-        };
-        serde_json::to_string(&file).expect("a recording has only text and integer keys") + "\n"
+        lines::file(&Vec::from_iter(self.processes.iter().map(Line::of)))
     }
 
     /// Writes the recording, replacing any file at `path` atomically.

@@ -4,7 +4,7 @@ use super::log::{Event, Log};
 use super::{Histogram, Interval, MAX_PAUSES, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
 
-const MAX_PROCESSES: usize = 1_000;
+const MAX_PROCESSES: usize = 20_000;
 pub(crate) const MAX_CHANNELS: usize = 8_192;
 pub(crate) const MAX_THREADS: usize = 20_000;
 pub(crate) const MAX_CORES: usize = 4_096;
@@ -141,7 +141,8 @@ fn check_interval(process: &Process, interval: &Interval) -> Result<()> {
     }
     ensure!(
         threads <= 2.0 * MAX_THREADS as f64,
-        "it has {threads:.0} threads alive; the limit is {MAX_THREADS}"
+        "it has {} threads alive; the limit is {MAX_THREADS}",
+        crate::common::text::exact(threads.round())
     );
     Ok(())
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::common::error::{InputError, Result, ensure};
+use crate::common::text::exact;
 
 const LARGEST: f64 = 1e18;
 const SMALLEST: f64 = 1e-18;
@@ -12,7 +13,7 @@ pub(super) const MAX_COUNT: usize = 1_000_000;
 pub(super) const SHARE_SLACK: f64 = 1e-9;
 
 pub(super) fn non_negative(key: &str, value: f64) -> Result<()> {
-    ensure!(value >= 0.0, "`{key}` is {value}; it must be 0 or more");
+    ensure!(value >= 0.0, "`{key}` is {}; it must be 0 or more", exact(value));
     ensure!(
         value == 0.0 || (SMALLEST..=LARGEST).contains(&value),
         "`{key}` is {value:e}; the limits are {SMALLEST:e} and {LARGEST:e}"
@@ -21,12 +22,16 @@ pub(super) fn non_negative(key: &str, value: f64) -> Result<()> {
 }
 
 pub(super) fn positive(key: &str, value: f64) -> Result<()> {
-    ensure!(value > 0.0, "`{key}` is {value}; it must be more than 0");
+    ensure!(value > 0.0, "`{key}` is {}; it must be more than 0", exact(value));
     non_negative(key, value)
 }
 
 pub(super) fn fraction(key: &str, value: f64) -> Result<()> {
-    ensure!((0.0..=1.0).contains(&value), "`{key}` is {value}; it must be between 0 and 1");
+    ensure!(
+        (0.0..=1.0).contains(&value),
+        "`{key}` is {}; it must be between 0 and 1",
+        exact(value)
+    );
     Ok(())
 }
 

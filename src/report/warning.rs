@@ -64,6 +64,8 @@ pub enum WarningKind {
     Burst,
     /// A capacity costs much delay or memory, and buys no speed.
     CostlyCapacity,
+    /// Measuring took so much time that the run is not the one that the program has unmeasured.
+    Distorted,
 }
 
 impl Warning {

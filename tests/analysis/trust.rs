@@ -445,3 +445,21 @@ fn spare_workers_are_advised_only_where_their_idling_is_cheap() {
     assert!((20..=45).contains(&advised(30e-6)), "{}", advised(30e-6));
     assert!(advised(1e-3) > 100, "{}", advised(1e-3));
 }
+
+#[test]
+fn a_run_that_measuring_has_distorted_says_so_first() {
+    let with_sampling = |share: f64| {
+        let mut json = unexplained().json();
+        for interval in json["processes"][0]["intervals"].as_array_mut().unwrap() {
+            for thread in interval["threads"].as_object_mut().unwrap().values_mut() {
+                let alive = thread["time"]["alive_seconds"].as_f64().unwrap();
+                thread["time"]["sampling_seconds"] = (share * alive).into();
+            }
+        }
+        stagewise::Recording::parse(json.to_string()).unwrap().report()
+    };
+    assert!(with_sampling(0.02).warning(WarningKind::Distorted).is_none());
+    let report = with_sampling(0.4).to_string();
+    assert!(report.starts_with("! Measuring took about"), "{report}");
+    assert_eq!(report.matches("Measuring took").count(), 1);
+}

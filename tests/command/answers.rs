@@ -87,6 +87,13 @@ fn merged_files_are_a_fleet() {
     assert_close(&fleet["throughput"]["observed"], 1000.0 + 1000.0 / 1.2, 1e-6);
     assert_eq!(fleet, desk.json("report run.json slow.json"));
     assert!(desk.read("fleet.html").contains("These 2 instances"));
+    desk.run("merge run.json fleet.json run.json -o again.json").expect(0);
+    assert_eq!(desk.read("again.json"), desk.read("fleet.json"));
+}
+
+#[test]
+fn a_huge_number_is_refused_in_a_few_digits() {
+    desk().run("predict run.json --arrival 1e308").refused(" 1e308 per second");
 }
 
 #[test]

@@ -12,6 +12,8 @@ mod prometheus;
 mod released;
 #[path = "../support/scripted.rs"]
 mod scripted;
+#[cfg(target_os = "linux")]
+mod terminal;
 #[cfg(unix)]
 mod tune;
 

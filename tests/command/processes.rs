@@ -73,6 +73,57 @@ fn run_passes_on_a_signal_and_ends_as_the_program_did() {
 }
 
 #[test]
+#[ignore = "`run` starts it as the program"]
+#[cfg(target_os = "linux")]
+fn program_that_counts_signals() {
+    use signal_hook::iterator::SignalsInfo;
+    use signal_hook::iterator::exfiltrator::WithRawSiginfo;
+    let mut signals = SignalsInfo::<WithRawSiginfo>::new([libc::SIGUSR1, libc::SIGTERM]).unwrap();
+    println!("\nup");
+    for info in signals.forever().take_while(|info| info.si_signo != libc::SIGTERM) {
+        println!("got {}", info.si_signo);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_signal_arrives_once_whether_it_is_sent_to_us_or_to_the_group() {
+    use std::os::unix::process::CommandExt;
+    let desk = Desk::new();
+    let mut command = desk.command();
+    command.args(["run", "--"]).arg(std::env::current_exe().unwrap());
+    command.args(["--exact", "processes::program_that_counts_signals", "--ignored", "--nocapture"]);
+    let mut child =
+        command.process_group(0).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line == "up"));
+    let kill = |args: String| Ran::of(Command::new("kill").args(args.split(' '))).expect(0);
+    for whom in ["-", "", "-", "-", ""] {
+        // A second one cannot then merge with the first.
+        kill(format!("-STOP {}", child.id()));
+        kill(format!("-USR1 -- {whom}{}", child.id()));
+        let got = (whom == "-").then(|| lines.next());
+        kill(format!("-CONT {}", child.id()));
+        assert!(got.unwrap_or_else(|| lines.next()).unwrap().starts_with("got"));
+        std::thread::sleep(std::time::Duration::from_millis(200));
+    }
+    kill(format!("-TERM {}", child.id()));
+    assert_eq!(lines.filter(|line| line.starts_with("got")).count(), 0);
+    assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn run_dumps_no_core_of_its_own() {
+    let desk = Desk::new();
+    let script =
+        "ulimit -c \"$(ulimit -Hc)\"; exec \"$0\" run -- sh -c 'ulimit -c 0; kill -ABRT $$'";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_stagewise")]).current_dir(desk.0.path());
+    let status = shell.output().unwrap().status;
+    assert_eq!((status.signal(), status.core_dumped()), (Some(libc::SIGABRT), false));
+}
+
+#[test]
 #[ignore = "needs the right to make a process namespace"]
 fn as_a_containers_first_process_run_passes_on_a_signal_from_outside() {
     let mut command = Command::new("unshare");

@@ -9,6 +9,7 @@ mod measuring;
 mod project;
 mod recorder;
 mod runs;
+mod unnoticed;
 
 const ONE_ITEM: &str = "let (sender, receiver) = std::sync::mpsc::channel();
     sender.send(1).unwrap();

@@ -29,6 +29,9 @@ fn host_program() {
         let status = unsafe { libc::setuid(65534) };
         assert_eq!(status, 0);
     }
+    if behaviour == "launcher" {
+        return assert!(host("wait for stdin").status().unwrap().success());
+    }
     if behaviour == "mpsc" {
         return super::mpsc::compare_with_std();
     }
@@ -58,6 +61,15 @@ fn host_program() {
             };
         }
         "parent" => assert!(host("plain").status().unwrap().success()),
+        "reads its child" => assert_eq!(host("plain").output().unwrap().stderr, b""),
+        "replaces stderr" => {
+            let data = std::fs::File::create("data").unwrap();
+            #[allow(unsafe_code)]
+            // SAFETY: the call takes no pointer, and nothing owns the descriptor that it closes.
+            unsafe {
+                libc::dup2(std::os::fd::AsRawFd::as_raw_fd(&data), libc::STDERR_FILENO)
+            };
+        }
         "count threads" => {
             let name =
                 |task: std::fs::DirEntry| std::fs::read_to_string(task.path().join("comm")).ok();
@@ -175,6 +187,47 @@ fn a_closed_or_broken_stderr_does_no_harm() {
 }
 
 #[test]
+fn a_file_in_the_place_of_stderr_gets_no_summary() {
+    let folder = tempfile::tempdir().unwrap();
+    stderr_of(host("replaces stderr").env("STAGEWISE", "summary").current_dir(&folder), 0);
+    assert_eq!(std::fs::read(folder.path().join("data")).unwrap(), b"");
+}
+
+#[test]
+fn a_parent_and_its_child_get_one_summary_and_leave_nothing_behind() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut parent = host("reads its child");
+    let summary = stderr_of(parent.env("STAGEWISE", "summary").env("TMPDIR", folder.path()), 0);
+    assert_eq!(summary.matches("capacity   sent").count(), 1, "{summary}");
+    assert!(summary.contains("4,000     4,000"), "{summary}");
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn a_launcher_s_file_follows_its_child_while_that_runs() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("run.json");
+    let mut launcher = host("launcher");
+    launcher.env("STAGEWISE_OUT", &file).stdin(Stdio::piped()).stdout(Stdio::null());
+    let mut launcher = launcher.spawn().unwrap();
+    eventually(|| (file.exists() && items_in(&file) == ITEMS).then_some(()));
+    drop(launcher.stdin.take());
+    assert!(launcher.wait().unwrap().success() && items_in(&file) == ITEMS);
+}
+
+#[test]
+fn a_file_that_is_replaced_keeps_its_permissions() {
+    use std::os::unix::fs::PermissionsExt;
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for mode in [0o600, 0o666] {
+        std::fs::set_permissions(&file, PermissionsExt::from_mode(mode)).unwrap();
+        stderr_of(host("plain").env("STAGEWISE_OUT", file.path()), 0);
+        let kept = file.path().metadata().unwrap().permissions().mode() & 0o777;
+        assert_eq!((kept, items_in(file.path())), (mode, ITEMS));
+    }
+}
+
+#[test]
 fn the_file_is_whole_at_any_moment_and_after_a_kill() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("run.json");
@@ -245,6 +298,16 @@ mod privileged {
         program.env("STAGEWISE", "summary").env("STAGEWISE_OUT", folder.path().join("run.json"));
         assert_eq!(stderr_of(&mut program, 0), "");
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
+    #[ignore = "needs root"]
+    fn a_user_in_very_many_groups_gets_memory_figures() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let groups = Vec::from_iter((0..900).map(|group| (1_000_000_000 + group).to_string()));
+        let mut program = wrapped_host(&["setpriv", "--groups", &groups.join(",")], "plain");
+        stderr_of(program.env("STAGEWISE_OUT", file.path()), 0);
+        assert!(Recording::open(&file).unwrap().report().memory.is_some());
     }
 
     #[test]

@@ -65,6 +65,19 @@ impl Calibration<'_> {
             .then_some((longest, share))
     }
 
+    /// The CPU time that measuring took, as far as it can be told.
+    pub fn measuring_seconds(&self) -> f64 {
+        /// One pass through the hot path takes about this long.
+        const COUNTING: f64 = 1.5e-9;
+        let whole = &self.layout.by_thread;
+        let probing = |usage: &crate::format::Usage| {
+            let operations: f64 =
+                usage.each_port().map(|(_, _, port)| port.items + port.misses).sum();
+            usage.time.sampling_seconds + usage.time.wait_timing_seconds + COUNTING * operations
+        };
+        whole.machine.sampler_seconds + whole.threads.values().map(probing).sum::<f64>()
+    }
+
     /// Whether a stage takes part in the flow of items.
     pub fn is_modelled(&self, stage: usize) -> bool {
         self.observed[stage].items > 0.0

@@ -9,6 +9,8 @@ use crate::report::WarningKind;
 #[derive(Clone, Debug)]
 pub(crate) enum Finding {
     DebugBuild,
+    /// Measuring took this share of the time that the program had on the cores.
+    Distorted(f64),
     Stall(Stall),
     /// With the seconds that the run would take without it, if a replay can tell.
     Cause(Cause, Option<f64>),
@@ -187,6 +189,7 @@ pub(crate) enum NoReplay {
 impl Finding {
     pub fn kind(&self) -> WarningKind {
         match self {
+            Self::Distorted(_) => WarningKind::Distorted,
             Self::DebugBuild => WarningKind::DebugBuild,
             Self::Stall(_) => WarningKind::Stalled,
             Self::Cause(Cause::PollSleep { .. }, _) => WarningKind::Polling,

@@ -29,6 +29,8 @@ pub(super) fn diagnose(
 ) -> Vec<Finding> {
     let (calibration, layout) = (costs.calibration, &costs.calibration.layout);
     let mut found = Vec::from_iter(calibration.process.debug_build.then_some(Finding::DebugBuild));
+    let distorted = run::distorted(calibration);
+    found.extend(distorted.clone());
     found.extend(stall::find(calibration).map(Finding::Stall));
     found.extend(run.into_iter().flat_map(whole_run::find));
     if run.is_none_or(|run| run.replay.as_recorded.is_none()) {
@@ -63,6 +65,9 @@ pub(super) fn diagnose(
     found.extend(solution.and_then(run::mismatch));
 
     found.retain(|finding| !run.is_some_and(|run| whole_run::explains(run, finding)));
+
+    // The threads may have been waiting for locks of ours.
+    found.retain(|finding| distorted.is_none() || !matches!(finding, Finding::HiddenLock { .. }));
 
     // It says why the models miss.
     if found.iter().any(|finding| matches!(finding, Finding::TinyItems { .. })) {

@@ -16,6 +16,21 @@ const NOTABLE_UNSEEN: f64 = 0.2;
 /// A run that uses this share of its quota on average is throttled in some periods.
 const USED_UP: f64 = 0.9;
 
+/// Measuring that takes this share of the cores' time moves a figure out of its usual range.
+const DISTORTING: f64 = 0.2;
+/// Seconds. Measuring takes about this long to start, which says nothing about a short run's items.
+const STARTING: f64 = 0.02;
+
+pub(super) fn distorted(calibration: &Calibration<'_>) -> Option<Finding> {
+    let (process, spent) = (calibration.process, calibration.measuring_seconds());
+    // The sampler takes a core from the program only if none is spare.
+    let threads: usize = process.threads.values().map(|thread| thread.count).sum();
+    let sampler = calibration.layout.by_thread.machine.sampler_seconds;
+    let spent = if threads < process.host.cores { spent - sampler } else { spent };
+    let share = spent / (process.seconds() * threads.clamp(1, process.host.cores) as f64);
+    (spent > STARTING && share > DISTORTING).then_some(Finding::Distorted(share.min(1.0)))
+}
+
 /// Stages that no chain of measured channels joins.
 pub(super) fn pieces(calibration: &Calibration<'_>) -> Option<Finding> {
     let piece = calibration.shape.pieces(&calibration.layout);

@@ -87,7 +87,13 @@ pub(super) fn tuning(
         tuning.notes.push(words::cold(read, history.cold_setting().is_none()));
     }
     let is_telling = |kind: WarningKind| {
-        matches!(kind, WarningKind::DebugBuild | WarningKind::Contention | WarningKind::FewItems)
+        matches!(
+            kind,
+            WarningKind::DebugBuild
+                | WarningKind::Distorted
+                | WarningKind::Contention
+                | WarningKind::FewItems
+        )
     };
     let warnings = report
         .iter()

@@ -38,6 +38,11 @@ fn message(finding: &Finding, calibration: &Calibration<'_>) -> String {
     let described = |link: usize| layout.links[link].described();
     let all_cores = plural(process.host.cores, "core");
     match *finding {
+        Finding::Distorted(share) => format!(
+            "Measuring took about {} of the time that this program had on the cores, so it ran \
+             slower than it does unmeasured. Its times and its advice may both be wrong.",
+            percent(share)
+        ),
         Finding::DebugBuild => {
             "This is a debug build, whose proportions are not those of a release: \
             its limit and its advice may both be wrong. Build with `--release`, and measure again."

@@ -1,7 +1,7 @@
 //! The verdict on several processes.
 
 use super::verdict::is_the_limit;
-use crate::common::text::{number, plural};
+use crate::common::text::{count, number, plural};
 use crate::report::Report;
 use crate::report::question::Scenario;
 
@@ -19,6 +19,16 @@ pub(crate) fn verdict(fleet: &Report, typical: &str) -> String {
             number(fleet.advice.throughput)
         ),
     }
+}
+
+pub(crate) fn for_main(main: &Report, processes: usize) -> String {
+    format!(
+        "The program ran {} measured processes, and the tables show them all. The times and the \
+         advice are those of the one that passed the most items, `{}`. {}",
+        count(processes as u64),
+        main.run.instance,
+        main.verdict
+    )
 }
 
 pub(crate) fn for_target(fleet: &Report, target: f64, replicas: usize) -> String {

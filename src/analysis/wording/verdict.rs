@@ -15,6 +15,11 @@ pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
     let process = calibration.process;
     let seconds = duration(calibration.layout.seconds(process.focus..process.intervals.len()));
     match lack {
+        Lack::NoChannels | Lack::Idle if process.has_forked => {
+            "No item passed through a measured channel of this process, but it made a child by \
+             `fork`, and the work may have gone there. To measure a daemon, run it in the foreground."
+                .into()
+        }
         Lack::NotMeasuring => {
             "Nothing was measured: measuring is switched off or compiled out.".into()
         }

@@ -16,10 +16,9 @@ use crate::cli::parent::{Ended, wait};
 use crate::cli::progress::{Progress, WRITING};
 use crate::common::error::Result;
 use crate::embed::outputs::{LiveView, live_text};
+use crate::record::global::tree::pid_of;
 use crate::record::global::{ENDED_AFTER, Settings};
 
-/// In the name of a file that each process has one of.
-const PID: &str = "{pid}";
 /// A program replaces its recording about every second, and the file should not lag much more.
 const POLL: Duration = Duration::from_millis(100);
 
@@ -32,7 +31,7 @@ pub(super) struct Follower {
 
 impl Follower {
     pub fn new(progress: Progress) -> Self {
-        let mut settings = Settings::of_process(PID);
+        let mut settings = Settings::of_process(Settings::PID);
         settings.summary |= settings.out.is_none();
         settings.complaint.as_deref().inspect(|complaint| complain(complaint));
         Self { settings, view: LiveView::new(), progress, has_warned: false }
@@ -55,7 +54,8 @@ impl Follower {
             wait(command)
         });
         self.view.close();
-        if self.has_a_file_for_each_process() {
+        inbox.close(self.progress);
+        if self.settings.is_per_process {
             for file in inbox.files() {
                 let _ = Recording::open(&file).map(|each| self.save_own(&file, &each, Tier::Full));
             }
@@ -82,7 +82,7 @@ impl Follower {
             if let Some(modified) = modified.filter(is_new)
                 && let Ok(recording) = Recording::open(&file)
             {
-                if self.has_a_file_for_each_process() {
+                if self.settings.is_per_process {
                     self.save_own(&file, &recording, Tier::Analytic);
                 }
                 seen.insert(file, (modified, recording));
@@ -93,27 +93,24 @@ impl Follower {
             return;
         }
         let is_running = |recording: &Recording| recording.processes[0].log.is_none();
-        let running = seen.values().filter(|(time, each)| is_recent(*time) && is_running(each));
+        // A process's file gets another name as it ends.
+        seen.retain(|file, (time, _)| is_recent(*time) && file.exists());
+        let running = seen.values().filter(|(_, each)| is_running(each));
         if let Ok(Some(recording)) = joined(running.map(|(_, each)| each.clone()).collect()) {
             self.save_joined(|path| recording.for_file(path, Tier::Analytic));
             if self.settings.live {
                 self.view.refresh(|colour| live_text(recording, colour));
             }
         }
-        seen.retain(|_, (time, _)| is_recent(*time));
     }
 
     pub fn has_one_file(&self) -> bool {
-        self.settings.out.is_some() && !self.has_a_file_for_each_process()
-    }
-
-    fn has_a_file_for_each_process(&self) -> bool {
-        self.settings.out.as_ref().is_some_and(|path| path.to_string_lossy().contains(PID))
+        self.settings.out.is_some() && !self.settings.is_per_process
     }
 
     /// `file` is where the process left its recording.
     fn save_own(&mut self, file: &Path, recording: &Recording, tier: Tier) {
-        let pid = file.file_stem().unwrap_or_default().to_string_lossy();
+        let pid = pid_of(file).unwrap_or(0).to_string();
         if let Some(path) = Settings::of_process(&pid).out {
             // While the program runs, stderr is its own.
             let progress =

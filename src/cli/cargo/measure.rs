@@ -23,8 +23,8 @@ use crate::record::probe::write_stderr;
 use crate::report::render::terminal::wants_colour;
 
 const NO_RECORDING: &str = "\
-the program left no recording. It may have skipped its exit handlers, or a runner may have started \
-it where our temporary folder is out of reach, or `--unmeasured` has left nothing to measure.";
+the program left no recording. It may have left its work to a child as a daemon does, or a runner may \
+have started it where our temporary folder is out of reach, or `--unmeasured` has left nothing to measure.";
 const NO_STAGES: &str =
     "nothing is reported, since no program used a channel or a pool of threads.";
 const ONE_FILE: &str = "\

@@ -34,6 +34,8 @@ pub(super) fn process(instance: &Instance) -> Process {
         measuring: true,
         log: None,
         excerpt: None,
+        tree: None,
+        has_forked: false,
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

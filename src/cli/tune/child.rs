@@ -1,10 +1,15 @@
 //! Runs and times one command, and stops it with all that it started.
+// Only Unix has job control.
+#![cfg_attr(not(unix), allow(dead_code, unused_mut))]
 
 use std::io;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
+
+#[cfg(unix)]
+use super::job::{Happened, Job};
 
 /// The end of a run is noticed within this share of its time.
 const PRECISION: u32 = 500;
@@ -21,6 +26,10 @@ pub(super) enum Ended {
         bytes_read: u64,
     },
     TimedOut,
+    /// It was stopped for a while, as by Ctrl-Z, so its time means nothing.
+    Paused,
+    /// It wanted the terminal, and was not to have it.
+    Asked,
     Interrupted,
 }
 
@@ -45,9 +54,11 @@ impl Interrupt {
     }
 }
 
+/// With `may_ask`, a command that turns to the terminal gets it, as `sudo` needs to.
 pub(super) fn run(
     command: &mut Command,
     limit: Option<f64>,
+    may_ask: bool,
     interrupt: &Interrupt,
 ) -> io::Result<Ended> {
     if interrupt.signal().is_some() {
@@ -56,10 +67,21 @@ pub(super) fn run(
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(command, 0);
     let (began, before) = (Instant::now(), children_usage());
+    #[cfg(unix)]
+    let mut job = Job::begin();
     let mut child = command.spawn()?;
+    let mut running_since = began;
     let ended = loop {
         let (status, elapsed) = (child.try_wait()?, began.elapsed());
-        if let Some(status) = status {
+        #[cfg(unix)]
+        match job.look(&child, status.is_some(), may_ask) {
+            Happened::Nothing => {}
+            Happened::Pause => running_since = Instant::now(),
+            Happened::Question => break Ended::Asked,
+        }
+        if status.is_some() && running_since != began && !may_ask {
+            return Ok(Ended::Paused);
+        } else if let Some(status) = status {
             let both = children_usage().zip(before);
             return Ok(Ended::Exited {
                 id: child.id(),
@@ -70,7 +92,7 @@ pub(super) fn run(
             });
         } else if interrupt.signal().is_some() {
             break Ended::Interrupted;
-        } else if limit.is_some_and(|limit| elapsed.as_secs_f64() > limit) {
+        } else if limit.is_some_and(|limit| running_since.elapsed().as_secs_f64() > limit) {
             break Ended::TimedOut;
         }
         std::thread::sleep((elapsed / PRECISION).clamp(PAUSES.0, PAUSES.1));

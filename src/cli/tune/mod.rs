@@ -1,6 +1,8 @@
 //! `stagewise tune`.
 
 mod child;
+#[cfg(unix)]
+mod job;
 mod template;
 
 use std::fs::File;
@@ -29,13 +31,16 @@ const LEAST_PATIENCE: f64 = 10.0;
 /// Seconds that writing a recording may take. A longer rest of the run is the program's own.
 const LONGEST_EXIT: f64 = 0.1;
 
+const ASKED: &str = "\
+asked on the terminal, where nobody can answer within a timed run. If it is sudo, run `sudo -v` first";
+
 pub(super) fn tune(request: &Tune) -> Result<ExitCode> {
     let template = Template::new(request)?;
     let interrupt = Interrupt::catch().map_err(|error| failed("catch signals", &error))?;
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let mut tuner = Tuner::new(request.knob.clone(), cores, request.runs.map(usize::from));
     let (mut longest, mut number) = (None::<f64>, 0);
-    let stopped = loop {
+    let stopped = 'runs: loop {
         let guess = match tuner.next() {
             Ok(guess) => guess,
             Err(stopped) => break stopped,
@@ -44,14 +49,16 @@ pub(super) fn tune(request: &Tune) -> Result<ExitCode> {
         let knobs = request.knob.iter().map(|knob| knob.name.clone()).zip(guess.0.iter().copied());
         write_stderr(&format!("run {number:>2}   {:<14} ", label(&knobs.collect())));
         let limit = request.timeout.or(longest.map(|wall| (PATIENCE * wall).max(LEAST_PATIENCE)));
-        let attempt =
-            attempt(&template, &guess.0, limit, &interrupt).inspect_err(|_| write_stderr("\n"));
-        let outcome = match attempt {
-            Ok(Attempt::Ran(outcome)) => outcome,
-            Ok(Attempt::Stopped(stopped)) => break stopped,
-            // The runs so far are still worth their answer.
-            Err(error) if longest.is_some() => Err(format!("could not be run: {error}")),
-            Err(error) => return Err(error),
+        let outcome = loop {
+            let attempt = attempt(&template, &guess.0, limit, request.timeout, &interrupt);
+            match attempt.inspect_err(|_| write_stderr("\n")) {
+                Ok(Attempt::Ran(outcome)) => break outcome,
+                Ok(Attempt::Paused) => write_stderr("paused, so once more: "),
+                Ok(Attempt::Stopped(stopped)) => break 'runs stopped,
+                // The runs so far are still worth their answer.
+                Err(error) if longest.is_some() => break Err(format!("could not be run: {error}")),
+                Err(error) => return Err(error),
+            }
         };
         let run = tuner.add(guess, outcome);
         longest = longest.into_iter().chain(run.wall).reduce(f64::max);
@@ -73,42 +80,48 @@ pub(super) fn tune(request: &Tune) -> Result<ExitCode> {
 enum Attempt {
     /// The error says what the command did instead of succeeding.
     Ran(Result<Measured, String>),
+    Paused,
     Stopped(Stopped),
 }
 
+/// `limit` is for the run, and `timeout`, which only the user sets, for its preparation.
 fn attempt(
     template: &Template,
     setting: &[u64],
     limit: Option<f64>,
+    timeout: Option<f64>,
     interrupt: &Interrupt,
 ) -> Result<Attempt> {
     let inbox = Inbox::new()?;
     let errors = inbox.folder().join("stderr");
-    let run = |mut command: Command, limit: Option<f64>| {
+    let run = |mut command: Command, limit: Option<f64>, may_ask: bool| {
         let stderr =
             File::create(&errors).map_err(|error| failed("make a temporary file", &error))?;
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(stderr);
-        child::run(&mut command, limit, interrupt)
+        child::run(&mut command, limit, may_ask, interrupt)
             .map_err(|error| failed(&format!("run `{}`", command.get_program().display()), &error))
     };
-    match template.preparation(setting).map(|command| run(command, None)).transpose()? {
+    let failure = |ended: Ended, limit: Option<f64>| match ended {
+        Ended::Exited { status, .. } => format!("ended with {status}{}", last_words(&errors)),
+        Ended::Asked => ASKED.into(),
+        _ => format!("did not end within {}", duration(limit.unwrap_or(0.0))),
+    };
+    match template.preparation(setting).map(|command| run(command, timeout, true)).transpose()? {
+        None => {}
+        Some(Ended::Exited { status, .. }) if status.success() => {}
         Some(Ended::Interrupted) => return Ok(interrupted()),
-        Some(Ended::Exited { status, .. }) if !status.success() => {
+        Some(ended) => {
             write_stderr("not run\n");
-            complain(&format!("the preparing command ended with {status}{}", last_words(&errors)));
+            complain(&format!("the preparing command {}", failure(ended, timeout)));
             return Ok(Attempt::Stopped(Stopped::PrepareFailed));
         }
-        _ => {}
     }
     let mut command = template.command(setting);
     inbox.receive_from(&mut command);
-    Ok(Attempt::Ran(match run(command, limit)? {
+    Ok(Attempt::Ran(match run(command, limit, false)? {
         Ended::Interrupted => return Ok(interrupted()),
-        Ended::TimedOut => Err(format!("did not end within {}", duration(limit.unwrap_or(0.0)))),
-        Ended::Exited { status, .. } if !status.success() => {
-            Err(format!("ended with {status}{}", last_words(&errors)))
-        }
-        Ended::Exited { id, wall, cpu, bytes_read, .. } => {
+        Ended::Paused => return Ok(Attempt::Paused),
+        Ended::Exited { status, id, wall, cpu, bytes_read } if status.success() => {
             let recordings = inbox.recordings().unwrap_or_default();
             let has_recording = !recordings.is_empty();
             let processes = recordings.into_iter().flat_map(|each| each.processes);
@@ -125,6 +138,7 @@ fn attempt(
             let cpu = cpu.map(|cpu| cpu * until_exit / wall);
             Ok(Measured { wall: until_exit, cpu, bytes_read, has_recording, process })
         }
+        ended => Err(failure(ended, limit)),
     }))
 }
 

@@ -12,18 +12,20 @@ pub struct Receiver<T> {
 }
 
 handle!(Receiver);
-crate::__iterators!();
+crate::__iterators!("receiver");
 
 impl<T> Receiver<T> {
     /// Waits for an item. Fails once the channel is empty and all senders are gone.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
+        crate::__return_if_large!(self.recv());
         self.recv_by(|| self.inner.recv(), None, |_| Outcome::Closed)
     }
 
     /// Takes an item if that needs no waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        crate::__return_if_large!(self.try_recv());
         let judge = |received: &Result<T, TryRecvError>| match received {
             Ok(_) => Outcome::PassedOptional,
             Err(TryRecvError::Empty) => Outcome::Missed,
@@ -34,11 +36,13 @@ impl<T> Receiver<T> {
 
     /// Like [`recv`](Self::recv), but waits for at most `dur`.
     pub fn recv_timeout(&self, dur: Duration) -> Result<T, RecvTimeoutError> {
+        crate::__return_if_large!(self.recv_timeout(dur));
         self.recv_by(|| self.inner.recv_timeout(dur), Some(dur), timed_out)
     }
 
     /// Like [`recv`](Self::recv), but waits only until `deadline`.
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
+        crate::__return_if_large!(self.recv_deadline(deadline));
         self.recv_by(|| self.inner.recv_deadline(deadline), None, timed_out)
     }
 

@@ -26,12 +26,14 @@ impl<T> Sender<T> {
     /// Sends `msg`, waiting for a free place. Gives it back if all receivers are gone.
     #[inline]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
+        crate::__return_if_large!(self.send(msg));
         self.send_by(msg, |msg| self.inner.send(msg), || None, |_| Outcome::Nothing)
     }
 
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
     #[inline]
     pub fn try_send(&self, msg: T) -> Result<(), TrySendError<T>> {
+        crate::__return_if_large!(self.try_send(msg));
         let judge = |sent: &Result<(), TrySendError<T>>| match sent {
             Ok(()) => Outcome::PassedOptional,
             Err(TrySendError::Full(_)) => Outcome::Missed,
@@ -42,11 +44,13 @@ impl<T> Sender<T> {
 
     /// Like [`send`](Self::send), but waits for at most `dur`.
     pub fn send_timeout(&self, msg: T, dur: Duration) -> Result<(), SendTimeoutError<T>> {
+        crate::__return_if_large!(self.send_timeout(msg, dur));
         self.send_by(msg, |msg| self.inner.send_timeout(msg, dur), || Some(dur), timed_out)
     }
 
     /// Like [`send`](Self::send), but waits only until `deadline`.
     pub fn send_deadline(&self, msg: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
+        crate::__return_if_large!(self.send_deadline(msg, deadline));
         let timeout = || Some(deadline.saturating_duration_since(Instant::now()));
         self.send_by(msg, |msg| self.inner.send_deadline(msg, deadline), timeout, timed_out)
     }

@@ -1,6 +1,7 @@
 //! What the environment switches on: the process-wide session, and when its recording is put out.
 
 mod constructors;
+mod family;
 #[cfg(any(feature = "__flume", feature = "__swap"))]
 pub(crate) mod foreign;
 mod hooks;
@@ -10,6 +11,7 @@ mod reporter;
 mod sessions;
 mod settings;
 mod start;
+pub(crate) mod tree;
 
 pub use constructors::{at, bounded, channel, sync_channel, tick, unbounded};
 #[cfg(feature = "cli")]
@@ -17,4 +19,4 @@ pub(crate) use reporter::{ENDED_AFTER, silence};
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "__swap")]
 pub(crate) use start::{start_unless_starting, started_session};
-pub(crate) use {out_file::OutFile, settings::Settings};
+pub(crate) use {family::Family, out_file::OutFile, settings::Settings};

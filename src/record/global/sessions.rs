@@ -4,7 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::settings::settings;
+use super::family;
+use super::own_thread::{on_own_thread, warn};
+use super::settings::Settings;
 use crate::format::{Recording, SHORT_EXCERPT};
 use crate::record::probe::{Ending, Events, Session};
 
@@ -12,6 +14,17 @@ pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
 
 /// The sessions of the last advisor that was used, and of newer ones that may still be.
 pub(super) static ADVISORS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
+
+pub(super) fn settings() -> &'static Settings {
+    static SETTINGS: OnceLock<Settings> = OnceLock::new();
+    SETTINGS.get_or_init(|| {
+        let settings = Settings::from_environment();
+        // The root of the tree has said the same.
+        let complaint = settings.complaint.clone().filter(|_| !family::is_member());
+        complaint.into_iter().for_each(|complaint| on_own_thread(warn, complaint));
+        settings
+    })
+}
 
 /// The newest advisor that was used, unless the root-level channels carried more.
 pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) {
@@ -23,7 +36,7 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
     };
     let events = match () {
         () if ending => Events::All(Ending::Process),
-        () if settings().out.is_some() => Events::Latest(SHORT_EXCERPT),
+        () if settings().out.is_some() || family::is_member() => Events::Latest(SHORT_EXCERPT),
         () => Events::None,
     };
     let sessions = [ROOT.get().cloned().flatten(), advisor].into_iter().flatten();

@@ -1,10 +1,8 @@
 //! The two environment variables.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
-use std::sync::OnceLock;
 
-use super::own_thread::{on_own_thread, warn};
 use crate::common::files::FileKind;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -14,10 +12,17 @@ pub(crate) struct Settings {
     pub summary: bool,
     pub live: bool,
     pub out: Option<PathBuf>,
+    /// The name of `out` had the process id put into it.
+    pub is_per_process: bool,
+    /// Another process of the program may be reading our stderr, so no fault is told there.
+    pub is_quiet: bool,
     pub complaint: Option<String>,
 }
 
 impl Settings {
+    /// In the name of a file that each process has one of.
+    pub const PID: &str = "{pid}";
+
     pub fn from_environment() -> Self {
         // There even the process's number and the time may panic.
         if cfg!(target_family = "wasm") {
@@ -33,12 +38,16 @@ impl Settings {
 
     /// What our environment asks of the process with this id.
     pub fn of_process(pid: &str) -> Self {
-        let [mode, out] =
-            ["STAGEWISE", "STAGEWISE_OUT"].map(|name| std::env::var_os(name).unwrap_or_default());
+        let [mode, out] = variables();
         let mut settings = Self::parse(&mode, &out, pid);
         // The program may change its directory later.
         settings.out = settings.out.map(|path| std::path::absolute(&path).unwrap_or(path));
         settings
+    }
+
+    /// Both variables as one text.
+    pub fn asked() -> String {
+        variables().join(OsStr::new("|")).to_string_lossy().into_owned()
     }
 
     /// Keeps only what a program can do that merely records, and says so if that is less.
@@ -50,15 +59,23 @@ impl Settings {
         let is_recording = |path: &PathBuf| matches!(FileKind::of(path), FileKind::Recording);
         let out = self.out.clone().filter(is_recording);
         if self.summary || out != self.out {
-            return Self { out, complaint: Some(ONLY_RECORDS.into()), ..Self::default() };
+            return Self {
+                out,
+                summary: false,
+                live: false,
+                complaint: Some(ONLY_RECORDS.into()),
+                ..self
+            };
         }
         self
     }
 
     fn parse(mode: &OsStr, out: &OsStr, pid: &str) -> Self {
-        let out = out.to_str().map_or(out.into(), |path| PathBuf::from(path.replace("{pid}", pid)));
-        let with_file =
-            Self { out: Some(out).filter(|path| !path.as_os_str().is_empty()), ..Self::default() };
+        let is_per_process = out.to_string_lossy().contains(Self::PID);
+        let out =
+            out.to_str().map_or(out.into(), |path| PathBuf::from(path.replace(Self::PID, pid)));
+        let out = Some(out).filter(|path| !path.as_os_str().is_empty());
+        let with_file = Self { out, is_per_process, ..Self::default() };
         let typed = mode.to_string_lossy();
         match typed.trim().to_lowercase().as_str() {
             "" => with_file,
@@ -81,13 +98,8 @@ impl Settings {
     }
 }
 
-pub(super) fn settings() -> &'static Settings {
-    static SETTINGS: OnceLock<Settings> = OnceLock::new();
-    SETTINGS.get_or_init(|| {
-        let settings = Settings::from_environment();
-        settings.complaint.as_ref().inspect(|complaint| on_own_thread(warn, (*complaint).clone()));
-        settings
-    })
+fn variables() -> [OsString; 2] {
+    ["STAGEWISE", "STAGEWISE_OUT"].map(|name| std::env::var_os(name).unwrap_or_default())
 }
 
 #[cfg(test)]

@@ -3,10 +3,9 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Once};
 
-use super::hooks;
 use super::reporter::report_while_running;
-use super::sessions::{ADVISORS, ROOT};
-use super::settings::settings;
+use super::sessions::{ADVISORS, ROOT, settings};
+use super::{family, hooks};
 use crate::record::probe::{OwnThread, Session, is_forked};
 
 static IS_ASKED_FOR: AtomicBool = AtomicBool::new(false);
@@ -19,7 +18,7 @@ pub(crate) fn session() -> Option<&'static Arc<Session>> {
     }
     let start = || {
         IS_ASKED_FOR.store(true, Ordering::Relaxed);
-        settings().wants_output().then(start_session).flatten()
+        settings().wants_output().then(start_session)
     };
     ROOT.get_or_init(start).as_ref()
 }
@@ -31,6 +30,7 @@ pub(crate) fn start_unless_starting() {
     if !IS_ASKED_FOR.swap(true, Ordering::Relaxed) {
         session();
     }
+    started_session().inspect(|session| session.start_sampler());
 }
 
 /// The same if it has been started, which takes a channel. This allocates nothing and never waits.
@@ -41,7 +41,7 @@ pub(crate) fn started_session() -> Option<&'static Arc<Session>> {
 
 /// A session for an `Advisor`, unless measuring is off.
 pub(crate) fn new_session() -> Option<Arc<Session>> {
-    let session = (cfg!(feature = "record") && !settings().off).then(start_session).flatten()?;
+    let session = (cfg!(feature = "record") && !settings().off).then(start_session)?;
     if settings().wants_output() && !is_forked() {
         let mut advisors = ADVISORS.lock();
         let last_used = advisors.iter().rposition(|session| session.has_threads());
@@ -55,16 +55,23 @@ pub(crate) fn new_session() -> Option<Arc<Session>> {
     Some(session)
 }
 
-fn start_session() -> Option<Arc<Session>> {
+fn start_session() -> Arc<Session> {
+    if settings().wants_output() {
+        hooks::report_at_exit();
+        family::announce();
+    }
+    let session = Session::start(start_reporter);
+    if settings().live {
+        session.start_sampler();
+    }
+    session
+}
+
+fn start_reporter() {
     static REPORTER: Once = Once::new();
     let settings = settings();
-    if settings.wants_output() {
-        hooks::report_at_exit();
+    let is_asked = settings.live || settings.out.is_some();
+    if is_asked || (settings.summary && family::is_member()) {
+        REPORTER.call_once(|| _ = OwnThread::Output.spawn(report_while_running));
     }
-    if settings.live || settings.out.is_some() {
-        REPORTER.call_once(|| {
-            OwnThread::Output.spawn(report_while_running);
-        });
-    }
-    Session::start()
 }

@@ -1,29 +1,25 @@
 //! Measures one of std's locks from the moment at which a thread finds it taken.
 
 use std::panic::Location;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
 
 use super::clock::now;
 use super::local::{Local, SHORTEST_PARK, with_local};
 use super::log::Mark;
 use super::member::Place;
 use super::turn::{Account, Contention, Turn, WORTH_SHOWING};
-use super::{Session, Spec};
+use super::{Session, Spec, lock_table};
 
-/// What a lock carries for being measured.
+/// What a lock carries for being measured. Like std's locks it has nothing to drop, so what is
+/// learned of it lies in a table beside it.
 #[derive(Debug)]
 pub(crate) struct LockTap {
     made_at: &'static Location<'static>,
     /// Only the thread that holds the lock writes it.
     turns: AtomicU64,
-    contention: OnceLock<Arc<Contention>>,
 }
-
-// Its state is counters, which no panic can leave half changed.
-impl std::panic::UnwindSafe for LockTap {}
-impl std::panic::RefUnwindSafe for LockTap {}
 
 /// Ends the timing of a hold as it is dropped, if there was one.
 #[derive(Debug)]
@@ -49,7 +45,7 @@ impl Drop for TimedHold {
 impl LockTap {
     #[track_caller]
     pub const fn new() -> Self {
-        Self { made_at: Location::caller(), turns: AtomicU64::new(0), contention: OnceLock::new() }
+        Self { made_at: Location::caller(), turns: AtomicU64::new(0) }
     }
 
     /// Where the lock was made, or else `used_at` if that was in the standard library.
@@ -84,7 +80,7 @@ impl LockTap {
         with_local(|local| {
             local.settle_turn(None);
             local.turn = None;
-            let lock = self.contention.get_or_init(Arc::default).clone();
+            let lock = lock_table::contention(std::ptr::from_ref(self).addr(), self.made_at)?;
             let account = Self::account(local, &lock, session, location);
             let began = now();
             account.iter().for_each(|account| account.port.clock.start(began));
@@ -127,7 +123,8 @@ impl LockTap {
         }
         // The turns of threads that did not wait go to the next that did.
         let turns = self.turns.load(Relaxed).wrapping_add(1);
-        let unbooked = turns.wrapping_sub(lock.booked.swap(turns, Relaxed));
+        // A new lock in an old one's place has fewer turns than were booked.
+        let unbooked = turns.checked_sub(lock.booked.swap(turns, Relaxed)).unwrap_or(turns);
         account
             .iter()
             .filter(|account| account.is_station)

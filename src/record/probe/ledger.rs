@@ -8,12 +8,12 @@ use super::clock::{now, seconds};
 use super::gauge::Gauge;
 use super::history::{Hdr, History, Row, StandIns};
 use super::log::{self, Bystanders, Mark, Store};
-use super::os;
 use super::registry::Registry;
 use super::resident::Resident;
 use super::source::source_line;
 use super::starts::Start;
 use super::worker::{Clocks, PauseSite, Port, Sample, Worker};
+use super::{budget, os};
 use crate::format::log::Log;
 use crate::format::{
     Handoffs, Host, MAX_THREADS, MachineTally, Pause, PortTally, Process, Side, Sides, Tally,
@@ -150,6 +150,7 @@ impl Ledger {
             log: None,
             excerpt: None,
             memory: self.resident.memory(),
+            ..Process::default()
         }
     }
 
@@ -365,11 +366,13 @@ impl Ledger {
         let mut journal = thread.worker.journal.lock();
         // An entry reads the CPU clock before its operation, and after it if that waited.
         let readings: u64 = journal.entries.iter().map(|entry| 1 + u64::from(entry.waited)).sum();
+        let ports_read = (journal.entries.len() * thread.ports.len()) as u64;
         self.store.take_from(thread.id, &mut journal);
         drop(journal);
         if readings > 0 {
             let time = &mut self.history.open.threads.entry(thread.id).or_default().time;
-            time.wait_timing_seconds += seconds(readings * os::costs().cpu_clock);
+            time.wait_timing_seconds +=
+                seconds(readings * os::costs().cpu_clock + ports_read * budget::PORT);
         }
     }
 

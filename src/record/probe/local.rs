@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::budget::threads;
 use super::cache::{CACHE, thread_token};
 use super::clock::now;
 use super::holding::runnable_time;
@@ -12,7 +13,7 @@ use super::log::Writer;
 use super::member::{Members, Place};
 use super::pace::Pace;
 use super::poll::Poll;
-use super::sampling::{Sampling, threads};
+use super::sampling::Sampling;
 use super::turn::Turn;
 use super::worker::{Counters, Port, Sample, Worker};
 use super::{End, Outcome, os};
@@ -158,12 +159,15 @@ fn begin_measured(end: &End) {
             return None;
         }
         local.sampling.end_gap();
+        if local.sampling.operations.left == 0 {
+            local.members.wake(false);
+        }
         let Some(place) = local.members.place(end) else {
             local.writer.leave();
             return None;
         };
         let time = end.is_stamping().then(now);
-        local.sampling.due = local.sampling.operations.is_due(time);
+        local.sampling.due = local.sampling.operations.is_due_and_affordable(time);
         match &local.poll {
             Some(poll) if poll.is_spinning => {}
             // A sample stays due until a poll ends, which must not give every try an entry.
@@ -274,13 +278,15 @@ pub(super) fn start_wait(end: &End) {
             return None;
         }
         local.end_poll(None);
+        // A lone thread that waits without a time-out hangs, and that is to be recorded.
+        local.members.wake(end.patience().is_none());
         let Place { worker, port, .. } = local.members.place(end)?;
         let sampling = &mut local.sampling;
         sampling.operation = None;
         let began = now();
         port.clock.start(began);
         port.waits.add(1);
-        let sample = sampling.waits.is_due(Some(began)).then(|| {
+        let sample = sampling.waits.is_due_and_affordable(Some(began)).then(|| {
             let costly = sampling.rng.u32(..2 * sampling.waits.costly_period(threads())) == 0;
             if costly {
                 end.watch_other_end();

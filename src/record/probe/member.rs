@@ -20,6 +20,8 @@ pub(super) struct Member {
     ports: HashMap<u64, Arc<Port>, BuildHasherDefault<IdHasher>>,
     pub receives: bool,
     in_crowd: bool,
+    /// The session is known to have its sampler.
+    is_awake: bool,
 }
 
 /// The ids of ends are our own consecutive numbers, so one multiplication spreads them.
@@ -129,6 +131,13 @@ impl Members {
         Some(Place { worker: &member.worker, port, receives: member.receives })
     }
 
+    /// Wakes the sessions that have no sampler yet; see [`Admit::wake`].
+    pub fn wake(&mut self, even_alone: bool) {
+        for member in self.all.iter_mut().filter(|member| !member.is_awake) {
+            member.is_awake = member.session.upgrade().is_none_or(|s| s.wake(even_alone));
+        }
+    }
+
     /// Gives the number by which the stage is left again.
     pub fn enter(&mut self, session: &Arc<dyn Admit>, stage: Declared) -> u64 {
         /// Only guards that were leaked pile up so high.
@@ -187,6 +196,7 @@ impl Members {
             ports: HashMap::default(),
             receives: false,
             in_crowd,
+            is_awake: session.clone().wake(false),
         });
         self.all.len() - 1
     }

@@ -10,6 +10,7 @@
     deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)
 )]
 
+mod budget;
 mod cache;
 mod clock;
 #[cfg(feature = "__swap")]
@@ -23,6 +24,8 @@ mod lane;
 mod ledger;
 mod local;
 mod lock_free;
+#[cfg(feature = "__swap")]
+mod lock_table;
 mod log;
 mod member;
 mod os;
@@ -56,9 +59,10 @@ pub use hot::Tap;
 pub(crate) use lane::End;
 pub(crate) use local::Held;
 #[cfg(all(unix, feature = "cli"))]
-pub(crate) use os::{children_bytes_read, children_cpu_time};
+pub(crate) use os::{children_bytes_read, children_cpu_time, with_signals_blocked};
 pub(crate) use os::{
-    cpu_cost, first_clocks, is_forked, is_privileged, loading_time, terminal_rows, write_stderr,
+    cpu_cost, first_clocks, first_stderr, has_children, has_forked, is_alive, is_alone, is_forked,
+    is_privileged, loading_time, notice_forks, terminal_rows, write_stderr,
 };
 pub use outcome::Outcome;
 pub(crate) use own_threads::OwnThread;

@@ -28,6 +28,10 @@ impl OwnThread {
         os::with_signals_blocked(|| Builder::new().name(self.name().into()).spawn(work).ok())
     }
 
+    pub fn runs_in(self, pid: u32) -> bool {
+        os::has_thread(pid, self.name())
+    }
+
     pub(super) fn is_named(name: &str) -> bool {
         [Self::Measuring, Self::Output, Self::Tuning].map(Self::name).contains(&name)
     }

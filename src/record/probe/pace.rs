@@ -3,6 +3,9 @@
 
 use fastrand::Rng;
 
+use super::budget;
+use super::clock::now;
+
 /// Nanoseconds between samples. The first ones come faster, for the sake of short runs.
 const SPACING: f64 = 1e6;
 const EARLY_SPACING: f64 = 250e3;
@@ -39,11 +42,32 @@ impl Pace {
 
     /// Counts an event and says whether to time it. One that is overdue because events have
     /// slowed down is timed too, if the time is known.
-    pub fn is_due(&mut self, now: Option<u64>) -> bool {
+    fn is_due(&mut self, now: Option<u64>) -> bool {
         let overdue = now.is_some_and(|now| now.saturating_sub(self.last) as f64 > 8.0 * SPACING);
         let due = self.left == 0 || overdue;
         self.left -= u32::from(!due);
         due
+    }
+
+    /// The same, but only if the process can afford a sample, which is then paid for.
+    pub fn is_due_and_affordable(&mut self, time: Option<u64>) -> bool {
+        if !self.is_due(time) {
+            return false;
+        }
+        let time = time.unwrap_or_else(now);
+        if budget::is_spent(time) {
+            self.put_off();
+            return false;
+        }
+        budget::spend(budget::SAMPLE, time);
+        true
+    }
+
+    /// Lets an event that was due pass, and some more after it. The next sample stands for them too.
+    fn put_off(&mut self) {
+        const FOR_EVENTS: u32 = 64;
+        self.drawn = self.drawn.saturating_sub(self.left).saturating_add(FOR_EVENTS + 1);
+        self.left = FOR_EVENTS;
     }
 
     /// Notes that an event is being timed and draws the next. Gives the events that it stands for.
@@ -118,6 +142,17 @@ mod tests {
     fn many_threads_share_the_costly_readings() {
         let pace = Pace { mean_nanos: 4e6, ..Pace::new() };
         assert_eq!([1, 6, 60].map(|threads| pace.costly_period(threads)), [1, 1, 10]);
+    }
+
+    #[test]
+    fn a_sample_that_was_put_off_stands_for_the_events_in_between() {
+        let (mut pace, mut events) = (Pace::new(), 1);
+        assert!(pace.is_due(None));
+        pace.put_off();
+        while !pace.is_due(None) {
+            events += 1;
+        }
+        assert_eq!(pace.take(1, &mut Rng::with_seed(7)), events + 1);
     }
 
     #[test]

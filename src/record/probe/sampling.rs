@@ -1,22 +1,16 @@
 //! Times some of a thread's operations, and the gaps after them.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use fastrand::Rng;
 
+use super::budget::{THREADS, threads};
 use super::clock::now;
 use super::holding::runnable_time;
 use super::os;
 use super::pace::Pace;
 use super::worker::{Away, Sample, Worker};
-
-/// The threads that take samples.
-static THREADS: AtomicUsize = AtomicUsize::new(0);
-
-pub(super) fn threads() -> usize {
-    THREADS.load(Relaxed)
-}
 
 pub(super) struct Sampling {
     pub rng: Rng,

@@ -15,7 +15,7 @@ use super::log::MAX_LOGS;
 use super::registry::Registry;
 use super::sites::{self, Ends, Spec};
 use super::worker::{Admit, Worker};
-use super::{End, OwnThread, local, os, rehearsal};
+use super::{End, OwnThread, budget, local, os, rehearsal};
 use crate::format::{Decision, Declared, Handoffs, Process};
 
 const MAX_DECISIONS: usize = 200;
@@ -49,6 +49,8 @@ pub(crate) struct Session {
     origin: os::Origin,
     began: u64,
     sampler: OnceLock<Thread>,
+    is_awake: AtomicBool,
+    on_wake: fn(),
     admitted: AtomicUsize,
     registry: Registry,
     ledger: Mutex<Ledger>,
@@ -56,26 +58,41 @@ pub(crate) struct Session {
 }
 
 impl Session {
-    /// `None` if no thread can be started. The sampler ends soon after the last `Arc` is dropped.
-    pub fn start() -> Option<Arc<Self>> {
+    /// Some system calls work only in a process with one thread, so in such a process the sampler
+    /// starts later: see [`Admit::wake`]. `on_wake` is called as it does. It ends soon after the
+    /// last `Arc` is dropped.
+    pub fn start(on_wake: fn()) -> Arc<Self> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         ANY_STARTED.store(true, Ordering::Relaxed);
         os::count_forks();
+        budget::note_cores();
         let began = now();
         let session = Arc::new(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             origin: os::Origin::here(),
             began,
             sampler: OnceLock::new(),
+            is_awake: AtomicBool::new(false),
+            on_wake,
             admitted: AtomicUsize::new(0),
             registry: Registry::default(),
             ledger: Mutex::new(Ledger::new(began)),
             decisions: Mutex::default(),
         });
-        let weak = Arc::downgrade(&session);
-        let sampler = OwnThread::Measuring.spawn(move || sample(&weak))?;
-        session.sampler.get_or_init(|| sampler.thread().clone());
-        Some(session)
+        session.clone().wake(false);
+        session
+    }
+
+    /// If no thread can be started, the counts and totals are still right.
+    pub fn start_sampler(self: &Arc<Self>) {
+        if self.is_inherited() || self.is_awake.swap(true, Ordering::Relaxed) {
+            return;
+        }
+        let weak = Arc::downgrade(self);
+        if let Some(sampler) = OwnThread::Measuring.spawn(move || sample(&weak)) {
+            self.sampler.get_or_init(|| sampler.thread().clone());
+        }
+        (self.on_wake)();
     }
 
     pub fn any_started() -> bool {
@@ -177,6 +194,14 @@ impl Session {
 }
 
 impl Admit for Session {
+    fn wake(self: Arc<Self>, even_alone: bool) -> bool {
+        let is_needed = || !Holding::any() && (even_alone || !os::is_alone());
+        if !self.is_awake.load(Ordering::Relaxed) && is_needed() {
+            self.start_sampler();
+        }
+        self.is_awake.load(Ordering::Relaxed)
+    }
+
     fn origin(&self) -> os::Origin {
         self.origin
     }
@@ -205,8 +230,9 @@ impl Admit for Session {
 }
 
 fn sample(session: &Weak<Session>) {
-    /// The sampler sleeps at least this many times as long as it works.
+    /// The sampler sleeps this many times as long as it works, and early in a run at least the second.
     const REST: u64 = 300;
+    const LEAST_REST: u64 = 20;
     /// Nanoseconds between ticks. They start close, for the sake of short runs.
     const FIRST_TICK: u64 = 6_000_000;
     const LAST_TICK: u64 = 60_000_000;
@@ -224,7 +250,8 @@ fn sample(session: &Weak<Session>) {
         drop(session);
         ticks += 1;
         // The first tick pays for setting up, and early ones may cost more than their share.
-        let rest = if ticks == 1 { 0 } else { (cost * REST).min(age / 12).min(LONGEST_REST) };
+        let rest = (cost * REST).min(age / 12).max(cost * LEAST_REST).min(LONGEST_REST);
+        let rest = if ticks == 1 { 0 } else { rest };
         let pause = (age / 16).clamp(FIRST_TICK, LAST_TICK).max(rest);
         std::thread::park_timeout(Duration::from_nanos(pause));
     }

@@ -82,6 +82,17 @@ impl Counters {
 /// ended threads wait here, so there are never more than were once in use together.
 static SPARE_COUNTERS: Mutex<Vec<&'static Counters>> = Mutex::new(Vec::new());
 
+fn spare_counters() -> &'static Counters {
+    /// An allocation for each would be slow, since they are aligned.
+    const AT_ONCE: usize = 32;
+    let spare = SPARE_COUNTERS.lock().pop();
+    spare.unwrap_or_else(|| {
+        let [first, rest @ ..] = &*Box::leak(Box::new([const { Counters::new() }; AT_ONCE]));
+        SPARE_COUNTERS.lock().extend(rest);
+        first
+    })
+}
+
 /// One thread at one end of one lane.
 #[derive(Debug)]
 pub(super) struct Port {
@@ -101,8 +112,7 @@ pub(super) struct Port {
 
 impl Port {
     pub fn new(channel: ChannelId, side: Side) -> Self {
-        let counters =
-            SPARE_COUNTERS.lock().pop().unwrap_or_else(|| Box::leak(Box::new(Counters::new())));
+        let counters = spare_counters();
         for count in [
             &counters.blocking,
             &counters.optional,
@@ -330,6 +340,10 @@ impl Worker {
 pub(super) trait Admit: Send + Sync {
     /// Takes in a thread that has begun to use the session's channels.
     fn admit(&self, worker: Arc<Worker>);
+
+    /// Starts the sampler if the process has several threads by now, or `even_alone`. Says whether
+    /// it has been started.
+    fn wake(self: Arc<Self>, even_alone: bool) -> bool;
 
     fn origin(&self) -> os::Origin;
 

@@ -12,7 +12,8 @@ use crate::record::probe::{Paused, Start};
 type Line = &'static Location<'static>;
 
 #[must_use = "must eventually spawn the thread"]
-pub struct Builder(thread::Builder);
+/// With the size of the stack, if one is set.
+pub struct Builder(thread::Builder, Option<usize>);
 
 pub struct JoinHandle<T>(thread::JoinHandle<T>, Line);
 
@@ -77,15 +78,23 @@ impl<'scope> Scope<'scope, '_> {
 impl Builder {
     #[allow(clippy::new_without_default, reason = "std's has none")]
     pub fn new() -> Self {
-        Self(thread::Builder::new())
+        Self(thread::Builder::new(), None)
     }
 
     pub fn name(self, name: String) -> Self {
-        Self(self.0.name(name))
+        Self(self.0.name(name), self.1)
     }
 
     pub fn stack_size(self, size: usize) -> Self {
-        Self(self.0.stack_size(size))
+        Self(self.0.stack_size(size), Some(size))
+    }
+
+    /// A stack that was chosen to fit must also hold our frames, and the one more copy of a large
+    /// item that they may make. Std's own make at least two.
+    fn with_room(self) -> thread::Builder {
+        const FOR_THE_PROBE: usize = 32 << 10;
+        let Some(size) = self.1 else { return self.0 };
+        self.0.stack_size(size.saturating_add(size / 2).saturating_add(FOR_THE_PROBE))
     }
 
     #[track_caller]
@@ -95,7 +104,7 @@ impl Builder {
         T: Send + 'static,
     {
         let line = Location::caller();
-        Ok(JoinHandle(self.0.spawn(started_at(line, f))?, line))
+        Ok(JoinHandle(self.with_room().spawn(started_at(line, f))?, line))
     }
 
     /// # Safety
@@ -110,7 +119,7 @@ impl Builder {
     {
         let line = Location::caller();
         // SAFETY: the caller's promise is passed on, and the wrapper borrows nothing more.
-        Ok(JoinHandle(unsafe { self.0.spawn_unchecked(started_at(line, f)) }?, line))
+        Ok(JoinHandle(unsafe { self.with_room().spawn_unchecked(started_at(line, f)) }?, line))
     }
 
     #[track_caller]
@@ -124,7 +133,7 @@ impl Builder {
         T: Send + 'scope,
     {
         let line = Location::caller();
-        Ok(ScopedJoinHandle(self.0.spawn_scoped(&scope.0, started_at(line, f))?, line))
+        Ok(ScopedJoinHandle(self.with_room().spawn_scoped(&scope.0, started_at(line, f))?, line))
     }
 }
 

@@ -1,10 +1,11 @@
 //! The iterators that every kind of receiver has.
 
-/// Defines `Iter`, `TryIter` and `IntoIter` for the `Receiver` that is in scope.
+/// Defines `Iter`, `TryIter` and `IntoIter` for the `Receiver` that is in scope. `Debug` shows the
+/// receiver under the name `$field`, or not at all without one, as the real iterators do.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __iterators {
-    () => {
+    ($($field:literal)?) => {
         /// Waits for each item; from [`Receiver::iter`].
         pub struct Iter<'a, T>(&'a Receiver<T>);
 
@@ -44,11 +45,11 @@ macro_rules! __iterators {
             }
         }
 
-        $crate::__iterators!(Iter<'_>, recv);
-        $crate::__iterators!(TryIter<'_>, try_recv);
-        $crate::__iterators!(IntoIter, recv);
+        $crate::__iterators!(Iter<'_>, recv $(, $field)?);
+        $crate::__iterators!(TryIter<'_>, try_recv $(, $field)?);
+        $crate::__iterators!(IntoIter, recv $(, $field)?);
     };
-    ($name:ident $(<$lifetime:lifetime>)?, $receive:ident) => {
+    ($name:ident $(<$lifetime:lifetime>)?, $receive:ident $(, $field:literal)?) => {
         impl<T> Iterator for $name<$($lifetime,)? T> {
             type Item = T;
 
@@ -60,7 +61,10 @@ macro_rules! __iterators {
 
         impl<T> std::fmt::Debug for $name<$($lifetime,)? T> {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(concat!(stringify!($name), " { .. }"))
+                match <[&str]>::first(&[$($field)?]) {
+                    Some(field) => f.debug_struct(stringify!($name)).field(field, &self.0).finish(),
+                    None => f.pad(concat!(stringify!($name), " { .. }")),
+                }
             }
         }
     };

@@ -27,7 +27,7 @@ pub struct Receiver<T> {
     tap: Tap,
 }
 
-crate::__iterators!();
+crate::__iterators!("rx");
 
 #[inline]
 pub(crate) fn unbounded<T>(
@@ -52,6 +52,7 @@ impl<T> Sender<T> {
     /// Sends `t`, which never waits. Gives it back if the receiver is gone.
     #[inline]
     pub fn send(&self, t: T) -> Result<(), SendError<T>> {
+        crate::__return_if_large!(self.send(t), at once);
         let judge =
             |sent: &Result<(), _>| sent.as_ref().map_or(Outcome::Nothing, |()| Outcome::Passed);
         self.tap.at_once(false, || self.inner.send(t), judge)
@@ -62,6 +63,7 @@ impl<T> SyncSender<T> {
     /// Sends `t`, waiting for a free place. Gives it back if the receiver is gone.
     #[inline]
     pub fn send(&self, t: T) -> Result<(), SendError<T>> {
+        crate::__return_if_large!(self.send(t));
         let attempt = |t| {
             self.inner
                 .try_send(t)
@@ -73,6 +75,7 @@ impl<T> SyncSender<T> {
     /// Sends `t` if that needs no waiting, and gives it back otherwise.
     #[inline]
     pub fn try_send(&self, t: T) -> Result<(), TrySendError<T>> {
+        crate::__return_if_large!(self.try_send(t));
         let judge = |sent: &Result<(), TrySendError<T>>| match sent {
             Ok(()) => Outcome::PassedOptional,
             Err(TrySendError::Full(_)) => Outcome::Missed,
@@ -86,6 +89,7 @@ impl<T> Receiver<T> {
     /// Waits for an item. Fails once the channel is empty and all senders are gone.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
+        crate::__return_if_large!(self.recv());
         let attempt = |()| self.inner.try_recv().map_err(drop);
         self.tap.waiting((), attempt, |()| self.inner.recv(), || None, |_| Outcome::Closed)
     }
@@ -93,6 +97,7 @@ impl<T> Receiver<T> {
     /// Takes an item if that needs no waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
+        crate::__return_if_large!(self.try_recv());
         let judge = |received: &Result<T, TryRecvError>| match received {
             Ok(_) => Outcome::PassedOptional,
             Err(TryRecvError::Empty) => Outcome::Missed,
@@ -103,6 +108,7 @@ impl<T> Receiver<T> {
 
     /// Like [`recv`](Self::recv), but waits for at most `timeout`.
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        crate::__return_if_large!(self.recv_timeout(timeout));
         let attempt = |()| self.inner.try_recv().map_err(drop);
         let failed = |error: &RecvTimeoutError| match error {
             RecvTimeoutError::Timeout => Outcome::TimedOut,

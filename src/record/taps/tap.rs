@@ -22,7 +22,96 @@ pub(crate) fn made<C>(
     (channel, Tap::new(ends.send), Tap::new(ends.receive))
 }
 
+/// Returns from a method of a channel's end with the result of the real one, if items are large.
+///
+/// Trying first, and passing an item through closures, would put several copies of it on the stack.
+/// So the real method is called once, right here, and if it may wait it is timed as a wait every
+/// time. Patterns tell the outcome, since they leave the result in its place. The error types are
+/// those in scope where this is used.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __return_if_large {
+    ($end:ident.send($item:ident), at once) => {
+        $crate::__return_if_large!(@ $end.begin(None) send($item) Passed else Nothing)
+    };
+    ($end:ident.send($item:ident)) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(None) send($item) Passed else Nothing)
+    };
+    ($end:ident.try_send($item:ident)) => {
+        $crate::__return_if_large!(@ $end.begin(Some(Duration::ZERO)) try_send($item)
+            PassedOptional, TrySendError::Full(_) => Missed, else Nothing)
+    };
+    ($end:ident.send_timeout($item:ident, $timeout:ident)) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(Some($timeout)) send_timeout($item, $timeout)
+            Passed, SendTimeoutError::Timeout(_) => TimedOut, else Nothing)
+    };
+    ($end:ident.send_deadline($item:ident, $at:ident)) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(Some($at.saturating_duration_since(Instant::now())))
+            send_deadline($item, $at) Passed, SendTimeoutError::Timeout(_) => TimedOut, else Nothing)
+    };
+    ($end:ident.recv()) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(None) recv() Passed else Closed)
+    };
+    ($end:ident.try_recv()) => {
+        $crate::__return_if_large!(@ $end.begin(None) try_recv()
+            PassedOptional, TryRecvError::Empty => Missed, else Closed)
+    };
+    ($end:ident.recv_timeout($timeout:ident)) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(Some($timeout)) recv_timeout($timeout)
+            Passed, RecvTimeoutError::Timeout => TimedOut, else Closed)
+    };
+    ($end:ident.recv_deadline($at:ident)) => {
+        $crate::__return_if_large!(@ $end.begin_waiting(None) recv_deadline($at)
+            Passed, RecvTimeoutError::Timeout => TimedOut, else Closed)
+    };
+    (@ $end:ident.$begin:ident($timeout:expr) $method:ident $arguments:tt
+        $passed:ident $(, $error:pat => $outcome:ident,)? else $failed:ident) => {
+        if const { size_of::<T>() > $crate::__private::LARGE_ITEM } {
+            let begun = $end.tap.$begin($timeout);
+            let result = $end.inner.$method $arguments;
+            begun.finish(match result {
+                Ok(_) => Outcome::$passed,
+                $(Err($error) => Outcome::$outcome,)?
+                Err(_) => Outcome::$failed,
+            });
+            return result;
+        }
+    };
+}
+
+/// Bytes. A few more copies of a smaller item take less of the stack than the probe's own calls.
+pub const LARGE_ITEM: usize = 2_048;
+
+/// An operation on a large item.
+#[derive(Debug)]
+pub struct Begun<'a> {
+    op: Option<Op<'a>>,
+    timed: Option<Op<'a>>,
+}
+
+impl Begun<'_> {
+    /// Counts it.
+    #[inline]
+    pub fn finish(self, outcome: Outcome) {
+        self.timed.inspect(|op| op.stop_wait());
+        self.op.inspect(|op| op.finish(outcome));
+    }
+}
+
 impl Tap {
+    /// Begins an operation on a large item, which gives up after `timeout`.
+    #[inline]
+    pub fn begin(&self, timeout: Option<Duration>) -> Begun<'_> {
+        Begun { op: self.end().map(|end| Op::begin(end).gives_up(|| timeout)), timed: None }
+    }
+
+    /// The same for an operation that may wait.
+    #[inline]
+    pub fn begin_waiting(&self, timeout: Option<Duration>) -> Begun<'_> {
+        let op = self.begin(timeout).op;
+        Begun { op, timed: op.map(Op::start_wait) }
+    }
+
     /// Runs an operation that does not wait. `refuses` says that it may drop an item.
     #[inline(always)]
     pub fn at_once<R>(

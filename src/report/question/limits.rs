@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use crate::common::error::{Result, ensure};
+use crate::common::text::exact;
 
 /// The most delay, loss and memory that a run may have: for [`Goal::within`](super::Goal::within)
 /// to plan for, and for [`Recording::check`](crate::Recording::check) to hold a run against.
@@ -52,7 +53,11 @@ impl Limits {
 
     pub(crate) fn check(&self) -> Result<()> {
         let loss = self.loss.unwrap_or(0.0);
-        ensure!((0.0..=1.0).contains(&loss), "loss: {loss} is outside the limits of 0 to 1");
+        ensure!(
+            (0.0..=1.0).contains(&loss),
+            "loss: {} is outside the limits of 0 to 1",
+            exact(loss)
+        );
         ensure!(self.delay != Some(0.0), "delay: no item takes no time at all");
         ensure!(self.memory != Some(0), "memory: no process takes none at all");
         Ok(())

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::Limits;
 use crate::common::error::{Result, ensure};
+use crate::common::text::exact;
 use crate::format::MAX_CORES;
 
 pub(crate) const MAX_WORKERS: usize = 4_096;
@@ -142,7 +143,8 @@ impl Scenario {
         for (stage, percent) in &self.faster {
             ensure!(
                 (-99.0..=1e6).contains(percent),
-                "`{stage}` {percent}% faster: it must be between -99 and 1,000,000"
+                "`{stage}` {}% faster: it must be between -99 and 1,000,000",
+                exact(*percent)
             );
         }
         within("cores", self.cores, 1, MAX_CORES)?;
@@ -167,7 +169,9 @@ impl fmt::Display for Scenario {
             self.batches.iter().map(|(channel, size)| format!("{channel} in batches of {size}")),
         );
         parts.extend(
-            self.faster.iter().map(|(stage, percent)| format!("{stage} {percent}% faster")),
+            self.faster
+                .iter()
+                .map(|(stage, percent)| format!("{stage} {}% faster", exact(*percent))),
         );
         parts.extend(self.cores.map(|cores| crate::common::text::plural(cores, "core")));
         parts.extend(self.clients.map(|clients| crate::common::text::plural(clients, "client")));
@@ -274,7 +278,8 @@ fn rate(what: &str, value: Option<f64>) -> Result<()> {
     let value = value.unwrap_or(1.0);
     ensure!(
         (1e-6..=1e12).contains(&value),
-        "{what}: {value} per second is outside the limits of 1e-6 to 1e12"
+        "{what}: {} per second is outside the limits of 1e-6 to 1e12",
+        exact(value)
     );
     Ok(())
 }

@@ -226,12 +226,14 @@ impl Report {
 
     /// The warning that comes before anything else.
     pub(super) fn notice(&self) -> Option<&str> {
-        self.warning(WarningKind::DebugBuild).map(|warning| warning.message.as_str())
+        let warning =
+            self.warning(WarningKind::DebugBuild).or(self.warning(WarningKind::Distorted));
+        warning.map(|warning| warning.message.as_str())
     }
 
     pub(super) fn other_warnings(&self) -> impl Iterator<Item = &String> {
         let others =
-            self.warnings.iter().filter(|w| !w.is_in_verdict && w.kind != WarningKind::DebugBuild);
+            self.warnings.iter().filter(|w| !w.is_in_verdict && Some(&*w.message) != self.notice());
         others.map(|warning| &warning.message)
     }
 

@@ -6,6 +6,7 @@ use super::store::{Kept, Note};
 use crate::analysis::{Moves, Tier};
 use crate::cli::subject::Subject;
 use crate::common::text::{duration, wrap};
+use crate::format::log::BystanderKind;
 use crate::{Recording, Report};
 
 /// Each takes some time to read, and an older one is ever more likely to be of other code.
@@ -29,12 +30,18 @@ struct Earlier {
 }
 
 impl Earlier {
-    fn of(kept: &Kept, now: &Recording) -> Option<Self> {
+    fn of(kept: &Kept, now: &Recording, present: &Settings) -> Option<Self> {
         let recorded = kept.recording().ok()?;
         let [process] = &recorded.processes[..] else { return None };
         let moves = Moves::between(process, &now.processes[0]);
         let recording = Recording { processes: vec![moves.applied(process)] };
-        let settings = Settings::of(&recording.report_by(Tier::Analytic));
+        let mut settings = Settings::of(&recording.report_by(Tier::Analytic));
+        // Workers that come and go are counted by their time, which varies from run to run.
+        let workers = |settings: &Settings| settings.workers.values().sum::<usize>();
+        let has_same_threads = threads(now).is_some() && threads(&recording) == threads(now);
+        if has_same_threads && workers(&settings) != workers(present) {
+            settings.workers.clone_from(&present.workers);
+        }
         Some(Self { recording, moves, settings })
     }
 }
@@ -54,7 +61,7 @@ impl History {
         let settings = Settings::of(&observed);
         let (mut used, mut is_the_one_before) = (Vec::<Earlier>::new(), true);
         for kept in candidates {
-            let Some(earlier) = Earlier::of(kept, now) else { continue };
+            let Some(earlier) = Earlier::of(kept, now, &settings) else { continue };
             let values = settings.unlike(&earlier.settings).values();
             let theirs = earlier.settings.unlike(&settings).values();
             if !note.input.is_same(&values, &kept.note.input, &theirs) {
@@ -95,6 +102,14 @@ impl History {
         let text: String = sentences.map(|sentence| wrap("", sentence)).collect();
         if text.is_empty() { text } else { format!("\n{text}") }
     }
+}
+
+/// Those that used a channel. `None` if there are others, whose number is not recorded.
+fn threads(run: &Recording) -> Option<usize> {
+    let process = &run.processes[0];
+    let mut others = process.log.iter().flat_map(|log| &log.bystanders);
+    let has_others = others.any(|other| other.kind == BystanderKind::Thread);
+    (!has_others).then(|| process.threads.values().map(|thread| thread.count).sum())
 }
 
 fn differ(before: &Recording, after: &Recording) -> bool {

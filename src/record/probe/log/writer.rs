@@ -8,8 +8,8 @@ use std::sync::Arc;
 use super::journal::Mark;
 use crate::format::log::{Entry, Event, Timer};
 use crate::record::probe::clock::now;
-use crate::record::probe::os;
 use crate::record::probe::worker::Worker;
+use crate::record::probe::{budget, os};
 
 /// Nanoseconds that pay for one entry, which takes about a hundredth of that.
 const SPACING: u64 = 50_000;
@@ -131,7 +131,7 @@ impl Writer {
         let waited = Some((event, channel, ended));
         match &mut self.pending {
             Some(pending) => pending.waited = waited,
-            None if ended - began >= TURNING => {
+            None if ended - began >= TURNING && !budget::is_spent(ended) => {
                 let pending = Pending { began, cpu: os::cpu_time(), waited, after: None };
                 self.write(pending, event, channel, ended);
             }
@@ -189,10 +189,12 @@ impl Writer {
         let Some(worker) = &self.worker else { return };
         let ports = worker.ports.lock();
         let mut journal = worker.journal.lock();
-        if !journal.has_room() {
+        // A close shows what a thread was waiting for, and is rare.
+        if !journal.has_room() || (budget::is_spent(ended) && event != Event::Closed) {
             self.credit = self.credit.min(0);
             return;
         }
+        budget::spend(budget::entry(ports.len()), ended);
         let mut mark = journal.mark;
         let began = pending.began.max(mark.wall);
         let (gap, took) = (began - mark.wall, ended.saturating_sub(began));

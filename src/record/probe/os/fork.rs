@@ -2,7 +2,7 @@
 //! threads, so a lock that one of them held is held for ever.
 #![allow(unsafe_code)]
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 static FORKS: AtomicU32 = AtomicU32::new(0);
 
@@ -34,6 +34,28 @@ pub(crate) fn count_forks() {
     // SAFETY: the handler only adds to an atomic, which is allowed right after a fork.
     REGISTERED.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(in_child)) });
 }
+
+static HAS_FORKED: AtomicBool = AtomicBool::new(false);
+
+/// Whether this process has made a child by `fork` since `notice_forks`.
+pub(crate) fn has_forked() -> bool {
+    HAS_FORKED.load(Relaxed)
+}
+
+#[cfg(unix)]
+pub(crate) fn notice_forks() {
+    extern "C" fn in_parent() {
+        HAS_FORKED.store(true, Relaxed);
+    }
+    extern "C" fn in_child() {
+        HAS_FORKED.store(false, Relaxed);
+    }
+    // SAFETY: the handlers only set an atomic, which is allowed right after a fork.
+    unsafe { libc::pthread_atfork(None, Some(in_parent), Some(in_child)) };
+}
+
+#[cfg(not(unix))]
+pub(crate) fn notice_forks() {}
 
 #[cfg(not(unix))]
 pub(crate) fn count_forks() {}

@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 
 use super::unix::{ask_clock, usage};
 use super::{Pages, Sleep};
@@ -98,8 +99,9 @@ pub(crate) fn rough_peak() -> Option<u64> {
 }
 
 pub(crate) fn resident() -> Option<Pages> {
-    let mut buffer = [0; 4_096];
-    let status = String::from_utf8_lossy(start_of("/proc/self/status", &mut buffer)?);
+    // It lists the user's groups first, and so has no greatest length.
+    let status = std::fs::read("/proc/self/status").ok()?;
+    let status = String::from_utf8_lossy(&status);
     let bytes = |key: &str| {
         let line = status.lines().find_map(|line| line.strip_prefix(key))?;
         Some(line.split_ascii_whitespace().next()?.parse::<u64>().ok()? * 1024)
@@ -111,6 +113,20 @@ pub(crate) fn resident() -> Option<Pages> {
 /// How long this thread has waited for a core.
 pub(crate) fn runnable_time() -> Option<u64> {
     number_in("/proc/thread-self/schedstat", 1)
+}
+
+/// Whether this is the process's only thread.
+pub(crate) fn is_alone() -> bool {
+    /// A folder has two links, and one for each folder in it.
+    const WITH_ONE_THREAD: u64 = 3;
+    std::fs::metadata("/proc/self/task").is_ok_and(|tasks| tasks.nlink() == WITH_ONE_THREAD)
+}
+
+/// Whether another process has a thread of this name.
+pub(crate) fn has_thread(pid: u32, name: &str) -> bool {
+    let mut tasks = std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+    let name_of = |task: std::fs::DirEntry| std::fs::read_to_string(task.path().join("comm"));
+    tasks.any(|task| name_of(task).is_ok_and(|found| found.trim_end() == name))
 }
 
 pub(crate) fn is_main_thread() -> bool {

@@ -23,33 +23,38 @@ use std::time::Duration;
 
 #[cfg(target_os = "linux")]
 use cores::{cgroup_quota, physical_cores};
-pub(crate) use fork::is_forked;
 pub(super) use fork::{Origin, count_forks};
+pub(crate) use fork::{has_forked, is_forked, notice_forks};
 #[cfg(target_os = "linux")]
 pub(super) use host_load::HostLoad;
 #[cfg(target_os = "linux")]
+pub(crate) use linux::is_alone;
+#[cfg(target_os = "linux")]
 pub(super) use linux::{
-    ThreadHandle, allowed_cpus, has_spot_checks, is_main_thread, keep_to, process_sleeps, resident,
-    rough_peak, runnable_time, sleeps, thread_age, tick,
+    ThreadHandle, allowed_cpus, has_spot_checks, has_thread, is_main_thread, keep_to,
+    process_sleeps, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
+pub(crate) use portable::is_alone;
+#[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
-    HostLoad, ThreadHandle, allowed_cpus, cgroup_quota, has_spot_checks, is_main_thread, keep_to,
-    physical_cores, process_sleeps, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
+    HostLoad, ThreadHandle, allowed_cpus, cgroup_quota, has_spot_checks, has_thread,
+    is_main_thread, keep_to, physical_cores, process_sleeps, resident, rough_peak, runnable_time,
+    sleeps, thread_age, tick,
 };
 pub(super) use sleep::Sleep;
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use unix::children_bytes_read;
 #[cfg(unix)]
 pub(crate) use unix::{
-    children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
-    with_signals_blocked, write_stderr,
+    children_cpu_time, cpu_time, first_stderr, has_children, is_alive, is_privileged,
+    process_cpu_time, terminal_rows, with_signals_blocked, write_stderr,
 };
 #[cfg(not(unix))]
 pub(crate) use windows::{
-    children_cpu_time, cpu_time, is_privileged, process_cpu_time, terminal_rows,
-    with_signals_blocked, write_stderr,
+    children_cpu_time, cpu_time, first_stderr, has_children, is_alive, is_privileged,
+    process_cpu_time, terminal_rows, with_signals_blocked, write_stderr,
 };
 
 use super::clock::{now, seconds};

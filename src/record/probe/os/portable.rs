@@ -71,6 +71,14 @@ pub(crate) fn is_main_thread() -> bool {
     std::thread::current().name() == Some(crate::format::MAIN_THREAD)
 }
 
+pub(crate) fn is_alone() -> bool {
+    false
+}
+
+pub(crate) fn has_thread(_: u32, _: &str) -> bool {
+    false
+}
+
 pub(crate) fn thread_age() -> Option<u64> {
     None
 }

@@ -4,7 +4,9 @@
 use std::fs::File;
 use std::io::Write;
 use std::mem::MaybeUninit;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::MetadataExt;
+use std::sync::OnceLock;
 
 /// `ask` is `clock_gettime` or `clock_getres`.
 pub(super) fn ask_clock(
@@ -65,6 +67,21 @@ pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
     started
 }
 
+/// Whether a process of this id exists, though it may be another user's.
+pub(crate) fn is_alive(pid: u32) -> bool {
+    // SAFETY: the signal 0 is never sent, and the call takes no pointer.
+    let exists = unsafe { libc::kill(pid as libc::pid_t, 0) } == 0;
+    exists || std::io::Error::last_os_error().raw_os_error() == Some(libc::EPERM)
+}
+
+/// Whether this process has a child that it has not yet waited for.
+pub(crate) fn has_children() -> bool {
+    let mut info = MaybeUninit::zeroed();
+    let looking = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+    // SAFETY: the call writes one siginfo. With these flags it neither waits nor reaps a child.
+    unsafe { libc::waitid(libc::P_ALL, 0, info.as_mut_ptr(), looking) == 0 }
+}
+
 /// Whether the program has rights that its caller lacks, as a set-user-ID one does.
 pub(crate) fn is_privileged() -> bool {
     // SAFETY: the call takes no pointer, and gives 0 for an entry that is missing.
@@ -77,17 +94,39 @@ pub(crate) fn is_privileged() -> bool {
     }
 }
 
+/// A file's device and inode.
+type Identity = (u64, u64);
+
+fn stderr_now() -> Option<(File, Identity)> {
+    let file = File::from(std::io::stderr().as_fd().try_clone_to_owned().ok()?);
+    let found = file.metadata().ok()?;
+    Some((file, (found.dev(), found.ino())))
+}
+
+/// What stderr was when this was first asked, which for a measured program is before `main`.
+pub(crate) fn first_stderr() -> Option<Identity> {
+    static FIRST: OnceLock<Option<Identity>> = OnceLock::new();
+    *FIRST.get_or_init(|| Some(stderr_now()?.1))
+}
+
+/// `None` if the program has closed its stderr: the number may now be that of one of its files.
+fn stderr() -> Option<File> {
+    let first = first_stderr()?;
+    stderr_now().filter(|(_, now)| *now == first).map(|(file, _)| file)
+}
+
 /// Writes without std's lock on stderr, which a host thread may hold for ever. Errors are dropped.
 pub(crate) fn write_stderr(text: &str) {
-    if let Ok(stderr) = std::io::stderr().as_fd().try_clone_to_owned() {
-        let _ = File::from(stderr).write_all(text.as_bytes());
+    if let Some(mut stderr) = stderr() {
+        let _ = stderr.write_all(text.as_bytes());
     }
 }
 
 /// The height of the terminal on standard error, if it is one.
 pub(crate) fn terminal_rows() -> Option<usize> {
+    let stderr = stderr()?;
     let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
     // SAFETY: this request writes one winsize.
-    let status = unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &mut size) };
+    let status = unsafe { libc::ioctl(stderr.as_raw_fd(), libc::TIOCGWINSZ, &mut size) };
     (status == 0 && size.ws_row > 0).then_some(size.ws_row.into())
 }

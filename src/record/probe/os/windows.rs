@@ -72,3 +72,15 @@ pub(crate) fn terminal_rows() -> Option<usize> {
 pub(crate) fn children_cpu_time() -> u64 {
     0
 }
+
+pub(crate) fn first_stderr() -> Option<(u64, u64)> {
+    None
+}
+
+pub(crate) fn is_alive(_: u32) -> bool {
+    true
+}
+
+pub(crate) fn has_children() -> bool {
+    false
+}

@@ -4,4 +4,4 @@
 mod measured;
 
 pub use measured::*;
-use stagewise::{__iterators, __private};
+use stagewise::{__iterators, __private, __return_if_large};

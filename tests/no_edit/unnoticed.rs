@@ -1,0 +1,141 @@
+//! A measured program does what the plain one does.
+#![cfg(target_os = "linux")]
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::process::Command;
+
+use stagewise::Recording;
+
+use super::project::{Project, Ran, assert_says};
+
+const DEPENDENCIES: &str = "[dependencies]
+crossbeam-channel = \"0.5\"
+fastrand = \"2\"
+flume = \"0.12\"
+libc = \"0.2\"";
+
+/// One program, built in both ways.
+struct Pair {
+    project: Project,
+    plain: PathBuf,
+    measured: PathBuf,
+}
+
+impl Pair {
+    fn of(name: &str, source: &str) -> Self {
+        let project = Project::of(name, source, DEPENDENCIES);
+        Ran::of(&mut project.cargo("build --release")).succeeded();
+        let (plain, measured) =
+            (project.target.join("release").join(name), project.built("", name));
+        Self { project, plain, measured }
+    }
+
+    fn cases(name: &str) -> Self {
+        Self::of(name, include_str!("programs/unnoticed.rs"))
+    }
+
+    /// It ends once every process that holds its stdout has.
+    fn run(&self, program: &PathBuf, args: &str) -> Ran {
+        let mut command = Command::new(program);
+        command.args(args.split(' ')).current_dir(&self.project.folder);
+        Ran::of(command.env("STAGEWISE_OUT", "run.json").env_remove("STAGEWISE"))
+    }
+
+    #[track_caller]
+    fn assert_agree(&self, args: &str) -> Ran {
+        let [plain, measured] =
+            [&self.plain, &self.measured].map(|program| self.run(program, args));
+        assert_eq!(
+            (&measured.stdout, &measured.stderr, measured.status),
+            (&plain.stdout, &plain.stderr, plain.status),
+            "with `{args}`"
+        );
+        plain
+    }
+
+    /// The items that each process's channels passed, in the last recording.
+    fn items(&self) -> Vec<u64> {
+        let report = Recording::open(self.project.folder.join("run.json")).unwrap().report();
+        let each = if report.instances.is_empty() { vec![report] } else { report.instances };
+        let mut items =
+            Vec::from_iter(each.iter().map(|r| r.channels.iter().map(|c| c.received).sum()));
+        items.sort();
+        items
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn drawn_programs_give_the_same_output_and_status() {
+    let pair = Pair::of("drawn", include_str!("programs/drawn.rs"));
+    let runs = Vec::from_iter((0..200).map(|seed| pair.assert_agree(&seed.to_string())));
+    let statuses = BTreeSet::from_iter(runs.iter().map(|ran| ran.status.code()));
+    assert_eq!(statuses, [0, 1, 2, 3, 101].map(Some).into());
+    assert!(runs.iter().map(|ran| ran.stdout.lines().count()).sum::<usize>() > 10_000);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn every_swapped_type_has_the_traits_of_the_real_one() {
+    let pair = Pair::of("traits", include_str!("programs/traits.rs"));
+    let [plain, measured] =
+        [&pair.plain, &pair.measured].map(|p| pair.run(p, "").succeeded().stdout);
+    assert!(plain.contains("for u8: [\"Send\", \"Sync\""), "{plain}");
+    // A type that can be printed where the real one cannot breaks no program.
+    let agree = |(plain, measured): (&str, &str)| {
+        plain == measured || plain == measured.replace(", \"Debug\"", "")
+    };
+    let differing = plain.lines().zip(measured.lines()).filter(|pair| !agree(*pair));
+    let differing =
+        Vec::from_iter(differing.map(|(plain, measured)| format!("{plain}\n{measured}")));
+    assert!(differing.is_empty(), "{}", differing.join("\n"));
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn destructors_signals_threads_and_stacks_are_as_they_were() {
+    let pair = Pair::cases("behaving");
+    for (case, printed) in [
+        ("thread-local-mutex", "flushed 1\n"),
+        ("blocked-signal", "got 15\n"),
+        ("lone-thread", "1\n"),
+    ] {
+        assert_eq!(pair.assert_agree(case).stdout, printed);
+    }
+    let fits = |room: &u32| pair.run(&pair.plain, &format!("large-items {room}")).status.success();
+    let least = (1..64).find(fits).unwrap();
+    pair.assert_agree(&format!("large-items {least}"));
+    assert_eq!(pair.items(), [60]);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_tree_of_processes_leaves_one_recording_of_them_all() {
+    let pair = Pair::cases("tree");
+    assert_eq!(pair.assert_agree("children 1100").stdout, "0\n");
+    assert_eq!(pair.items(), [vec![1; 1_100], vec![200]].concat());
+    pair.assert_agree("late-child");
+    assert_eq!(pair.items(), [1, 200]);
+    pair.assert_agree("daemon");
+    assert_eq!(pair.items(), [200]);
+
+    for (case, phrase) in [
+        ("children 3", "The program ran 4 measured processes"),
+        ("late-child", "The program ran 2 measured processes"),
+        ("idle-parent", "it made a child by `fork`"),
+    ] {
+        assert_says(&pair.project.stagewise(&format!("run {case}")).stderr, phrase);
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_file_that_took_the_place_of_stderr_gets_no_word_of_ours() {
+    let pair = Pair::cases("closing");
+    let mut program = Command::new(&pair.measured);
+    // It has a warning to give.
+    program.arg("closed-stderr").env("STAGEWISE_OUT", "missing/run.json");
+    Ran::of(program.current_dir(&pair.project.folder)).succeeded();
+    assert_eq!(std::fs::read_to_string(pair.project.folder.join("data")).unwrap(), "my data\n");
+}
