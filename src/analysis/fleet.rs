@@ -7,19 +7,23 @@ use super::tables::ratio;
 use super::{Question, Tier, wording};
 use crate::common::error::Result;
 use crate::common::text::plural;
-use crate::format::{Histogram, Process};
+use crate::format::{Histogram, Interval, Process};
 use crate::report::question::{Goal, Scenario};
 use crate::report::{
-    Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning,
+    Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning, WarningKind,
 };
 
 /// Items per second. A goal refuses a target that rounds to nothing.
 const LEAST_TARGET: f64 = 1e-6;
 
+/// A channel with no more items than this passes signals, and shows no rate.
+const FEW_ITEMS: u64 = 30;
+
 pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) -> Result<Report> {
-    if let Some(main) = main_process(processes) {
+    if let Some(main) = main_process(&Vec::from_iter(processes)) {
         return answer_for_main(processes, main, question, tier);
     }
+    let processes = &without_helpers(processes)[..];
     let each = |question: Question<'_>| -> Result<Vec<Report>> {
         processes.iter().map(|process| one(process, question, tier)).collect()
     };
@@ -67,8 +71,8 @@ fn one(process: &Process, question: Question<'_>, tier: Tier) -> Result<Report> 
 }
 
 /// The processes of one program are a fleet only if they are alike and run side by side. If they
-/// are not, this gives the one whose threads passed the most items.
-fn main_process(processes: &[Process]) -> Option<usize> {
+/// are not, this gives the one that did the most work.
+fn main_process(processes: &[&Process]) -> Option<usize> {
     let first = processes.first().filter(|first| first.tree.is_some())?;
     processes.iter().all(|process| process.tree == first.tree).then_some(())?;
     let lines = |process: &Process| {
@@ -76,16 +80,31 @@ fn main_process(processes: &[Process]) -> Option<usize> {
             process.channels.iter().filter(|c| !c.is_lock).map(|c| c.location.clone()),
         )
     };
-    let over_all = |figure: fn(&Process) -> f64, pick| processes.iter().map(figure).reduce(pick);
+    let over_all =
+        |figure: fn(&Process) -> f64, pick| processes.iter().copied().map(figure).reduce(pick);
     let last_start = over_all(|process| process.started, f64::max as fn(f64, f64) -> f64)?;
     let first_end = over_all(|process| process.started + process.seconds(), f64::min)?;
     let are_side_by_side = 2.0 * (first_end - last_start) > over_all(Process::seconds, f64::max)?;
-    let items = |&i: &usize| {
-        processes[i].channels.iter().map(|c| u128::from(c.ends.receive.items)).sum::<u128>()
+    // A pipeline that mostly waits may take no more CPU time than a helper takes to start.
+    let work = |i: usize| {
+        let has_flow = processes[i].channels.iter().any(|c| c.ends.receive.items > FEW_ITEMS);
+        (has_flow, Interval::sum_machine(&processes[i].intervals).cpu_seconds)
     };
     let is_fleet =
         are_side_by_side && processes.iter().all(|process| lines(process) == lines(first));
-    (0..processes.len()).rev().max_by_key(items).filter(|_| !is_fleet)
+    (0..processes.len())
+        .rev()
+        .max_by(|a, b| work(*a).partial_cmp(&work(*b)).unwrap_or(std::cmp::Ordering::Equal))
+        .filter(|_| !is_fleet)
+}
+
+/// In a fleet of programs that each have several processes, their main ones stand for them.
+fn without_helpers(processes: &[Process]) -> Vec<&Process> {
+    let trees =
+        by_name(processes.iter(), |process| process.tree.as_ref().unwrap_or(&process.instance));
+    let mains =
+        |tree: &Vec<_>| main_process(tree).map_or_else(|| tree.clone(), |main| vec![tree[main]]);
+    trees.iter().flat_map(mains).collect()
 }
 
 /// Rates of different work, or of different times, do not add up. So the tables show every process,
@@ -103,9 +122,13 @@ fn answer_for_main(
     };
     let instances = processes.iter().enumerate().map(answer).collect::<Result<Vec<_>>>()?;
     let own = instances[main].clone();
-    let Report { stages, channels, instances, delay, loss, memory, .. } = sum(instances, None);
+    let Report { stages, channels, instances, delay, loss, memory, warnings, .. } =
+        sum(instances, None);
+    let is_grave = |w: &Warning| matches!(w.kind, WarningKind::Stalled | WarningKind::Distorted);
+    let of_others = warnings.into_iter().filter(|w| is_grave(w) && own.warning(w.kind).is_none());
+    let warnings = own.warnings.iter().cloned().chain(of_others.take(1)).collect();
     let verdict = wording::fleet::for_main(&own, instances.len());
-    Ok(Report { verdict, stages, channels, instances, delay, loss, memory, ..own })
+    Ok(Report { verdict, stages, channels, instances, delay, loss, memory, warnings, ..own })
 }
 
 fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {

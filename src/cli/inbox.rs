@@ -26,7 +26,7 @@ impl Inbox {
             allow(&folder, 0o733)?;
             std::fs::write(folder.join(tree::STATE), "")?;
             allow(&folder.join(tree::STATE), 0o666)?;
-            Ok(Self { tree: Tree::new(folder, None), _around: around })
+            Ok(Self { tree: Tree::new(None, folder, None), _around: around })
         };
         make().map_err(|error: std::io::Error| failed("make a temporary directory", &error))
     }
@@ -49,11 +49,11 @@ impl Inbox {
         const STEP: Duration = Duration::from_millis(20);
         let began = Instant::now();
         progress.during("waiting for the processes that the program has left running", || {
-            while self.tree.running() > 0 && began.elapsed() < PATIENCE {
+            while !self.tree.running().is_empty() && began.elapsed() < PATIENCE {
                 std::thread::sleep(STEP);
             }
         });
-        let running = self.tree.running();
+        let running = self.tree.running().len();
         let left_out = self.tree.end().map_or(0, |state| state.left_out);
         tree::shortfalls(running, left_out).iter().for_each(|shortfall| complain(shortfall));
     }
@@ -81,15 +81,14 @@ fn allow(_: &Path, _: u32) -> std::io::Result<()> {
     Ok(())
 }
 
-/// One recording of the processes that made channels, or else of those with threads.
+/// One recording of the processes that measured anything, or else that of the first.
 pub(super) fn joined(recordings: Vec<Recording>) -> Result<Option<Recording>> {
-    let rank = |recording: &Recording| {
-        let process = &recording.processes[0];
-        (!process.channels.is_empty(), !process.intervals.is_empty())
-    };
-    let Some(best @ (_, has_measured)) = recordings.iter().map(rank).max() else { return Ok(None) };
-    let chosen = recordings.into_iter().filter(|recording| rank(recording) == best);
-    Recording::merge(chosen.take(if has_measured { usize::MAX } else { 1 })).map(Some)
+    let (blank, measured): (Vec<_>, Vec<_>) =
+        recordings.into_iter().partition(|recording| recording.processes[0].intervals.is_empty());
+    if measured.is_empty() {
+        return Ok(blank.into_iter().next());
+    }
+    Recording::merge(measured).map(Some)
 }
 
 #[cfg(test)]

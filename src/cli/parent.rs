@@ -61,7 +61,7 @@ fn relay(command: &mut Command, signals: &mut Signals) -> io::Result<Ended> {
             was_interrupted |= signals.pending().any(|info| interrupts(&info));
             return Ok(Ended { status, was_interrupted });
         }
-        let arrived = Vec::from_iter(signals.wait().filter(|info| info.si_signo != SIGCHLD));
+        let mut arrived = Vec::from_iter(signals.wait().filter(|info| info.si_signo != SIGCHLD));
         if arrived.is_empty() {
             continue;
         }
@@ -71,6 +71,8 @@ fn relay(command: &mut Command, signals: &mut Signals) -> io::Result<Ended> {
             (child_group == libc::getpgrp(), libc::getsid(0) == libc::getpid())
         };
         let sent_to_group = witness.as_mut().and_then(Witness::signals);
+        // Those that came while the witness was being replaced.
+        arrived.extend(signals.pending().filter(|info| info.si_signo != SIGCHLD));
         for info in arrived {
             was_interrupted |= interrupts(&info);
             let has_got_it = match &sent_to_group {

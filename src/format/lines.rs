@@ -4,6 +4,8 @@
 //! would make every measured program larger. A quote within a name is escaped, so no name can be
 //! taken for one of the keys that are looked for here.
 
+use std::collections::HashSet;
+
 use super::Process;
 use crate::common::files::RECORDING_FORMAT;
 
@@ -27,12 +29,17 @@ impl Line {
         self.0.contains(&format!(r#""tree":"{tree}""#))
     }
 
-    /// Whether both are of one process, at any two moments of its run.
-    pub fn is_same_process(&self, other: &Self) -> bool {
+    /// The same for one process at any two moments of its run.
+    pub fn identity(&self) -> &str {
         // The program, the instance and the start come before this key.
-        const AFTER_IDENTITY: &str = r#","measuring":"#;
-        self.0.split(AFTER_IDENTITY).next() == other.0.split(AFTER_IDENTITY).next()
+        self.0.split(r#","measuring":"#).next().unwrap_or_default()
     }
+}
+
+/// The first line of each process.
+pub(crate) fn each_once<'a>(lines: impl Iterator<Item = &'a Line>) -> Vec<Line> {
+    let mut seen = HashSet::new();
+    lines.filter(|line| seen.insert(line.identity())).cloned().collect()
 }
 
 pub(crate) fn file(processes: &[Line]) -> String {
@@ -65,6 +72,6 @@ mod tests {
         };
         assert!(early.is_blank() && !later.is_blank());
         assert!(later.is_of_tree("a") && !later.is_of_tree("b"));
-        assert!(early.is_same_process(later) && !later.is_same_process(other));
+        assert!(early.identity() == later.identity() && later.identity() != other.identity());
     }
 }

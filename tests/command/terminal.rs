@@ -70,10 +70,15 @@ fn a_preparing_command_may_ask_until_the_time_out() {
 #[test]
 fn a_timed_command_that_asks_has_failed() {
     let desk = Desk::new();
-    let args = ["tune", "--json", "--knob", "n=1,2", "--", "sh", "-c", "read x </dev/tty", "{n}"];
-    let (child, _keyboard) = on_a_terminal(&desk, &args);
-    let failure = tuning(child)["runs"][0]["failure"].take();
-    assert!(failure.as_str().unwrap().starts_with("asked on the terminal"), "{failure}");
+    // The second does not stop when its child does.
+    for wrapper in [&["env"][..], &["timeout", "60"]] {
+        let asks = ["sh", "-c", "read x </dev/tty", "{n}"];
+        let args =
+            [&["tune", "--json", "--runs", "1", "--knob", "n=1,2", "--"], wrapper, &asks].concat();
+        let (child, _keyboard) = on_a_terminal(&desk, &args);
+        let failure = tuning(child)["runs"][0]["failure"].take();
+        assert!(failure.as_str().unwrap().starts_with("asked on the terminal"), "{failure}");
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use stagewise::Recording;
+use stagewise::report::WarningKind;
 
 use super::project::{Project, Ran, assert_says};
 
@@ -111,6 +112,22 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
 
 #[test]
 #[ignore = "builds a project"]
+fn a_lone_thread_that_hangs_leaves_a_recording() {
+    let pair = Pair::cases("hanging");
+    let file = pair.project.folder.join("run.json");
+    let mut hanging =
+        Command::new(&pair.measured).arg("lone-hang").env("STAGEWISE_OUT", &file).spawn().unwrap();
+    let is_stalled = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        Recording::open(&file).is_ok_and(|run| run.report().warning(WarningKind::Stalled).is_some())
+    };
+    let has_stalled = (0..300).any(is_stalled);
+    hanging.kill().and_then(|()| hanging.wait()).unwrap();
+    assert!(has_stalled);
+}
+
+#[test]
+#[ignore = "builds a project"]
 fn a_tree_of_processes_leaves_one_recording_of_them_all() {
     let pair = Pair::cases("tree");
     assert_eq!(pair.assert_agree("children 1100").stdout, "0\n");
@@ -119,11 +136,15 @@ fn a_tree_of_processes_leaves_one_recording_of_them_all() {
     assert_eq!(pair.items(), [1, 200]);
     pair.assert_agree("daemon");
     assert_eq!(pair.items(), [200]);
+    let mut confined = Command::new(&pair.measured);
+    confined.args(["children", "3"]).current_dir(&pair.project.folder).env("TMPDIR", "missing");
+    Ran::of(confined.env("STAGEWISE_OUT", "run.json")).succeeded();
+    assert_eq!(pair.items(), [1, 1, 1, 200]);
 
     for (case, phrase) in [
         ("children 3", "The program ran 4 measured processes"),
         ("late-child", "The program ran 2 measured processes"),
-        ("idle-parent", "it made a child by `fork`"),
+        ("idle-parent", "It made a child by `fork`"),
     ] {
         assert_says(&pair.project.stagewise(&format!("run {case}")).stderr, phrase);
     }

@@ -24,7 +24,7 @@ pub(crate) fn verdict(fleet: &Report, typical: &str) -> String {
 pub(crate) fn for_main(main: &Report, processes: usize) -> String {
     format!(
         "The program ran {} measured processes, and the tables show them all. The times and the \
-         advice are those of the one that passed the most items, `{}`. {}",
+         advice are those of the one that did the most work, `{}`. {}",
         count(processes as u64),
         main.run.instance,
         main.verdict

@@ -14,20 +14,25 @@ use crate::report::{Bottleneck, BottleneckKind, Detail, Report, WarningKind};
 pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
     let process = calibration.process;
     let seconds = duration(calibration.layout.seconds(process.focus..process.intervals.len()));
-    match lack {
-        Lack::NoChannels | Lack::Idle if process.has_forked => {
-            "No item passed through a measured channel of this process, but it made a child by \
-             `fork`, and the work may have gone there. To measure a daemon, run it in the foreground."
-                .into()
+    let fork = match process.has_forked {
+        true => {
+            " It made a child by `fork`. If the work went there, as in a daemon, run it in the foreground."
         }
+        false => "",
+    };
+    match lack {
         Lack::NotMeasuring => {
             "Nothing was measured: measuring is switched off or compiled out.".into()
         }
         Lack::NoChannels => {
-            "This program made no measured channel, so there is no pipeline to report on.".into()
+            format!(
+                "This program made no measured channel, so there is no pipeline to report on.{fork}"
+            )
         }
         Lack::Idle => {
-            format!("This program was idle: no item passed through its channels in {seconds}.")
+            format!(
+                "This program was idle: no item passed through its channels in {seconds}.{fork}"
+            )
         }
         Lack::TooLarge => {
             format!("This program has more than {MAX_STAGES} stages, which is too many to analyse.")

@@ -66,13 +66,18 @@ pub(super) fn run(
     }
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(command, 0);
-    let (began, before) = (Instant::now(), children_usage());
     #[cfg(unix)]
     let mut job = Job::begin();
+    let (began, before) = (Instant::now(), children_usage());
     let mut child = command.spawn()?;
     let mut running_since = began;
     let ended = loop {
         let (status, elapsed) = (child.try_wait()?, began.elapsed());
+        #[cfg(unix)]
+        if status.is_some_and(|status| job.took_ctrl_c(status)) {
+            interrupt.0.store(libc::SIGINT as usize, Ordering::Relaxed);
+            return Ok(Ended::Interrupted);
+        }
         #[cfg(unix)]
         match job.look(&child, status.is_some(), may_ask) {
             Happened::Nothing => {}

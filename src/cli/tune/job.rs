@@ -6,9 +6,11 @@
 
 use std::fs::File;
 use std::os::fd::AsRawFd;
-use std::process::Child;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
 
 use libc::{SIGCONT, SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, c_int, pid_t};
 
@@ -38,6 +40,7 @@ pub(super) enum Happened {
 pub(super) struct Job {
     /// While the command has it.
     terminal: Option<File>,
+    last_search: Instant,
 }
 
 impl Job {
@@ -47,12 +50,13 @@ impl Job {
             stop_ourselves();
         }
         WENT_ON.store(false, SeqCst);
-        Self { terminal: None }
+        Self { terminal: None, last_search: Instant::now() }
     }
 
     pub fn look(&mut self, child: &Child, has_ended: bool, may_ask: bool) -> Happened {
         let group = child.id() as pid_t;
-        let stopped_by = if has_ended { None } else { stop_signal(child) };
+        let stopped_by =
+            if has_ended { None } else { stop_signal(child).or_else(|| self.search(group)) };
         if let Some(SIGTTIN | SIGTTOU) = stopped_by {
             if !(may_ask && self.lend_terminal(group)) {
                 return Happened::Question;
@@ -69,6 +73,28 @@ impl Job {
         } else {
             Happened::Nothing
         }
+    }
+
+    /// While the command has the terminal, Ctrl-C reaches it and not us.
+    pub fn took_ctrl_c(&self, status: ExitStatus) -> bool {
+        self.terminal.is_some() && status.signal() == Some(libc::SIGINT)
+    }
+
+    /// A wrapper such as `timeout` does not stop with its child, and then only /proc shows that.
+    fn search(&mut self, group: pid_t) -> Option<c_int> {
+        /// It reads a file of every process, while a run is being timed.
+        const PAUSE: Duration = Duration::from_secs(1);
+        if self.last_search.elapsed() < PAUSE {
+            return None;
+        }
+        self.last_search = Instant::now();
+        File::open("/dev/tty").ok()?;
+        let is_stopped_in_group = |process: std::fs::DirEntry| {
+            let stat = std::fs::read_to_string(process.path().join("stat")).unwrap_or_default();
+            let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+            matches!(Vec::from_iter(fields.take(3))[..], ["T", _, its] if its.parse() == Ok(group))
+        };
+        std::fs::read_dir("/proc").ok()?.flatten().any(is_stopped_in_group).then_some(SIGTTIN)
     }
 
     /// If we are in the background, this stops us until the user brings us forward.

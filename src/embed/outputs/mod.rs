@@ -35,7 +35,7 @@ impl Outputs {
         match settings.out.as_deref().map(FileKind::of) {
             // A recording needs no analysis, and so no panic hook.
             Some(FileKind::Recording) => self.file.save_recording(settings, &family),
-            _ => self.file.save(settings, |path| {
+            _ => self.file.save(settings, &family, |path| {
                 let recording = if settings.is_per_process { &family.own } else { &**all };
                 stopping_on_panic(|| recording.for_file(path, tier))
             }),

@@ -24,19 +24,24 @@ impl Family {
     /// Processes that measured nothing are left out, unless all did.
     pub fn to_json(&self) -> String {
         let own = Line::of(&self.own.processes[0]);
-        let mut all =
-            Vec::from_iter(self.others.iter().filter(|l| !l.is_same_process(&own)).cloned());
+        let mut all = lines::each_once([&own].into_iter().chain(&self.others));
         all.retain(|line| !line.is_blank());
-        if all.is_empty() || !own.is_blank() {
-            all.insert(0, own);
-        }
-        lines::file(&all)
+        lines::file(if all.is_empty() { std::slice::from_ref(&own) } else { &all })
     }
+
+    pub fn has_no_channels(&self) -> bool {
+        self.own.processes[0].channels.is_empty() && self.others.iter().all(Line::is_blank)
+    }
+}
+
+/// When this process began, or else when it was first asked.
+pub(super) fn started() -> SystemTime {
+    *STARTED.get_or_init(SystemTime::now)
 }
 
 /// To be called before `main`. Joins the tree that the environment names, or else gives the value
 /// of the variable that makes this process a root.
-pub(super) fn join() -> Option<String> {
+pub(super) fn join(may_be_root: bool) -> Option<String> {
     let (settings, asked) = (Settings::of_process(Settings::PID), Settings::asked());
     if probe::is_privileged() || !settings.wants_output() {
         return None;
@@ -47,20 +52,22 @@ pub(super) fn join() -> Option<String> {
         announce();
         return None;
     }
-    // Then each process has its own file, and nothing is shared.
-    if settings.is_per_process && !settings.summary {
+    // With a file for each process and no summary, there is nothing to share.
+    if !may_be_root || (settings.is_per_process && !settings.summary) {
         return None;
     }
     let random = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
     let folder = std::env::temp_dir().join(format!("stagewise-{random:016x}"));
     let folder = std::path::absolute(&folder).unwrap_or(folder);
-    STARTED.get_or_init(SystemTime::now);
-    Some(TREE.get_or_init(|| Tree::new(folder, settings.out)).value(&asked))
+    Some(
+        TREE.get_or_init(|| Tree::new(Some(std::process::id()), folder, settings.out))
+            .value(&asked),
+    )
 }
 
 /// The tree, if this process is in one and is not its root. A child made by `fork` is a member too.
 fn membership() -> Option<&'static Tree> {
-    TREE.get().filter(|tree| tree.root != std::process::id())
+    TREE.get().filter(|tree| tree.root != Some(std::process::id()))
 }
 
 pub(super) fn is_member() -> bool {
@@ -69,7 +76,7 @@ pub(super) fn is_member() -> bool {
 
 /// Process ids are used again, so the time is a part of it.
 fn own_name() -> String {
-    let since_1970 = STARTED.get_or_init(SystemTime::now).duration_since(SystemTime::UNIX_EPOCH);
+    let since_1970 = started().duration_since(SystemTime::UNIX_EPOCH);
     format!("{}-{}", std::process::id(), since_1970.unwrap_or_default().as_nanos())
 }
 
@@ -94,56 +101,79 @@ pub(super) fn share(
     match (TREE.get(), membership()) {
         (None, _) => put_out(settings, Family { own, others: Vec::new() }),
         (Some(tree), None) if is_last => {
-            let (state, members) = (tree.end(), tree.members());
-            put_out(settings, Family { own, others: members.lines });
-            // The file gets the rest from the running members themselves.
-            let running = if settings.summary { members.running } else { 0 };
+            let state = tree.end();
+            put_out(settings, Family { own, others: everyone(tree) });
+            // A file gets the rest from the running members themselves.
+            let running = if settings.summary { tree.running().len() } else { 0 };
             let left_out = state.as_ref().map_or(0, |state| state.left_out);
             tree::shortfalls(running, left_out).into_iter().for_each(super::own_thread::warn);
             tree.clear();
         }
-        (Some(tree), None) => put_out(settings, Family { own, others: tree.members().lines }),
-        (_, Some(tree)) => {
-            let (settings, others) = as_member(tree, &own, settings, is_last);
-            put_out(&settings, Family { own, others });
-        }
+        (Some(tree), None) => put_out(settings, Family { own, others: everyone(tree) }),
+        (_, Some(tree)) => as_member(tree, own, settings, is_last, put_out),
     }
 }
 
-/// Hands in the recording. Gives what is left to do, and the other recordings that this needs.
+/// The file that the whole tree shares, if that is a recording.
+fn shared_recording(tree: &Tree) -> Option<&Path> {
+    let is_shared = |path: &&Path| !path.to_string_lossy().contains(Settings::PID);
+    let shared = tree.out.as_deref().filter(is_shared);
+    shared.filter(|path| matches!(FileKind::of(path), FileKind::Recording))
+}
+
+fn lines_in(path: &Path) -> Vec<Line> {
+    // Reading a pipe or a device could wait for ever.
+    let text = path.is_file().then(|| std::fs::read_to_string(path).ok()).flatten();
+    lines::in_file(&text.unwrap_or_default())
+}
+
+/// The other processes' recordings. Members that cannot reach the folder have used the file.
+fn everyone(tree: &Tree) -> Vec<Line> {
+    let mut all = tree.members();
+    if let Some(path) = shared_recording(tree) {
+        all.extend(lines_in(path).into_iter().filter(|line| line.is_of_tree(&tree.name())));
+    }
+    all
+}
+
 fn as_member(
     tree: &Tree,
-    own: &Recording,
+    own: Recording,
     settings: &Settings,
     is_last: bool,
-) -> (Settings, Vec<Line>) {
-    let (line, mut is_late) = (Line::of(&own.processes[0]), false);
-    let is_per_process = settings.is_per_process && tree.out.is_some();
-    let shared = tree.out.as_deref().filter(|_| !is_per_process);
-    let is_recording = |path: &&Path| matches!(FileKind::of(path), FileKind::Recording);
-    tree.hand_in(&own_name(), &line, is_last, || {
-        is_late = true;
-        if let Some(path) = shared.filter(is_recording).filter(|_| !line.is_blank()) {
-            add_to_file(path, tree, line.clone());
+    put_out: impl FnOnce(&Settings, Family),
+) {
+    let line = Line::of(&own.processes[0]);
+    let receipt = tree.hand_in(&own_name(), &line, is_last);
+    // A command is asked for no file, and its members' variable is not the user's.
+    let asked = tree.out.as_deref().filter(|_| settings.out.is_some());
+    let mut left = Settings {
+        out: settings.out.clone().filter(|_| settings.is_per_process && asked.is_some()),
+        is_per_process: settings.is_per_process,
+        is_quiet: !tree.shares_stderr(),
+        ..Settings::default()
+    };
+    let mut others = Vec::new();
+    if receipt.is_late && !line.is_blank() {
+        match shared_recording(tree) {
+            Some(path) => add_to_file(path, tree, line),
+            // A page or metrics cannot be added to, and the root's must not be lost.
+            None => left.out = left.out.or(asked.map(with_own_id)),
         }
-    });
-    let mut left =
-        Settings { is_per_process, is_quiet: !tree.shares_stderr(), ..Settings::default() };
-    left.out = settings.out.clone().filter(|_| is_per_process);
-    if is_late && !line.is_blank() {
-        // A page or metrics cannot be added to, and the root's must not be lost.
-        let is_made = |path: &&Path| settings.out.is_some() && !is_recording(path);
-        left.out = left.out.or(shared.filter(is_made).map(with_own_id));
         left.summary = settings.summary && !left.is_quiet;
-    } else if !is_late && !is_last && !OwnThread::Output.runs_in(tree.root) {
-        // A root that only waits for its children has no thread to keep the outputs fresh.
-        left.out = left.out.or(settings.out.as_ref().and(shared).map(Into::into));
+    } else if !receipt.is_late && !is_last && is_deputy(tree) {
+        left.out = left.out.or(asked.map(Into::into));
         left.live = settings.live && !left.is_quiet;
-        if left.live || (left.out.is_some() && !is_per_process) {
-            return (left, tree.members().lines);
-        }
+        others = everyone(tree);
     }
-    (left, Vec::new())
+    put_out(&left, Family { own, others });
+}
+
+/// A root that only waits for its children has no thread to keep the outputs fresh, so one of the
+/// members does that.
+fn is_deputy(tree: &Tree) -> bool {
+    tree.root.is_some_and(|root| !OwnThread::Output.runs_in(root))
+        && tree.running().into_iter().min() == Some(std::process::id())
 }
 
 /// `run-123.html` for `run.html`.
@@ -155,16 +185,16 @@ fn with_own_id(path: &Path) -> PathBuf {
 }
 
 fn add_to_file(path: &Path, tree: &Tree, own: Line) {
-    let mut all = lines::in_file(&std::fs::read_to_string(path).unwrap_or_default());
+    let mut all = lines_in(path);
     if !all.iter().any(|line| line.is_of_tree(&tree.name())) {
         // It is of another run, which has to stay if it is a later one.
         let modified = path.metadata().and_then(|file| file.modified()).ok();
-        if modified.is_some() && modified.as_ref() > STARTED.get() {
+        if modified > Some(started()) {
             return;
         }
         all.clear();
     }
-    all.retain(|line| !line.is_blank() && !line.is_same_process(&own));
+    all.retain(|line| !line.is_blank() && line.identity() != own.identity());
     all.push(own);
     let _ = files::replace(path, lines::file(&all).as_bytes());
 }

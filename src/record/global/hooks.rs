@@ -3,28 +3,28 @@
 
 use std::sync::Once;
 
-use super::reporter;
+use super::{family, reporter, tree};
+use crate::record::probe;
 
-/// So that a program which never makes a channel still says so at exit, and so that the
-/// processes that it starts know of it.
 #[cfg(all(feature = "record", any(target_os = "linux", target_os = "macos")))]
 #[used]
 #[cfg_attr(target_os = "linux", unsafe(link_section = ".init_array"))]
 #[cfg_attr(target_os = "macos", unsafe(link_section = "__DATA,__mod_init_func"))]
-static BEFORE_MAIN: extern "C" fn() = {
-    extern "C" fn before_main() {
-        if ["STAGEWISE", "STAGEWISE_OUT"].iter().any(|name| std::env::var_os(name).is_some()) {
-            report_at_exit();
-            // A library that is loaded into a running program leaves the environment alone.
-            let is_early = !cfg!(target_os = "linux") || crate::record::probe::is_alone();
-            if let Some(value) = super::family::join().filter(|_| is_early) {
-                // SAFETY: there is no other thread yet that could read the environment.
-                unsafe { std::env::set_var(super::tree::VARIABLE, value) };
-            }
+static BEFORE_MAIN: extern "C" fn() = before_main;
+
+/// So that a program which never makes a channel still says so at exit, and so that the processes
+/// that it starts know of it.
+#[cfg_attr(not(any(target_os = "linux", target_os = "macos")), allow(dead_code))]
+extern "C" fn before_main() {
+    if ["STAGEWISE", "STAGEWISE_OUT"].iter().any(|name| std::env::var_os(name).is_some()) {
+        report_at_exit();
+        // A library that is loaded into a running program must leave the environment alone.
+        if let Some(value) = family::join(probe::is_alone()) {
+            // SAFETY: there is a value only if no other thread could be reading the environment.
+            unsafe { std::env::set_var(tree::VARIABLE, value) };
         }
     }
-    before_main
-};
+}
 
 /// The C library runs the handler on return from `main` and in `process::exit`.
 pub(super) fn report_at_exit() {

@@ -31,6 +31,7 @@ static OUTPUTS: Mutex<Outputs> = Mutex::new(Outputs::new());
 pub(super) fn note_start() {
     probe::note_process_start(probe::loading_time());
     probe::first_clocks();
+    family::started();
     probe::first_stderr();
     probe::notice_forks();
     STARTED.get_or_init(std::process::id);

@@ -1,9 +1,9 @@
 //! Brings the recordings of a program and of the processes that it starts together.
 //!
 //! The first measured process is the root. It names a temporary folder in an environment variable,
-//! and every measured process that inherits this is a member. A member prints nothing and keeps its
-//! recording in that folder, where the root finds it. Only a member makes the folder, so a program
-//! without any leaves nothing behind. `stagewise run` and `cargo stagewise` are roots too.
+//! and every measured process that inherits this is a member. A member keeps its recording in that
+//! folder, where the root finds it. The folder is made only once it is needed, so a program without
+//! children leaves nothing behind. `stagewise run` and `cargo stagewise` are roots too.
 //!
 //! A member's file ends in `.running` until its last recording is in it, and then in `.json`. The
 //! file `state` is the lock for all of this, and says whether the root has ended.
@@ -23,12 +23,15 @@ const ENDED: &str = "json";
 
 /// Bytes for the recordings of ended members, so that all fit in a file that can be opened.
 const ROOM: u64 = 100 << 20;
+/// More room for a member that ends after all others, which is mostly the program itself.
+const RESERVE: u64 = 20 << 20;
 /// Each counts as at least so many bytes, which keeps their number to about 10,000.
 const LEAST_SIZE: u64 = 10 << 10;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tree {
-    pub root: u32,
+    /// `None` for a command, which always says when it has ended.
+    pub root: Option<u32>,
     /// The device and inode of the root's stderr.
     pub stderr: String,
     pub folder: PathBuf,
@@ -36,11 +39,11 @@ pub(crate) struct Tree {
     pub out: Option<PathBuf>,
 }
 
-/// What the members have handed in.
-#[derive(Default)]
-pub(crate) struct Members {
-    pub lines: Vec<Line>,
-    pub running: usize,
+/// What became of a member's recording. No other member hands one in while this lives.
+pub(crate) struct Receipt {
+    /// The root has ended or cannot be reached, and so has not got it.
+    pub is_late: bool,
+    _state: Option<State>,
 }
 
 /// The contents of the state file, which is locked for as long as this lives.
@@ -67,22 +70,22 @@ impl Drop for State {
 }
 
 impl Tree {
-    /// With this process as its root.
-    pub fn new(folder: PathBuf, out: Option<PathBuf>) -> Self {
-        Self { root: std::process::id(), stderr: own_stderr(), folder, out }
+    pub fn new(root: Option<u32>, folder: PathBuf, out: Option<PathBuf>) -> Self {
+        Self { root, stderr: own_stderr(), folder, out }
     }
 
     /// The value of [`VARIABLE`]. It holds only while the two other variables are as `asked`, so a
     /// child that is asked for outputs of its own becomes a root.
     pub fn value(&self, asked: &str) -> String {
         let out = self.out.as_deref().unwrap_or(Path::new("")).display();
-        format!("{asked}|{}|{}|{}|{out}", self.root, self.stderr, self.folder.display())
+        let root = self.root.map(|root| root.to_string()).unwrap_or_default();
+        format!("{asked}|{root}|{}|{}|{out}", self.stderr, self.folder.display())
     }
 
     pub fn from_value(value: &str, asked: &str) -> Option<Self> {
         let mut fields = value.strip_prefix(asked)?.strip_prefix('|')?.splitn(4, '|');
         Some(Self {
-            root: fields.next()?.parse().ok()?,
+            root: fields.next()?.parse().ok(),
             stderr: fields.next()?.into(),
             folder: fields.next()?.into(),
             out: fields.next().filter(|out| !out.is_empty()).map(Into::into),
@@ -95,6 +98,10 @@ impl Tree {
 
     pub fn shares_stderr(&self) -> bool {
         self.stderr == own_stderr()
+    }
+
+    fn is_root_alive(&self) -> bool {
+        self.root.is_none_or(probe::is_alive)
     }
 
     fn make_folder(&self) {
@@ -120,7 +127,7 @@ impl Tree {
 
     /// Lets the root know of a member that has no recording yet. A name begins with its process id.
     pub fn announce(&self, member: &str) {
-        if probe::is_alive(self.root) {
+        if self.is_root_alive() {
             self.make_folder();
             let _ = File::create_new(self.folder.join(member).with_extension(RUNNING));
         }
@@ -130,28 +137,38 @@ impl Tree {
         let _ = fs::remove_file(self.folder.join(member).with_extension(RUNNING));
     }
 
-    /// Gives a member's recording to the root. If that has ended, it calls `late` instead, while
-    /// no other member does.
-    pub fn hand_in(&self, member: &str, line: &Line, is_last: bool, late: impl FnOnce()) {
-        let Some(mut state) = self.lock() else { return };
-        if state.has_root_ended || !probe::is_alive(self.root) {
+    /// Gives a member's recording to the root, if that is still there.
+    pub fn hand_in(&self, member: &str, line: &Line, is_last: bool) -> Receipt {
+        let mut state = self.lock();
+        let Some(open) = state.as_mut().filter(|s| !s.has_root_ended && self.is_root_alive())
+        else {
+            // A command removes its own folder, and may still be reading it.
+            if is_last && self.root.is_some() {
+                self.withdraw(member);
+                if !self.is_root_alive() && self.running().is_empty() {
+                    let _ = fs::remove_dir_all(&self.folder);
+                }
+            }
+            return Receipt { is_late: true, _state: state };
+        };
+        let text = lines::file(std::slice::from_ref(line));
+        let save = |ending| {
+            files::replace(&self.folder.join(member).with_extension(ending), text.as_bytes())
+        };
+        if is_last {
+            let has_room =
+                open.bytes < ROOM || (open.bytes < ROOM + RESERVE && self.running().len() <= 1);
+            if has_room && save(ENDED).is_ok() {
+                open.bytes += LEAST_SIZE.max(text.len() as u64);
+            } else if !line.is_blank() {
+                open.left_out += 1;
+            }
+            open.save();
             self.withdraw(member);
-            return late();
-        }
-        let (path, text) = (self.folder.join(member), lines::file(std::slice::from_ref(line)));
-        if !is_last {
-            let _ = files::replace(&path.with_extension(RUNNING), text.as_bytes());
-            return;
-        }
-        if state.bytes < ROOM
-            && files::replace(&path.with_extension(ENDED), text.as_bytes()).is_ok()
-        {
-            state.bytes += LEAST_SIZE.max(text.len() as u64);
         } else {
-            state.left_out += 1;
+            let _ = save(RUNNING);
         }
-        state.save();
-        self.withdraw(member);
+        Receipt { is_late: false, _state: state }
     }
 
     /// The members' recordings, with those of members that are running or were killed.
@@ -168,18 +185,15 @@ impl Tree {
         files.filter(|file| file.extension().is_some_and(|found| found == ending)).collect()
     }
 
-    /// How many members have not yet ended.
-    pub fn running(&self) -> usize {
+    /// The process ids of the members that have not yet ended.
+    pub fn running(&self) -> Vec<u32> {
         let members = self.files_ending(RUNNING);
-        members.iter().filter(|file| pid_of(file).is_some_and(probe::is_alive)).count()
+        members.iter().filter_map(|file| pid_of(file)).filter(|&pid| probe::is_alive(pid)).collect()
     }
 
-    pub fn members(&self) -> Members {
+    pub fn members(&self) -> Vec<Line> {
         let texts = self.files().into_iter().filter_map(|file| fs::read_to_string(file).ok());
-        Members {
-            lines: texts.flat_map(|text| lines::in_file(&text)).collect(),
-            running: self.running(),
-        }
+        texts.flat_map(|text| lines::in_file(&text)).collect()
     }
 
     /// For the root, as it ends. From then on, members are late.
@@ -193,10 +207,10 @@ impl Tree {
 
     /// For the root, once it has used the recordings. The state stays if a member may still ask.
     pub fn clear(&self) {
-        if self.running() == 0 && !probe::has_children() {
+        if self.running().is_empty() && !probe::has_children() {
             let _ = fs::remove_dir_all(&self.folder);
         }
-        self.files().into_iter().for_each(|file| _ = fs::remove_file(file));
+        self.files_ending(ENDED).into_iter().for_each(|file| _ = fs::remove_file(file));
     }
 }
 
@@ -220,7 +234,7 @@ pub(crate) fn shortfalls(running: usize, left_out: u64) -> Vec<String> {
     }
     if left_out > 0 {
         said.push(format!(
-            "the answer lacks {left_out} of the program's processes, whose recordings found no room."
+            "{left_out} of the program's processes are left out, since their recordings had no room."
         ));
     }
     said

@@ -7,8 +7,6 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
-use super::os;
-
 /// One part in so many of each core. Four busy threads for each core spend about that.
 const PARTS: u64 = 8;
 /// With more threads than this for each core, each finds the processor's caches cold whenever it
@@ -31,9 +29,7 @@ static CORES: AtomicU64 = AtomicU64::new(1);
 static PAID_BY: AtomicU64 = AtomicU64::new(0);
 
 pub(super) fn note_cores() {
-    let allowed = os::allowed_cpus().len();
-    let known = || std::thread::available_parallelism().map_or(1, usize::from);
-    CORES.store(if allowed > 0 { allowed } else { known() } as u64, Relaxed);
+    CORES.store(std::thread::available_parallelism().map_or(1, usize::from) as u64, Relaxed);
 }
 
 pub(super) fn threads() -> usize {

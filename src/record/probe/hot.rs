@@ -40,6 +40,13 @@ impl Tap {
 }
 
 impl Tap {
+    /// Runs a `wait` that has no time-out, after a try has failed.
+    #[inline]
+    pub fn endless<R>(&self, wait: impl FnOnce() -> R) -> R {
+        self.end().inspect(|end| local::may_hang(end));
+        wait()
+    }
+
     /// Counts `wait` as time spent waiting at this end, though it uses no channel.
     pub(crate) fn wait_beside<R>(&self, wait: impl FnOnce() -> R) -> R {
         match self.end() {

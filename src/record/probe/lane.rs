@@ -98,6 +98,11 @@ impl End {
             .inspect(|end| end.set_stamping(true));
     }
 
+    /// Whether the program still holds a handle of the other side. The session holds one too.
+    pub(super) fn has_other_end(&self) -> bool {
+        self.lane.ends.get().is_some_and(|ends| ends[self.side.other()].strong_count() > 1)
+    }
+
     pub fn downgrade(&self) -> Weak<Self> {
         self.lane.ends.get().map_or_else(Weak::new, |ends| ends[self.side].clone())
     }

@@ -278,8 +278,7 @@ pub(super) fn start_wait(end: &End) {
             return None;
         }
         local.end_poll(None);
-        // A lone thread that waits without a time-out hangs, and that is to be recorded.
-        local.members.wake(end.patience().is_none());
+        local.members.wake(false);
         let Place { worker, port, .. } = local.members.place(end)?;
         let sampling = &mut local.sampling;
         sampling.operation = None;
@@ -325,6 +324,14 @@ pub(super) fn stop_wait() {
         if parked && (wait.began..ended).contains(&woken) && runnable.is_some_and(went_straight) {
             worker.record(Sample::WakeLatency(ended - woken));
         }
+        Some(())
+    });
+}
+
+/// A lone thread that waits at an open channel without a time-out hangs, and that is to be recorded.
+pub(super) fn may_hang(end: &End) {
+    with_local(|local| {
+        local.members.wake(local.members.is_dormant() && end.has_other_end());
         Some(())
     });
 }

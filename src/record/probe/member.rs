@@ -131,6 +131,10 @@ impl Members {
         Some(Place { worker: &member.worker, port, receives: member.receives })
     }
 
+    pub fn is_dormant(&self) -> bool {
+        self.all.iter().any(|member| !member.is_awake)
+    }
+
     /// Wakes the sessions that have no sampler yet; see [`Admit::wake`].
     pub fn wake(&mut self, even_alone: bool) {
         for member in self.all.iter_mut().filter(|member| !member.is_awake) {

@@ -230,8 +230,9 @@ impl Admit for Session {
 }
 
 fn sample(session: &Weak<Session>) {
-    /// The sampler sleeps this many times as long as it works, and early in a run at least the second.
+    /// The sampler sleeps this many times as long as it works.
     const REST: u64 = 300;
+    /// Early in a run it rests less, but no less than this.
     const LEAST_REST: u64 = 20;
     /// Nanoseconds between ticks. They start close, for the sake of short runs.
     const FIRST_TICK: u64 = 6_000_000;

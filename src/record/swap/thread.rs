@@ -90,7 +90,7 @@ impl Builder {
     }
 
     /// A stack that was chosen to fit must also hold our frames, and the one more copy of a large
-    /// item that they may make. Std's own make at least two.
+    /// item that they may make. std's own frames hold two copies, so half as much again is enough.
     fn with_room(self) -> thread::Builder {
         const FOR_THE_PROBE: usize = 32 << 10;
         let Some(size) = self.1 else { return self.0 };

@@ -69,7 +69,13 @@ impl<T> SyncSender<T> {
                 .try_send(t)
                 .map_err(|(TrySendError::Full(t) | TrySendError::Disconnected(t))| t)
         };
-        self.tap.waiting(t, attempt, |t| self.inner.send(t), || None, |_| Outcome::Nothing)
+        self.tap.waiting(
+            t,
+            attempt,
+            |t| self.tap.endless(|| self.inner.send(t)),
+            || None,
+            |_| Outcome::Nothing,
+        )
     }
 
     /// Sends `t` if that needs no waiting, and gives it back otherwise.
@@ -91,7 +97,13 @@ impl<T> Receiver<T> {
     pub fn recv(&self) -> Result<T, RecvError> {
         crate::__return_if_large!(self.recv());
         let attempt = |()| self.inner.try_recv().map_err(drop);
-        self.tap.waiting((), attempt, |()| self.inner.recv(), || None, |_| Outcome::Closed)
+        self.tap.waiting(
+            (),
+            attempt,
+            |()| self.tap.endless(|| self.inner.recv()),
+            || None,
+            |_| Outcome::Closed,
+        )
     }
 
     /// Takes an item if that needs no waiting.

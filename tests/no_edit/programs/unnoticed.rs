@@ -83,6 +83,8 @@ fn lone_thread() {
     sender.send(1).unwrap();
     receiver.recv().unwrap();
     assert!(receiver.recv_timeout(Duration::from_millis(20)).is_err());
+    drop(sender);
+    assert!(receiver.recv().is_err());
     println!("{}", std::fs::read_dir("/proc/self/task").unwrap().count());
 }
 
@@ -94,6 +96,10 @@ fn main() {
         "closed-stderr" => closed_stderr(),
         "blocked-signal" => blocked_signal(),
         "lone-thread" => lone_thread(),
+        "lone-hang" => {
+            let (_sender, receiver) = mpsc::channel::<u8>();
+            let _ = receiver.recv();
+        }
         "helper" => pipeline(1),
         "children" => {
             pipeline(200);

@@ -75,8 +75,9 @@ pub(crate) fn is_alone() -> bool {
     false
 }
 
+/// Not known here.
 pub(crate) fn has_thread(_: u32, _: &str) -> bool {
-    false
+    true
 }
 
 pub(crate) fn thread_age() -> Option<u64> {

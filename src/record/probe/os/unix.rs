@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::Write;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::fs::MetadataExt;
 use std::sync::OnceLock;
 
 /// `ask` is `clock_gettime` or `clock_getres`.
@@ -71,7 +70,12 @@ pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
 pub(crate) fn is_alive(pid: u32) -> bool {
     // SAFETY: the signal 0 is never sent, and the call takes no pointer.
     let exists = unsafe { libc::kill(pid as libc::pid_t, 0) } == 0;
-    exists || std::io::Error::last_os_error().raw_os_error() == Some(libc::EPERM)
+    let exists = exists || std::io::Error::last_os_error().raw_os_error() == Some(libc::EPERM);
+    // Linux tells of one that has ended and has not been waited for.
+    let has_ended = |stat: Vec<u8>| {
+        stat.rsplit(|&byte| byte == b')').next().is_some_and(|rest| rest.starts_with(b" Z"))
+    };
+    exists && !std::fs::read(format!("/proc/{pid}/stat")).is_ok_and(has_ended)
 }
 
 /// Whether this process has a child that it has not yet waited for.
@@ -97,22 +101,28 @@ pub(crate) fn is_privileged() -> bool {
 /// A file's device and inode.
 type Identity = (u64, u64);
 
-fn stderr_now() -> Option<(File, Identity)> {
-    let file = File::from(std::io::stderr().as_fd().try_clone_to_owned().ok()?);
-    let found = file.metadata().ok()?;
-    Some((file, (found.dev(), found.ino())))
+#[allow(clippy::unnecessary_cast, reason = "the types differ between systems")]
+fn identity(descriptor: libc::c_int) -> Option<Identity> {
+    let mut found = MaybeUninit::<libc::stat>::zeroed();
+    // SAFETY: the call writes one stat, and all zeroes is a valid one if it fails.
+    let (status, found) =
+        unsafe { (libc::fstat(descriptor, found.as_mut_ptr()), found.assume_init()) };
+    (status == 0).then_some((found.st_dev as u64, found.st_ino as u64))
 }
 
 /// What stderr was when this was first asked, which for a measured program is before `main`.
 pub(crate) fn first_stderr() -> Option<Identity> {
     static FIRST: OnceLock<Option<Identity>> = OnceLock::new();
-    *FIRST.get_or_init(|| Some(stderr_now()?.1))
+    *FIRST.get_or_init(|| identity(libc::STDERR_FILENO))
 }
 
 /// `None` if the program has closed its stderr: the number may now be that of one of its files.
 fn stderr() -> Option<File> {
     let first = first_stderr()?;
-    stderr_now().filter(|(_, now)| *now == first).map(|(file, _)| file)
+    // Closing a copy of such a file would release the program's locks on it.
+    identity(libc::STDERR_FILENO).filter(|now| *now == first)?;
+    let copy = File::from(std::io::stderr().as_fd().try_clone_to_owned().ok()?);
+    (identity(copy.as_raw_fd()) == Some(first)).then_some(copy)
 }
 
 /// Writes without std's lock on stderr, which a host thread may hold for ever. Errors are dropped.

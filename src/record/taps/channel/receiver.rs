@@ -28,7 +28,7 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
         crate::__return_if_large!(self.recv());
-        self.recv_by(|| self.inner.recv(), None, |_| Outcome::Closed)
+        self.recv_by(|| self.tap.endless(|| self.inner.recv()), None, |_| Outcome::Closed)
     }
 
     /// Takes an item if that needs no waiting.

@@ -25,7 +25,8 @@ impl<T> Sender<T> {
     #[inline]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
         crate::__return_if_large!(self.send(msg));
-        self.send_by(msg, |msg| self.inner.send(msg), || None, |_| Outcome::Nothing)
+        let send = |msg| self.tap.endless(|| self.inner.send(msg));
+        self.send_by(msg, send, || None, |_| Outcome::Nothing)
     }
 
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
