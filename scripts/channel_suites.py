@@ -5,6 +5,8 @@ import os
 import shutil
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 from packages import ROOT, cargo, copy_package, stagewise_table
@@ -64,14 +66,19 @@ def check(package: str, ours: str) -> None:
     recordings.mkdir()
     base = os.environ | {"CARGO_TARGET_DIR": str(SCRATCH / "target")}
     measuring = {"STAGEWISE": "", "STAGEWISE_OUT": str(recordings / "{pid}.json")}
-    for mode in ({"STAGEWISE": "off"}, measuring):
-        print(f"{package} {version} with {mode}", flush=True)
-        for file in sorted((suite / "tests").glob("*.rs")):
-            alone = RUN_ALONE.get((package, file.stem), [])
-            others = ["--exact", *(f"--skip={test}" for test in alone)]
-            for selection in [others, *(["--exact", test] for test in alone)]:
-                test = ["test", "--quiet", "--test", file.stem, "--", "--test-threads=8"]
-                cargo(*test, *selection, cwd=suite, env=base | mode)
+    modes = [base | {"STAGEWISE": "off"}, base | measuring]
+    cargo("test", "--quiet", "--no-run", cwd=suite, env=base)
+    for file in sorted((suite / "tests").glob("*.rs")):
+        print(f"{package} {version}, {file.name}: off and measuring", flush=True)
+        test = ["test", "--quiet", "--test", file.stem, "--", "--test-threads=8", "--exact"]
+        alone = RUN_ALONE.get((package, file.stem), [])
+        others = [*test, *(f"--skip={name}" for name in alone)]
+        # The tests mostly sleep, so both modes run at once.
+        with ThreadPoolExecutor() as pool:
+            for run in [pool.submit(cargo, *others, cwd=suite, env=mode) for mode in modes]:
+                run.result()
+        for name, mode in product(alone, modes):
+            cargo(*test, name, cwd=suite, env=mode)
     if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
         raise SystemExit(f"the suite of {package} passed, but nothing was measured")
 

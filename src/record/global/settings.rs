@@ -77,11 +77,13 @@ impl Settings {
         let out = Some(out).filter(|path| !path.as_os_str().is_empty());
         let with_file = Self { out, is_per_process, ..Self::default() };
         let typed = mode.to_string_lossy();
-        match typed.trim().to_lowercase().as_str() {
+        match typed.trim().to_ascii_lowercase().as_str() {
             "" => with_file,
             "off" => Self { off: true, ..Self::default() },
             "summary" => Self { summary: true, ..with_file },
             "live" => Self { summary: true, live: true, ..with_file },
+            // A program that only records knows none of the others, and says so.
+            _ if !cfg!(feature = "analysis") => Self { summary: true, ..with_file },
             _ => {
                 let error = crate::InputError::unknown(
                     "STAGEWISE value",

@@ -74,7 +74,7 @@ impl HostLoad {
 fn parse(line: &str) -> Option<(usize, Times)> {
     let mut words = line.split_ascii_whitespace();
     let cpu = words.next()?.strip_prefix("cpu")?.parse().ok()?;
-    let times = words.filter_map(|word| Some(word.parse::<f64>().ok()? / STEPS_PER_SECOND));
+    let times = words.filter_map(|word| Some(word.parse::<u64>().ok()? as f64 / STEPS_PER_SECOND));
     let times = Vec::from_iter(times);
     let &[_, niced, _, idle, io_wait, _, _, stolen] = times.first_chunk()?;
     Some((cpu, Times { idle: idle + io_wait, niced, stolen, all: times.iter().sum() }))
