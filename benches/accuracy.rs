@@ -2,15 +2,14 @@
 //!
 //!     cargo bench --bench accuracy [-- --seed N --repeats N --seconds S --only TEXT]
 //!
-//! `--save DIR` keeps the recordings and rates, and `--replay DIR` predicts from those again.
+//! `--save DIR` keeps each repeat as a case of the corpus.
 
 mod support;
 
-use std::path::PathBuf;
-
+use stagewise::Report;
 use stagewise::report::BottleneckKind;
-use stagewise::{Recording, Report};
 use support::program::{Config, Form, Program, name};
+use support::saved::{self, Rerun};
 use support::work::Spread::{Exponential, Heavy};
 use support::work::{Work, cpu, io, mixed};
 use support::{cores, median, option, quantile, verdict};
@@ -157,27 +156,12 @@ type Pick = fn(&Errors) -> f64;
 
 fn measure(case: &Case, file: &str) -> Errors {
     let (from, to, seconds) = (&case.from, &case.to, option("seconds").unwrap_or(0.8));
-    let in_folder = |key: &str| {
-        option::<PathBuf>(key)
-            .map(|folder| [".json", ".rates"].map(|end| folder.join(format!("{file}{end}"))))
-    };
-    let (recording, [rate, again]): (Recording, [f64; 2]) = match in_folder("replay") {
-        Some([json, rates]) => (
-            Recording::open(json).unwrap(),
-            serde_json::from_slice(&std::fs::read(rates).unwrap()).unwrap(),
-        ),
-        None => (
-            case.program.record(&from.scenario(), from.cores, seconds),
-            [(); 2].map(|()| case.program.rate(&to.scenario(), to.cores, seconds)),
-        ),
-    };
-    if let Some([json, rates]) = in_folder("save") {
-        std::fs::create_dir_all(json.parent().unwrap()).unwrap();
-        recording
-            .save(json)
-            .and_then(|()| std::fs::write(rates, format!("{:?}", [rate, again])))
-            .unwrap();
-    }
+    let recording = case.program.record(&from.scenario(), from.cores, seconds);
+    let [rate, again] = [(); 2].map(|()| case.program.rate(&to.scenario(), to.cores, seconds));
+    let reruns = vec![Rerun::of(&to.scenario(), "throughput", &[rate, again])];
+    let about = format!("{}, recorded with {from}", case.program);
+    saved::Case { about, reruns, ..Default::default() }
+        .save(file, std::slice::from_ref(&recording));
     let unchanged = recording.predict(&Default::default()).unwrap();
     let promised = recording.predict(&to.scenario()).unwrap().throughput;
     Errors {

@@ -42,7 +42,7 @@ class Program:
     # It prints only times or progress, so only the files that it writes are compared.
     prints_progress: bool = False
     recorded: int = 1
-    predicted: tuple[int, int] = (2, 8)
+    predicted: tuple[int, ...] = (2, 8)
     # No part of the model was developed on it.
     is_unseen: bool = False
 
@@ -119,6 +119,8 @@ PROGRAMS = [
             args=lambda: ["--threads", "{n}", "--max-depth", "2", "--total-width", "100", docs()]),
     Program("paq", "2.0.0", "paq", env={"RAYON_NUM_THREADS": "{n}"}, stage="rayon-core",
             is_unseen=True, args=lambda: [docs()]),
+    Program("fddf", "1.7.0", "fddf", stage="scoped-pool", recorded=3, predicted=(),
+            args=lambda: [docs("std"), docs("core"), docs("alloc"), docs("src")]),
     Program("dircs", "0.3.0", "dircs", stage="dircs-thread", is_unseen=True,
             args=lambda: ["-t", "{n}", docs("std")]),
 ]  # fmt: skip

@@ -151,7 +151,7 @@ pub use report::Report;
 pub mod __private {
     pub use crossbeam_channel as raw;
 
-    pub use crate::record::taps::tap::LARGE_ITEM;
+    pub use crate::record::probe::LARGE_ITEM;
 
     #[cfg(feature = "cli")]
     pub use crate::cli::{cargo_main, main, parse_each_way, parse_reply};

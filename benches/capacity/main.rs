@@ -1,10 +1,10 @@
 //! Delay, loss and memory, observed and predicted, against what programs measure of themselves.
 //!
-//!     cargo bench --bench capacity [-- --seed N --drawn N --only NAME --save DIR --replay DIR]
+//!     cargo bench --bench capacity [-- --seed N --drawn N --only NAME --save DIR]
 //!
 //! Each program is a process of its own. It is recorded once, and run three times with other sizes
 //! and with measuring off. A service is then given a limit that its recorded run breaks, and run
-//! once as advised. `--replay` answers again from what `--save` kept, and runs only the advice.
+//! once as advised. `--save` keeps each as a case of the corpus, and leaves out the advice.
 
 #[path = "../../tests/cases/mod.rs"]
 mod cases;
@@ -20,6 +20,7 @@ use cases::{CASES, Knob};
 use service::{CHANNELS, Service, Sizes};
 use stagewise::advice::{Goal, Limits, Scenario};
 use stagewise::{Recording, Report};
+use support::saved::{self, Case, Rerun};
 use support::{median, option, quantile, verdict};
 
 const SEED: u64 = 9_000;
@@ -94,27 +95,31 @@ fn shown(said: Figures, truth: Figures) -> String {
     Vec::from_iter(cells).join(" ")
 }
 
+fn keyed(figures: Figures) -> saved::Figures {
+    let pairs = ["p50", "p99", "loss", "memory"].into_iter().zip(figures);
+    pairs.filter_map(|(key, figure)| Some((key.to_owned(), figure?))).collect()
+}
+
 /// Records with the first arguments, and predicts the second.
 fn compare(
     folder: &Path,
     name: &str,
+    about: String,
     arguments: [Vec<String>; 2],
     scenario: impl Fn(&Report) -> Scenario,
 ) -> (Row, Recording, Figures) {
-    let [file, figures] = ["json", "figures"].map(|kind| folder.join(format!("{name}.{kind}")));
-    if option::<PathBuf>("replay").is_none() {
-        let own = run(&arguments[0], Some(&file));
-        let reruns = Vec::from_iter((0..RERUNS).map(|_| run(&arguments[1], None)));
-        std::fs::write(&figures, serde_json::to_string(&(own, reruns)).unwrap()).unwrap();
-    }
-    let (own, reruns): (Figures, Vec<Figures>) =
-        serde_json::from_slice(&std::fs::read(figures).unwrap()).unwrap();
+    let file = folder.join("run.json");
+    let own = run(&arguments[0], Some(&file));
+    let reruns = Vec::from_iter((0..RERUNS).map(|_| run(&arguments[1], None)));
     let truth = std::array::from_fn(|f| {
         Some(median(reruns.iter().map(|run| run[f]).collect::<Option<Vec<f64>>>()?))
     });
     let recording = Recording::open(&file).unwrap();
-    let report =
-        recording.predict(&scenario(&recording.predict(&Scenario::new()).unwrap())).unwrap();
+    let scenario = scenario(&recording.predict(&Scenario::new()).unwrap());
+    let report = recording.predict(&scenario).unwrap();
+    let rerun = Rerun::new(&scenario, reruns.iter().copied().map(keyed).collect());
+    let case = Case { about, own: keyed(own), reruns: vec![rerun], ..Case::default() };
+    case.save(name, std::slice::from_ref(&recording));
     let (observed, predicted) = (said(&report, false), said(&report, true));
     print!("| {} | {} ", shown(observed, own), shown(predicted, truth));
     let near = [near(observed, own), near(predicted, truth), near(reruns[0], reruns[1])];
@@ -153,9 +158,15 @@ fn check_service(folder: &Path, name: &str, service: Service, turn: usize) -> Ro
         Some(places) => Scenario::new().workers("work", to.workers).capacity("jobs", places),
         None => Scenario::new().workers("work", to.workers).unbounded("jobs"),
     };
-    let (mut row, recording, own) =
-        compare(folder, name, [from, to].map(|sizes| arguments(name, sizes)), scenario);
-    let Some((limits, most)) = limits(own, turn) else {
+    let (mut row, recording, own) = compare(
+        folder,
+        name,
+        service.to_string(),
+        [from, to].map(|sizes| arguments(name, sizes)),
+        scenario,
+    );
+    let Some((limits, most)) = limits(own, turn).filter(|_| option::<PathBuf>("save").is_none())
+    else {
         println!("| |");
         return row;
     };
@@ -246,8 +257,7 @@ fn main() {
         return program(name, setting);
     }
     let scratch = tempfile::tempdir().unwrap();
-    let folder: PathBuf = option("replay").or(option("save")).unwrap_or(scratch.path().into());
-    std::fs::create_dir_all(&folder).unwrap();
+    let folder = scratch.path();
     let only: Option<String> = option("only");
     let is_wanted = |name: &str, group: &str| {
         only.as_ref().is_none_or(|only| only.split(',').any(|only| only == name || only == group))
@@ -268,8 +278,14 @@ fn main() {
         };
         print!("| {name} | {knob:?} {} to {to} ", from as isize);
         rows.push(
-            compare(&folder, name, [from, to].map(|n| vec![name.into(), n.to_string()]), scenario)
-                .0,
+            compare(
+                folder,
+                name,
+                name.into(),
+                [from, to].map(|n| vec![name.into(), n.to_string()]),
+                scenario,
+            )
+            .0,
         );
         println!("| |");
     }
@@ -280,13 +296,13 @@ fn main() {
     rows.extend(
         fixed
             .filter(|case| is_wanted(&case.0, "fixed"))
-            .map(|(name, service, i)| check_service(&folder, &name, service, i)),
+            .map(|(name, service, i)| check_service(folder, &name, service, i)),
     );
     let (cases, first) = (rows.len(), option("seed").unwrap_or(SEED));
     for seed in (first..first + option("drawn").unwrap_or(30))
         .filter(|seed| is_wanted(&seed.to_string(), "drawn"))
     {
-        rows.push(check_service(&folder, &seed.to_string(), Service::drawn(seed), seed as usize));
+        rows.push(check_service(folder, &seed.to_string(), Service::drawn(seed), seed as usize));
     }
     summarise("Fixed", &rows[..cases]);
     summarise("Drawn", &rows[cases..]);

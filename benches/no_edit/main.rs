@@ -1,8 +1,11 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|predictions]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|mesh|predictions]
+//!
+//! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`.
 
+mod predictions;
 #[allow(dead_code)]
 #[path = "../../tests/no_edit/project.rs"]
 mod project;
@@ -12,11 +15,8 @@ mod waits;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
 
 use project::{Project, Ran};
-use stagewise::Recording;
-use stagewise::advice::Scenario;
 use support::{cost, median, option, verdict};
 
 const DEPENDENCIES: &str = "[dependencies]\ncrossbeam-channel = \"0.5.17\"\nflume = \"0.12\"";
@@ -32,21 +32,6 @@ const CHANNELS: [&str; 5] = [
 const LOCKS: [&str; 3] = ["Mutex::lock", "RwLock::write", "RwLock::read"];
 const ITEMS: u64 = 600_000;
 const ROUNDS: usize = 3;
-
-/// A program of `habits.rs`, its workers when it is recorded, and those that are asked about.
-const HABITS: [(&str, usize, usize); 11] = [
-    ("stdmix", 1, 4),
-    ("mixed", 1, 6),
-    ("pool", 2, 6),
-    ("pool", 6, 1),
-    ("serial-pool", 2, 8),
-    ("mutex", 2, 8),
-    ("mutex", 8, 1),
-    ("greedy", 3, 12),
-    ("rwlock", 3, 12),
-    ("condvar", 4, 12),
-    ("barrier", 4, 12),
-];
 
 fn optimised(project: Project) -> Project {
     Project { opt_level: "3", ..project }
@@ -100,41 +85,31 @@ fn costs() {
     );
 }
 
-fn predictions() {
-    let source = include_str!("../../tests/no_edit/programs/habits.rs");
-    let project = optimised(Project::of("habits", source, DEPENDENCIES));
-    let (raw, ours) = (plain(&project, "habits", ""), project.built("--release", "habits"));
-    let file = project.folder.join("run.json");
-    println!(
-        "| program | workers | predicted | true | error | within 15% |\n|---|---|--:|--:|--:|---|"
-    );
-    for (name, from, to) in HABITS {
-        Ran::of(Command::new(&ours).args([name, &from.to_string()]).env("STAGEWISE_OUT", &file))
-            .succeeded();
-        let recording = Recording::open(&file).unwrap();
-        let stages = recording.report().stages;
-        let stage = stages.iter().find(|stage| stage.name == "work" || stage.name == "pool");
-        let answer = recording.predict(&Scenario::new().workers(&stage.unwrap().name, to)).unwrap();
-        let rerun = |_| {
-            let began = Instant::now();
-            Ran::of(Command::new(&raw).args([name, &to.to_string()])).succeeded();
-            began.elapsed().as_secs_f64()
+fn mesh() {
+    let project = optimised(Project::of("mesh", include_str!("mesh.rs"), ""));
+    let (raw, ours) = (plain(&project, "mesh", ""), project.built("", "mesh"));
+    println!("| threads | plain, s | measured over plain | target 1.5 |\n|--:|--:|--:|---|");
+    for threads in ["50", "200", "500"] {
+        let seconds = |program: &Path| -> f64 {
+            let mut command = Command::new(program);
+            command.arg(threads).env("STAGEWISE_OUT", project.folder.join("run.json"));
+            Ran::of(&mut command).succeeded().stdout.trim().parse().unwrap()
         };
-        let (predicted, truth) = (answer.wall.unwrap().predicted, median((0..ROUNDS).map(rerun)));
-        let error = predicted / truth - 1.0;
-        let warnings = Vec::from_iter(answer.warnings.iter().map(|warning| warning.kind));
-        println!(
-            "| {name} | {from} to {to} | {predicted:.3} | {truth:.3} | {:+.1}% | {} {warnings:?} |",
-            100.0 * error,
-            verdict(error.abs() <= 0.15)
-        );
+        let pairs = Vec::from_iter((0..3 * ROUNDS).map(|_| (seconds(&raw), seconds(&ours))));
+        let plain = median(pairs.iter().map(|pair| pair.0));
+        let ratio = median(pairs.iter().map(|pair| pair.1)) / plain;
+        println!("| {threads} | {plain:.3} | {ratio:.2} | {} |", verdict(ratio <= 1.5));
     }
+    println!();
 }
 
 fn main() {
-    for (name, part) in
-        [("waits", waits::waits as fn()), ("cost", costs), ("predictions", predictions)]
-    {
+    for (name, part) in [
+        ("waits", waits::waits as fn()),
+        ("cost", costs),
+        ("mesh", mesh),
+        ("predictions", predictions::predictions),
+    ] {
         if option::<String>("only").is_none_or(|only| only == name) {
             part();
         }

@@ -3,6 +3,7 @@
 
 pub mod cost;
 pub mod program;
+pub mod saved;
 pub mod work;
 
 /// The value that follows `--name` on the command line.

@@ -1,9 +1,10 @@
 //! Predicted wall times against re-runs, for the cases of `tests/cases` and for drawn programs.
 //!
-//!     cargo bench --bench wall [-- --seed N --drawn N --only NAME --save DIR --replay DIR]
+//!     cargo bench --bench wall [-- --seed N --drawn N --only NAME --runs N --save DIR]
 //!
 //! Each program is a process of its own. It is recorded once, and then run three times with the
-//! other setting and with measuring off. `--replay` answers again from what `--save` kept.
+//! other setting and with measuring off. `--save` keeps it as a case of the corpus, with `--runs`
+//! recordings.
 
 #[path = "../../tests/cases/mod.rs"]
 mod cases;
@@ -11,7 +12,7 @@ mod drawn;
 #[path = "../support/mod.rs"]
 mod support;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -19,6 +20,7 @@ use cases::{CASES, Knob};
 use drawn::Program;
 use stagewise::Recording;
 use stagewise::advice::Scenario;
+use support::saved::{Case, Rerun};
 use support::{median, option, quantile, verdict};
 
 const RERUNS: usize = 3;
@@ -50,14 +52,14 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 }
 
 fn check(folder: &Path, name: &str, about: &str, knob: Knob, from: usize, to: usize) -> Row {
-    let [file, times] = ["json", "times"].map(|kind| folder.join(format!("{name}.{kind}")));
-    if option::<PathBuf>("replay").is_none() {
+    let file = folder.join("run.json");
+    let record = |_| {
         time(name, from, Some(&file));
-        let runs: Vec<f64> = (0..RERUNS).map(|_| time(name, to, None)).collect();
-        std::fs::write(&times, serde_json::to_string(&runs).unwrap()).unwrap();
-    }
-    let runs: Vec<f64> = serde_json::from_slice(&std::fs::read(times).unwrap()).unwrap();
-    let recording = Recording::open(&file).unwrap();
+        Recording::open(&file).unwrap()
+    };
+    let recordings = Vec::from_iter((0..option("runs").unwrap_or(1)).map(record));
+    let runs: Vec<f64> = (0..RERUNS).map(|_| time(name, to, None)).collect();
+    let recording = &recordings[0];
     let (report, advise_seconds) = timed(|| recording.report());
     let set =
         report.channels.iter().filter(|channel| channel.capacity.unwrap_or(usize::MAX) == from);
@@ -68,6 +70,8 @@ fn check(folder: &Path, name: &str, about: &str, knob: Knob, from: usize, to: us
         Knob::Both => Scenario::new().workers("work", to).capacity("*", 2 * to),
         Knob::Capacity => set.fold(Scenario::new(), |all, channel| all.capacity(&channel.name, to)),
     };
+    let reruns = vec![Rerun::of(&scenario, "wall", &runs)];
+    Case { about: format!("{name}{about}"), reruns, ..Case::default() }.save(name, &recordings);
     let (answer, predict_seconds) = timed(|| recording.predict(&scenario).unwrap());
     let (wall, truth) = (answer.wall.unwrap_or_default(), median(runs.iter().copied()));
     let error = wall.predicted / truth - 1.0;
@@ -131,8 +135,7 @@ fn main() {
         };
     }
     let scratch = tempfile::tempdir().unwrap();
-    let folder: PathBuf = option("replay").or(option("save")).unwrap_or(scratch.path().into());
-    std::fs::create_dir_all(&folder).unwrap();
+    let folder = scratch.path();
     let only: Option<String> = option("only");
     let is_wanted =
         |name: &str| only.as_ref().is_none_or(|only| only.split(',').any(|only| only == name));
@@ -142,7 +145,7 @@ fn main() {
     );
     let wanted = CASES.iter().filter(|case| is_wanted(case.0) || is_wanted("cases"));
     let mut rows = Vec::from_iter(
-        wanted.map(|&(name, _, knob, from, to)| check(&folder, name, "", knob, from, to)),
+        wanted.map(|&(name, _, knob, from, to)| check(folder, name, "", knob, from, to)),
     );
     let cases = rows.len();
     let first = option("seed").unwrap_or(SEED);
@@ -151,14 +154,7 @@ fn main() {
     {
         let program = Program::drawn(seed);
         let about = format!(": {}", program.describe());
-        rows.push(check(
-            &folder,
-            &seed.to_string(),
-            &about,
-            program.knob,
-            program.from,
-            program.to,
-        ));
+        rows.push(check(folder, &seed.to_string(), &about, program.knob, program.from, program.to));
     }
     summarise("Cases", &rows[..cases]);
     summarise("Drawn programs", &rows[cases..]);

@@ -127,8 +127,22 @@ fn answer_for_main(
     let is_grave = |w: &Warning| matches!(w.kind, WarningKind::Stalled | WarningKind::Distorted);
     let of_others = warnings.into_iter().filter(|w| is_grave(w) && own.warning(w.kind).is_none());
     let warnings = own.warnings.iter().cloned().chain(of_others.take(1)).collect();
-    let verdict = wording::fleet::for_main(&own, instances.len());
-    Ok(Report { verdict, stages, channels, instances, delay, loss, memory, warnings, ..own })
+    let first_start = processes.iter().map(|p| p.started).fold(f64::INFINITY, f64::min);
+    let span = processes.iter().map(|p| p.started - first_start + p.seconds()).fold(0.0, f64::max);
+    let verdict = wording::fleet::for_main(&own, instances.len(), span);
+    let mut tree =
+        Report { verdict, stages, channels, instances, delay, loss, memory, warnings, ..own };
+    add_outside(&mut tree, span - processes[main].seconds());
+    Ok(tree)
+}
+
+/// The whole run has so many more `seconds`, before and after the process that `report` is about.
+fn add_outside(report: &mut Report, seconds: f64) {
+    if let Some(Wall { observed, predicted, low, high, outside }) = &mut report.wall {
+        [observed, predicted, low, high, outside].into_iter().for_each(|time| *time += seconds);
+    }
+    let Advice { wall, wall_low, wall_high, .. } = &mut report.advice;
+    [wall, wall_low, wall_high].into_iter().flatten().for_each(|time| *time += seconds);
 }
 
 fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {

@@ -108,6 +108,17 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
     let least = (1..64).find(fits).unwrap();
     pair.assert_agree(&format!("large-items {least}"));
     assert_eq!(pair.items(), [60]);
+
+    for (thread, limit) in [("main", "ulimit -Ss $1"), ("other", "export RUST_MIN_STACK=${1}000")] {
+        let fits = |program: &PathBuf, kilobytes: u32| {
+            let script = format!("{limit}; exec \"$0\" large-values {thread}");
+            let mut shell = Command::new("sh");
+            shell.arg("-c").arg(script).arg(program).arg(kilobytes.to_string());
+            Ran::of(shell.current_dir(&pair.project.folder)).status.success()
+        };
+        let least = (1..128).map(|n| 50 * n).find(|&size| fits(&pair.plain, size)).unwrap();
+        assert!(least > 400 && fits(&pair.measured, least), "{least} kB on the {thread} thread");
+    }
 }
 
 #[test]
@@ -134,6 +145,8 @@ fn a_tree_of_processes_leaves_one_recording_of_them_all() {
     assert_eq!(pair.items(), [vec![1; 1_100], vec![200]].concat());
     pair.assert_agree("late-child");
     assert_eq!(pair.items(), [1, 200]);
+    let report = Recording::open(pair.project.folder.join("run.json")).unwrap().report();
+    assert!(report.wall.unwrap().observed > 0.3, "the helper's sleep is part of the whole run");
     pair.assert_agree("daemon");
     assert_eq!(pair.items(), [200]);
     let mut confined = Command::new(&pair.measured);

@@ -1,7 +1,7 @@
 //! The verdict on several processes.
 
 use super::verdict::is_the_limit;
-use crate::common::text::{count, number, plural};
+use crate::common::text::{count, duration, number, plural};
 use crate::report::Report;
 use crate::report::question::Scenario;
 
@@ -21,11 +21,12 @@ pub(crate) fn verdict(fleet: &Report, typical: &str) -> String {
     }
 }
 
-pub(crate) fn for_main(main: &Report, processes: usize) -> String {
+pub(crate) fn for_main(main: &Report, processes: usize, span: f64) -> String {
     format!(
-        "The program ran {} measured processes, and the tables show them all. The times and the \
-         advice are those of the one that did the most work, `{}`. {}",
+        "The program ran {} measured processes in {}, and the tables show them all. The other \
+         times and the advice are those of the one that did the most work, `{}`. {}",
         count(processes as u64),
+        duration(span),
         main.run.instance,
         main.verdict
     )

@@ -42,6 +42,7 @@ mod sampling;
 mod session;
 mod sites;
 mod source;
+mod stack;
 mod starts;
 mod timer;
 mod turn;
@@ -68,10 +69,13 @@ pub use outcome::Outcome;
 pub(crate) use own_threads::OwnThread;
 pub(crate) use session::{Ending, Events, Session};
 pub(crate) use sites::Spec;
+pub use stack::LARGE_ITEM;
+pub(crate) use stack::make_room_for;
 pub(crate) use timer::timer_tap;
 #[cfg(feature = "__swap")]
 pub(crate) use {
     contended::{LockTap, TimedHold},
     pauses::Paused,
+    stack::{default_stack, roomy_stack},
     starts::Start,
 };

@@ -34,11 +34,12 @@ macro_rules! exclusive_lock {
 
         impl<T> $lock<T> {
             #[track_caller]
-            #[inline]
+            #[inline(always)]
             pub const fn new(t: T) -> Self {
                 Self { tap: LockTap::new(), inner: sync::$lock::new(t) }
             }
 
+            #[inline(always)]
             pub fn into_inner(self) -> LockResult<T> {
                 self.inner.into_inner()
             }

@@ -7,7 +7,7 @@ use std::{fmt, io};
 
 use crate::format::PauseKind;
 use crate::record::global::start_unless_starting;
-use crate::record::probe::{Paused, Start};
+use crate::record::probe::{Paused, Start, default_stack, make_room_for, roomy_stack};
 
 type Line = &'static Location<'static>;
 
@@ -22,6 +22,7 @@ pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Line
 #[repr(transparent)]
 pub struct Scope<'scope, 'env: 'scope>(thread::Scope<'scope, 'env>);
 
+#[inline(always)]
 fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
     move || {
         // A program may have a pool of threads and no channel.
@@ -45,7 +46,8 @@ where
     T: Send + 'static,
 {
     let line = Location::caller();
-    JoinHandle(thread::spawn(started_at(line, f)), line)
+    let spawned = Builder::new().with_room::<F, T>().spawn(started_at(line, f));
+    JoinHandle(spawned.expect("failed to spawn thread"), line)
 }
 
 #[track_caller]
@@ -71,7 +73,8 @@ impl<'scope> Scope<'scope, '_> {
         T: Send + 'scope,
     {
         let line = Location::caller();
-        ScopedJoinHandle(self.0.spawn(started_at(line, f)), line)
+        let spawned = Builder::new().with_room::<F, T>().spawn_scoped(&self.0, started_at(line, f));
+        ScopedJoinHandle(spawned.expect("failed to spawn thread"), line)
     }
 }
 
@@ -89,12 +92,10 @@ impl Builder {
         Self(self.0.stack_size(size), Some(size))
     }
 
-    /// A stack that was chosen to fit must also hold our frames, and the one more copy of a large
-    /// item that they may make. std's own frames hold two copies, so half as much again is enough.
-    fn with_room(self) -> thread::Builder {
-        const FOR_THE_PROBE: usize = 32 << 10;
-        let Some(size) = self.1 else { return self.0 };
-        self.0.stack_size(size.saturating_add(size / 2).saturating_add(FOR_THE_PROBE))
+    /// For a thread that is started with a closure of type `F` and ends with a `T`.
+    fn with_room<F, T>(self) -> thread::Builder {
+        make_room_for(size_of::<F>().max(size_of::<T>()));
+        self.0.stack_size(roomy_stack(self.1.unwrap_or_else(default_stack)))
     }
 
     #[track_caller]
@@ -104,7 +105,7 @@ impl Builder {
         T: Send + 'static,
     {
         let line = Location::caller();
-        Ok(JoinHandle(self.with_room().spawn(started_at(line, f))?, line))
+        Ok(JoinHandle(self.with_room::<F, T>().spawn(started_at(line, f))?, line))
     }
 
     /// # Safety
@@ -119,7 +120,10 @@ impl Builder {
     {
         let line = Location::caller();
         // SAFETY: the caller's promise is passed on, and the wrapper borrows nothing more.
-        Ok(JoinHandle(unsafe { self.with_room().spawn_unchecked(started_at(line, f)) }?, line))
+        Ok(JoinHandle(
+            unsafe { self.with_room::<F, T>().spawn_unchecked(started_at(line, f)) }?,
+            line,
+        ))
     }
 
     #[track_caller]
@@ -133,7 +137,10 @@ impl Builder {
         T: Send + 'scope,
     {
         let line = Location::caller();
-        Ok(ScopedJoinHandle(self.with_room().spawn_scoped(&scope.0, started_at(line, f))?, line))
+        Ok(ScopedJoinHandle(
+            self.with_room::<F, T>().spawn_scoped(&scope.0, started_at(line, f))?,
+            line,
+        ))
     }
 }
 

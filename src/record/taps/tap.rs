@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::record::probe::{Op, Outcome, Session, Spec, Tap};
+use crate::record::probe::{Op, Outcome, Session, Spec, Tap, make_room_for};
 
 /// The channel that `make` makes, with the taps for its sender and its receiver.
 #[inline]
@@ -14,6 +14,7 @@ pub(crate) fn made<C>(
 ) -> (C, Tap, Tap) {
     /// Making a channel writes to every place. With fewer than this, that takes no time to speak of.
     const LARGE: usize = 4_096;
+    make_room_for(spec.item_bytes);
     let began = (session.is_some() && spec.capacity >= Some(LARGE)).then(Instant::now);
     let channel = make();
     let Some(session) = session else { return (channel, Tap::NONE, Tap::NONE) };
@@ -78,9 +79,6 @@ macro_rules! __return_if_large {
         }
     };
 }
-
-/// Bytes. A few more copies of a smaller item take less of the stack than the probe's own calls.
-pub const LARGE_ITEM: usize = 2_048;
 
 /// An operation on a large item.
 #[derive(Debug)]

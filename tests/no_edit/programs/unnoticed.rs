@@ -52,6 +52,33 @@ fn large_items(room: usize) {
     pass!(flume::bounded(2));
 }
 
+/// Passes large values on in every way, from the main thread or from one with a default stack.
+fn large_values(is_on_main: bool) {
+    type Large = [u8; 200_000];
+    #[inline(never)]
+    fn through_a_channel() {
+        let (sender, receiver) = mpsc::sync_channel::<Large>(2);
+        sender.send(black_box([1; _])).unwrap();
+        black_box(&receiver.recv());
+    }
+    #[inline(never)]
+    fn through_a_mutex() {
+        let mutex = black_box(Mutex::<Large>::new(black_box([1; _])));
+        black_box(&mutex.into_inner());
+    }
+    #[inline(never)]
+    fn through_a_thread() {
+        let value: Large = black_box([1; _]);
+        let ample = thread::Builder::new().stack_size(64 << 20);
+        black_box(&ample.spawn(move || black_box(value)).unwrap().join());
+    }
+    let pass = || {
+        drop(mpsc::channel::<Large>());
+        [through_a_channel, through_a_mutex, through_a_thread].iter().for_each(|pass| pass());
+    };
+    if is_on_main { pass() } else { thread::spawn(pass).join().unwrap() }
+}
+
 /// A file takes the number of the closed stderr, and stays open until the end.
 fn closed_stderr() {
     unsafe { libc::close(2) };
@@ -93,6 +120,7 @@ fn main() {
     match &*argument(1) {
         "thread-local-mutex" => thread_local_mutex(),
         "large-items" => large_items(argument(2).parse().unwrap()),
+        "large-values" => large_values(argument(2) == "main"),
         "closed-stderr" => closed_stderr(),
         "blocked-signal" => blocked_signal(),
         "lone-thread" => lone_thread(),

@@ -189,3 +189,15 @@ pub(super) fn is_niced() -> bool {
     // SAFETY: it takes no pointer, and cannot fail for the calling thread.
     unsafe { libc::getpriority(libc::PRIO_PROCESS, 0) > 0 }
 }
+
+/// The main thread's stack grows on demand, up to the limit that holds at that moment.
+pub(crate) fn raise_stack_limit(raised: fn(usize) -> usize) {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the first call writes one rlimit, and the second reads one.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_STACK, &mut limit) == 0 {
+            limit.rlim_cur = (raised(limit.rlim_cur as usize) as libc::rlim_t).min(limit.rlim_max);
+            libc::setrlimit(libc::RLIMIT_STACK, &limit);
+        }
+    }
+}

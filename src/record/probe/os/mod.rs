@@ -32,7 +32,8 @@ pub(crate) use linux::is_alone;
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
     ThreadHandle, allowed_cpus, has_spot_checks, has_thread, is_main_thread, keep_to,
-    process_sleeps, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
+    process_sleeps, raise_stack_limit, resident, rough_peak, runnable_time, sleeps, thread_age,
+    tick,
 };
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
@@ -40,8 +41,8 @@ pub(crate) use portable::is_alone;
 #[cfg(not(target_os = "linux"))]
 pub(super) use portable::{
     HostLoad, ThreadHandle, allowed_cpus, cgroup_quota, has_spot_checks, has_thread,
-    is_main_thread, keep_to, physical_cores, process_sleeps, resident, rough_peak, runnable_time,
-    sleeps, thread_age, tick,
+    is_main_thread, keep_to, physical_cores, process_sleeps, raise_stack_limit, resident,
+    rough_peak, runnable_time, sleeps, thread_age, tick,
 };
 pub(super) use sleep::Sleep;
 #[cfg(all(unix, feature = "cli"))]

@@ -145,3 +145,6 @@ impl HostLoad {
         (self.busy_cores.max(0.0) * seconds, 0.0)
     }
 }
+
+/// Here the main thread's stack is fixed when the program starts.
+pub(crate) fn raise_stack_limit(_raised: fn(usize) -> usize) {}
