@@ -150,6 +150,7 @@ fn run(calibration: &Calibration<'_>) -> Run {
         steady_to: layout.seconds(0..window.intervals.end),
         overhead: ratio(calibration.measuring_seconds(), process.seconds()),
         simulated: false,
+        replayed: None,
     }
 }
 
@@ -187,6 +188,7 @@ pub(super) fn show_changed(report: &mut Report, workload: &Workload, forecast: &
 /// Shows every stage of a run that has ended, with its workers and capacities as asked about.
 pub(super) fn show_whole_run(report: &mut Report, run: &WholeRun<'_>) {
     let calibration = run.replay.calibration;
+    report.run.replayed = run.replay.as_recorded;
     for (&s, facts) in &run.replay.facts {
         let name = &calibration.layout.stages[s].name;
         let is_fused =

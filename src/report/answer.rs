@@ -244,6 +244,9 @@ pub struct Run {
     pub overhead: f64,
     /// False when only the analytic models were used, as in the live view.
     pub simulated: bool,
+    /// The seconds that the run takes when its log is played again unchanged, before any
+    /// correction. Beside the observed wall time, it is a check on the replay.
+    pub replayed: Option<f64>,
 }
 
 impl Report {
