@@ -2,9 +2,10 @@
 //!
 //!     cargo bench --bench corpus [-- --only TEXT --list --accept --folder DIR]
 //!
-//! It fails if a score is below that in `corpus/score.json`, which `--accept` replaces. `--list`
-//! prints every figure, and `--only` those of the cases whose path holds the text.
+//! It fails if a score is below that in `corpus/score.json`, which `--accept` replaces, or if
+//! a case that was once answered wrongly is so again. `--list` prints every figure, and `--only` those of the cases whose path holds the text.
 
+mod expected;
 mod marks;
 #[path = "../support/mod.rs"]
 mod support;
@@ -84,6 +85,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
 
+    expected::check(&corpus);
     let file = corpus.join("score.json");
     if has_flag("--accept") {
         std::fs::write(&file, serde_json::to_string_pretty(&score).unwrap() + "\n").unwrap();

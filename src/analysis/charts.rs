@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use super::Tier;
 use super::calibrate::{Calibration, Workload};
-use super::costs::{self, Costs};
-use super::replay::{Replay, timeline};
-use super::steady::{Forecast, Trust};
+use super::predict::costs::Costs;
+use super::predict::replay::{Replay, timeline};
+use super::predict::steady::Forecast;
+use super::predict::{Rate, Trust};
+use super::search;
 use crate::format::Recording;
 use crate::report::Report;
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
@@ -53,7 +55,7 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
     let whole = Replay::of(calibration);
     Charts {
         capacity: (tier != Tier::Analytic)
-            .then(|| costs::curve(&Costs::of(calibration, whole.as_ref(), tier), report))
+            .then(|| search::curve(&Costs::of(calibration, whole.as_ref(), tier), report))
             .flatten(),
         curves: curves(calibration, report, tier).unwrap_or_default(),
         throughput: series(&|i| window.exits[i]),
@@ -64,13 +66,13 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
 
 /// The recorded run, and the advised one if it differs.
 pub(super) fn timelines(whole: Option<&Replay<'_>>, report: &Report) -> Vec<Timeline> {
-    let Some(replay) = whole.filter(|whole| whole.has_log()) else { return Vec::new() };
+    let Some(replay) = whole.filter(|whole| whole.has_log) else { return Vec::new() };
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
-    let advised = advised.and_then(|advised| replay.estimate(&advised).ok()?);
+    let advised = advised.and_then(|advised| replay.estimate(&advised.into()).ok()?.ok());
     [&replay.recorded]
         .into_iter()
         .chain(&advised)
-        .map(|run| timeline(&run.trace, &replay.calibration.layout))
+        .map(|run| timeline(&run.course, &replay.calibration.layout))
         .collect()
 }
 
@@ -113,12 +115,12 @@ fn curve(
     others.workers.remove(name);
     let point = |workers: usize| {
         let (forecast, workload) = with(planned, workers)?;
-        let (rate, low, high) = trust.rates(&workload, &forecast);
+        let Rate { expected: rate, low, high } = trust.rates(&workload, &forecast);
         let alone = if others == Default::default() {
             None
         } else {
             with(recorded, workers)
-                .map(|(alone, _)| alone.throughput * trust.correction(alone.throughput))
+                .map(|(alone, _)| alone.throughput * trust.check.correction(alone.throughput))
         };
         Some(CurvePoint { workers, rate, low, high, alone })
     };

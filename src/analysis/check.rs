@@ -1,21 +1,44 @@
 //! Holds a recorded run against limits.
 
+use super::Tier;
+use super::answer::wording::costs as wording;
 use super::calibrate::Calibration;
-use super::costs::{Cost, Costs, Need};
-use super::replay::Replay;
-use super::{Tier, wording};
-use crate::common::error::{InputError, Result, ensure};
+use super::predict::costs::{Cost, Costs};
+use super::predict::replay::Replay;
+use super::search::Need;
+use crate::common::error::{InputError, Result, bail, ensure};
 use crate::format::{Process, Recording};
 use crate::report::question::Limits;
 use crate::report::{Check, Checked};
 
-/// The delay, loss and memory of one process, and what an item holds in each of its links.
-pub(super) fn observed(process: &Process) -> (Cost, Vec<Option<f64>>) {
+fn with_costs<T>(process: &Process, ask: impl FnOnce(&Costs<'_>) -> T) -> T {
     let calibration = Calibration::of(process);
     let whole = Replay::of(&calibration);
-    let costs = Costs::of(&calibration, whole.as_ref(), Tier::Full);
-    let items = (0..calibration.layout.links.len()).map(|link| costs.item_memory(link)).collect();
-    (costs.recorded, items)
+    ask(&Costs::of(&calibration, whole.as_ref(), Tier::Full))
+}
+
+/// The delay, loss and memory of one process, and what an item holds in each of its links.
+pub(super) fn observed(process: &Process) -> (Cost, Vec<Option<f64>>) {
+    with_costs(process, |costs| {
+        let items = (0..costs.calibration.layout.links.len()).map(|link| costs.item_memory(link));
+        (costs.recorded.clone(), items.collect())
+    })
+}
+
+/// Fails where a limit would be kept only by a figure that may be wrong.
+fn vouched(costs: &Costs<'_>, limits: &Limits) -> Result<Cost> {
+    let cost = costs.recorded.clone();
+    if let Some(limit) = limits.delay {
+        if let Some(why) = wording::no_delay(costs) {
+            bail!("{} {why}", wording::NO_DELAY);
+        }
+        let p99 = cost.delays.as_ref().map_or(f64::INFINITY, |delays| delays.p99);
+        ensure!(p99 > limit || p99 + cost.blur <= limit, "{}", wording::too_rough(p99, cost.blur));
+    }
+    if let Some(why) = limits.loss.and(wording::no_loss(costs)) {
+        bail!("{} {why}", wording::NO_LOSS);
+    }
+    Ok(cost)
 }
 
 pub(crate) fn check(recording: &Recording, limits: &Limits) -> Result<Check> {
@@ -26,25 +49,26 @@ pub(crate) fn check(recording: &Recording, limits: &Limits) -> Result<Check> {
     ensure!(
         limits.loss.is_none() || recording.processes.iter().any(sent),
         "{}",
-        wording::costs::unknown(Need::Loss)
+        wording::unknown(Need::Loss)
     );
-    let costs = Vec::from_iter(recording.processes.iter().map(|process| observed(process).0));
+    let costs = recording
+        .processes
+        .iter()
+        .map(|process| with_costs(process, |costs| vouched(costs, limits)));
+    let costs = costs.collect::<Result<Vec<_>>>()?;
     let checked = |need: Need, limit: Option<f64>, figure: fn(&Cost) -> Option<f64>| {
         let check = |limit: f64| {
             let worst = costs.iter().filter_map(figure).reduce(f64::max);
-            let observed = worst.ok_or_else(|| InputError::new(wording::costs::unknown(need)))?;
+            let observed = worst.ok_or_else(|| InputError::new(wording::unknown(need)))?;
             Ok(Checked { limit, observed, passed: observed <= limit })
         };
         limit.map(check).transpose()
     };
-    let mut check = Check {
-        delay: checked(Need::Delay, limits.delay, |cost| Some(cost.delays.as_ref()?.p99))?,
-        loss: checked(Need::Loss, limits.loss, |cost| cost.loss.or(Some(0.0)))?,
-        memory: checked(Need::Memory, limits.memory.map(|bytes| bytes as f64), |cost| cost.memory)?,
-        ..Check::default()
-    };
-    check.passed =
-        [check.delay, check.loss, check.memory].iter().flatten().all(|limit| limit.passed);
-    check.verdict = wording::costs::check(&check);
-    Ok(check)
+    let delay = checked(Need::Delay, limits.delay, |cost| Some(cost.delays.as_ref()?.p99))?;
+    let loss = checked(Need::Loss, limits.loss, |cost| cost.loss.or(Some(0.0)))?;
+    let memory =
+        checked(Need::Memory, limits.memory.map(|bytes| bytes as f64), |cost| cost.memory)?;
+    let passed = [delay, loss, memory].iter().flatten().all(|limit| limit.passed);
+    let check = Check { verdict: String::new(), passed, delay, loss, memory };
+    Ok(Check { verdict: wording::check(&check), ..check })
 }

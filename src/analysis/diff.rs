@@ -1,8 +1,10 @@
 //! What changed between two recordings.
 
+use super::answer::tables::ratio;
+use super::answer::wording::{self, diff::Why};
 use super::calibrate::Calibration;
-use super::wording::diff::Why;
-use super::{Moves, Question, Tier, answer, wording};
+use super::entry::answer;
+use super::{Moves, Question, Tier};
 use crate::common::error::{InputError, Result, bail};
 use crate::format::Recording;
 use crate::report::question::Scenario;
@@ -142,8 +144,7 @@ fn pair_stages(old: &Report, new: &Report) -> Vec<StageDiff> {
 
 /// One worker's time per item, without the wait for a core, which other stages cause.
 fn own_time(stage: &Stage) -> f64 {
-    stage.service.mean
-        * (1.0 - super::tables::ratio(stage.time.waiting_for_core, stage.utilization))
+    stage.service.mean * (1.0 - ratio(stage.time.waiting_for_core, stage.utilization))
 }
 
 /// The stage whose own demand moved most, in the direction of the change.

@@ -1,10 +1,11 @@
 //! The questions that a whole recording answers.
 
+use super::answer::{analyse, wording};
 use super::calibrate::{Calibration, Lack};
-use super::replay::Replay;
-use super::steady::export;
-use super::wording::verdict;
-use super::{Learned, PoolRun, Question, Tier, charts, fleet, steps};
+use super::predict::Knowledge;
+use super::predict::replay::Replay;
+use super::predict::steady::export;
+use super::{Learned, PoolRun, Question, Tier, charts, fleet};
 use crate::common::error::{InputError, Result, bail};
 use crate::format::{Process, Recording};
 use crate::model::ModelFile;
@@ -13,7 +14,7 @@ use crate::report::timeline::Timeline;
 
 pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) -> Result<Report> {
     match &recording.processes[..] {
-        [process] => steps::analyse(process, &Learned::new(), &[], question, tier),
+        [process] => analyse(process, Knowledge::default(), question, tier),
         processes => fleet::answer(processes, question, tier),
     }
 }
@@ -25,7 +26,7 @@ pub(crate) fn answer_from_runs(
     pool_runs: &[PoolRun],
     question: Question<'_>,
 ) -> Result<Report> {
-    steps::analyse(process, learned, pool_runs, question, Tier::Full)
+    analyse(process, Knowledge { stages: Some(learned), pool_runs }, question, Tier::Full)
 }
 
 /// The program as a model file.
@@ -38,7 +39,7 @@ pub(crate) fn model(recording: &Recording) -> Result<ModelFile> {
     workload
         .and_then(|workload| export::model(workload).ok_or(Lack::NoSteadyState))
         .map(ModelFile::from_tree)
-        .map_err(|lack| InputError::new(verdict::lacking(lack, &calibration)))
+        .map_err(|lack| InputError::new(wording::lacking(lack, &calibration)))
 }
 
 /// Items per second in the steady part, if there is one.

@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::steps::analyse;
-use super::tables::ratio;
-use super::{Question, Tier, wording};
+use super::answer::tables::ratio;
+use super::answer::{analyse, wording};
+use super::predict::Knowledge;
+use super::trace::nanos;
+use super::{Question, Tier};
 use crate::common::error::Result;
 use crate::common::text::plural;
 use crate::format::{Histogram, Interval, Process};
 use crate::report::question::{Goal, Scenario};
 use crate::report::{
-    Advice, Channel, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning, WarningKind,
+    Advice, Channel, Remedy, Report, Run, Stage, Throughput, TimeSplit, Times, Wall, Warning,
+    WarningKind,
 };
 
 /// Items per second. A goal refuses a target that rounds to nothing.
@@ -36,10 +39,9 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
         Question::Advise(goal @ &Goal { target: Some(target), .. }) => (goal, target),
         Question::Predict(scenario @ &Scenario { arrival: Some(rate), .. }) => {
             let shared = scenario.clone().arrival(rate / processes.len() as f64);
-            return Ok(sum(each(Question::Predict(&shared))?, Some(scenario)));
+            return Ok(sum(each(Question::Predict(&shared))?, Some(rate)));
         }
-        Question::Predict(scenario) => return Ok(sum(each(question)?, Some(scenario))),
-        Question::Advise(_) => return Ok(sum(each(question)?, None)),
+        _ => return Ok(sum(each(question)?, None)),
     };
 
     // The fewest replicas at their best, and then the fewest workers for each one's share.
@@ -66,7 +68,7 @@ pub(super) fn answer(processes: &[Process], question: Question<'_>, tier: Tier) 
 }
 
 fn one(process: &Process, question: Question<'_>, tier: Tier) -> Result<Report> {
-    analyse(process, &BTreeMap::new(), &[], question, tier)
+    analyse(process, Knowledge::default(), question, tier)
         .map_err(|error| error.at(&process.instance))
 }
 
@@ -115,37 +117,42 @@ fn answer_for_main(
     question: Question<'_>,
     tier: Tier,
 ) -> Result<Report> {
+    let first_start = processes.iter().map(|p| p.started).fold(f64::INFINITY, f64::min);
+    let span = processes.iter().map(|p| p.started - first_start + p.seconds()).fold(0.0, f64::max);
+    // The whole run also has the time before and after that process, which no change to it shortens.
+    let mut whole = processes[main].clone();
+    if let Some(log) = &mut whole.log {
+        log.wall += nanos((span - processes[main].seconds()).max(0.0));
+    }
     let unchanged = Scenario::new();
     let answer = |(i, process): (usize, &Process)| match i == main {
-        true => one(process, question, tier),
+        true => one(&whole, question, tier),
         false => one(process, Question::Predict(&unchanged), Tier::Analytic),
     };
     let instances = processes.iter().enumerate().map(answer).collect::<Result<Vec<_>>>()?;
     let own = instances[main].clone();
-    let Report { stages, channels, instances, delay, loss, memory, warnings, .. } =
+    let Report { stages, channels, instances, delay, loss, memory, withheld, warnings, .. } =
         sum(instances, None);
     let is_grave = |w: &Warning| matches!(w.kind, WarningKind::Stalled | WarningKind::Distorted);
     let of_others = warnings.into_iter().filter(|w| is_grave(w) && own.warning(w.kind).is_none());
     let warnings = own.warnings.iter().cloned().chain(of_others.take(1)).collect();
-    let first_start = processes.iter().map(|p| p.started).fold(f64::INFINITY, f64::min);
-    let span = processes.iter().map(|p| p.started - first_start + p.seconds()).fold(0.0, f64::max);
     let verdict = wording::fleet::for_main(&own, instances.len(), span);
-    let mut tree =
-        Report { verdict, stages, channels, instances, delay, loss, memory, warnings, ..own };
-    add_outside(&mut tree, span - processes[main].seconds());
-    Ok(tree)
+    Ok(Report {
+        verdict,
+        stages,
+        channels,
+        instances,
+        delay,
+        loss,
+        memory,
+        withheld,
+        warnings,
+        ..own
+    })
 }
 
-/// The whole run has so many more `seconds`, before and after the process that `report` is about.
-fn add_outside(report: &mut Report, seconds: f64) {
-    if let Some(Wall { observed, predicted, low, high, outside }) = &mut report.wall {
-        [observed, predicted, low, high, outside].into_iter().for_each(|time| *time += seconds);
-    }
-    let Advice { wall, wall_low, wall_high, .. } = &mut report.advice;
-    [wall, wall_low, wall_high].into_iter().flatten().for_each(|time| *time += seconds);
-}
-
-fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
+/// `arrival` is the rate that was asked about, for all of them together.
+fn sum(instances: Vec<Report>, arrival: Option<f64>) -> Report {
     let total = |part: &dyn Fn(&Report) -> f64| instances.iter().map(part).sum::<f64>();
     // The processes run side by side, so the slowest decides.
     let longest = |part: &dyn Fn(&Report) -> Option<f64>| {
@@ -178,7 +185,7 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
         delay: worst(&instances, |r| r.advice.delay.as_ref(), |delay| delay.p99),
         loss: worst(&instances, |r| r.advice.loss.as_ref(), |&loss| loss),
         memory: worst(&instances, |r| r.advice.memory.as_ref(), |&bytes| bytes as f64),
-        bottleneck: typical.advice.bottleneck,
+        bottleneck: typical.advice.bottleneck.clone(),
         ..Advice::default()
     };
     // One configuration for all: the most that any of them needs.
@@ -197,11 +204,23 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
             .and_modify(|most| *most = places.max(*most))
             .or_insert(places);
     }
+    for (name, &value) in instances.iter().flat_map(|report| &report.advice.settings) {
+        let most = advice.settings.entry(name.clone()).or_default();
+        *most = advice.workers.get(name).copied().unwrap_or(value.max(*most));
+    }
+    let withheld = BTreeMap::from_iter(instances.iter().flat_map(|report| report.withheld.clone()));
     let labelled = |report: &Report| {
         let label =
             |w: &Warning| Warning::new(w.kind, format!("{}: {}", report.run.instance, w.message));
         report.warnings.iter().map(label).collect::<Vec<_>>()
     };
+    // A change in the code applies to all of them, but its figure is that of one.
+    let of_one = |remedy: &Remedy| Remedy {
+        message: format!("{} That figure is for `{}` alone.", remedy.message, typical.run.instance),
+        is_the_advice: false,
+        ..remedy.clone()
+    };
+    let remedies = typical.remedies.iter().map(of_one).collect();
     let predicted = total(&|r| r.throughput.predicted);
     let mut fleet = Report {
         wall: wall(),
@@ -218,12 +237,14 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
             &instances,
             |r| r.delay.as_ref(),
             |delay| delay.predicted.as_ref().unwrap_or(&delay.observed).p99,
-        ),
+        )
+        .filter(|_| !withheld.contains_key("delay")),
         loss: worst(
             &instances,
             |r| r.loss.as_ref(),
             |loss| loss.predicted.unwrap_or(loss.observed),
-        ),
+        )
+        .filter(|_| !withheld.contains_key("loss")),
         memory: worst(
             &instances,
             |r| r.memory.as_ref(),
@@ -241,7 +262,10 @@ fn sum(instances: Vec<Report>, scenario: Option<&Scenario>) -> Report {
         advice,
         assumptions: typical.assumptions,
         warnings: instances.iter().flat_map(labelled).collect(),
-        scenario: scenario.cloned().unwrap_or(typical.scenario),
+        scenario: Scenario { arrival, ..typical.scenario },
+        settings: typical.settings,
+        remedies,
+        withheld,
         run: Run {
             instance: plural(instances.len(), "instance"),
             cores: instances.iter().map(|report| report.run.cores).sum(),

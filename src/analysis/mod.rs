@@ -1,48 +1,41 @@
 //! A recording in, a report out. Deterministic: it knows no threads, no clocks and no output.
 //!
-//! `steps::analyse` is the whole way for one process: `calibrate`, solve (`steady`), `advise`, `replay`,
-//! `costs`, `diagnose`, and then `wording`. Each tuned number is a constant in the one file that uses it.
+//! One process goes through `calibrate`, `trace`, `rules`, `predict`, `search` and `answer`, and each
+//! of those knows only the ones before it. Each tuned number is a constant in the one file that uses it.
 
-mod advise;
-mod assemble;
-mod assumptions;
+mod answer;
 mod calibrate;
-mod causes;
 mod charts;
 mod check;
-mod conclusion;
-mod costs;
 mod counters;
-mod diagnose;
 mod diff;
 mod entry;
 mod fleet;
 mod moves;
-mod pools;
+mod pool_evidence;
+mod predict;
 mod published;
 mod question;
-mod replay;
 mod resize;
+mod rules;
 mod runs;
-mod show_costs;
-mod steady;
-mod steps;
-mod tables;
+mod search;
+mod trace;
 #[cfg(feature = "cli")]
 mod tuning;
-mod whole_run;
-mod wording;
 
+pub(crate) use calibrate::Learned;
 pub(crate) use charts::charts;
 pub(crate) use check::check;
 pub(crate) use counters::counters;
 pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
 pub(crate) use moves::Moves;
-pub(crate) use pools::{PoolEvidence, PoolRun};
+pub(crate) use pool_evidence::PoolEvidence;
+pub(crate) use predict::pools::PoolRun;
 pub(crate) use published::Published;
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;
-pub(crate) use runs::{Evidence, Learned, learn};
+pub(crate) use runs::{Evidence, learn};
 #[cfg(feature = "cli")]
 pub(crate) use tuning::{Measured, Tuner};

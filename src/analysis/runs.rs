@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::calibrate::{Calibration, Lack, Role, Sample, Scaling};
-use super::replay::Replay;
+use super::calibrate::{Calibration, Lack, Learned, Role, Sample, Scaling};
+use super::predict::replay::Replay;
 use crate::common::error::{Result, bail, ensure};
 use crate::common::text::{count, duration};
 use crate::format::{Process, Side};
@@ -24,9 +24,6 @@ pub(super) const OTHER_INPUT: &str = "it is a run on a different input";
 /// With other workers, another number of items need not mean another input.
 const OR_PACKED: &str = ". Or the program packs its work into other messages when it has other \
     workers; `stagewise tune` compares such runs by their times";
-
-/// By the stages' names.
-pub(crate) type Learned = BTreeMap<String, Scaling>;
 
 /// Which program ran.
 #[derive(Clone, Debug)]
@@ -91,21 +88,23 @@ impl Evidence {
             matches!(calibration.workload, Ok(_) | Err(Lack::TooShort | Lack::NoSteadyState)),
             "no item was measured in it, so there is nothing to learn from"
         );
-        let replay = Replay::of(&calibration).filter(Replay::has_log);
+        let replay = Replay::of(&calibration).filter(|replay| replay.has_log);
         let stage = |s: usize| {
             let seen = layout.usage(layout.all(), s).time;
             let whole = replay.as_ref().and_then(|replay| {
-                let (sample, facts) = (replay.sample(s)?, &replay.facts[&s]);
+                let (sample, facts) = (replay.sample(s)?, &replay.study.facts[&s]);
                 Some(Sample { off_core: sample.off_core + facts.timed / facts.items, ..sample })
             });
             let evidence = StageEvidence {
                 steady: scalings[s].own,
                 whole,
-                is_mute: replay.as_ref().is_some_and(|replay| replay.forms_batches(s))
+                is_mute: replay
+                    .as_ref()
+                    .is_some_and(|replay| replay.batchers().any(|stage| stage == s))
                     || (whole.is_none() && !calibration.is_modelled(s)),
                 sleeps: seen.seen_on_timer > MOSTLY * seen.seen_asleep,
                 is_source: shape.routes[s].receive.is_empty(),
-                has_one_item_each: (replay.as_ref().and_then(|replay| replay.facts.get(&s)))
+                has_one_item_each: (replay.as_ref().and_then(|replay| replay.study.facts.get(&s)))
                     .is_some_and(|facts| facts.has_one_item_each()),
             };
             (layout.stages[s].name.clone(), evidence)

@@ -216,6 +216,9 @@ impl From<Limits> for crate::report::question::Limits {
 
 #[derive(Clone, Debug, Args)]
 pub(super) struct Changes {
+    /// Give a setting, as a report names it, this value
+    #[arg(long, value_name = "NAME=N", value_parser = named(whole))]
+    pub set: Vec<(String, usize)>,
     /// Give a stage this many workers
     #[arg(long, value_name = "STAGE=N", value_parser = named(whole))]
     pub workers: Vec<(String, usize)>,
@@ -253,6 +256,7 @@ impl From<Changes> for Scenario {
             faster: changes.faster.into_iter().collect(),
             fused: changes.fuse,
             batches: changes.batch.into_iter().collect(),
+            settings: changes.set.into_iter().collect(),
         }
     }
 }

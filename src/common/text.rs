@@ -44,11 +44,12 @@ pub(crate) fn file_name(location: &str) -> &str {
     location.rsplit(['/', '\\']).next().filter(|name| name.contains(".rs:")).unwrap_or(location)
 }
 
-/// Breaks a paragraph into lines, the first led by `lead` and the others indented to match.
+/// Breaks a paragraph into lines, the first led by `lead` and the others indented to match. A word
+/// that is longer than a line stays whole, since it may be a name that has to be typed.
 pub(crate) fn wrap(lead: &str, paragraph: &str) -> String {
     let room = COLUMNS - lead.len();
     let mut lines: Vec<String> = Vec::new();
-    for word in printable(paragraph).split(' ').map(|word| shorten(word, room)) {
+    for word in printable(paragraph).split(' ').map(str::to_owned) {
         match lines.last_mut() {
             Some(line) if line.width() + 1 + word.width() <= room => {
                 line.push(' ');
@@ -60,24 +61,24 @@ pub(crate) fn wrap(lead: &str, paragraph: &str) -> String {
     format!("{lead}{}\n", lines.join(&format!("\n{}", " ".repeat(lead.len()))))
 }
 
-/// Aligns rows: the first column to the left, cut to make the table fit, the rest to the right.
+/// Aligns rows: the first column to the left, the rest to the right. A first cell that would make
+/// the table too wide gets a line of its own.
 pub(crate) fn table(rows: &[Vec<String>]) -> String {
     let rows: Vec<Vec<String>> =
         rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect();
     let count = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let widest = |i: usize| rows.iter().filter_map(|row| row.get(i)).map(|c| c.width()).max();
-    let mut widths: Vec<usize> = (0..count).map(|i| widest(i).unwrap_or(0)).collect();
-    let others: usize = widths.iter().skip(1).map(|width| width.min(&20) + 2).sum();
-    for (i, width) in widths.iter_mut().enumerate() {
-        *width = (*width).min(if i == 0 { COLUMNS.saturating_sub(others).max(8) } else { 20 });
-    }
+    let cells = |i: usize| rows.iter().filter_map(move |row| Some(row.get(i)?.width()));
+    let widths = Vec::from_iter((1..count).map(|i| cells(i).max().unwrap_or(0)));
+    let room = COLUMNS.saturating_sub(widths.iter().map(|width| width + 2).sum()).max(8);
+    let first_width = cells(0).filter(|&width| width <= room).max().unwrap_or(0);
     let mut out = String::new();
-    for row in &rows {
-        let mut line = String::new();
-        for (i, (cell, &width)) in row.iter().zip(&widths).enumerate() {
-            let cell = shorten(cell, width);
-            let pad = " ".repeat(width.saturating_sub(cell.width()));
-            line += &if i == 0 { format!("{cell}{pad}") } else { format!("  {pad}{cell}") };
+    for (first, rest) in rows.iter().filter_map(|row| row.split_first()) {
+        let mut line = match first_width.checked_sub(first.width()) {
+            Some(pad) => format!("{first}{}", " ".repeat(pad)),
+            None => format!("{first}\n{}", " ".repeat(first_width)),
+        };
+        for (cell, width) in rest.iter().zip(&widths) {
+            line += &format!("  {}{cell}", " ".repeat(width - cell.width()));
         }
         out += line.trim_end();
         out.push('\n');
@@ -240,10 +241,10 @@ mod tests {
     }
 
     #[test]
-    fn wide_text_fits_the_terminal() {
-        let name = "段".repeat(90);
-        let text = table(&[row![name, 1], row!["b", 22]]) + &wrap("- ", &format!("x {name} y"));
-        assert!(text.lines().all(|line| line.width() <= COLUMNS), "{text}");
+    fn a_name_that_is_too_wide_stays_whole_on_a_line_of_its_own() {
+        let name = "段".repeat(45);
+        assert_eq!(table(&[row![name, 1], row!["b", 22]]), format!("{name}\n    1\nb  22\n"));
+        assert_eq!(wrap("- ", &format!("x {name} y")), format!("- x\n  {name}\n  y\n"));
     }
 
     #[test]

@@ -27,4 +27,4 @@ pub(crate) use process::{
 };
 pub use recording::Recording;
 pub(crate) use tally::{MachineTally, PortTally, Tally, ThreadTally};
-pub(crate) use validate::{MAX_CHANNELS, MAX_CORES, MAX_THREADS};
+pub(crate) use validate::{MAX_CHANNELS, MAX_CORES, MAX_LANES, MAX_THREADS};

@@ -7,6 +7,8 @@ use crate::common::error::{Result, ensure};
 const MAX_PROCESSES: usize = 20_000;
 pub(crate) const MAX_CHANNELS: usize = 8_192;
 pub(crate) const MAX_THREADS: usize = 20_000;
+/// Of the channels from one line that are alive together, any more are recorded as one.
+pub(crate) const MAX_LANES: usize = 256;
 pub(crate) const MAX_CORES: usize = 4_096;
 /// Cores: a millisecond in each second is the least that Linux allows.
 const LEAST_QUOTA: f64 = 1e-3;

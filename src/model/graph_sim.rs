@@ -32,7 +32,7 @@ pub(super) fn throughput(
                 sim::Queue {
                     capacity: Some(capacity),
                     initial: if backed_up { capacity } else { 0 },
-                    lazy: false,
+                    ..sim::Queue::default()
                 }
             })
             .collect(),
@@ -65,7 +65,7 @@ pub(super) fn throughput(
             last.exits = graph.exits(traffic, i);
         }
     }
-    let outcome = sim::run(&system, Effort { events: 6_000_000, error: 0.001, seed: 1 });
+    let outcome = sim::settle(system, Effort { events: 6_000_000, error: 0.001, seed: 1 });
     outcome.map(|outcome| Some(outcome.throughput)).ok_or_else(|| {
         "the simulation deadlocks, or no item gets through it; enlarge the queues in any loop"
             .into()

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::{
-    Assumption, Channel, Decision, Delay, DelayTimes, Lock, Loss, Memory, Stage, Warning,
-    WarningKind,
+    Assumption, Channel, Decision, Delay, DelayTimes, Guess, Lock, Loss, Memory, Remedy, Setting,
+    Stage, Warning, WarningKind,
 };
 use crate::report::question::Scenario;
 
@@ -24,6 +24,8 @@ use crate::report::question::Scenario;
 pub struct Report {
     /// The answer in plain words.
     pub verdict: String,
+    /// The single changes that pay, the best first. Empty in the answer to a what-if.
+    pub remedies: Vec<Remedy>,
     /// How long the whole run takes. `None` while the program runs.
     pub wall: Option<Wall>,
     /// Items that arrive at the last stages; for request-reply, replies.
@@ -37,6 +39,9 @@ pub struct Report {
     pub loss: Option<Loss>,
     /// `None` if it was not measured.
     pub memory: Option<Memory>,
+    /// Why a figure is missing that a run could have, by its key: `wall`, `delay` or `loss`. Where
+    /// only a predicted cost is missing, its own `rests_on` says why.
+    pub withheld: BTreeMap<String, String>,
     /// What limits the run.
     pub bottleneck: Bottleneck,
     /// Upstream stages first.
@@ -45,10 +50,14 @@ pub struct Report {
     pub channels: Vec<Channel>,
     /// The measured mutexes.
     pub locks: Vec<Lock>,
-    /// What to change. Empty in the answer to a what-if.
+    /// The numbers that can be asked about.
+    pub settings: Vec<Setting>,
+    /// The settings to change together. Empty in the answer to a what-if.
     pub advice: Advice,
     /// What the prediction or the advice rests on; the one that matters most comes first.
     pub assumptions: Vec<Assumption>,
+    /// What the replay takes the stages to do, beyond what was recorded.
+    pub guesses: Vec<Guess>,
     /// For a program that keeps up with sources that set their own pace.
     pub headroom: Option<Headroom>,
     /// Failures found, and reasons to distrust the answer.
@@ -175,6 +184,11 @@ pub struct Advice {
     pub workers: BTreeMap<String, usize>,
     /// The channels to change, with their new capacities.
     pub capacities: BTreeMap<String, usize>,
+    /// Both of those, by the names of the report's settings.
+    pub settings: BTreeMap<String, usize>,
+    /// All changes and what they give, as a sentence.
+    #[serde(skip)]
+    pub(crate) summary: Option<String>,
     /// Predicted with all changes made.
     pub throughput: f64,
     /// The low end of its likely range.
@@ -217,9 +231,6 @@ pub struct Change {
     pub gain: f64,
     /// The wall time that the advice would lose without it, for a run that has ended.
     pub saves: Option<f64>,
-    /// It is there to keep a limit, and not for speed.
-    #[serde(skip)]
-    pub(crate) keeps_limit: bool,
 }
 
 /// What was measured, and where.

@@ -24,3 +24,17 @@ pub enum AssumptionKind {
     /// More workers will not slow each other on the core.
     RunsInParallel,
 }
+
+/// A habit that the replay gives a stage. No recording shows it: it was read from the timing.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Guess {
+    /// `None` for a thread that uses no channel.
+    pub stage: Option<String>,
+    /// The habit, in words.
+    pub message: String,
+    /// So many observations fit it.
+    pub fitting: usize,
+    /// Of so many that bear on it.
+    pub of: usize,
+}

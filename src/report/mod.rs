@@ -12,6 +12,7 @@ mod diff;
 pub(crate) mod metric;
 mod parts;
 pub(crate) mod question;
+mod remedy;
 pub(crate) mod render;
 #[cfg(feature = "analysis")]
 pub(crate) mod timeline;
@@ -25,10 +26,11 @@ pub(crate) use answer::Detail;
 pub use answer::{
     Advice, Bottleneck, BottleneckKind, Change, Headroom, Report, Run, Throughput, Wall,
 };
-pub use assumption::{Assumption, AssumptionKind};
+pub use assumption::{Assumption, AssumptionKind, Guess};
 pub use costs::{Check, Checked, Delay, DelayPart, DelayPartKind, DelayTimes, Loss, Memory};
 pub use diff::{Diff, Shift, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
+pub use remedy::{Remedy, RemedyKind, Setting, SettingKind};
 pub use warning::{Warning, WarningKind};
 
 pub use crate::format::Decision;

@@ -156,10 +156,6 @@ impl Scheduler {
         self.threads[thread].attempts = 0;
     }
 
-    pub fn spins(&self) -> bool {
-        self.handoff.spin > 0.0
-    }
-
     /// The core-seconds used since the last call.
     pub fn take_busy_seconds(&mut self) -> f64 {
         self.cores.as_mut().map_or(0.0, |cores| {
@@ -170,6 +166,9 @@ impl Scheduler {
 
     /// Spins or yields, to try again afterwards. False once it is time to park.
     pub fn backs_off(&mut self, me: usize) -> bool {
+        if self.handoff.spin == 0.0 {
+            return false;
+        }
         let attempt = self.threads[me].attempts;
         self.threads[me].attempts += 1;
         if attempt < SPINS {

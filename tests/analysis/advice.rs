@@ -34,7 +34,7 @@ fn advice_that_was_followed_survives_noise() {
     for service in [0.0019, 0.002, 0.0021] {
         let advice = Script::farm(4, "resize", 4, service, 0.0).report().advice;
         assert!(advice.workers.is_empty() && advice.capacities.is_empty(), "{advice:?}");
-        assert!(advice.next_steps[0].starts_with("`resize` does 100% of the work"), "{advice:?}");
+        assert!(advice.next_steps[0].starts_with("Make `resize`, which does 100%"), "{advice:?}");
     }
 }
 
@@ -86,17 +86,14 @@ fn tiny_buffers_are_enlarged() {
 }
 
 #[test]
-fn what_is_left_if_a_stage_cannot_run_in_parallel_is_said_in_words() {
-    let script = Script::on(8)
-        .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
-        .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
-        .capacity("ab", Some(0));
+fn a_stage_that_may_be_serial_comes_with_the_way_to_plan_without_it() {
+    let script = Script::farm(4, "resize", 1, 0.002, 0.0);
     let otherwise = &script.report().advice.next_steps[0];
     assert!(
-        otherwise.contains("cannot run in parallel, only give the channel `ab` a capacity of ")
-            && otherwise.contains(" instead of 0: about "),
+        otherwise.contains("cannot run in parallel") && otherwise.contains("--serial"),
         "{otherwise}"
     );
+    assert!(advise(&script, Goal::new().serial("resize")).settings.is_empty());
 }
 
 #[test]

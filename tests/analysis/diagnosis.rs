@@ -56,7 +56,7 @@ fn one_recycled_buffer_makes_the_stages_take_turns() {
         .with(thread("main").sends("empty", 10.0, 0.0).during(0..1))
         .with(thread("read").takes("empty", 500.0, 0.5).sends("full", 500.0, 0.0))
         .with(thread("write").takes("full", 500.0, 0.5).sends("empty", 500.0, 0.0));
-    assert_warns(&script, Kind::FewBuffers, &["Only 1 buffer", "`empty`", "With 2"]);
+    assert_warns(&script, Kind::FewBuffers, &["Only 1 buffer", "`empty`", "Put 2"]);
     let report = script.report();
     assert_eq!(report.bottleneck.kind, BottleneckKind::Buffer);
     super::assert_close(report.throughput.predicted, 500.0, 0.04);

@@ -12,6 +12,7 @@ mod machines;
 mod memory;
 mod pool_runs;
 mod pools;
+mod remedies;
 mod rendering;
 mod replay;
 mod runs;

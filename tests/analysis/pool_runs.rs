@@ -111,7 +111,7 @@ fn the_run_that_a_report_asks_for_finds_the_limit_outside() {
         assert!(report.assumptions.is_empty(), "{report}");
     }
     let report = advised(&two, &eight);
-    assert_eq!(report.advice.workers["pool"], 5, "{report}");
+    assert_eq!(report.advice.workers["pool"], 6, "{report}");
     assert!(!report.verdict.contains("--also"), "{report}");
 }
 

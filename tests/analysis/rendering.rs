@@ -38,10 +38,16 @@ fn the_json_has_the_keys_of_the_contract() {
 }
 
 #[test]
-fn text_fits_80_columns() {
-    for script in [Script::farm(4, &"very-long-name-".repeat(20), 2, 1e-5, 0.0), chain(50)] {
+fn text_fits_80_columns_unless_a_name_does_not() {
+    let name = "very-long-name-".repeat(20) + "end";
+    for script in [Script::farm(4, &name, 2, 1e-5, 0.0), chain(50)] {
         let text = script.report().to_string();
-        assert!(text.lines().all(|line| line.chars().count() <= 80), "{text}");
+        let is_only_the_name = |line: &str| line.contains(&name) && line.len() < name.len() + 8;
+        assert!(!text.contains(".."), "{text}");
+        assert!(
+            text.lines().all(|line| line.chars().count() <= 80 || is_only_the_name(line)),
+            "{text}"
+        );
     }
 }
 

@@ -95,7 +95,7 @@ fn work_that_may_be_cut_by_the_number_of_workers_gets_both_times() {
     assert_takes(&more, 400.0);
     assert!((0.08..0.1).contains(&more.wall.unwrap().low), "{more}");
     let warning = &more.warning(WarningKind::FewItems).unwrap().message;
-    assert!(warning.contains("its 3 workers") && warning.contains("takes about 10"), "{more}");
+    assert!(warning.contains("one item for each") && warning.contains("takes about 10"), "{more}");
 
     let (three, twelve) = (cut_for(3).recording(), cut_for(12).recording());
     let refusal = three.runs().unwrap().also(&twelve).unwrap_err().to_string();

@@ -94,45 +94,8 @@ fn a_stage_that_is_only_woken_to_print_gets_no_second_worker() {
 
 #[test]
 fn a_capacity_that_saves_the_run_no_time_is_no_way_round_a_serial_stage() {
-    let otherwise = &saved("fd-small-gain").report().advice.next_steps[0];
-    assert!(otherwise.ends_with("parallel, make it cheaper or split it in two."), "{otherwise}");
-}
-
-#[test]
-fn a_faster_stage_that_saves_the_run_no_time_is_no_hint() {
-    let report = saved("dircs-four-threads").report();
-    assert_eq!(report.advice.next_steps, [""; 0], "{report}");
-}
-
-#[test]
-fn a_pool_that_uses_a_channel_only_with_more_threads_is_not_called_another_program() {
-    let [one, four] = ["dircs-one-thread", "dircs-four-threads"].map(saved);
-    let refusal = one.runs().unwrap().also(&four).unwrap_err().to_string();
-    assert!(refusal.starts_with("`dircs-thread` uses a measured channel in only one"), "{refusal}");
-}
-
-#[test]
-fn a_lock_that_only_more_threads_wait_for_is_no_sign_of_another_program() {
-    let [one, four] = ["erdtree-one-thread", "erdtree-four-threads"].map(saved);
-    assert_eq!([&one, &four].map(|run| run.report().locks.len()), [0, 1]);
-    for (own, other, workers) in [(&one, &four, 4), (&four, &one, 1)] {
-        let runs = own.runs().unwrap().also(other).unwrap();
-        let report = runs.predict(&Scenario::new().workers("ignore", workers)).unwrap();
-        assert!(report.assumptions.is_empty(), "{report}");
-    }
-}
-
-#[test]
-fn a_latency_that_is_not_known_is_not_given_as_zero() {
-    let report = saved("gifski").predict(&Scenario::new().workers("rayon-core", 8)).unwrap();
-    let text = report.to_string();
-    assert!(text.contains("items/s, from the") && !text.contains("latency"), "{text}");
-}
-
-#[test]
-fn a_main_thread_that_waits_at_an_unmeasured_channel_is_idle() {
-    let report = saved("xsv").report();
-    assert!(report.stage("main").unwrap().utilization < 0.1, "{report}");
+    let report = saved("fd-small-gain").advise(&Goal::new().serial("ignore")).unwrap();
+    assert!(report.advice.settings.is_empty(), "{report}");
 }
 
 #[test]

@@ -22,10 +22,28 @@ const PARTS: &[(&str, &[&str])] = &[
     // With the plain types of the recording that a report holds.
     ("report/render", &["report", "format/decision", "format/histogram"]),
     ("analysis", &["format", "model", "report", "sim"]),
+    ("analysis/calibrate", &["format", "model", "report", "sim"]),
+    ("analysis/trace", &["analysis/calibrate", "format", "model"]),
+    ("analysis/rules", &["analysis/calibrate", "analysis/trace", "format", "model", "sim"]),
+    ("analysis/predict", PREDICTING),
+    ("analysis/search", SEARCHING),
     ("embed", &["analysis", "format", "model", "record", "report"]),
     ("cli", &["analysis", "embed", "format", "model", "record", "report"]),
     ("bin", &[]),
 ];
+
+const SEARCHING: &[&str] = &[
+    "analysis/predict",
+    "analysis/calibrate",
+    "analysis/question",
+    "analysis/rules",
+    "analysis/trace",
+    "format",
+    "model",
+    "report",
+    "sim",
+];
+const PREDICTING: &[&str] = SEARCHING.split_at(1).1;
 
 fn is_within(path: &Path, folder: &str) -> bool {
     path.starts_with(&Vec::from_iter(folder.split('/').map(String::from)))

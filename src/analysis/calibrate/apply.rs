@@ -39,6 +39,10 @@ impl Workload {
             if likely != Stretch::default() {
                 settled.to_mut().stages[s].stretch(likely);
             }
+            if stage.lanes.is_some_and(|lanes| lanes != stage.workers) {
+                let dealt = &mut settled.to_mut().stages[s];
+                (dealt.skew, dealt.lanes) = (stage.skew_with_workers(), None);
+            }
             for (c, call) in stage.calls.iter().enumerate() {
                 let Some(in_flight) = &self.links[call.reply].in_flight else { continue };
                 let tokens = Tokens::Fixed(in_flight.with(|link| self.links[link].capacity));
@@ -116,6 +120,11 @@ impl Workload {
         self.changes_to(other) == Scenario::new()
             && self.cores == other.cores
             && services(self) == services(other)
+            && self
+                .stages
+                .iter()
+                .zip(&other.stages)
+                .all(|(a, b)| (a.skew, a.holds.len()) == (b.skew, b.holds.len()))
             && other.links.iter().all(|link| link.batch == 1)
     }
 

@@ -13,6 +13,9 @@ pub(crate) enum Lack {
     TooLarge,
     /// Async tasks pass its items, and their threads' times say nothing of them.
     Tasks,
+    /// So many channels from one line were alive that those of this link were recorded as one,
+    /// and with them went the order of the stages.
+    Merged(usize),
     NoSteadyState,
 }
 

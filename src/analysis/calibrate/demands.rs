@@ -117,6 +117,7 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         .filter(|exit| exit.0 == s)
         .map(|&(_, side, link)| counted.items(side, link));
 
+    let has_lanes = inputs.first().is_some_and(|&l| has_private_lanes(calibration, s, l));
     let on_core = observed
         .per_item(split.on_core - split.waking - split.sampling + handoffs::stolen_from_work(split))
         .max(LEAST_SERVICE);
@@ -141,10 +142,8 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
             0.0
         },
         handoff_cpu: observed.per_item(split.waking + split.wait_cpu),
-        skew: inputs
-            .first()
-            .filter(|&&l| has_private_lanes(calibration, s, l))
-            .map_or(1.0, |_| calibration.skew(s)),
+        skew: if has_lanes { calibration.skew(s) } else { 1.0 },
+        lanes: has_lanes.then_some(*workers),
         inputs: inputs.into_iter().map(share_of).collect(),
         joins: shape.joins[s],
         outputs,

@@ -42,6 +42,8 @@ enum Bond<'a> {
     Input(Option<&'a str>, ChannelId, Option<usize>),
     Site(Option<&'a str>, Side, usize, usize, Option<usize>),
     Alone(Option<&'a str>),
+    /// The line in a pool's package that started it.
+    Pool(&'a str),
 }
 
 impl Group {
@@ -91,6 +93,9 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
         };
         let own: Vec<Bond<'_>> = match declared {
             Some(declared) => vec![Bond::Declared(&declared.name)],
+            None if let Some(line) = unmeasured_pool(process, &members[i]) => {
+                vec![Bond::Pool(line)]
+            }
             None if ports.send.is_empty() && ports.receive.is_empty() => vec![Bond::Alone(*name)],
             None if outputs.is_empty() => bonds(None).collect(),
             None => outputs.into_iter().flat_map(bonds).collect(),
@@ -124,6 +129,18 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
         threads: group.iter().map(|member| member.id).collect(),
     };
     groups.iter().zip(names).map(named).collect()
+}
+
+/// The line that started a thread of a pool whose own queue is not measured. Any job may run on it,
+/// so the channels that it happened to use say nothing of its role. rayon's threads are left to
+/// those all the same, since a program often has several such pools, and one line starts them all.
+fn unmeasured_pool<'a>(process: &Process, member: &Member<'a>) -> Option<&'a str> {
+    let line = member.started_at.filter(|_| member.name.is_none())?;
+    let package = names::package(line)
+        .filter(|&package| names::is_a_pool(package) && package != "rayon-core")?;
+    let is_its_queue =
+        |channel: &crate::format::Channel| names::package(&channel.location) == Some(package);
+    (!process.channels.iter().any(is_its_queue)).then_some(line)
 }
 
 fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {

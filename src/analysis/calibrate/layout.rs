@@ -7,7 +7,7 @@ use super::grouping::{self, Group};
 use super::names;
 use crate::common::error::{InputError, Result};
 use crate::format::{
-    Channel, ChannelId, End, Histogram, Interval, Length, Process, Side, Sides, Usage,
+    Channel, ChannelId, End, Histogram, Interval, Length, MAX_LANES, Process, Side, Sides, Usage,
 };
 
 /// Channels from one place that join the same stages.
@@ -73,6 +73,17 @@ impl Layout {
         self.stages.clear();
         self.links.iter_mut().for_each(|link| link.users = Sides::default());
         self.intervals.iter_mut().for_each(|interval| interval.threads.clear());
+    }
+
+    /// A link that stands for the overflow of a line with very many channels, if stages pass their
+    /// items on through it.
+    pub fn merged_route(&self, process: &Process) -> Option<usize> {
+        self.links.iter().position(|Link { channel, users, .. }| {
+            let of_its_line = process.channels.iter().filter(|other| other.site == channel.site);
+            let passes_on =
+                |(stage, &items): (&usize, &f64)| items > 0.0 && users.send.contains_key(stage);
+            channel.folded && of_its_line.count() > MAX_LANES && users.receive.iter().any(passes_on)
+        })
     }
 
     pub fn find_stage(&self, name: &str) -> Result<usize> {

@@ -1,9 +1,11 @@
 //! Locks as stations: the measured ones, and ordinary ones that show only as waiting.
 
 use super::workload::{Away, Hold, Lock, Stage, Workload};
-use super::{Calibration, Role, Split};
+use super::{Calibration, Role};
 use crate::format::{Interval, PauseKind, Side};
 
+/// With its stage, the name of a lock that is known only by its effect.
+pub(crate) const LOCK_INSIDE: &str = "lock inside ";
 /// A share of fewer spot checks than this says nothing.
 const LEAST_SLEEPS_SEEN: f64 = 4.0;
 /// With fewer busy workers than this, they seldom meet.
@@ -16,12 +18,6 @@ const SATURATED_WAIT: f64 = 0.25;
 const LONGEST_HOLD: f64 = 1.6;
 /// A mean of fewer items is mostly chance.
 const LEAST_BLOCK_ITEMS: f64 = 10.0;
-/// Fitted: a block with so many times the busy workers of another can show contention.
-const MORE_BUSY: f64 = 1.8;
-/// Fitted: time off the core that grows by this factor has grown beyond noise.
-const MORE_AWAY: f64 = 1.4;
-/// A rate that grows by this factor has grown beyond noise.
-const MORE_ITEMS: f64 = 1.1;
 
 pub(super) fn add_measured(
     calibration: &Calibration<'_>,
@@ -135,8 +131,7 @@ pub(super) fn add_hidden(
     } else {
         0.0
     };
-    let wait = (stage.off_core.mean * on_futex)
-        .max(growth_with_load(calibration, s).min(stage.off_core.mean));
+    let wait = stage.off_core.mean * on_futex;
     let cycle = stage.service();
     let work = cycle - wait;
     if busy < LEAST_RIVALS || wait < LEAST_WAIT * cycle {
@@ -161,34 +156,8 @@ pub(super) fn add_hidden(
         stage,
         Hold { lock: workload.locks.len(), per_item: 1.0, on_core, off_core: hold - on_core },
     );
-    let name = format!("lock inside {}", stage.name);
+    let name = format!("{LOCK_INSIDE}{}", stage.name);
     workload.locks.push(Lock { name, inside: Some(stage.name.clone()) });
-}
-
-/// Seconds per item by which time off the core is longer when more workers are busy.
-fn growth_with_load(calibration: &Calibration<'_>, s: usize) -> f64 {
-    let Calibration { process, layout, shape, window, observed, .. } = calibration;
-    let point = |block: &std::ops::Range<usize>| {
-        let split = Split::of(process, layout, shape, s, block.clone());
-        let items =
-            super::split::items(shape, s, &layout.usage(block.clone(), s), observed[s].broadcasts);
-        let seconds = layout.seconds(block.clone());
-        (items >= LEAST_BLOCK_ITEMS).then(|| {
-            (split.serving() / seconds, (split.off_core - split.at_locks) / items, items / seconds)
-        })
-    };
-    let mut points: Vec<(f64, f64, f64)> = window.blocks.iter().filter_map(point).collect();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let [_, light, .., heavy, _] = points[..] else { return 0.0 };
-    // Slower items keep more workers busy too, but then no more of them get through.
-    let contended = heavy.0 >= MORE_BUSY * light.0
-        && heavy.1 >= MORE_AWAY * light.1
-        && heavy.2 >= MORE_ITEMS * light.2;
-    if contended {
-        (observed[s].per_item(observed[s].split.off_core) - light.1).max(0.0)
-    } else {
-        0.0
-    }
 }
 
 fn move_under_lock(stage: &mut Stage, mut hold: Hold) {

@@ -26,14 +26,13 @@ pub(crate) use calibration::{Calibration, Lack};
 pub(crate) use handoffs::{CONTENDING, USUAL_LATENCY, WAKE, costs as handoff_costs};
 pub(crate) use in_flight::InFlight;
 pub(crate) use layout::{Layout, Link};
-pub(crate) use scaling::{Holder, STEP, Sample, Scaling, Stretch};
+pub(crate) use locks::LOCK_INSIDE;
+pub(crate) use scaling::{Holder, Learned, STEP, Sample, Scaling, Stretch};
 pub(crate) use shape::{Role, Shape};
 pub(crate) use split::{Observed, Split};
 pub(crate) use throttle::throttle;
 pub(crate) use window::Window;
 pub(crate) use workload::Workload;
-
-use std::collections::BTreeMap;
 
 use crate::format::Process;
 
@@ -46,11 +45,10 @@ pub(crate) const MAX_STAGES: usize = 1_000;
 
 impl<'a> Calibration<'a> {
     pub fn of(process: &'a Process) -> Self {
-        Self::knowing(process, &BTreeMap::new())
+        Self::knowing(process, &Learned::new())
     }
 
-    /// `learned` is what several runs show, by the stages' names.
-    pub fn knowing(process: &'a Process, learned: &BTreeMap<String, Scaling>) -> Self {
+    pub fn knowing(process: &'a Process, learned: &Learned) -> Self {
         let mut layout = Layout::of(process);
         let too_large = layout.stages.len() > MAX_STAGES;
         if too_large {
@@ -72,6 +70,8 @@ impl<'a> Calibration<'a> {
             Some(Lack::TooLarge)
         } else if process.channel_of_tasks().is_some() {
             Some(Lack::Tasks)
+        } else if let Some(link) = layout.merged_route(process) {
+            Some(Lack::Merged(link))
         } else if !process.intervals[process.focus..]
             .iter()
             .flat_map(|i| i.threads.values())

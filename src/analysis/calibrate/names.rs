@@ -112,7 +112,8 @@ pub(crate) fn of_bystander(bystander: &Bystander) -> String {
 
 /// Whether a package exists to run any number of workers.
 pub(crate) fn is_a_pool(package: &str) -> bool {
-    ["rayon-core", "threadpool", "scoped_threadpool", "rusty_pool"].contains(&package)
+    ["rayon-core", "threadpool", "scoped_threadpool", "scoped-pool", "rusty_pool"]
+        .contains(&package)
 }
 
 /// Appends `#2`, `#3` and so on to names that an earlier one already has.

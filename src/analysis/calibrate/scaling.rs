@@ -45,6 +45,9 @@ pub(crate) struct Scaling {
     pub holder: Option<Holder>,
 }
 
+/// What several runs show, by the stages' names.
+pub(crate) type Learned = std::collections::BTreeMap<String, Scaling>;
+
 /// What a stage already waits for, and is taken to serve no more until a run shows so.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Holder {

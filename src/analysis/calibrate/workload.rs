@@ -116,6 +116,8 @@ pub(crate) struct Stage {
     pub handoff_cpu: f64,
     /// The busiest worker's load over the mean, where each has a queue of its own.
     pub skew: f64,
+    /// The workers that had that skew, where each has a queue of its own.
+    pub lanes: Option<usize>,
     /// Busiest first. `per_item` is this stage's share of all that the link delivers.
     pub inputs: Vec<Flow>,
     pub joins: bool,
@@ -173,6 +175,26 @@ impl Stage {
 
     pub fn tokens(&self, call: &Call) -> usize {
         if let Tokens::Fixed(tokens) = call.tokens { tokens } else { self.workers }
+    }
+
+    /// The skew with its present workers. What the busiest got beyond the others stays with one.
+    pub fn skew_with_workers(&self) -> f64 {
+        let Some(lanes) = self.lanes else { return self.skew };
+        1.0 + (self.skew - 1.0) * (self.workers - 1) as f64 / (lanes - 1) as f64
+    }
+
+    /// The same if more workers get no part of any recorded queue.
+    pub fn skew_with_whole_lanes(&self) -> f64 {
+        let idle = self.lanes.map_or(0.0, |lanes| self.skew * self.workers as f64 / lanes as f64);
+        idle.max(self.skew_with_workers())
+    }
+
+    /// Moves its work out from under a lock.
+    pub fn unlock(&mut self, lock: usize) {
+        for hold in self.holds.extract_if(.., |hold| hold.lock == lock) {
+            self.on_core.mean += hold.on_core * hold.per_item;
+            self.off_core.mean += hold.off_core * hold.per_item;
+        }
     }
 
     /// Multiplies every part of the service time.

@@ -5,11 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::advise::{Freedom, search};
+use crate::analysis::answer::wording;
 use crate::analysis::calibrate::Workload;
 use crate::analysis::calibrate::workload::Stage;
-use crate::analysis::steady::Forecast;
-use crate::analysis::{Tier, wording};
+use crate::analysis::search::plan_for_workload;
 use crate::report::question::Goal;
 
 /// The model is asked again only when a rate or a service time has moved by this factor.
@@ -165,29 +164,19 @@ impl Policy {
         limited.threads = goal
             .threads
             .or(Some(now.threads() + goal.bounds.values().map(|bounds| bounds.1).sum::<usize>()));
-        let (Some(before), Some(plan)) = (
-            Forecast::of(now, Tier::Search),
-            search::plan(now, &limited, Freedom::Any, Tier::Search),
-        ) else {
-            return Vec::new();
-        };
-        let gain = plan.forecast.throughput / before.throughput;
+        let Some(plan) = plan_for_workload(now, &limited) else { return Vec::new() };
+        let (Ok(planned), gain) = (now.with(&plan.changes), plan.speed) else { return Vec::new() };
         let over_budget = goal.threads.is_some_and(|budget| now.threads() > budget);
-        let grows = pairs(now, &plan.workload).any(|(old, new)| new.workers > old.workers);
+        let grows = pairs(now, &planned).any(|(old, new)| new.workers > old.workers);
         let worthwhile = over_budget
             || !grows
             || gain >= if self.settled.is_some() { WORTH_A_CHANGE } else { 1.0 };
         let step = |(old, new): (&Stage, &Stage)| Step {
             stage: old.name.clone(),
             workers: new.workers,
-            reason: wording::resize::planned(
-                old.service(),
-                old.cpu(),
-                plan.forecast.throughput,
-                rate,
-            ),
+            reason: wording::resize::planned(old.service(), old.cpu(), rate * gain, rate),
         };
-        let steps: Vec<Step> = pairs(now, &plan.workload)
+        let steps: Vec<Step> = pairs(now, &planned)
             .filter(|(old, new)| worthwhile && old.workers != new.workers)
             .map(step)
             .collect();

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way, with};
 use super::roles::{self, Role, Target};
 use crate::analysis::calibrate::Calibration;
-use crate::analysis::replay::Replay;
+use crate::analysis::predict::replay::Replay;
 use crate::analysis::{Learned, learn};
 use crate::format::Process;
 use crate::report::question::knob::Setting;
@@ -66,7 +66,7 @@ pub(super) fn consult<T>(
     let calibration =
         recording.as_ref().map(|(process, learned)| Calibration::knowing(process, learned));
     let replay =
-        calibration.as_ref().and_then(Replay::of).filter(|replay| replay.as_recorded.is_some());
+        calibration.as_ref().and_then(Replay::of).filter(|replay| replay.as_recorded.is_ok());
     ask(replay
         .map(|replay| Model { history, roles, base, replay, known: RefCell::default() })
         .as_ref())
@@ -84,7 +84,7 @@ impl Model<'_> {
             let scenario = roles::scenario(&Vec::from_iter(changed.cloned()), setting);
             // The command may do more than the process that was recorded.
             let besides = self.base.wall() - self.replay.recorded.wall.observed;
-            let seconds = self.replay.seconds(&scenario)?;
+            let seconds = self.replay.seconds(&scenario.into())?;
             Some((seconds + besides).max(seconds / 2.0))
         };
         is_comparable(self.roles, setting, &self.base.setting).then_some(())?;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::history::{History, Run};
 use super::roles::Target;
 use super::{model, roles};
-use crate::analysis::wording::tuning::{self as words, Outcome};
+use crate::analysis::answer::wording::tuning::{self as words, Outcome};
 use crate::analysis::{Question, answer_from_runs};
 use crate::report::question::Scenario;
 use crate::report::tuning::{Best, Stopped, Tuning, TuningRun};

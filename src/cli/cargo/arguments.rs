@@ -24,7 +24,7 @@ They take the options of cargo's command of the same name, and these:
 
 Commands about the latest run, each with a `--help` of its own:
   report   Say what limits it, and what to change; with `--open`, in a browser
-  predict  Say how fast it would be after a change, such as `--workers resize=8`
+  predict  Say how fast it would be after a change, such as `--set resize=8`
   advise   Find the fewest threads and smallest buffers for a budget, a target or limits
   check    Exit with 1 if it broke a limit on delay, loss or memory
   diff     Say what changed since the run before it

@@ -6,13 +6,7 @@ use crate::Report;
 use crate::common::text::{printable, shell_word};
 
 pub(super) fn after_report(report: &Report, history: &History, project: &Project) -> String {
-    let mut advised = String::new();
-    for (stage, workers) in &report.advice.workers {
-        advised += &change("--workers", stage, *workers);
-    }
-    for (channel, places) in &report.advice.capacities {
-        advised += &change("--capacity", channel, *places);
-    }
+    let advised: String = report.advice.settings.iter().map(set).collect();
     let (purpose, question) = match () {
         () if !advised.is_empty() => {
             ("try this or other numbers without a run", format!("predict{advised}"))
@@ -28,10 +22,10 @@ pub(super) fn after_prediction(typed: &str) -> String {
     lines("change the number in the code or in this command, and run again", typed)
 }
 
-fn change(option: &str, name: &str, value: usize) -> String {
+fn set((name, value): (&String, &usize)) -> String {
     // A name that begins with a dash would be taken for an option.
     let between = if name.starts_with('-') { '=' } else { ' ' };
-    format!(" {option}{between}{}", shell_word(&format!("{name}={value}")))
+    format!(" --set{between}{}", shell_word(&format!("{name}={value}")))
 }
 
 /// The command is never broken, so that it can be copied.

@@ -116,6 +116,16 @@ impl StandIns {
     }
 }
 
+/// Whether a thread spent less than half of its life waiting at channels.
+fn was_mostly_busy<'a>(intervals: impl Iterator<Item = &'a Interval>, thread: ThreadId) -> bool {
+    let (mut alive, mut waiting) = (0.0, 0.0);
+    for usage in intervals.filter_map(|interval| interval.threads.get(&thread)) {
+        alive += usage.time.alive_seconds;
+        waiting += usage.each_port().map(|(.., port)| port.wait_seconds).sum::<f64>();
+    }
+    2.0 * waiting < alive
+}
+
 #[derive(Debug, Default)]
 pub(super) struct History {
     pub rows: BTreeMap<ThreadId, Row>,
@@ -150,7 +160,12 @@ impl History {
             return id;
         }
         let mut kind = Kind::of(&row.thread, sites);
-        if self.kinds.len() >= MAX_KINDS && !self.kinds.contains_key(&kind) {
+        // A busy thread may be the limit, so it keeps its name where an idle one does not.
+        let is_busy = || was_mostly_busy(self.closed.iter().chain([&self.open]), id);
+        if self.kinds.len() >= MAX_KINDS
+            && !self.kinds.contains_key(&kind)
+            && (self.kinds.len() >= 2 * MAX_KINDS || !is_busy())
+        {
             kind = Kind { name: Some("(others)".into()), ..Kind::default() };
             (row.thread.name, row.thread.stage) = (kind.name.clone(), None);
         }

@@ -16,10 +16,9 @@ use super::End;
 use super::cache::CACHE;
 use super::source::{clipped, source_line};
 use super::worker::Admit;
-use crate::format::{Channel, MAX_CHANNELS, Sides};
+use crate::format::{Channel, MAX_CHANNELS, MAX_LANES, Sides};
 
 const MAX_SITES: usize = 1_024;
-const MAX_LANES_PER_SITE: usize = 256;
 const MAX_CHANNELS_PER_SITE: usize = 2_048;
 /// A lane that was used this often, for one item at most each time, is a reply channel's.
 const ONE_SHOT_USES: u64 = 3;
@@ -178,7 +177,7 @@ impl Sites {
                 }
                 // Room is kept for every site's folded lane.
                 None => {
-                    site.lanes.len() >= MAX_LANES_PER_SITE
+                    site.lanes.len() >= MAX_LANES
                         || self.lanes.len() >= MAX_CHANNELS - 2 * MAX_SITES
                 }
             };

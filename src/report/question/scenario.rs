@@ -40,6 +40,9 @@ pub struct Scenario {
     pub(crate) fused: Vec<(String, String)>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) batches: BTreeMap<String, usize>,
+    /// By the names of a report's settings. The analysis turns these into workers and capacities.
+    #[serde(skip)]
+    pub(crate) settings: BTreeMap<String, usize>,
 }
 
 impl Scenario {

@@ -70,7 +70,16 @@ impl Report {
                 &memory.rests_on,
             )
         });
-        [delay, loss, memory].into_iter().flatten().collect()
+        let why_not =
+            |what: &str, key: &str| Some(format!("{what}: not given. {}", self.withheld.get(key)?));
+        [
+            delay.or_else(|| why_not("Delay", "delay")),
+            loss.or_else(|| why_not("Loss", "loss")),
+            memory,
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }
 

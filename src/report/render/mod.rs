@@ -1,5 +1,6 @@
 //! A report as text, JSON, a page, graphs, traces and metrics. Draws what it is given and computes nothing.
 
+mod advice;
 mod costs;
 mod graph;
 #[cfg(feature = "analysis")]

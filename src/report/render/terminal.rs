@@ -2,11 +2,21 @@
 
 use std::fmt;
 
+use super::advice::CHANGES_TITLE;
 use crate::common::text::{count, duration, number, percent, plural, row, table, wrap};
 use crate::report::question::Scenario;
 use crate::report::{BottleneckKind, Diff, Report, Stage, WarningKind};
 
 const MAX_ROWS: usize = 60;
+
+const STAGE_WORDS: &str = "Service is one worker's time for one item, and p99 that of the slowest \
+    item in 100. Workers are busy with an item (cpu is the part of their time on a core), starved of \
+    one, or blocked by a full channel.";
+const WHAT_IF_WORDS: &str = "Service is one worker's time for one item, and busy the share of \
+    their time that workers would spend on items.";
+const CHANNEL_WORDS: &str = "Length is the mean number of items in a channel, and in queue the mean time that one waits there.";
+const LOCK_WORDS: &str = "Hold and wait are mean times for one turn, and busy is the share of the \
+    time for which the lock is held.";
 
 /// Whether to use colour on a stream that is, or is not, a terminal.
 pub(crate) fn wants_colour(is_terminal: bool) -> bool {
@@ -35,15 +45,20 @@ impl fmt::Display for Report {
 impl Report {
     pub(crate) fn text(&self, colour: bool) -> String {
         let what_if = self.scenario != Scenario::new();
+        let explained = |table: String, words: &str| match table.is_empty() {
+            true => table,
+            false => table + &paint(wrap("  ", words), "2", colour),
+        };
         let sections = [
             paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
             paint(wrap("", &self.verdict), "1", colour),
-            self.stage_table() + &self.packages(),
-            self.instance_table(),
-            if what_if { String::new() } else { self.channel_table() },
-            self.lock_table(),
-            self.cost_sentences().iter().map(|sentence| wrap("  ", sentence)).collect(),
             self.advice_lines(),
+            explained(self.stage_table(), if what_if { WHAT_IF_WORDS } else { STAGE_WORDS })
+                + &self.packages(),
+            self.instance_table(),
+            explained(if what_if { String::new() } else { self.channel_table() }, CHANNEL_WORDS),
+            explained(self.lock_table(), LOCK_WORDS),
+            self.cost_sentences().iter().map(|sentence| wrap("  ", sentence)).collect(),
             self.decision_lines(),
             paint(self.warning_lines(), "33", colour),
             paint(self.footer(), "2", colour),
@@ -68,6 +83,11 @@ impl Report {
     }
 
     fn stage_table(&self) -> String {
+        // Of too many for the table, the limit must not be among those that are left out.
+        let stages = match self.stages.len() > MAX_ROWS {
+            true => self.stages_by_load(),
+            false => self.stages.iter().collect(),
+        };
         let name = |stage: &Stage| {
             let limits =
                 self.bottleneck.kind == BottleneckKind::Stage && self.bottleneck.name == stage.name;
@@ -76,7 +96,7 @@ impl Report {
         let per_item = |seconds: f64| if seconds > 0.0 { duration(seconds) } else { "-".into() };
         if self.scenario != Scenario::new() {
             let header = row!["  stage", "workers", "service", "items/s", "busy"];
-            return listing(header, &self.stages, |s| {
+            return listing(header, &stages, |s| {
                 row![
                     name(s),
                     s.workers,
@@ -88,7 +108,7 @@ impl Report {
         }
         let header =
             row!["  stage", "workers", "service", "p99", "busy", "cpu", "starved", "blocked"];
-        listing(header, &self.stages, |s| {
+        listing(header, &stages, |s| {
             let (service, time) = (&s.service, &s.time);
             let shares =
                 [s.utilization, time.on_core, time.starved + time.awaiting_reply, time.blocked]
@@ -150,49 +170,12 @@ impl Report {
         )
     }
 
-    /// The advice as sentences, most gain first.
-    pub(super) fn advice_sentences(&self) -> Vec<String> {
-        let advice = &self.advice;
-        let mut sentences: Vec<String> = Vec::new();
-        // The verdict has said all about the changes that keep a limit.
-        for change in advice.changes.iter().filter(|change| !change.keeps_limit) {
-            let worth = match change.gain {
-                _ if let Some((saves, wall)) = change.saves.zip(advice.wall) => {
-                    match saves > 0.01 * wall {
-                        true => format!("That saves {}", duration(saves)),
-                        false => "The time hardly depends on that".into(),
-                    }
-                }
-                gain if gain > 0.01 * advice.throughput => {
-                    format!("That adds {} items/s", number(gain))
-                }
-                _ => "The throughput hardly depends on that".into(),
-            };
-            sentences.push(format!("{}. {worth}.", change.action));
-        }
-        if let (Some(wall), Some(low), Some(high), [_, ..]) =
-            (advice.wall, advice.wall_low, advice.wall_high, &advice.changes[..])
-        {
-            let [wall, low, high] = [wall, low, high].map(duration);
-            sentences.push(format!("Then expect {wall}, likely between {low} and {high}."));
-        } else if !advice.changes.is_empty() {
-            let [rate, low, high] = [advice.throughput, advice.low, advice.high].map(number);
-            sentences.push(format!("Then expect {rate} items/s, likely between {low} and {high}."));
-        }
-        for (name, &needed) in
-            advice.spare.iter().filter(|(name, _)| !advice.workers.contains_key(*name))
-        {
-            sentences.push(format!("`{name}` would do as well with {}.", plural(needed, "worker")));
-        }
-        // The verdict states the first.
-        let assumed = self.assumptions.iter().skip(1);
-        sentences.extend(assumed.map(|assumption| format!("Also assumed: {}", assumption.message)));
-        sentences.extend(advice.next_steps.iter().cloned());
-        sentences
-    }
-
     fn advice_lines(&self) -> String {
-        self.advice_sentences().iter().map(|sentence| wrap("- ", sentence)).collect()
+        let changes = self.change_sentences();
+        let numbered = changes.iter().zip(1..).map(|(change, n)| wrap(&format!("{n}. "), change));
+        let notes = self.advice_notes().into_iter().map(|note| wrap("- ", &note));
+        let title = (!changes.is_empty()).then(|| format!("{CHANGES_TITLE}:\n"));
+        title.into_iter().chain(numbered).chain(notes).collect()
     }
 
     pub(super) fn decision_sentences(&self) -> Vec<String> {

@@ -38,7 +38,8 @@ fn sizes(policy: &mut Policy, mut workers: usize, times: impl Fn(f64) -> (f64, f
 fn it_jumps_to_the_right_size_once_for_each_phase() {
     let mut policy = Policy::default();
     assert_eq!(sizes(&mut policy, 1, |_| (1e-5, 0.01)), [16]);
-    assert!(matches!(sizes(&mut policy, 16, |_| (0.002, 0.0))[..], [4 | 5]));
+    let computing = sizes(&mut policy, 16, |_| (0.002, 0.0));
+    assert!(matches!(computing[..], [4 | 5]), "{computing:?}");
     assert_eq!(sizes(&mut policy, 4, |_| (1e-5, 0.01)), [16]);
 }
 

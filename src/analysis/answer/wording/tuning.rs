@@ -1,0 +1,121 @@
+//! The outcome of `stagewise tune`, in words.
+
+use std::collections::BTreeMap;
+
+use super::limit::does;
+use crate::common::text::{bytes, duration, number, plural};
+use crate::report::BottleneckKind;
+use crate::report::tuning::{Best, MOST_RUNS, Stopped, Tuning, label};
+
+/// The note for a program that left no recording.
+pub(crate) const NOT_RECORDED: &str = "The program left no recording, so it was tuned by wall and \
+    CPU time alone. If it has channels, build it with `cargo stagewise build --release`, which \
+    changes no file. It then needs fewer runs, and is told which stage limits it and why.";
+
+/// The note for one whose recordings cannot guide the choice.
+pub(crate) const NOT_MODELLED: &str = "The program is measured, but only the whole run of one \
+    process with items on channels can guide the choice. So it was tuned by wall and CPU time alone.";
+
+pub(crate) struct Outcome {
+    /// The first setting that worked, and its seconds.
+    pub first: (BTreeMap<String, u64>, f64),
+    /// The best is faster than that by more than noise.
+    pub is_gain: bool,
+    pub cores: usize,
+    pub busy_cores: Option<f64>,
+    /// A knob whose best value is its greatest.
+    pub is_at_its_end: Option<String>,
+}
+
+pub(crate) fn nothing_worked(tuning: &Tuning) -> String {
+    match tuning.runs.first().and_then(|run| run.failure.as_ref()) {
+        Some(failure) => format!(
+            "The command worked at none of the settings that were tried. At the first, it {failure}."
+        ),
+        None => "It was stopped before a run had ended.".into(),
+    }
+}
+
+pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String {
+    let (first, first_wall) = (label(&outcome.first.0), duration(outcome.first.1));
+    let noise = format!("runs differ by about {:.0}%", (100.0 * tuning.noise).max(1.0));
+    let gain = match outcome.is_gain {
+        true => format!("{} times as fast as {first} ({first_wall})", number(best.gain)),
+        false if best.knobs == outcome.first.0 => {
+            format!("and no other was faster by more than noise ({noise})")
+        }
+        false => format!("no different from {first} ({first_wall}) beyond noise ({noise})"),
+    };
+    let opening = match tuning.stopped {
+        Stopped::Done => "Use",
+        Stopped::OutOfRuns => "The runs are used up. The best so far is",
+        Stopped::Interrupted => "Interrupted. The best so far is",
+        Stopped::PrepareFailed => "The preparing command failed. The best so far is",
+    };
+    let limit = match (best.bottleneck.kind, outcome.busy_cores) {
+        (BottleneckKind::Unknown, Some(busy)) => format!(
+            " There it keeps {busy:.1} of the {} busy, so waiting or serial work limits it.",
+            plural(outcome.cores, "core")
+        ),
+        (BottleneckKind::Unknown, None) => String::new(),
+        _ => {
+            format!(" {} it there.", does(&best.bottleneck, Some(outcome.cores), "limit"))
+        }
+    };
+    let end = outcome
+        .is_at_its_end
+        .as_ref()
+        .map(|knob| format!(" That is the end of the range of {knob}, and more may be faster."));
+    format!(
+        "{opening} {}: {}, {gain}.{limit}{}",
+        label(&best.knobs),
+        duration(best.wall),
+        end.unwrap_or_default()
+    )
+}
+
+pub(crate) fn undecided(rivals: &[BTreeMap<String, u64>], noise: f64, runs: usize) -> String {
+    format!(
+        "Runs differ by about {:.0}%, which hides whether {} is faster. To tell, allow more runs: \
+         `--runs {}`.",
+        100.0 * noise,
+        Vec::from_iter(rivals.iter().map(label)).join(" or "),
+        runs.min(MOST_RUNS.into()),
+    )
+}
+
+pub(crate) fn may_be_drift(first: &BTreeMap<String, u64>) -> String {
+    format!(
+        "The runs ended before {} could run again. If the machine's speed changed meanwhile, the \
+         gain may be only that.",
+        label(first)
+    )
+}
+
+pub(crate) fn cold(read: u64, has_run_again: bool) -> String {
+    format!(
+        "The first run read {} from a disk, which the next found in the cache. {}",
+        bytes(read as f64),
+        match has_run_again {
+            true => "So its setting was run again, and only the later times count.",
+            false => "A gain over it may be only that.",
+        }
+    )
+}
+
+pub(crate) fn workers_of(stage: &str) -> String {
+    format!("the workers of `{stage}`")
+}
+
+pub(crate) fn capacity_of(channel: &str) -> String {
+    format!("the capacity of `{channel}`")
+}
+
+pub(crate) fn sets(knob: &str, targets: Vec<String>) -> String {
+    match targets.is_empty() {
+        true => {
+            format!("{knob} sets no measured stage or channel, so it was tuned by the times alone.")
+        }
+        false => format!("{knob} sets {}.", targets.join(" and ")),
+    }
+}

@@ -1,0 +1,30 @@
+//! How a program would run with changes.
+//!
+//! There are three ways to tell. The analytic bound answers at once, and the drawn simulation
+//! refines it; both are in `steady`, and know only means and histograms. The `replay` plays the
+//! run's own events again. A pool that uses no channel has neither, and `pools` scales its time.
+//!
+//! The [`Predictor`] chooses among them for each [`Experiment`]. `correct` adds what a method misses
+//! of the recorded run, and `range` says how far the result may be off.
+
+pub(super) mod assumptions;
+pub(super) mod causes;
+mod correct;
+pub(super) mod costs;
+mod experiment;
+mod headroom;
+mod limit;
+mod outlook;
+pub(super) mod pools;
+mod predictor;
+mod range;
+pub(super) mod replay;
+mod solution;
+pub(super) mod steady;
+
+pub(super) use experiment::{Experiment, Rework};
+pub(super) use headroom::{KeepingUp, keeping_up};
+pub(super) use outlook::{Method, Outlook};
+pub(super) use predictor::{Knowledge, LEAST_SAVING, Predictor, pays};
+pub(super) use range::{Rate, Trust};
+pub(super) use solution::Solution;

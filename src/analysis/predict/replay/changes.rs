@@ -1,0 +1,32 @@
+//! An experiment in the replay's terms.
+
+use std::collections::BTreeMap;
+
+use crate::analysis::calibrate::Stretch;
+use crate::analysis::predict::Rework;
+use crate::analysis::rules::Keeper;
+
+/// By the layout's numbers for stages and links.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Changes {
+    pub workers: BTreeMap<usize, usize>,
+    pub capacities: BTreeMap<usize, Option<usize>>,
+    pub times: BTreeMap<usize, Stretch>,
+    pub cores: Option<usize>,
+    pub rework: Option<Rework>,
+    /// Sources that may keep a timetable do.
+    pub keeping_time: bool,
+    /// All that one worker was dealt has one key, and so stays together.
+    pub whole_lanes: bool,
+    /// For an excerpt: the items in each channel as it begins.
+    pub backlog: Option<BTreeMap<usize, usize>>,
+}
+
+impl Changes {
+    pub fn in_flight(&self, keeper: &Keeper) -> usize {
+        let workers = keeper.one_for_each.and_then(|farm| self.workers.get(&farm).copied());
+        let most =
+            workers.unwrap_or_else(|| keeper.limit.with(|link| *self.capacities.get(&link)?));
+        if self.rework == Some(Rework::MoreInFlight) { 2 * most } else { most }
+    }
+}

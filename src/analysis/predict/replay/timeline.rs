@@ -1,0 +1,61 @@
+//! A course as the data that a page or a course file shows.
+
+use super::course::{Course, Line};
+use super::path;
+use crate::analysis::calibrate::Layout;
+use crate::report::timeline::{Activity, Span, ThreadLine, Timeline};
+use crate::sim::WaitFor;
+
+pub(crate) fn timeline(course: &Course, layout: &Layout) -> Timeline {
+    let mut threads: Vec<ThreadLine> =
+        course.lines.iter().map(|line| thread(line, layout)).collect();
+    let path = path::find(course);
+    for (line, from, to) in path.steps.into_iter().rev() {
+        threads[line].critical.push((from, to));
+    }
+    let shown = threads.into_iter().zip(&course.lines).filter(|(_, line)| !line.is_hidden);
+    Timeline {
+        wall: course.wall,
+        outside: path.outside_spans,
+        threads: shown.map(|(thread, _)| thread).collect(),
+        queues: queues(course, layout),
+    }
+}
+
+fn thread(line: &Line, layout: &Layout) -> ThreadLine {
+    let mut spans: Vec<Span> = Vec::new();
+    let mut add = |to: f64, activity: Activity| {
+        let from = spans.last().map_or(line.start, |last| last.to);
+        match spans.last_mut() {
+            _ if to <= from => {}
+            Some(last) if last.activity == activity => last.to = to,
+            _ => spans.push(Span { from, to, activity }),
+        }
+    };
+    for wait in line.waits.iter().filter(|wait| wait.to > wait.from) {
+        add(wait.from, Activity::Working);
+        add(
+            wait.to,
+            match wait.what {
+                WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
+                WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
+                WaitFor::Timer => Activity::Paced,
+                WaitFor::Threads => Activity::Joining,
+            },
+        );
+    }
+    add(line.end, Activity::Working);
+    let stage = line.stage.map(|stage| layout.stages[stage].name.clone()).unwrap_or_default();
+    ThreadLine { name: line.name.clone(), stage, spans, critical: Vec::new() }
+}
+
+/// Longest first.
+fn queues(course: &Course, layout: &Layout) -> Vec<(String, Vec<(f64, f64)>)> {
+    let named = |(link, lengths): (usize, _)| (layout.links[link].channel.name.clone(), lengths);
+    let mut queues: Vec<(String, Vec<(f64, f64)>)> =
+        course.lengths(layout).into_iter().map(named).collect();
+    queues.sort_by_cached_key(|(_, points)| {
+        std::cmp::Reverse(points.iter().map(|point| point.1 as u64).max())
+    });
+    queues
+}

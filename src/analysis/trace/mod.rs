@@ -1,0 +1,17 @@
+//! What each thread did, in order, as the log has it. Nothing changes a trace once it is read.
+//!
+//! `read` makes one of a log. `sleeps` tells a thread's own time from its waits for a core, and
+//! `expand` turns operations that were only counted into single ones.
+
+mod expand;
+mod ops;
+mod read;
+#[cfg(test)]
+pub(super) mod sketch;
+mod sleeps;
+
+pub(super) use expand::{Offering, Offerings};
+pub(super) use ops::{
+    Guessed, Op, Place, SIGNALS, Thread, Trace, commonest, median, nanos, seconds,
+};
+pub(super) use read::read;
