@@ -50,7 +50,7 @@ fn questions_need_no_file_and_a_report_ends_with_the_next_one() {
     let report = project.stagewise("report").stdout;
     assert!(ran.stderr.ends_with(&report), "{}\n{report}", ran.stderr);
     let next = report.lines().last().unwrap().trim().strip_prefix("cargo stagewise ").unwrap();
-    assert!(next.starts_with("predict --workers thread@main.rs:7="), "{report}");
+    assert!(next.starts_with("predict --set thread@main.rs:7="), "{report}");
     assert!(project.stagewise(next).stdout.ends_with("    cargo stagewise run 2 in.txt\n"));
     assert_eq!(json(&project, "advise --threads 5")["advice"]["workers"]["thread@main.rs:7"], 4);
     assert_eq!(json(&project, "check --memory 1GB")["passed"], true);
