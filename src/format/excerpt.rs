@@ -52,6 +52,7 @@ pub(crate) fn excerpt(threads: &[&ThreadLog], measured_from: u64, from: u64, unt
             start: thread.start.saturating_sub(from),
             ended: thread.ended && last <= until,
             timers: thread.timers.clone(),
+            barriers: thread.barriers.clone(),
             entries,
             ..ThreadLog::default()
         }));

@@ -44,6 +44,8 @@ pub(crate) struct ThreadLog {
     /// How long it had waited for a core before its first operation.
     pub queued: u64,
     pub timers: Vec<Timer>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub barriers: Vec<Barrier>,
     /// Consecutive.
     pub entries: Vec<Entry>,
 }
@@ -57,6 +59,19 @@ pub(crate) struct Timer {
     pub own: bool,
 }
 
+/// One of std's, as one thread has used it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Barrier {
+    /// The same in all threads.
+    pub id: u64,
+    /// How many threads it waits for.
+    pub parties: usize,
+    /// The first line at which the thread waited for it.
+    pub location: String,
+    /// The thread's waits, with an entry or without.
+    pub waits: u64,
+}
+
 /// A gap, and the operation that ends it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Row", into = "Row")]
@@ -68,7 +83,7 @@ pub(crate) struct Entry {
     pub slept: bool,
     pub rest: Rest,
     pub event: Event,
-    /// For a tick, the number of its timer.
+    /// For a tick the number of its timer, and for a meeting that of its barrier.
     pub channel: u32,
     /// How long the operation took.
     pub took: u64,
@@ -150,6 +165,9 @@ pub(crate) enum Event {
     /// The time of an `at` had come.
     #[serde(rename = "a")]
     Due,
+    /// The thread has passed a barrier.
+    #[serde(rename = "m")]
+    Met,
     /// A wait for items whose result is not in this entry.
     #[serde(rename = "i")]
     Starved,
@@ -226,7 +244,7 @@ impl Event {
     pub fn side(self) -> Option<Side> {
         match self {
             Self::Sent | Self::SentOptionally | Self::Full | Self::Blocked => Some(Side::Send),
-            Self::Tick | Self::OptionalTick | Self::Due | Self::Nothing => None,
+            Self::Tick | Self::OptionalTick | Self::Due | Self::Met | Self::Nothing => None,
             _ => Some(Side::Receive),
         }
     }

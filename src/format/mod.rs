@@ -14,6 +14,7 @@ mod read;
 mod recording;
 mod tally;
 mod validate;
+mod wait;
 
 pub use decision::Decision;
 pub(crate) use excerpt::{LONG_EXCERPT, SHORT_EXCERPT, excerpt, latest};
@@ -28,3 +29,4 @@ pub(crate) use process::{
 pub use recording::Recording;
 pub(crate) use tally::{MachineTally, PortTally, Tally, ThreadTally};
 pub(crate) use validate::{MAX_CHANNELS, MAX_CORES, MAX_LANES, MAX_THREADS};
+pub(crate) use wait::{Awaited, MAX_WAITS, Party, Wait};

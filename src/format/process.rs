@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::log::Log;
 use super::{
     ChannelId, Decision, Histogram, MachineTally, Memory, Pause, PortTally, Side, Sides, Tally,
-    ThreadId, ThreadTally,
+    ThreadId, ThreadTally, Wait,
 };
 
 /// The name that Rust gives a program's first thread.
@@ -50,6 +50,11 @@ pub(crate) struct Process {
     /// It made a child by `fork`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_forked: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waits: Vec<Wait>,
+    /// There are such waits, and every other thread of the program waits at a channel.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub all_wait: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -115,7 +120,7 @@ pub(crate) struct Channel {
     pub has_tasks: bool,
     /// It stands for many short-lived channels.
     pub folded: bool,
-    /// Some operations were not seen: a raw end exists, or it is a lock that is seen only in waits.
+    /// Some operations were not seen: a raw end exists, or it is one of std's locks.
     pub partial: bool,
     pub peak_length: u64,
     pub ends: Sides<End>,

@@ -1,7 +1,7 @@
 //! Refuses recordings that contradict themselves or would take unbounded work to analyse.
 
 use super::log::{Event, Log};
-use super::{Histogram, Interval, MAX_PAUSES, Process, Side, Tally};
+use super::{Histogram, Interval, MAX_PAUSES, MAX_WAITS, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
 
 const MAX_PROCESSES: usize = 20_000;
@@ -80,6 +80,8 @@ fn check(process: &Process) -> Result<()> {
             .into_iter()
             .try_for_each(histogram)?;
     }
+    within("waits", process.waits.len(), 0, MAX_WAITS)?;
+    amounts("waits", process.waits.iter().map(|wait| wait.seconds))?;
     for (i, interval) in process.intervals.iter().enumerate() {
         check_interval(process, interval)
             .map_err(|error| error.at(format_args!("intervals[{i}]")))?;
@@ -173,11 +175,12 @@ fn check_log(process: &Process, log: &Log) -> Result<()> {
         for entry in &thread.entries {
             let known = match entry.event {
                 Event::Tick | Event::OptionalTick => (entry.channel as usize) < thread.timers.len(),
+                Event::Met => (entry.channel as usize) < thread.barriers.len(),
                 event => event.side().is_none() || listed(entry.channel as usize),
             };
             ensure!(
                 known && entry.counted.iter().all(|counted| listed(counted.channel as usize)),
-                "thread {id} uses a channel or timer that is not listed"
+                "thread {id} uses a channel, timer or barrier that is not listed"
             );
             let waited: u128 = entry.counted.iter().map(|counted| sum(&[counted.waited])).sum();
             ensure!(

@@ -130,6 +130,8 @@ pub(crate) enum Detail {
     Unseen,
     /// Several runs show that what the stage waits for serves no more.
     Outside,
+    /// The line at which the stage waits at one.
+    Barrier(String),
     PollSleep,
     Burst,
     /// The stage that keeps only so many items under way.

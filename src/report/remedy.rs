@@ -30,6 +30,8 @@ pub enum RemedyKind {
     Setting,
     /// The work or the wait is moved out of a lock.
     Unlock,
+    /// Workers do not wait for each other after a round.
+    NoBarrier,
     /// Workers take from one queue, and not from one each.
     ShareQueue,
     /// A stage, or the work outside the pipeline, takes half its time.

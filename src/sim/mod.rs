@@ -1,4 +1,4 @@
-//! One simulated machine: threads on cores, and the queues, gates and timers that they wait for.
+//! One simulated machine: threads on cores, and the queues, gates, barriers and timers that they wait for.
 //!
 //! The `player` runs a [`Program`], which says what each thread does. A recorded script lists its
 //! acts, and [`play`] runs it to its end. A `drawn` one makes them up from distributions, and

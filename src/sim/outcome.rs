@@ -60,4 +60,5 @@ pub(crate) enum WaitFor {
     Timer,
     /// Others to end, or to get so far.
     Threads,
+    Barrier(usize),
 }

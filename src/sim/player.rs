@@ -41,6 +41,8 @@ pub(super) struct Player<'a> {
     /// Per gate: the crews that it starts.
     pub starts: Vec<Vec<usize>>,
     pub timers: Vec<Option<f64>>,
+    /// Per barrier: the threads that wait there.
+    arrived: Vec<Vec<usize>>,
     /// Workers that have started, and are neither parked nor ended.
     pub active: usize,
     /// Those of them that spin on an empty queue.
@@ -127,6 +129,7 @@ impl<'a> Player<'a> {
             gates: gates.collect(),
             starts,
             timers: vec![None; program.timers.len()],
+            arrived: vec![Vec::new(); program.barriers.len()],
             active: 0,
             spinning: 0,
             items: 0,
@@ -228,6 +231,7 @@ impl<'a> Player<'a> {
                 return self.park(me, WaitFor::Threads);
             }
             Act::Await(gate) => (self.gates[gate].opens, Some(WaitFor::Threads)),
+            Act::Meet(barrier) => return self.meet(me, barrier),
             Act::Take(queue) => {
                 return match self.take(me, queue) {
                     Some(_) => self.finish_act(me),
@@ -250,6 +254,21 @@ impl<'a> Player<'a> {
     pub(super) fn finish_act(&mut self, me: usize) -> bool {
         self.workers[me].finish_act();
         self.workers[me].since = None;
+        true
+    }
+
+    /// The last thread to come lets all pass.
+    fn meet(&mut self, me: usize, barrier: usize) -> bool {
+        let (what, now) = (WaitFor::Barrier(barrier), self.scheduler.now);
+        self.arrived[barrier].push(me);
+        if self.arrived[barrier].len() < self.program.barriers[barrier] {
+            return self.park(me, what);
+        }
+        for thread in std::mem::take(&mut self.arrived[barrier]) {
+            self.note(thread, what, now, 0.0);
+            self.finish_act(thread);
+            self.wake(thread, Some(me));
+        }
         true
     }
 

@@ -10,6 +10,8 @@ pub(crate) struct Program {
     pub queues: Vec<Queue>,
     pub gates: Vec<Gate>,
     pub timers: Vec<Timer>,
+    /// How many threads each waits for.
+    pub barriers: Vec<usize>,
     /// The run ends when this gate opens, or without one when no thread can go on.
     pub exit: Option<usize>,
     /// Cores that other work takes for as long as the run lasts.
@@ -108,6 +110,8 @@ pub(crate) enum Act {
     Tick(usize),
     Signal(usize),
     Await(usize),
+    /// Waits at a barrier.
+    Meet(usize),
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -94,6 +94,7 @@ fn program(System { machine, background, nodes, queues }: System, seed: u64) -> 
         queues,
         gates: vec![Gate::default()],
         timers: Vec::new(),
+        barriers: Vec::new(),
         exit: None,
         background,
         least_tick: longest / TICKS_PER_SERVICE,

@@ -1,6 +1,7 @@
 //! From a recording to an answer. No test here starts a thread or reads a clock.
 
 mod advice;
+mod barriers;
 mod calls;
 mod capacity;
 mod diagnosis;

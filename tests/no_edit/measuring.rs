@@ -1,7 +1,7 @@
 //! What the report shows of a program that was built with no edit.
 
 use stagewise::Report;
-use stagewise::report::BottleneckKind;
+use stagewise::report::{BottleneckKind, RemedyKind};
 
 use super::counts;
 use super::project::{Project, Ran};
@@ -76,6 +76,34 @@ fn locks_and_signals_are_named_by_their_lines() {
         let place = format!("on a `{kind}` at src/{}", line_with(line));
         assert!(report.warnings.iter().any(|warning| warning.message.contains(&place)), "{report}");
     }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_lone_worker_shows_a_lock_that_others_would_wait_for_and_no_other() {
+    let project = habits("lone");
+    for (program, line) in [("mutex", "contended mutex"), ("serial-pool", "Mutex::new(inbox)")] {
+        let (_, report) = project.measure(&format!("run -- {program} 1"));
+        assert_shows_lock(&report, line);
+        // A sleep is never shorter than it was asked to be.
+        assert!(report.locks[0].hold >= 0.001 && report.locks[0].wait == 0.0, "{report}");
+    }
+    let (_, report) = project.measure("run -- two-locks 1");
+    let seldom = format!("src/{}", line_with("seldom taken"));
+    assert!(report.locks.iter().any(|lock| lock.name == seldom), "{report}");
+    for program in ["pool", "own-locks", "condvar"] {
+        let (_, report) = project.measure(&format!("run -- {program} 1"));
+        assert!(report.locks.is_empty(), "{report}");
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_barrier_is_played_and_can_be_taken_away() {
+    let (_, report) = habits("rounds").measure("run -- barrier 6");
+    let remedy = report.remedies.iter().find(|remedy| remedy.kind == RemedyKind::NoBarrier);
+    let line = format!("src/{}", line_with("for the slowest"));
+    assert_eq!(remedy.and_then(|remedy| remedy.at.clone()), Some(line), "{report}");
 }
 
 #[test]

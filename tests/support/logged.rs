@@ -26,6 +26,8 @@ pub struct Thread {
     asleep: f64,
     entries: Vec<Entry>,
     tick: Option<f64>,
+    /// The threads that its barrier is for.
+    parties: Option<usize>,
     asleep_on: &'static str,
     /// What `cargo stagewise` would have seen: the flag for the present gap, and the pauses.
     rest: u8,
@@ -127,6 +129,12 @@ impl Thread {
 
     pub fn finds_closed(&mut self, channel: &'static str, time: f64) -> &mut Self {
         self.does("c", channel, time)
+    }
+
+    /// Waits at the run's one barrier, of so many `parties`, until `time`.
+    pub fn meets(&mut self, parties: usize, time: f64) -> &mut Self {
+        self.parties = Some(parties);
+        self.does("m", "", time)
     }
 
     pub fn ticks(&mut self, period: f64, time: f64) -> &mut Self {
@@ -304,9 +312,13 @@ impl Run {
             };
             let timers =
                 thread.tick.map(|period| json!({ "id": 1, "period": nanos(period), "own": false }));
+            let waits = thread.entries.iter().filter(|entry| entry.event == "m").count();
+            let barriers = thread.parties.map(|parties| {
+                json!({ "id": 1, "parties": parties, "location": "src/main.rs:7", "waits": waits })
+            });
             json!({
                 "thread": id, "start": nanos(thread.start), "ended": !thread.stays, "made_channels": false, "queued": 0,
-                "timers": Vec::from_iter(timers),
+                "timers": Vec::from_iter(timers), "barriers": Vec::from_iter(barriers),
                 "entries": thread.entries.iter().map(entry).collect::<Value>(),
             })
         };

@@ -6,16 +6,16 @@ use super::conclude::{Answer, Conclusion};
 use super::diagnose::Finding;
 use super::wording::{self, remedies, verdict};
 use super::{costs, settings, tables};
-use crate::analysis::calibrate::{LOCK_INSIDE, Lack};
+use crate::analysis::calibrate::{Calibration, LOCK_INSIDE, Lack};
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::{Knowledge, Method, Predictor, Rate};
 use crate::analysis::search::{Fix, Remedy, Setting, Step};
 use crate::analysis::{Question, Tier};
 use crate::common::error::Result;
-use crate::format::Process;
+use crate::format::{PauseKind, Process};
 use crate::report::question::Scenario;
 use crate::report::{
-    self, Advice, Bottleneck, BottleneckKind, Change, RemedyKind, Report, Stage, Throughput,
+    self, Advice, Bottleneck, BottleneckKind, Change, Detail, RemedyKind, Report, Stage, Throughput,
 };
 
 /// Without a prediction, a stage that mostly serves, and so many times as much as any other, is
@@ -107,7 +107,19 @@ fn bottleneck(answer: &Answer<'_, '_>, stages: &[Stage]) -> Bottleneck {
             let named = |stage: &Stage| Bottleneck::new(BottleneckKind::Stage, &stage.name);
             busiest.filter(stands_out).map(named).unwrap_or_default()
         }
-        _ => answer.now.bottleneck.clone(),
+        _ => with_its_barrier(answer.now.bottleneck.clone(), answer.predictor.calibration),
+    }
+}
+
+/// What the counters cannot see a stage wait for may be known to be a barrier.
+fn with_its_barrier(limit: Bottleneck, calibration: &Calibration<'_>) -> Bottleneck {
+    let stage = calibration.layout.find_stage(&limit.name).ok();
+    let stage = stage.filter(|_| limit.detail == Detail::Unseen);
+    match stage.and_then(|stage| calibration.main_pause(stage)) {
+        Some((pause, _)) if pause.kind == PauseKind::Barrier => {
+            limit.with(Detail::Barrier(pause.location))
+        }
+        _ => limit,
     }
 }
 
@@ -153,6 +165,7 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
         Fix::Unlock(lock) => {
             (RemedyKind::Unlock, layout.find_link(lock).map_or(Some(lock.clone()), link_at))
         }
+        Fix::NoBarrier(line) => (RemedyKind::NoBarrier, Some(line.clone())),
         Fix::ShareQueue(stage) => (RemedyKind::ShareQueue, stage_at(*stage)),
         Fix::Faster { stage, .. } => (RemedyKind::Faster, stage_at(*stage)),
         Fix::FasterOutside => (RemedyKind::Faster, None),

@@ -52,14 +52,14 @@ pub(super) fn add_measured(
         let on_core = timed.hold_cpu_seconds / timed.timed_holds;
         let off_core = (timed.hold_seconds / timed.timed_holds - on_core).max(0.0);
         let per_item =
-            turns_between_waits(calibration, s, link).unwrap_or(observed.per_item(port.items));
+            turns_while_seen(calibration, s, link).unwrap_or(observed.per_item(port.items));
         move_under_lock(&mut workload.stages[i], Hold { lock, per_item, on_core, off_core });
     }
 }
 
-/// Turns per item at a lock whose turns are counted only when a thread waits for it. Those before
-/// the first wait and after the last are unknown.
-fn turns_between_waits(calibration: &Calibration<'_>, s: usize, link: usize) -> Option<f64> {
+/// Turns per item at a lock whose turns are counted only from when it is found to be busy. Those
+/// before the first that was seen and after the last are unknown.
+fn turns_while_seen(calibration: &Calibration<'_>, s: usize, link: usize) -> Option<f64> {
     let Calibration { layout, shape, observed, .. } = calibration;
     layout.links[link].channel.partial.then_some(())?;
     let has_turns =

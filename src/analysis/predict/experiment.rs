@@ -17,6 +17,8 @@ pub(crate) enum Rework {
     MoreInFlight,
     /// The work under this lock of the workload is done outside it.
     Unlock(usize),
+    /// Threads do not wait at this barrier of the trace.
+    NoBarrier(usize),
     /// The stage's workers take from one queue, and not from one each.
     ShareQueue(usize),
     /// Sources with a pace of their own offer enough for this throughput.

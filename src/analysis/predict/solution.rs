@@ -41,7 +41,7 @@ pub(super) fn changed(
     let mut workload = recorded.clone();
     match experiment.rework {
         None => {}
-        Some(Rework::Block | Rework::MoreInFlight) => return Ok(None),
+        Some(Rework::Block | Rework::MoreInFlight | Rework::NoBarrier(_)) => return Ok(None),
         Some(Rework::Unlock(lock)) => workload.stages.iter_mut().for_each(|s| s.unlock(lock)),
         Some(Rework::ShareQueue(stage)) => {
             let stage = workload.find_stage(&calibration.layout.stages[stage].name)?;

@@ -37,6 +37,8 @@ pub(crate) enum Fix {
     Buffers(FewBuffers),
     /// By its name.
     Unlock(String),
+    /// By its line.
+    NoBarrier(String),
     ShareQueue(usize),
     /// With its share of the work on the cores, if those are the limit.
     Faster {
@@ -135,6 +137,12 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
         found.extend(
             dealt.map(|stage| (Fix::ShareQueue(stage), reworked(Rework::ShareQueue(stage)))),
         );
+    }
+    if let Some(replay) = predictor.playable() {
+        let barriers = replay.study.script.barriers.iter().enumerate().take(MOST_OF_A_KIND);
+        found.extend(barriers.map(|(number, barrier)| {
+            (Fix::NoBarrier(barrier.location.clone()), reworked(Rework::NoBarrier(number)))
+        }));
     }
     for (stage, share) in dearest(predictor, now) {
         let faster = scenario.clone().faster(&layout.stages[stage].name, 100.0);

@@ -1,8 +1,10 @@
 //! What each thread did, in order, as the log has it. Nothing changes a trace once it is read.
 //!
 //! `read` makes one of a log. `sleeps` tells a thread's own time from its waits for a core, and
-//! `expand` turns operations that were only counted into single ones.
+//! `expand` turns operations that were only counted into single ones. `barriers` finds those
+//! that can be played.
 
+mod barriers;
 mod expand;
 mod ops;
 mod read;

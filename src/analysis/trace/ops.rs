@@ -1,6 +1,6 @@
 //! A run as each thread's operations in order. Times are seconds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::format::log::{Event, Rest, Timer};
 use crate::format::{ChannelId, Pause, Side};
@@ -25,6 +25,8 @@ pub(crate) fn nanos(seconds: f64) -> u64 {
 pub(crate) struct Trace {
     pub wall: f64,
     pub threads: Vec<Thread>,
+    /// By the `channel` of the operations that meet at them.
+    pub barriers: Vec<Barrier>,
     /// A run with too many items is played with one in so many, and all times so many times shorter.
     pub scale: f64,
     /// Per channel: how many items each one that is played stands for.
@@ -35,6 +37,16 @@ pub(crate) struct Trace {
     pub blur: f64,
     /// For an excerpt of a run: the items in each channel as it begins.
     pub backlog: Option<BTreeMap<ChannelId, usize>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Barrier {
+    pub id: u64,
+    pub parties: usize,
+    /// A line at which it is waited for.
+    pub location: String,
+    /// Those whose threads meet at it.
+    pub stages: BTreeSet<usize>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -130,8 +142,9 @@ impl Op {
         self.began - self.on
     }
 
+    /// At a channel, or for a timer.
     pub fn waited(&self) -> bool {
-        self.at > self.began
+        self.at > self.began && self.event != Event::Met
     }
 }
 

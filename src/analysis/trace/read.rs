@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::expand::{Offering, Offerings};
 use super::ops::{Op, Thread, Trace, seconds};
-use super::{expand, sleeps};
+use super::{barriers, expand, sleeps};
 use crate::analysis::calibrate::Calibration;
 use crate::format::MAIN_THREAD;
 use crate::format::log::{Event, Log};
@@ -52,6 +52,7 @@ pub(crate) fn read(calibration: &Calibration<'_>, log: &Log, offerings: &Offerin
     };
     let thinning: Vec<f64> = operations.iter().enumerate().map(thin).collect();
 
+    let barriers = barriers::find(log, &stage_of);
     let mut threads = Vec::new();
     for (logged, work) in log.threads.iter().zip(sleeps::work(calibration, log)) {
         let Some(&stage) = stage_of.get(&logged.thread) else { continue };
@@ -63,9 +64,10 @@ pub(crate) fn read(calibration: &Calibration<'_>, log: &Log, offerings: &Offerin
             // A wait for a lock is part of serving, and no wait for a timer.
             (op.event, op.began) = (Event::Nothing, op.at);
         }
+        barriers::number(&mut ops, logged, &barriers);
         let sets_up = logged.made_channels && layout.stages[stage].threads.len() == 1;
         // After its last operation, a thread may wait for a core long after others have joined it.
-        let used = ops.iter().rposition(|op| op.event.side().is_some() || op.waited());
+        let used = ops.iter().rposition(|op| op.event.side().is_some() || op.at > op.began);
         let rest = &ops[used.map_or(0, |last| last + 1)..];
         let end = used.map_or(seconds(logged.start), |last| ops[last].at)
             + rest.iter().map(Op::work).sum::<f64>();
@@ -108,6 +110,7 @@ pub(crate) fn read(calibration: &Calibration<'_>, log: &Log, offerings: &Offerin
     Trace {
         wall: seconds(log.wall),
         threads,
+        barriers,
         scale,
         thinning,
         backlog,

@@ -36,6 +36,8 @@ pub(super) fn process(instance: &Instance) -> Process {
         excerpt: None,
         tree: None,
         has_forked: false,
+        waits: Vec::new(),
+        all_wait: false,
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

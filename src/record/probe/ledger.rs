@@ -13,7 +13,7 @@ use super::resident::Resident;
 use super::source::source_line;
 use super::starts::Start;
 use super::worker::{Clocks, PauseSite, Port, Sample, Worker};
-use super::{budget, os};
+use super::{budget, hang, os};
 use crate::format::log::Log;
 use crate::format::{
     Handoffs, Host, MAX_THREADS, MachineTally, Pause, PortTally, Process, Side, Sides, Tally,
@@ -134,7 +134,7 @@ impl Ledger {
         let [park, wake, latency] = self.handoffs.each_ref().map(Hdr::sparse);
         let ends = |thread: &Live| thread.ports.iter().map(|(p, _)| (p.channel, p.side)).collect();
         self.stand_ins = self.history.stand_ins(self.live.iter().map(|t| (t.id, ends(t))));
-        Process {
+        let mut process = Process {
             program: program.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             instance: format!("{}:{}", host.name, std::process::id()),
             started: self.started,
@@ -151,7 +151,14 @@ impl Ledger {
             excerpt: None,
             memory: self.resident.memory(),
             ..Process::default()
+        };
+        if cfg!(feature = "__swap") {
+            hang::add_waits(&mut process, |id| {
+                let thread = self.live.iter().find(|thread| thread.worker.handle.id() == id)?;
+                Some(self.stand_ins.row_of(thread.id))
+            });
         }
+        process
     }
 
     /// Brings every thread's log up to this moment, which is to be the end of the run.

@@ -29,6 +29,8 @@ pub(super) struct Local {
     pub sampling: Sampling,
     pub writer: Writer,
     pub turn: Option<Turn>,
+    #[cfg(feature = "__swap")]
+    pub holds: super::holds::Holds,
     wait: Option<Wait>,
     poll: Option<Poll>,
     /// Whether this thread has been seen to try again after a miss, with nothing in between.
@@ -82,6 +84,8 @@ impl Local {
             sampling: Sampling::new(),
             writer: Writer::new(),
             turn: None,
+            #[cfg(feature = "__swap")]
+            holds: super::holds::Holds::new(),
             wait: None,
             poll: None,
             polls: false,
@@ -96,6 +100,10 @@ impl Local {
     }
 
     fn needs_next_operation(&self) -> bool {
+        #[cfg(feature = "__swap")]
+        if self.holds.has_unbooked() {
+            return true;
+        }
         self.sampling.gap.is_some()
             || self.poll.is_some()
             || self.writer.wants_next_operation()
@@ -105,6 +113,25 @@ impl Local {
     pub fn settle_turn(&mut self, next: Option<&End>) {
         if let Some(turn) = &mut self.turn {
             turn.settle(next, &mut self.members, &mut self.writer);
+        }
+    }
+
+    /// What follows is no part of a hold that is being timed, until `leave_channel`.
+    fn come_to_channel(&mut self) {
+        #[cfg(feature = "__swap")]
+        self.holds.pause();
+    }
+
+    fn leave_channel(&mut self) {
+        #[cfg(feature = "__swap")]
+        self.holds.resume();
+    }
+
+    fn book_holds(&mut self) {
+        #[cfg(feature = "__swap")]
+        {
+            self.holds.book(&mut self.members);
+            self.holds.catch_up();
         }
     }
 
@@ -153,7 +180,9 @@ pub(super) fn begin(end: &End) -> Option<&'static Counters> {
 #[inline(never)]
 fn begin_measured(end: &End) {
     with_local(|local| {
+        local.come_to_channel();
         local.settle_turn(Some(end));
+        local.book_holds();
         if end.is_timer() {
             local.writer.begin(None, true);
             return None;
@@ -229,6 +258,7 @@ pub(super) fn finish(end: &End, outcome: Outcome) {
         }
         local.sampling.end_operation(worker, local.poll.is_none());
         local.turn.iter_mut().for_each(Turn::note_finish);
+        local.leave_channel();
         Some(())
     });
     if passed && counted.is_none() {
@@ -266,6 +296,7 @@ fn finish_timer(end: &End, timetable: Timetable, outcome: Outcome) {
             _ if event == Event::Tick => local.writer.finish(Event::Due, 0),
             _ => local.writer.finish(Event::Nothing, 0),
         }
+        local.leave_channel();
         Some(())
     });
 }
@@ -273,6 +304,7 @@ fn finish_timer(end: &End, timetable: Timetable, outcome: Outcome) {
 #[inline(never)]
 pub(super) fn start_wait(end: &End) {
     with_local(|local| {
+        local.come_to_channel();
         if end.is_timer() {
             local.writer.waits_for_timer();
             return None;

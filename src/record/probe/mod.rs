@@ -17,8 +17,11 @@ mod clock;
 mod contended;
 mod faults;
 mod gauge;
+mod hang;
 mod history;
 mod holding;
+#[cfg(feature = "__swap")]
+mod holds;
 mod hot;
 mod lane;
 mod ledger;
@@ -46,6 +49,7 @@ mod stack;
 mod starts;
 mod timer;
 mod turn;
+mod waits;
 mod worker;
 
 use std::sync::atomic;
@@ -75,7 +79,8 @@ pub(crate) use timer::timer_tap;
 #[cfg(feature = "__swap")]
 pub(crate) use {
     contended::{LockTap, TimedHold},
-    pauses::Paused,
+    pauses::{Paused, meeting},
     stack::{default_stack, roomy_stack},
     starts::Start,
+    waits::{Object, Waiting},
 };

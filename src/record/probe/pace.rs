@@ -40,11 +40,14 @@ impl Pace {
         }
     }
 
+    pub fn is_overdue(&self, now: u64) -> bool {
+        now.saturating_sub(self.last) as f64 > 8.0 * SPACING
+    }
+
     /// Counts an event and says whether to time it. One that is overdue because events have
     /// slowed down is timed too, if the time is known.
     fn is_due(&mut self, now: Option<u64>) -> bool {
-        let overdue = now.is_some_and(|now| now.saturating_sub(self.last) as f64 > 8.0 * SPACING);
-        let due = self.left == 0 || overdue;
+        let due = self.left == 0 || now.is_some_and(|now| self.is_overdue(now));
         self.left -= u32::from(!due);
         due
     }
@@ -72,15 +75,19 @@ impl Pace {
 
     /// Notes that an event is being timed and draws the next. Gives the events that it stands for.
     pub fn take(&mut self, now: u64, rng: &mut Rng) -> u32 {
+        let spacing = if self.is_early() { EARLY_SPACING } else { SPACING };
+        let is_logged = self.samples > 1 && self.mean_nanos >= LOGGED * self.mean_events;
+        self.take_every(if is_logged { SPARSER * spacing } else { spacing }, now, rng)
+    }
+
+    /// The same for samples that are to be `spacing` nanoseconds apart.
+    pub fn take_every(&mut self, spacing: f64, now: u64, rng: &mut Rng) -> u32 {
         let weight = self.drawn.saturating_sub(self.left) + 1;
         if self.samples > 0 {
             self.mean_events += (f64::from(weight) - self.mean_events) / 8.0;
             self.mean_nanos += (now.saturating_sub(self.last) as f64 - self.mean_nanos) / 8.0;
         }
         self.samples = self.samples.saturating_add(1);
-        let spacing = if self.is_early() { EARLY_SPACING } else { SPACING };
-        let is_logged = self.mean_nanos >= LOGGED * self.mean_events;
-        let spacing = if is_logged { SPARSER * spacing } else { spacing };
         let wanted = spacing * self.mean_events / self.mean_nanos.max(1.0);
         self.period = wanted.clamp(1.0, (self.period * 1.5).min(MAX_PERIOD));
         self.drawn = (rng.f64() * 2.0 * (self.period - 1.0) + rng.f64()) as u32;

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use super::cache::CACHE;
 use super::clock::now;
 use super::local::with_local;
+use super::source::source_line;
 use super::worker::{PauseSite, Worker};
 use crate::format::PauseKind;
+use crate::format::log::Barrier;
 
 /// A pause that lasts until this is dropped.
 pub(crate) struct Paused {
@@ -39,4 +41,28 @@ impl Drop for Paused {
             PauseKind::Condvar | PauseKind::Barrier | PauseKind::Read | PauseKind::Lock => {}
         }
     }
+}
+
+/// Runs `wait`, which is for the barrier at `address`, and logs it.
+pub(crate) fn meeting<R>(
+    address: usize,
+    parties: usize,
+    location: &'static Location<'static>,
+    wait: impl FnOnce() -> R,
+) -> R {
+    let Some(paused) = Paused::begin(PauseKind::Barrier, location) else { return wait() };
+    with_local(|local| {
+        local.settle_turn(None);
+        local.writer.begin(None, false);
+        Some(())
+    });
+    let result = wait();
+    with_local(|local| {
+        let id = address as u64;
+        let new = || Barrier { id, parties, location: source_line(location), waits: 0 };
+        let number = paused.worker.journal.lock().count_meeting(id, new);
+        local.writer.finish_meeting(number);
+        Some(())
+    });
+    result
 }

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread::ThreadId;
 
 use parking_lot::Mutex;
 
@@ -15,6 +16,7 @@ pub(crate) struct Start {
     pub closure: &'static str,
     /// If not, the system shows it under the name of the thread that started it.
     pub is_named: bool,
+    pub thread: ThreadId,
 }
 
 /// The system numbers threads in turn, so those of one pool get a slot each.
@@ -52,6 +54,12 @@ impl Start {
     pub(super) fn of_thread(id: u64) -> Option<Self> {
         let (known, start) = (*LATEST.get(id as usize % SLOTS)?.try_lock()?)?;
         (known == id).then_some(start)
+    }
+
+    /// The system's number for a thread.
+    pub(super) fn number_of(thread: ThreadId) -> Option<u64> {
+        let mut latest = LATEST.iter().filter_map(|slot| *slot.try_lock()?);
+        latest.find(|(_, start)| start.thread == thread).map(|(id, _)| id)
     }
 
     pub(super) fn line(self) -> String {

@@ -22,11 +22,11 @@ use crate::format::{PauseKind, Side};
 /// and their dependencies have thousands.
 pub(super) const WORTH_SHOWING: u64 = 2_000_000;
 /// Nanoseconds. A thread that lets go so soon after a receive held the lock for that alone.
-const PROMPT: u64 = 30_000;
+pub(super) const PROMPT: u64 = 30_000;
 /// A lock's use is judged by about so many of its latest turns.
 const VOTES: i32 = 4;
 
-/// What is known of a lock that has been contended.
+/// What is known of a lock that has been contended, or held for long.
 #[derive(Debug, Default)]
 pub(crate) struct Contention {
     /// Above 0, it only shares a receiver among workers, and to wait for it is to wait for an item.
@@ -34,14 +34,39 @@ pub(crate) struct Contention {
     receiver: Mutex<Weak<End>>,
     /// Nanoseconds that threads have waited for it as a lock.
     pub(super) waited: AtomicU64,
-    /// Its turns at the last wait.
-    pub(super) booked: AtomicU64,
+    /// What samples have shown of it, until it is a station.
+    pub(super) held: Mutex<Held>,
     pub(super) station: OnceLock<Arc<End>>,
 }
 
 impl Contention {
     pub(super) fn shared_receiver(&self) -> Option<Arc<End>> {
         (self.votes.load(Relaxed) > 0).then(|| self.receiver.lock().upgrade())?
+    }
+}
+
+/// Sampled turns at a lock, each counted as all that it stands for. Times are nanoseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Held {
+    /// When the first was taken.
+    pub since: u64,
+    pub turns: u64,
+    /// Those whose holds were timed.
+    pub timed: u64,
+    pub wall: u64,
+    pub cpu: u64,
+    /// The samples, and not the turns, that held it for long.
+    pub long_samples: u64,
+}
+
+impl Held {
+    pub fn add(&mut self, more: Self) {
+        self.since = if self.turns == 0 { more.since } else { self.since };
+        self.turns += more.turns;
+        self.timed += more.timed;
+        self.wall += more.wall;
+        self.cpu += more.cpu;
+        self.long_samples += more.long_samples;
     }
 }
 

@@ -1,4 +1,4 @@
-//! `Mutex` and `RwLock`. While nobody waits, a lock only counts its turns.
+//! `Mutex` and `RwLock`. While nobody waits, a lock notes its holder, and a few holds are timed.
 
 use std::fmt;
 use std::panic::Location;
@@ -30,6 +30,19 @@ macro_rules! exclusive_lock {
             // First, so that the timing ends before a waiter is woken.
             pub(super) hold: TimedHold,
             pub(super) inner: sync::$guard<'a, T>,
+            pub(super) tap: &'a LockTap,
+        }
+
+        impl<'a, T: ?Sized> $guard<'a, T> {
+            /// For a lock that this thread has just taken, with no wait that was timed.
+            #[inline(always)]
+            pub(super) fn taken(
+                inner: sync::$guard<'a, T>,
+                tap: &'a LockTap,
+                line: &'static Location<'static>,
+            ) -> Self {
+                Self { hold: tap.taken(started_session, line), inner, tap }
+            }
         }
 
         impl<T> $lock<T> {
@@ -56,6 +69,7 @@ macro_rules! exclusive_lock {
                 }
             }
 
+            #[track_caller]
             #[inline(always)]
             pub fn $try_take(&self) -> TryLockResult<$guard<'_, T>> {
                 let taken = match self.inner.$try_take() {
@@ -63,7 +77,8 @@ macro_rules! exclusive_lock {
                     Err(TryLockError::Poisoned(poisoned)) => Err(poisoned),
                     Err(TryLockError::WouldBlock) => return Err(TryLockError::WouldBlock),
                 };
-                Ok(self.guard(taken, TimedHold::NONE)?)
+                let line = Location::caller();
+                Ok(map(taken, |inner| $guard::taken(inner, &self.tap, line))?)
             }
 
             #[track_caller]
@@ -71,17 +86,7 @@ macro_rules! exclusive_lock {
             #[inline(never)]
             fn contended(&self) -> LockResult<$guard<'_, T>> {
                 let (taken, hold) = self.tap.wait(started_session(), || self.inner.$take());
-                self.guard(taken, hold)
-            }
-
-            #[inline(always)]
-            fn guard<'a>(
-                &self,
-                taken: LockResult<sync::$guard<'a, T>>,
-                hold: TimedHold,
-            ) -> LockResult<$guard<'a, T>> {
-                self.tap.count_turn();
-                map(taken, |inner| $guard { hold, inner })
+                map(taken, |inner| $guard { hold, inner, tap: &self.tap })
             }
 
             pub fn is_poisoned(&self) -> bool {
@@ -154,16 +159,16 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     #[inline(always)]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        match self.inner.try_read() {
+        match self.try_read() {
             Ok(guard) => Ok(guard),
             Err(TryLockError::Poisoned(poisoned)) => Err(poisoned),
             Err(TryLockError::WouldBlock) => self.read_later(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        self.inner.try_read()
+        self.inner.try_read().inspect(|_| self.tap.taken_to_read())
     }
 
     #[track_caller]
@@ -171,13 +176,14 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(never)]
     fn read_later(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         let _paused = Paused::begin(PauseKind::Read, self.tap.location(Location::caller()));
-        self.inner.read()
+        self.tap.wait_to_read(|| self.inner.read())
     }
 }
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     pub fn downgrade(s: Self) -> RwLockReadGuard<'a, T> {
         drop(s.hold);
+        s.tap.taken_to_read();
         sync::RwLockWriteGuard::downgrade(s.inner)
     }
 }

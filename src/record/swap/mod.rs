@@ -11,4 +11,4 @@ mod thread;
 pub use crate::record::probe::note_that_host_unwinds;
 pub use locks::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
 pub use signals::{Barrier, Condvar};
-pub use thread::{Builder, JoinHandle, Scope, ScopedJoinHandle, scope, sleep, spawn};
+pub use thread::{Builder, JoinHandle, Scope, ScopedJoinHandle, park, scope, sleep, spawn};

@@ -7,28 +7,25 @@ use std::time::Duration;
 
 use super::locks::{MutexGuard, map};
 use crate::format::PauseKind;
-use crate::record::probe::{Paused, TimedHold};
+use crate::record::probe::{Object, Paused, Waiting, meeting};
 
 #[derive(Default)]
 pub struct Condvar(sync::Condvar);
 
-pub struct Barrier(sync::Barrier);
+/// With the number of threads that it waits for.
+pub struct Barrier(sync::Barrier, usize);
 
 type Timed<G> = LockResult<(G, WaitTimeoutResult)>;
 
 /// Runs `wait`, which lets go of the lock meanwhile.
-#[track_caller]
 fn paused<'a, T, R>(
     guard: MutexGuard<'a, T>,
+    line: &'static Location<'static>,
     wait: impl FnOnce(sync::MutexGuard<'a, T>) -> R,
 ) -> R {
     drop(guard.hold);
-    let _paused = Paused::begin(PauseKind::Condvar, Location::caller());
+    let _paused = Paused::begin(PauseKind::Condvar, line);
     wait(guard.inner)
-}
-
-fn untimed<T>(inner: sync::MutexGuard<'_, T>) -> MutexGuard<'_, T> {
-    MutexGuard { hold: TimedHold::NONE, inner }
 }
 
 impl Condvar {
@@ -39,7 +36,11 @@ impl Condvar {
 
     #[track_caller]
     pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
-        map(paused(guard, |inner| self.0.wait(inner)), untimed)
+        let (tap, line) = (guard.tap, Location::caller());
+        let waited = Waiting::during(Object::Condvar, line, || {
+            paused(guard, line, |inner| self.0.wait(inner))
+        });
+        map(waited, |inner| MutexGuard::taken(inner, tap, line))
     }
 
     #[track_caller]
@@ -74,8 +75,9 @@ impl Condvar {
         guard: MutexGuard<'a, T>,
         dur: Duration,
     ) -> Timed<MutexGuard<'a, T>> {
-        let waited = paused(guard, |inner| self.0.wait_timeout(inner, dur));
-        map(waited, |(inner, result)| (untimed(inner), result))
+        let (tap, line) = (guard.tap, Location::caller());
+        let waited = paused(guard, line, |inner| self.0.wait_timeout(inner, dur));
+        map(waited, |(inner, result)| (MutexGuard::taken(inner, tap, line), result))
     }
 
     #[track_caller]
@@ -88,8 +90,9 @@ impl Condvar {
     where
         F: FnMut(&mut T) -> bool,
     {
-        let waited = paused(guard, |inner| self.0.wait_timeout_while(inner, dur, condition));
-        map(waited, |(inner, result)| (untimed(inner), result))
+        let (tap, line) = (guard.tap, Location::caller());
+        let waited = paused(guard, line, |inner| self.0.wait_timeout_while(inner, dur, condition));
+        map(waited, |(inner, result)| (MutexGuard::taken(inner, tap, line), result))
     }
 
     #[inline]
@@ -106,13 +109,14 @@ impl Condvar {
 impl Barrier {
     #[must_use]
     pub const fn new(n: usize) -> Self {
-        Self(sync::Barrier::new(n))
+        Self(sync::Barrier::new(n), n)
     }
 
     #[track_caller]
     pub fn wait(&self) -> BarrierWaitResult {
-        let _paused = Paused::begin(PauseKind::Barrier, Location::caller());
-        self.0.wait()
+        let (line, parties) = (Location::caller(), self.1);
+        let _waiting = Waiting::begin(Object::Barrier { parties }, line);
+        meeting(std::ptr::from_ref(self).addr(), parties, line, || self.0.wait())
     }
 }
 

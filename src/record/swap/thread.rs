@@ -7,7 +7,9 @@ use std::{fmt, io};
 
 use crate::format::PauseKind;
 use crate::record::global::start_unless_starting;
-use crate::record::probe::{Paused, Start, default_stack, make_room_for, roomy_stack};
+use crate::record::probe::{
+    Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
+};
 
 type Line = &'static Location<'static>;
 
@@ -27,10 +29,19 @@ fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
     move || {
         // A program may have a pool of threads and no channel.
         start_unless_starting();
-        let is_named = thread::current().name().is_some();
-        Start { location, closure: std::any::type_name::<F>(), is_named }.note();
+        note_start(location, std::any::type_name::<F>());
         f()
     }
+}
+
+fn note_start(location: Line, closure: &'static str) {
+    let this = thread::current();
+    Start { location, closure, is_named: this.name().is_some(), thread: this.id() }.note();
+}
+
+#[track_caller]
+pub fn park() {
+    Waiting::during(Object::Park, Location::caller(), thread::park);
 }
 
 #[track_caller]
@@ -60,7 +71,8 @@ where
     thread::scope(|inner| {
         // SAFETY: `Scope` is a transparent wrapper, and the reference keeps its lifetime.
         let result = f(unsafe { &*std::ptr::from_ref(inner).cast::<Scope<'_, 'env>>() });
-        joining = Paused::begin(PauseKind::Scope, line);
+        joining =
+            Some((Paused::begin(PauseKind::Scope, line), Waiting::begin(Object::Scope, line)));
         result
     })
 }
@@ -156,7 +168,10 @@ macro_rules! join_handle {
                 self.0.is_finished()
             }
 
+            #[track_caller]
             pub fn join(self) -> thread::Result<T> {
+                let joined = Object::Join { thread: self.thread().id(), started_at: self.1 };
+                let _waiting = Waiting::begin(joined, Location::caller());
                 let _paused = Paused::begin(PauseKind::Join, self.1);
                 self.0.join()
             }

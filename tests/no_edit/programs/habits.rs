@@ -94,6 +94,29 @@ fn greedy(workers: usize) {
     });
 }
 
+/// Each item has a lock of its own, and all lie in one place.
+fn own_locks(workers: usize) {
+    farm(workers, |i| {
+        let item = Mutex::new(i);
+        for _ in 0..4 {
+            let _item = std::hint::black_box(&item).lock().unwrap();
+            nap(300);
+        }
+    });
+}
+
+/// A counter's lock is taken a thousand times for each turn at the one that matters.
+fn two_locks(workers: usize) {
+    let count = Mutex::new(0);
+    let index = Mutex::new(0); // The lock that is seldom taken.
+    farm(workers, |_| {
+        (0..1_000).for_each(|_| *count.lock().unwrap() += 1);
+        nap(1_000);
+        let _index = index.lock().unwrap();
+        nap(1_000);
+    });
+}
+
 fn rwlock(workers: usize) {
     let index = RwLock::new(0); // The contended read-write lock.
     farm(workers, |i| {
@@ -133,6 +156,8 @@ fn main() {
         "serial-pool" => pool(workers, serial_worker),
         "mutex" => mutex(workers),
         "greedy" => greedy(workers),
+        "own-locks" => own_locks(workers),
+        "two-locks" => two_locks(workers),
         "rwlock" => rwlock(workers),
         "condvar" => condvar(workers),
         "barrier" => barrier(workers),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::calibrate::{Calibration, Role};
-use crate::format::{Side, Thread};
+use crate::format::{Awaited, Party, Process, Side, Thread, Wait};
 
 /// Seconds without an item before a wait counts as a stall, unless services take that long.
 const PATIENCE: f64 = 0.5;
@@ -17,6 +17,16 @@ pub(crate) struct Stall {
     /// Stages that each wait for the next, the last for the first. Empty unless it is a deadlock.
     pub cycle: Vec<usize>,
     pub waiters: Vec<(Waiters, Option<Cause>)>,
+    /// The same for threads that wait for a lock or a join.
+    pub ring: Vec<Party>,
+    /// The recorded waits that bear on it, the most telling first.
+    pub waits: Vec<Wait>,
+}
+
+impl Stall {
+    pub fn is_deadlock(&self) -> bool {
+        !(self.cycle.is_empty() && self.ring.is_empty())
+    }
 }
 
 /// A stage's threads that wait at one end of a link.
@@ -75,12 +85,17 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
             .collect()
     };
     let stuck = |s: usize| live(s).all(|thread| is_quiet(thread) && thread.waiting.is_some());
-    let cycle = find_cycle(&waiters, |w| {
-        Some(awaited(w)).filter(|all| all.iter().all(|&s| stuck(s))).unwrap_or_default()
-    });
+    let cycle = find_cycle(waiters.iter().map(|w| {
+        (w.stage, Some(awaited(w)).filter(|all| all.iter().all(|&s| stuck(s))).unwrap_or_default())
+    }));
+    let waits = Vec::from_iter(process.waits.iter().filter(|wait| wait.seconds >= PATIENCE));
+    let ring = find_cycle(
+        waits.iter().filter_map(|wait| Some((wait.thread.id, vec![wait.on.thread()?.id]))),
+    );
 
     // While items still flow elsewhere, waiting for input is only having nothing to do.
-    if !(0..layout.stages.len()).flat_map(live).all(is_quiet) {
+    let are_all_quiet = (0..layout.stages.len()).flat_map(live).all(is_quiet);
+    if !are_all_quiet {
         let blocked = |w: &Waiters| {
             w.side == Side::Send
                 && shape.roles[w.link] != Role::Signal
@@ -88,41 +103,72 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
         };
         waiters.retain(|w| blocked(w) || cycle.contains(&w.stage));
     }
-    waiters.first()?;
+    let is_hung = process.all_wait && are_all_quiet && waits.len() == process.waits.len();
+    (is_hung || !waiters.is_empty() || !ring.is_empty()).then_some(())?;
+
+    let is_in = |wait: &Wait, s: usize| {
+        wait.thread.row.is_some_and(|row| layout.stages[s].threads.contains(&row))
+    };
+    let awaited_stages = BTreeSet::from_iter(waiters.iter().flat_map(awaited));
+    let bears_on_it = |wait: &&Wait| {
+        let is_for_a_lock = matches!(wait.on, Awaited::Lock { .. } | Awaited::Readers { .. });
+        let is_awaited = awaited_stages.iter().any(|&s| is_in(wait, s));
+        (is_hung || is_for_a_lock || is_awaited || ring.contains(&wait.thread.id))
+            && !is_for_an_item(wait, process)
+    };
+    let mut shown = Vec::from_iter(waits.iter().copied().filter(bears_on_it).cloned());
+    shown.sort_by_key(|wait| {
+        let is_for_an_end = matches!(wait.on, Awaited::Join(_) | Awaited::Scope);
+        (!ring.contains(&wait.thread.id), is_for_an_end, wait.thread.id)
+    });
+    let is_told = |s: usize| shown.iter().any(|wait| is_in(wait, s));
+    waiters.retain(|w| !(layout.links[w.link].channel.is_lock && is_told(w.stage)));
 
     let cause = |w: &Waiters| {
         let channel = &layout.links[w.link].channel;
         let (count, others) = (channel.ends[w.side.other()].handles, awaited(w));
         match others.iter().find(|&&s| live(s).any(|thread| thread.waiting.is_none())) {
-            Some(&stage) => Some(Cause::Elsewhere { stage }),
+            Some(&stage) => (!is_told(stage)).then_some(Cause::Elsewhere { stage }),
             None => (others.is_empty() && count > 0 && !channel.is_lock)
                 .then_some(Cause::UnusedHandles { count }),
         }
     };
-    Some(Stall { waiters: waiters.iter().map(|w| (w.clone(), cause(w))).collect(), cycle })
+    let party = |id: &u64| Some(waits.iter().find(|wait| wait.thread.id == *id)?.thread.clone());
+    Some(Stall {
+        waiters: waiters.iter().map(|w| (w.clone(), cause(w))).collect(),
+        ring: ring.iter().filter_map(party).collect(),
+        waits: shown,
+        cycle,
+    })
 }
 
-/// Stages that each wait for the next, the last for the first; empty if there are none.
-fn find_cycle(waiters: &[Waiters], awaited: impl Fn(&Waiters) -> Vec<usize>) -> Vec<usize> {
-    let mut next: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-    waiters.iter().for_each(|w| next.entry(w.stage).or_default().extend(awaited(w)));
-    // Stages that wait for nobody who is left cannot be in a cycle.
+/// As the wait at a lock is that only shares a receiver.
+fn is_for_an_item(wait: &Wait, process: &Process) -> bool {
+    let waiting = wait.thread.row.and_then(|row| process.threads.get(&row)?.waiting);
+    waiting.is_some_and(|(channel, _)| !process.channels[channel].is_lock)
+}
+
+/// Waiters that each wait for the next, the last for the first; empty if there are none.
+fn find_cycle<T: Copy + Ord>(waits: impl Iterator<Item = (T, Vec<T>)>) -> Vec<T> {
+    let mut next: BTreeMap<T, Vec<T>> = BTreeMap::new();
+    waits.for_each(|(waiter, awaited)| next.entry(waiter).or_default().extend(awaited));
+    // Those that wait for nobody who is left cannot be in a cycle.
     loop {
-        let left: BTreeSet<usize> = next.keys().copied().collect();
+        let left: BTreeSet<T> = next.keys().copied().collect();
         next.retain(|_, awaited| {
-            awaited.retain(|stage| left.contains(stage));
+            awaited.retain(|other| left.contains(other));
             !awaited.is_empty()
         });
         if next.len() == left.len() {
             break;
         }
     }
-    let mut path: Vec<usize> = next.keys().take(1).copied().collect();
-    while let Some(stage) = path.last().map(|last| next[last][0]) {
-        if let Some(start) = path.iter().position(|&seen| seen == stage) {
+    let mut path: Vec<T> = next.keys().take(1).copied().collect();
+    while let Some(waiter) = path.last().map(|last| next[last][0]) {
+        if let Some(start) = path.iter().position(|&seen| seen == waiter) {
             return path.split_off(start);
         }
-        path.push(stage);
+        path.push(waiter);
     }
     path
 }

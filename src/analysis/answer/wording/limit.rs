@@ -60,6 +60,7 @@ pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         Detail::Inferred => return (format!("a {name}"), false),
         Detail::Unseen => return (format!("something unmeasured that `{name}` waits for"), false),
         Detail::Outside => return (format!("what `{name}` waits for"), false),
+        Detail::Barrier(line) => return (format!("the `Barrier` at {line}"), false),
         Detail::PollSleep => return (format!("the sleep of `{name}` after an empty poll"), false),
         Detail::Burst => return (format!("bursts larger than the buffer `{name}`"), true),
         Detail::InFlight(stage) => {

@@ -155,6 +155,9 @@ fn change(fix: &Fix, answer: &Answer<'_, '_>) -> String {
                 None => format!("Move the work out of the lock `{lock}`"),
             },
         },
+        Fix::NoBarrier(line) => {
+            format!("Let the threads go on without waiting for each other at {line}")
+        }
         Fix::ShareQueue(stage) => format!(
             "Let the workers of `{}` take from one queue, and not from one each",
             name(*stage)

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::changes::Changes;
+use crate::analysis::predict::Rework;
 use crate::analysis::rules::Script;
 use crate::analysis::rules::gates::Gates;
 use crate::analysis::trace::{Op, Place};
@@ -42,6 +44,7 @@ pub(super) struct HelperQueues {
 pub(super) struct Writer<'a> {
     pub script: &'a Script,
     pub gates: &'a Gates,
+    changes: &'a Changes,
     pub timers: Vec<Timer>,
     /// The operations that use another queue than their recorded channel.
     pub dealt: BTreeMap<Place, usize>,
@@ -51,11 +54,12 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(script: &'a Script, gates: &'a Gates) -> Self {
+    pub fn new(script: &'a Script, gates: &'a Gates, changes: &'a Changes) -> Self {
         let helper_jobs = vec![Jobs::default(); script.helpers.len()];
         Self {
             script,
             gates,
+            changes,
             timers: Vec::new(),
             dealt: BTreeMap::new(),
             timer_numbers: BTreeMap::new(),
@@ -107,6 +111,7 @@ impl<'a> Writer<'a> {
             Event::Closed => {
                 acts.extend(self.gates.closes.get(&place).map(|&gate| Act::Await(gate)))
             }
+            Event::Met => self.meeting(op, style, acts),
             Event::Tick => acts.push(self.tick(place)),
             Event::OptionalTick if style.is_source => acts.push(self.tick(place)),
             _ => {}
@@ -126,6 +131,18 @@ impl<'a> Writer<'a> {
                 spend(acts, on * items, off * items);
                 acts.push(Act::Put(lock));
             }
+        }
+    }
+
+    fn meeting(&self, op: &Op, style: &Style, acts: &mut Vec<Act>) {
+        let stages = &self.script.barriers[op.channel].stages;
+        match () {
+            () if self.changes.rework == Some(Rework::NoBarrier(op.channel)) => {}
+            // The run does not show how many of other workers would meet, nor when.
+            () if stages.iter().any(|stage| self.changes.workers.contains_key(stage)) => {
+                spend(acts, 0.0, (op.at - op.began) * style.off / self.script.scale)
+            }
+            () => acts.push(Act::Meet(op.channel)),
         }
     }
 

@@ -120,6 +120,7 @@ fn awaited(op: &Op) -> Option<WaitFor> {
         Some(Side::Send) => Some(WaitFor::Room(op.channel)),
         _ if op.event == Event::Empty => Some(WaitFor::Emptied(op.channel)),
         Some(Side::Receive) => Some(WaitFor::Item(op.channel)),
+        None if op.event == Event::Met => Some(WaitFor::Barrier(op.channel)),
         None => op.waited().then_some(WaitFor::Timer),
     }
 }

@@ -112,10 +112,15 @@ pub(super) fn find(course: &Course) -> Path {
     let lines = &course.lines;
     let mut passages: BTreeMap<WaitFor, Vec<(f64, usize)>> = BTreeMap::new();
     for (l, line) in lines.iter().enumerate() {
-        line.waits
-            .iter()
-            .filter(|wait| wait.items > 0.0)
-            .for_each(|wait| passages.entry(wait.what).or_default().push((wait.to, l)));
+        for wait in &line.waits {
+            // It is a thread's coming to a barrier that lets the others pass.
+            let time = match wait.what {
+                WaitFor::Barrier(_) => wait.from,
+                _ if wait.items > 0.0 => wait.to,
+                _ => continue,
+            };
+            passages.entry(wait.what).or_default().push((time, l));
+        }
     }
     passages.values_mut().for_each(|times| times.sort_by(|a, b| a.0.total_cmp(&b.0)));
     // When each line was last at work.
@@ -175,6 +180,7 @@ pub(super) fn find(course: &Course) -> Path {
         let other_end = match wait.what {
             WaitFor::Item(queue) if wait.items > 0.0 => passages.get(&WaitFor::Room(queue)),
             WaitFor::Room(queue) => passages.get(&WaitFor::Item(queue)),
+            WaitFor::Barrier(_) => passages.get(&wait.what),
             _ => None,
         };
         let waker = (wait.to > wait.from && wait.what != WaitFor::Timer).then(|| {

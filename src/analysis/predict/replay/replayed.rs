@@ -35,7 +35,7 @@ pub(crate) enum NoReplay {
     OtherProgram,
     /// This link was made smaller, and filled while nothing could empty it.
     Deadlock(usize),
-    /// This stage gets other workers, and those wait for each other at a barrier that is not logged.
+    /// This stage gets other workers, and those wait for each other at a barrier.
     Barrier(usize),
     /// The threads came to wait for each other, or it would take too long.
     Unfinished,

@@ -40,7 +40,7 @@ fn thread(line: &Line, layout: &Layout) -> ThreadLine {
                 WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
                 WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
                 WaitFor::Timer => Activity::Paced,
-                WaitFor::Threads => Activity::Joining,
+                WaitFor::Threads | WaitFor::Barrier(_) => Activity::Joining,
             },
         );
     }

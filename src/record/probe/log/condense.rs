@@ -68,7 +68,7 @@ fn join(first: &mut Entry, second: Entry) {
             None => counted.push(*more),
         }
     }
-    // Where no channel was waited for, a timer was, which is a sleep.
+    // Where no channel was waited for, a timer or a barrier was, which is a sleep.
     let slept = first.slept || second.slept || (own.is_none() && first.waited);
     *first = Entry {
         gap: first.length() + second.gap,

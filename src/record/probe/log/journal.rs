@@ -1,7 +1,7 @@
 //! The entries that a thread has written and the sampler has not yet taken.
 
 use crate::format::Side;
-use crate::format::log::{Counted, Entry, Event, Rest, Timer};
+use crate::format::log::{Barrier, Counted, Entry, Event, Rest, Timer};
 use crate::record::probe::clock::now;
 use crate::record::probe::holding::{Holding, known_runnable_time};
 use crate::record::probe::os;
@@ -45,6 +45,7 @@ pub(crate) struct Journal {
     pub mark: Mark,
     pub entries: Vec<Entry>,
     pub timers: Vec<Timer>,
+    pub barriers: Vec<Barrier>,
     /// Since the mark: nanoseconds in `thread::sleep`, and whether the thread has joined another.
     pub timed: u64,
     pub has_joined: bool,
@@ -73,6 +74,18 @@ impl Journal {
             return Some(self.timers.len() as u32 - 1);
         }
         known.map(|number| number as u32)
+    }
+
+    /// Counts a wait at the barrier with this `id`, and gives that its number.
+    #[cfg(feature = "__swap")]
+    pub fn count_meeting(&mut self, id: u64, new: impl FnOnce() -> Barrier) -> Option<u32> {
+        /// A thread that meets at more makes one for each item.
+        const MAX_BARRIERS: usize = 16;
+        let known = self.barriers.iter().position(|known| known.id == id);
+        let number = known.unwrap_or(self.barriers.len());
+        self.barriers.extend((known.is_none() && number < MAX_BARRIERS).then(new));
+        self.barriers.get_mut(number)?.waits += 1;
+        Some(number as u32)
     }
 
     /// Adds `entry`, with all that the ports' `totals` show beyond its own operation.

@@ -58,6 +58,7 @@ impl Store {
         };
         let log = self.threads.entry(thread).or_insert_with(new);
         log.timers.clone_from(&journal.timers);
+        log.barriers.clone_from(&journal.barriers);
         let (singles, counts) = sizes(&entries);
         (self.singles, self.counts) = (self.singles + singles, self.counts + counts);
         if log.entries.capacity() - log.entries.len() < entries.len() {

@@ -178,6 +178,16 @@ impl Writer {
         }
     }
 
+    /// The operation that has begun was a wait at the barrier of this number.
+    #[cfg(feature = "__swap")]
+    pub fn finish_meeting(&mut self, number: Option<u32>) {
+        if let (Some(pending), Some(number)) = (self.pending.take(), number) {
+            let ended = now();
+            let waited = Some((Event::Met, number, ended));
+            self.write(Pending { waited, ..pending }, Event::Met, number, ended);
+        }
+    }
+
     pub fn finish_tick(&mut self, event: Event, timer: Timer) {
         match self.worker.as_ref().and_then(|worker| worker.journal.lock().number_of(timer)) {
             Some(number) => self.finish(event, number),

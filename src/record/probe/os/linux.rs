@@ -49,7 +49,12 @@ impl ThreadHandle {
 
     /// `None` if it only has the name of the process, as a thread does that was given none.
     pub fn own_name(&self) -> Option<String> {
-        let name = std::fs::read(format!("/proc/self/task/{}/comm", self.id)).ok()?;
+        Self::name_of(self.id())
+    }
+
+    /// The same for the thread of this number.
+    pub fn name_of(id: u64) -> Option<String> {
+        let name = std::fs::read(format!("/proc/self/task/{id}/comm")).ok()?;
         (name != std::fs::read("/proc/self/comm").ok()?)
             .then(|| String::from_utf8_lossy(&name).trim_end().to_owned())
     }

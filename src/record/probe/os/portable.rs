@@ -26,6 +26,10 @@ impl ThreadHandle {
         None
     }
 
+    pub fn name_of(_: u64) -> Option<String> {
+        None
+    }
+
     pub fn cpu_time(&self) -> Option<u64> {
         None
     }

@@ -13,7 +13,7 @@ pub mod sync {
 pub mod thread {
     pub use ::std::thread::*;
     pub use stagewise::__private::swap::{Builder, JoinHandle, Scope, ScopedJoinHandle};
-    pub use stagewise::__private::swap::{scope, sleep, spawn};
+    pub use stagewise::__private::swap::{park, scope, sleep, spawn};
 }
 
 #[cfg(all(feature = "unwinds", any(target_os = "linux", target_os = "macos")))]

@@ -41,9 +41,8 @@ impl Verdict<'_, '_> {
             .floor
             .zip(last.wall())
             .is_none_or(|(floor, wall)| wall.predicted > WORTHWHILE * floor);
-        let next = (is_open && has_more)
-            .then(|| next_run(&last.bottleneck, self.stages, assumed))
-            .flatten();
+        let limit = self.answer.advised.as_ref().map_or(self.limit, |advised| &advised.bottleneck);
+        let next = (is_open && has_more).then(|| next_run(limit, self.stages, assumed)).flatten();
         [advice, offered, self.better_in_the_code(), next]
             .into_iter()
             .flatten()

@@ -68,14 +68,18 @@ fn with_stall(verdict: String, answer: &Answer<'_, '_>) -> String {
     let lack = answer.predictor.steady.as_ref().err();
     let state = match stall {
         None => return verdict,
-        Some(stall) if !stall.cycle.is_empty() => "stalled in a deadlock",
+        Some(stall) if stall.is_deadlock() => "stalled in a deadlock",
         Some(_) if lack == Some(&Lack::Idle) => {
             return format!("{verdict} Threads are waiting; the first warning says where.");
         }
         Some(_) => "stalled or idle",
     };
-    let before = if lack.is_none() { "Before that: " } else { "" };
-    format!("This program is {state}; the first warning says where. {before}{verdict}")
+    let stalled = format!("This program is {state}; the first warning says where.");
+    match lack {
+        Some(Lack::NoChannels) if answer.predictor.pool.is_none() => stalled,
+        Some(_) => format!("{stalled} {verdict}"),
+        None => format!("{stalled} Before that: {verdict}"),
+    }
 }
 
 pub(crate) fn no_figure(why: NoReplay, layout: &Layout) -> String {

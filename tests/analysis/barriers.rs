@@ -1,0 +1,65 @@
+//! Barriers in the log, and the remedy of taking one away.
+
+use serde_json::Value;
+use stagewise::Recording;
+use stagewise::advice::Scenario;
+use stagewise::report::RemedyKind;
+
+use super::assert_close;
+use super::logged::{Run, thread};
+
+/// In each of 100 rounds, one worker of four takes 8 ms and the others 2 ms.
+fn waves(parties: usize) -> Value {
+    let mut workers = [0, 1, 2, 3].map(|w| thread(format!("work-{w}"), 0.0));
+    for (w, worker) in workers.iter_mut().enumerate() {
+        for round in 0..100 {
+            let end = worker.now + 8.0;
+            worker.takes("jobs", 0.0).sleeps(if round % 4 == w { 8.0 } else { 2.0 });
+            worker.meets(parties, end);
+        }
+        worker.finds_closed("jobs", 0.0);
+    }
+    let mut feed = thread("feed", 0.0);
+    feed.each(0..400, |t, _| t.sends("jobs"));
+    Run::of(workers.iter_mut().chain([&mut feed])).json()
+}
+
+fn opened(json: &Value) -> Recording {
+    Recording::parse(json.to_string()).unwrap()
+}
+
+fn without_the_barrier(json: &Value) -> Option<f64> {
+    let mut remedies = opened(json).report().remedies.into_iter();
+    let remedy = remedies.find(|remedy| remedy.kind == RemedyKind::NoBarrier)?;
+    assert_eq!(remedy.at.unwrap(), "src/main.rs:7");
+    remedy.wall
+}
+
+#[test]
+fn without_their_barrier_the_workers_share_the_work_evenly() {
+    assert_close(without_the_barrier(&waves(4)).unwrap(), 0.35, 0.03);
+}
+
+#[test]
+fn a_faster_stage_still_waits_for_its_slowest() {
+    let faster = opened(&waves(4)).predict(&Scenario::new().faster("work", 100.0)).unwrap();
+    assert_close(faster.wall.unwrap().predicted, 0.4, 0.03);
+}
+
+#[test]
+fn a_barrier_with_a_thread_or_a_round_that_is_not_logged_stays_a_sleep() {
+    let mut unlogged = waves(4);
+    unlogged["processes"][0]["log"]["threads"][0]["barriers"][0]["waits"] = 101.into();
+    for json in [waves(5), unlogged] {
+        assert_eq!(without_the_barrier(&json), None);
+        assert_close(opened(&json).report().run.replayed.unwrap(), 0.8, 0.03);
+    }
+}
+
+#[test]
+fn a_meeting_at_a_barrier_that_is_not_listed_is_refused() {
+    let mut json = waves(4);
+    json["processes"][0]["log"]["threads"][0]["barriers"] = Value::Array(Vec::new());
+    let error = Recording::parse(json.to_string()).unwrap_err();
+    assert!(error.to_string().contains("barrier that is not listed"), "{error}");
+}
