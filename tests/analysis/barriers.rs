@@ -63,3 +63,15 @@ fn a_meeting_at_a_barrier_that_is_not_listed_is_refused() {
     let error = Recording::parse(json.to_string()).unwrap_err();
     assert!(error.to_string().contains("barrier that is not listed"), "{error}");
 }
+
+#[test]
+fn a_worker_that_meets_without_ever_having_a_job_does_not_stop_the_replay() {
+    let (mut busy, mut idle) = (thread("work-0", 0.0), thread("work-1", 0.0));
+    idle.takes("jobs", 0.0).sleeps(1.0).finds_closed("jobs", 500.0).meets(2, 500.0);
+    busy.each(0..100, |t, _| t.takes("jobs", 0.0).sleeps(5.0));
+    busy.meets(2, 500.0).finds_closed("jobs", 500.0);
+    let mut feed = thread("feed", 0.0);
+    feed.each(0..101, |t, _| t.sends("jobs"));
+    let report = Run::of([&mut busy, &mut idle, &mut feed]).recording().report();
+    assert!(report.run.replayed.is_some(), "{report}");
+}

@@ -86,4 +86,5 @@ fn a_program_is_stalled_if_all_of_its_threads_wait_and_not_if_one_works() {
         assert_says(stall(&report).unwrap(), &phrase);
     }
     assert_eq!(stall(&killed("busy")), None);
+    assert_eq!(stall(&killed("slow-condition")), None);
 }

@@ -68,6 +68,12 @@ impl LockTap {
         hold
     }
 
+    /// The same where the hold cannot be timed.
+    pub fn taken_untimed(&self, line: Line) {
+        this_thread();
+        self.holder.note(line);
+    }
+
     #[inline(always)]
     pub fn taken_to_read(&self) {
         self.holder.note_readers();

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
+use super::cache::thread_token;
 use super::clock::now;
 use super::log::Mark;
 use super::member::Members;
@@ -190,7 +191,7 @@ impl Holds {
         let like_it = weight.min(1 + MOST_STOOD_FOR / wall.max(1));
         let long_samples = (wall >= LONG_HOLD).into();
         let (wall, cpu) = (like_it * wall, like_it * cpu);
-        let held = Held { since: now(), turns: 0, timed: weight, wall, cpu, long_samples };
+        let held = Held { since: now(), timed: weight, wall, cpu, long_samples, ..Held::default() };
         self.note(Sighting { is_new: false, ..lock }, held);
         Some(())
     }
@@ -211,6 +212,7 @@ fn book(sighting: Sighting, held: Held, members: &mut Members) -> Option<()> {
         _ => lock_table::contention(address, made_at),
     };
     let lock = lock.filter(|lock| lock.shared_receiver().is_none())?;
+    let held = Held { thread: Some(thread_token()), ..held };
     let so_far = {
         let mut so_far = lock.held.lock();
         // A lock for each item is shared by nobody, though each may lie where the last did.
@@ -221,7 +223,9 @@ fn book(sighting: Sighting, held: Held, members: &mut Members) -> Option<()> {
     let is_busy = !is_new && is_busy(&so_far, now());
     let station = session.station(&lock, is_busy, members, location)?;
     let port = members.place(&station)?.port;
-    let Held { turns, timed, wall, cpu, .. } = std::mem::take(&mut *lock.held.lock());
+    *lock.held.lock() = Held::default();
+    // The samples of other threads may be of another stage.
+    let Held { turns, timed, wall, cpu, .. } = if so_far.thread.is_some() { so_far } else { held };
     port.turns.add(turns);
     port.timed_holds.add(timed);
     port.held.add(wall);

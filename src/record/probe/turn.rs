@@ -50,6 +50,8 @@ impl Contention {
 pub(super) struct Held {
     /// When the first was taken.
     pub since: u64,
+    /// The one thread that took them all, if one did.
+    pub thread: Option<usize>,
     pub turns: u64,
     /// Those whose holds were timed.
     pub timed: u64,
@@ -61,7 +63,10 @@ pub(super) struct Held {
 
 impl Held {
     pub fn add(&mut self, more: Self) {
-        self.since = if self.turns == 0 { more.since } else { self.since };
+        if self.turns == 0 {
+            (self.since, self.thread) = (more.since, more.thread);
+        }
+        self.thread.take_if(|thread| Some(*thread) != more.thread);
         self.turns += more.turns;
         self.timed += more.timed;
         self.wall += more.wall;

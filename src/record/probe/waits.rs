@@ -174,7 +174,8 @@ pub(super) fn long_waits(party: impl Fn(u64) -> Party) -> Vec<Wait> {
         at: source_line(at),
         seconds: seconds(waited),
     };
-    SLOTS.iter().filter_map(wait).map(described).collect()
+    // After a `fork`, a slot may be locked for good, or point into a stack that is gone.
+    SLOTS.iter().filter(|_| !os::is_forked()).filter_map(wait).map(described).collect()
 }
 
 #[cfg(all(test, target_os = "linux"))]

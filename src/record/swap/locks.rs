@@ -18,7 +18,7 @@ pub(super) fn map<A, B>(result: LockResult<A>, wrap: impl FnOnce(A) -> B) -> Loc
 
 /// Defines a lock around std's of the same name, and its exclusive guard.
 macro_rules! exclusive_lock {
-    ($lock:ident, $guard:ident, $take:ident, $try_take:ident) => {
+    ($lock:ident, $guard:ident, $take:ident, $try_take:ident, $try_look:ident) => {
         pub struct $lock<T: ?Sized> {
             tap: LockTap,
             inner: sync::$lock<T>,
@@ -118,6 +118,8 @@ macro_rules! exclusive_lock {
 
         impl<T: ?Sized + fmt::Debug> fmt::Debug for $lock<T> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                // Std takes the lock unseen, so this notes who is about to hold it.
+                drop(self.$try_look());
                 self.inner.fmt(f)
             }
         }
@@ -152,8 +154,8 @@ macro_rules! exclusive_lock {
     };
 }
 
-exclusive_lock!(Mutex, MutexGuard, lock, try_lock);
-exclusive_lock!(RwLock, RwLockWriteGuard, write, try_write);
+exclusive_lock!(Mutex, MutexGuard, lock, try_lock, try_lock);
+exclusive_lock!(RwLock, RwLockWriteGuard, write, try_write, try_read);
 
 impl<T: ?Sized> RwLock<T> {
     #[track_caller]
@@ -168,7 +170,11 @@ impl<T: ?Sized> RwLock<T> {
 
     #[inline(always)]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        self.inner.try_read().inspect(|_| self.tap.taken_to_read())
+        let tried = self.inner.try_read();
+        if !matches!(tried, Err(TryLockError::WouldBlock)) {
+            self.tap.taken_to_read();
+        }
+        tried
     }
 
     #[track_caller]

@@ -85,12 +85,16 @@ impl Condvar {
         &self,
         guard: MutexGuard<'a, T>,
         dur: Duration,
-        condition: F,
+        mut condition: F,
     ) -> Timed<MutexGuard<'a, T>>
     where
         F: FnMut(&mut T) -> bool,
     {
         let (tap, line) = (guard.tap, Location::caller());
+        let condition = |value: &mut T| {
+            tap.taken_untimed(line);
+            condition(value)
+        };
         let waited = paused(guard, line, |inner| self.0.wait_timeout_while(inner, dur, condition));
         map(waited, |(inner, result)| (MutexGuard::taken(inner, tap, line), result))
     }

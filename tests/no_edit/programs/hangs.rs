@@ -80,12 +80,32 @@ fn busy() {
     thread::spawn(work).join().unwrap();
 }
 
+/// Nor does this one hang. It waits for a lock that it held last, while a slow condition has it.
+fn slow_condition() {
+    let (is_told, bell) = (Mutex::new(false), Condvar::new());
+    let pause = Duration::from_millis(200);
+    thread::scope(|s| {
+        spawn(s, "check", || {
+            drop(bell.wait_timeout_while(is_told.lock().unwrap(), Duration::MAX, |is_told| {
+                thread::sleep(pause * if *is_told { 1_000 } else { 0 });
+                true
+            }));
+        });
+        thread::sleep(pause);
+        *is_told.lock().unwrap() = true;
+        bell.notify_one();
+        thread::sleep(pause);
+        drop(is_told.lock());
+    });
+}
+
 fn main() {
     match &*std::env::args().nth(1).unwrap() {
         "order" => order(),
         "join" => join(),
         "lost-wake" => lost_wake(),
         "all" => all(),
+        "slow-condition" => slow_condition(),
         "busy" => busy(),
         other => panic!("there is no program `{other}`"),
     }

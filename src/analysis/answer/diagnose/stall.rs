@@ -75,13 +75,24 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
     let waiters =
         |((stage, link, side), (threads, seconds))| Waiters { stage, link, side, threads, seconds };
     let mut waiters: Vec<Waiters> = waiting.into_iter().map(waiters).collect();
+    let is_in = |party: &Party, s: usize| {
+        party.row.is_some_and(|row| layout.stages[s].threads.contains(&row))
+    };
+    // Unless the recording names other holders for the locks that `waiter` waits for.
+    let may_hold = |waiter: usize, s: usize| {
+        let waits = process.waits.iter().filter(|wait| is_in(&wait.thread, waiter));
+        let mut holders = waits.filter_map(|wait| wait.on.thread()).peekable();
+        s != waiter && (holders.peek().is_none() || holders.any(|holder| is_in(holder, s)))
+    };
     // Who could end a wait: the other side of a channel, or another user of a lock.
     let awaited = |w: &Waiters| -> Vec<usize> {
         let link = &layout.links[w.link];
         let others =
             link.users[if link.channel.is_lock { w.side } else { w.side.other() }].keys().copied();
         others
-            .filter(|&s| live(s).next().is_some() && !(link.channel.is_lock && s == w.stage))
+            .filter(|&s| {
+                live(s).next().is_some() && (!link.channel.is_lock || may_hold(w.stage, s))
+            })
             .collect()
     };
     let stuck = |s: usize| live(s).all(|thread| is_quiet(thread) && thread.waiting.is_some());
@@ -106,13 +117,10 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
     let is_hung = process.all_wait && are_all_quiet && waits.len() == process.waits.len();
     (is_hung || !waiters.is_empty() || !ring.is_empty()).then_some(())?;
 
-    let is_in = |wait: &Wait, s: usize| {
-        wait.thread.row.is_some_and(|row| layout.stages[s].threads.contains(&row))
-    };
     let awaited_stages = BTreeSet::from_iter(waiters.iter().flat_map(awaited));
     let bears_on_it = |wait: &&Wait| {
         let is_for_a_lock = matches!(wait.on, Awaited::Lock { .. } | Awaited::Readers { .. });
-        let is_awaited = awaited_stages.iter().any(|&s| is_in(wait, s));
+        let is_awaited = awaited_stages.iter().any(|&s| is_in(&wait.thread, s));
         (is_hung || is_for_a_lock || is_awaited || ring.contains(&wait.thread.id))
             && !is_for_an_item(wait, process)
     };
@@ -121,7 +129,7 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
         let is_for_an_end = matches!(wait.on, Awaited::Join(_) | Awaited::Scope);
         (!ring.contains(&wait.thread.id), is_for_an_end, wait.thread.id)
     });
-    let is_told = |s: usize| shown.iter().any(|wait| is_in(wait, s));
+    let is_told = |s: usize| shown.iter().any(|wait| is_in(&wait.thread, s));
     waiters.retain(|w| !(layout.links[w.link].channel.is_lock && is_told(w.stage)));
 
     let cause = |w: &Waiters| {

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::changes::Changes;
-use crate::analysis::predict::Rework;
+use super::meetings::Meeting;
 use crate::analysis::rules::Script;
 use crate::analysis::rules::gates::Gates;
 use crate::analysis::trace::{Op, Place};
@@ -44,7 +43,8 @@ pub(super) struct HelperQueues {
 pub(super) struct Writer<'a> {
     pub script: &'a Script,
     pub gates: &'a Gates,
-    changes: &'a Changes,
+    /// For each barrier.
+    meetings: Vec<Meeting>,
     pub timers: Vec<Timer>,
     /// The operations that use another queue than their recorded channel.
     pub dealt: BTreeMap<Place, usize>,
@@ -54,12 +54,12 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(script: &'a Script, gates: &'a Gates, changes: &'a Changes) -> Self {
+    pub fn new(script: &'a Script, gates: &'a Gates, meetings: Vec<Meeting>) -> Self {
         let helper_jobs = vec![Jobs::default(); script.helpers.len()];
         Self {
             script,
             gates,
-            changes,
+            meetings,
             timers: Vec::new(),
             dealt: BTreeMap::new(),
             timer_numbers: BTreeMap::new(),
@@ -135,14 +135,10 @@ impl<'a> Writer<'a> {
     }
 
     fn meeting(&self, op: &Op, style: &Style, acts: &mut Vec<Act>) {
-        let stages = &self.script.barriers[op.channel].stages;
-        match () {
-            () if self.changes.rework == Some(Rework::NoBarrier(op.channel)) => {}
-            // The run does not show how many of other workers would meet, nor when.
-            () if stages.iter().any(|stage| self.changes.workers.contains_key(stage)) => {
-                spend(acts, 0.0, (op.at - op.began) * style.off / self.script.scale)
-            }
-            () => acts.push(Act::Meet(op.channel)),
+        match self.meetings[op.channel] {
+            Meeting::Played => acts.push(Act::Meet(op.channel)),
+            Meeting::Slept => spend(acts, 0.0, (op.at - op.began) * style.off / self.script.scale),
+            Meeting::Dropped => {}
         }
     }
 

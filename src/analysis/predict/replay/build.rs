@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::acts::{HelperQueues, Style, Writer};
 use super::changes::Changes;
-use super::open_ends;
+use super::{meetings, open_ends};
 use crate::analysis::calibrate::{Calibration, Role, Stretch, handoff_costs, throttle};
 use crate::analysis::predict::Rework;
 use crate::analysis::rules::batches::Batching;
@@ -84,11 +84,19 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
         }
     }
     let gates = gates::find(script, &Vec::from_iter(plan.iter().map(|crew| crew.1.clone())));
+    let sharing = plan.iter().filter(|crew| crew.2.is_some()).map(|crew| {
+        let generation = &study.generations[crew.0];
+        (
+            generation,
+            generation.inputs.is_disjoint(&open) && batcher_of(study, generation).is_none(),
+        )
+    });
+    let sharing = Vec::from_iter(sharing);
     let mut builder = Builder {
         study,
         calibration,
         changes,
-        writer: Writer::new(script, &gates, changes),
+        writer: Writer::new(script, &gates, meetings::decide(study, changes, &sharing)),
         channels: (0..queues.len()).map(Some).collect(),
         queues,
         open,

@@ -1,8 +1,9 @@
 //! The run's own events, played again with other workers, places or cores.
 //!
-//! `build`, with `crew`, `lanes`, `acts` and `open_ends`, makes a program of the rules' script, and
-//! `playing` turns that into an `estimate`, with its `doubts`. A `course` says what each thread waited for, recorded or played, and `path`
-//! finds the critical path in it. `flow` says what became of the items, which `follow` tracks.
+//! `build`, with `crew`, `lanes`, `acts`, `meetings` and `open_ends`, makes a program of the rules'
+//! script, and `playing` turns that into an `estimate`, with its `doubts`. A `course` says what each
+//! thread waited for, recorded or played, and `path` finds the critical path in it. `flow` says what
+//! became of the items, which `follow` tracks.
 
 mod acts;
 mod build;
@@ -15,6 +16,7 @@ mod flow;
 mod follow;
 mod lanes;
 mod making;
+mod meetings;
 mod open_ends;
 mod path;
 mod playing;
