@@ -41,6 +41,30 @@ pub fn check(corpus: &Path) {
     a_stage_that_reads_a_socket_is_behind_no_lock(&open("unedited/sockets-2").1);
     other_workers_at_a_barrier_get_no_figure(&first("unedited/barrier-4"));
     a_lock_that_limits_the_run_is_its_first_remedy(&first("unedited/serial-pool-2").report());
+    a_lock_can_be_taken_away_along_with_more_workers(&first("unedited/greedy-1"));
+    a_shared_queue_can_be_asked_for(&first("unedited/dealt-4"));
+    let trace = first("unedited/mutex-8").to_trace().unwrap();
+    assert!(trace.contains("at a lock"));
+}
+
+fn a_lock_can_be_taken_away_along_with_more_workers(recording: &Recording) {
+    let (more, report) = (Scenario::new().workers("work", 8), recording.report());
+    let speed = |asked: &Scenario| {
+        let wall = recording.predict(asked).unwrap().wall.unwrap();
+        wall.observed / wall.predicted
+    };
+    assert!(speed(&more) < 1.05);
+    assert!((7.0..8.1).contains(&speed(&more.clone().unlock(&report.locks[0].location))));
+    let error = recording.predict(&more.unlock("nothing")).unwrap_err().to_string();
+    assert!(error.contains(&report.locks[0].name), "{error}");
+    assert!(recording.predict(&Scenario::new().share_queue("work")).is_err());
+}
+
+fn a_shared_queue_can_be_asked_for(recording: &Recording) {
+    let report = recording.report();
+    let remedy = report.remedies.iter().find(|remedy| remedy.kind == RemedyKind::ShareQueue);
+    let asked = recording.predict(&Scenario::new().share_queue("work")).unwrap();
+    assert!((asked.wall.unwrap().predicted / remedy.unwrap().wall.unwrap() - 1.0).abs() < 0.01);
 }
 
 fn within_20_ms() -> Limits {

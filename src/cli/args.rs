@@ -243,6 +243,15 @@ pub(super) struct Changes {
     /// Send items in batches on a channel, or on '*'
     #[arg(long, value_name = "CHANNEL=N", value_parser = named(whole))]
     pub batch: Vec<(String, usize)>,
+    /// Move the work out of a lock, given by its name or its line
+    #[arg(long, value_name = "LOCK")]
+    pub unlock: Vec<String>,
+    /// Let threads go on without waiting at the barrier of this line
+    #[arg(long, value_name = "FILE:LINE")]
+    pub no_barrier: Vec<String>,
+    /// Let a stage's workers take from one queue, and not from one each
+    #[arg(long, value_name = "STAGE")]
+    pub share_queue: Vec<String>,
 }
 
 impl From<Changes> for Scenario {
@@ -256,6 +265,9 @@ impl From<Changes> for Scenario {
             faster: changes.faster.into_iter().collect(),
             fused: changes.fuse,
             batches: changes.batch.into_iter().collect(),
+            unlocked: changes.unlock.into_iter().collect(),
+            without_barriers: changes.no_barrier.into_iter().collect(),
+            shared_queues: changes.share_queue.into_iter().collect(),
             settings: changes.set.into_iter().collect(),
         }
     }

@@ -36,11 +36,20 @@ pub(crate) enum Activity {
     Blocked,
     Paced,
     Joining,
+    Locked,
+    Meeting,
 }
 
 impl Activity {
-    pub const ALL: [Self; 5] =
-        [Self::Working, Self::Starved, Self::Blocked, Self::Paced, Self::Joining];
+    pub const ALL: [Self; 7] = [
+        Self::Working,
+        Self::Starved,
+        Self::Blocked,
+        Self::Paced,
+        Self::Joining,
+        Self::Locked,
+        Self::Meeting,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -49,6 +58,8 @@ impl Activity {
             Self::Blocked => "blocked",
             Self::Paced => "paced",
             Self::Joining => "joining",
+            Self::Locked => "at a lock",
+            Self::Meeting => "at a barrier",
         }
     }
 }

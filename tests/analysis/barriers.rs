@@ -75,3 +75,25 @@ fn a_worker_that_meets_without_ever_having_a_job_does_not_stop_the_replay() {
     let report = Run::of([&mut busy, &mut idle, &mut feed]).recording().report();
     assert!(report.run.replayed.is_some(), "{report}");
 }
+
+#[test]
+fn a_prediction_can_leave_a_barrier_out_and_refuses_one_that_was_not_played() {
+    let recording = opened(&waves(4));
+    let asked = Scenario::new().no_barrier("src/main.rs:7").faster("work", 100.0);
+    let answer = recording.predict(&asked).unwrap();
+    assert_close(answer.wall.unwrap().predicted, 0.175, 0.04);
+    assert_close(answer.throughput.predicted, 400.0 / 0.175, 0.06);
+    let alone = recording.predict(&Scenario::new().no_barrier("src/main.rs:7")).unwrap();
+    assert_close(alone.stage("work").unwrap().service.mean, 0.0035, 0.04);
+    let error = recording.predict(&Scenario::new().no_barrier("src/main.rs:8")).unwrap_err();
+    assert!(error.to_string().contains("Did you mean `src/main.rs:7`?"), "{error}");
+}
+
+#[test]
+fn the_timeline_shows_the_waits_at_a_barrier() {
+    let trace: Value = serde_json::from_str(&opened(&waves(4)).to_trace().unwrap()).unwrap();
+    let slices = trace["traceEvents"].as_array().unwrap().iter();
+    let waits = slices.filter(|slice| slice["name"] == "at a barrier");
+    let micros: f64 = waits.map(|slice| slice["dur"].as_f64().unwrap()).sum();
+    assert_close(micros, 300.0 * 6_000.0, 0.01);
+}

@@ -6,7 +6,7 @@ use super::conclude::{Answer, Conclusion};
 use super::diagnose::Finding;
 use super::wording::{self, remedies, verdict};
 use super::{costs, settings, tables};
-use crate::analysis::calibrate::{Calibration, LOCK_INSIDE, Lack};
+use crate::analysis::calibrate::{LOCK_INSIDE, Lack};
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::{Knowledge, Method, Predictor, Rate};
 use crate::analysis::search::{Fix, Remedy, Setting, Step};
@@ -107,17 +107,19 @@ fn bottleneck(answer: &Answer<'_, '_>, stages: &[Stage]) -> Bottleneck {
             let named = |stage: &Stage| Bottleneck::new(BottleneckKind::Stage, &stage.name);
             busiest.filter(stands_out).map(named).unwrap_or_default()
         }
-        _ => with_its_barrier(answer.now.bottleneck.clone(), answer.predictor.calibration),
+        _ => with_its_barrier(answer.now.bottleneck.clone(), answer),
     }
 }
 
 /// What the counters cannot see a stage wait for may be known to be a barrier.
-fn with_its_barrier(limit: Bottleneck, calibration: &Calibration<'_>) -> Bottleneck {
+fn with_its_barrier(limit: Bottleneck, answer: &Answer<'_, '_>) -> Bottleneck {
+    let calibration = answer.predictor.calibration;
     let stage = calibration.layout.find_stage(&limit.name).ok();
     let stage = stage.filter(|_| limit.detail == Detail::Unseen);
     match stage.and_then(|stage| calibration.main_pause(stage)) {
         Some((pause, _)) if pause.kind == PauseKind::Barrier => {
-            limit.with(Detail::Barrier(pause.location))
+            let is_there = answer.now.scenario.without_barriers.is_empty();
+            limit.with(if is_there { Detail::Barrier(pause.location) } else { Detail::None })
         }
         _ => limit,
     }

@@ -1,8 +1,10 @@
-//! The numbers that can be asked about, by the names that `--set` takes.
+//! The numbers that can be asked about, by the names that `--set` takes, and the other names in a question.
+
+use std::collections::BTreeSet;
 
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::predict::Predictor;
-use crate::common::error::{InputError, Result};
+use crate::common::error::{InputError, Result, ensure};
 use crate::report::question::Scenario;
 use crate::report::{Setting, SettingKind};
 
@@ -78,5 +80,39 @@ pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Sc
         };
     }
     scenario.check()?;
+    scenario.unlocked =
+        scenario.unlocked.iter().map(|lock| lock_name(lock, predictor)).collect::<Result<_>>()?;
+    scenario.without_barriers.iter().try_for_each(|line| check_barrier(line, predictor))?;
+    scenario.shared_queues.iter().try_for_each(|stage| check_dealt(stage, predictor))?;
     Ok(scenario)
+}
+
+/// The workload's name for a lock that may be given by its line.
+fn lock_name(asked: &str, predictor: &Predictor<'_>) -> Result<String> {
+    let Calibration { layout, workload, .. } = predictor.calibration;
+    let names = || workload.iter().flat_map(|workload| &workload.locks).map(|lock| &*lock.name);
+    let is_made_there = |name| {
+        layout.find_link(name).is_ok_and(|link| layout.links[link].channel.location == asked)
+    };
+    let found = names().find(|&name| name == asked || is_made_there(name));
+    found.map(str::to_owned).ok_or_else(|| InputError::unknown("busy lock", asked, names()))
+}
+
+fn check_barrier(asked: &str, predictor: &Predictor<'_>) -> Result<()> {
+    let barriers =
+        predictor.playable().into_iter().flat_map(|replay| &replay.study.script.barriers);
+    let lines = BTreeSet::from_iter(barriers.map(|barrier| &*barrier.location));
+    let is_known = lines.contains(asked);
+    is_known.then_some(()).ok_or_else(|| InputError::unknown("replayed barrier", asked, lines))
+}
+
+fn check_dealt(stage: &str, predictor: &Predictor<'_>) -> Result<()> {
+    let Calibration { layout, workload, .. } = predictor.calibration;
+    layout.find_stage(stage)?;
+    let mut stages = workload.iter().flat_map(|workload| &workload.stages);
+    ensure!(
+        stages.any(|known| known.name == stage && known.lanes.is_some()),
+        "the workers of `{stage}` were not seen to have a queue each"
+    );
+    Ok(())
 }

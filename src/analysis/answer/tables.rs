@@ -146,7 +146,8 @@ fn changed(
         let was = was.unwrap_or_else(|| Stage { name: stage.name.clone(), ..Stage::default() });
         let is_other = was.service.mean == 0.0
             || stage.service() != workload.stages[s].service()
-            || scenario.faster.contains_key(&stage.name);
+            || scenario.faster.contains_key(&stage.name)
+            || !(scenario.unlocked.is_empty() && scenario.without_barriers.is_empty());
         let scaled = |times: &Times, mean: f64| {
             Times::new(mean, times.histogram.scaled(ratio(mean, times.mean)))
         };

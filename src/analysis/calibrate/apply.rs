@@ -1,6 +1,7 @@
 //! Applies a [`Scenario`] to a workload.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use super::Stretch;
 use super::layout::find_link;
@@ -54,9 +55,20 @@ impl Workload {
         settled
     }
 
+    pub fn locks_named(&self, names: &BTreeSet<String>) -> BTreeSet<usize> {
+        (0..self.locks.len()).filter(|&lock| names.contains(&self.locks[lock].name)).collect()
+    }
+
     pub fn with(&self, scenario: &Scenario) -> Result<Self> {
         scenario.check()?;
         let mut changed = self.clone();
+        for lock in self.locks_named(&scenario.unlocked) {
+            changed.stages.iter_mut().for_each(|stage| stage.unlock(lock));
+        }
+        for stage in &scenario.shared_queues {
+            let stage = &mut changed.stages[self.find_stage(stage)?];
+            (stage.skew, stage.lanes) = (1.0, None);
+        }
         for (stage, percent) in &scenario.faster {
             changed.stages[self.find_stage(stage)?].scale_time(100.0 / (100.0 + percent));
         }

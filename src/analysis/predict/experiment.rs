@@ -8,19 +8,13 @@ pub(crate) struct Experiment {
     pub rework: Option<Rework>,
 }
 
-/// A change that is no number. Stages are given by their numbers in the layout.
+/// A change that no scenario can ask for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Rework {
     /// Threads wait for an item in place of polling.
     Block,
     /// Threads keep twice as many items under way.
     MoreInFlight,
-    /// The work under this lock of the workload is done outside it.
-    Unlock(usize),
-    /// Threads do not wait at this barrier of the trace.
-    NoBarrier(usize),
-    /// The stage's workers take from one queue, and not from one each.
-    ShareQueue(usize),
     /// Sources with a pace of their own offer enough for this throughput.
     Offer(f64),
 }

@@ -152,11 +152,11 @@ impl<'a> Predictor<'a> {
             }
             rework => rework,
         };
-        solution::changed(
-            self.calibration,
-            &steady.recorded,
-            &Experiment { rework, ..experiment.clone() },
-        )
+        let mut workload = steady.recorded.clone();
+        if let Some(replay) = self.replay {
+            replay.take_out_waits(&experiment.scenario.without_barriers, &mut workload);
+        }
+        solution::changed(workload, &Experiment { rework, ..experiment.clone() })
     }
 
     /// The sources that have to offer more for the throughput to reach `target`.

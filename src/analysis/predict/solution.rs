@@ -4,7 +4,7 @@ use super::range::{Rate, Trust};
 use super::steady::{Analytic, Forecast, WORTHWHILE};
 use super::{Experiment, Rework};
 use crate::analysis::Tier;
-use crate::analysis::calibrate::{Calibration, Workload};
+use crate::analysis::calibrate::Workload;
 use crate::common::error::Result;
 use crate::report::Bottleneck;
 
@@ -32,21 +32,11 @@ impl Solution {
     }
 }
 
-/// The `recorded` workload as `experiment` changes it. `None` for a change that means cannot show.
-pub(super) fn changed(
-    calibration: &Calibration<'_>,
-    recorded: &Workload,
-    experiment: &Experiment,
-) -> Result<Option<Workload>> {
-    let mut workload = recorded.clone();
+/// The recorded `workload` as `experiment` changes it. `None` for a change that means cannot show.
+pub(super) fn changed(mut workload: Workload, experiment: &Experiment) -> Result<Option<Workload>> {
     match experiment.rework {
         None => {}
-        Some(Rework::Block | Rework::MoreInFlight | Rework::NoBarrier(_)) => return Ok(None),
-        Some(Rework::Unlock(lock)) => workload.stages.iter_mut().for_each(|s| s.unlock(lock)),
-        Some(Rework::ShareQueue(stage)) => {
-            let stage = workload.find_stage(&calibration.layout.stages[stage].name)?;
-            (workload.stages[stage].skew, workload.stages[stage].lanes) = (1.0, None);
-        }
+        Some(Rework::Block | Rework::MoreInFlight) => return Ok(None),
         Some(Rework::Offer(target)) => _ = hurry(&mut workload, target),
     }
     workload.with(&experiment.scenario).map(Some)

@@ -1,12 +1,14 @@
 //! Single changes, each tried as an experiment. Only those that pay are kept.
 
+use std::collections::BTreeSet;
+
 use super::buffers::{FewBuffers, few_buffers};
 use super::plan::{Plan, Setting, Step};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Split;
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::steady::WORTHWHILE;
-use crate::analysis::predict::{Experiment, Outlook, Predictor, Rework, Solution, pays};
+use crate::analysis::predict::{Experiment, Outlook, Predictor, Solution, pays};
 use crate::report::question::Scenario;
 use crate::report::{BottleneckKind, Detail};
 
@@ -97,7 +99,6 @@ fn tried(
 fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fix, Experiment)> {
     let calibration = predictor.calibration;
     let (layout, scenario) = (&calibration.layout, &now.scenario);
-    let reworked = |rework| Experiment { scenario: scenario.clone(), rework: Some(rework) };
     let mut found = Vec::new();
     if let Some((cause, Some(_))) = &now.cause
         && cause
@@ -123,10 +124,10 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
             forecast.analytic.limits.iter().filter(|limit| limit.0.kind == BottleneckKind::Lock);
         let is_real = |name: &str| !predictor.replay.is_some_and(|replay| replay.is_idleness(name));
         for (limit, _) in locks.filter(|limit| is_real(&limit.0.name)).take(MOST_OF_A_KIND) {
-            let lock = workload.locks.iter().position(|lock| lock.name == limit.name);
-            found.extend(
-                lock.map(|lock| (Fix::Unlock(limit.name.clone()), reworked(Rework::Unlock(lock)))),
-            );
+            found.push((
+                Fix::Unlock(limit.name.clone()),
+                scenario.clone().unlock(&limit.name).into(),
+            ));
         }
         let dealt = workload
             .stages
@@ -134,15 +135,18 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
             .filter(|stage| stage.lanes.is_some() && stage.skew >= WORTHWHILE);
         let dealt =
             dealt.filter_map(|stage| layout.find_stage(&stage.name).ok()).take(MOST_OF_A_KIND);
-        found.extend(
-            dealt.map(|stage| (Fix::ShareQueue(stage), reworked(Rework::ShareQueue(stage)))),
-        );
-    }
-    if let Some(replay) = predictor.playable() {
-        let barriers = replay.study.script.barriers.iter().enumerate().take(MOST_OF_A_KIND);
-        found.extend(barriers.map(|(number, barrier)| {
-            (Fix::NoBarrier(barrier.location.clone()), reworked(Rework::NoBarrier(number)))
+        found.extend(dealt.map(|stage| {
+            (
+                Fix::ShareQueue(stage),
+                scenario.clone().share_queue(&layout.stages[stage].name).into(),
+            )
         }));
+    }
+    let barriers =
+        predictor.playable().into_iter().flat_map(|replay| &replay.study.script.barriers);
+    let lines = BTreeSet::from_iter(barriers.map(|barrier| &barrier.location));
+    for line in lines.into_iter().take(MOST_OF_A_KIND) {
+        found.push((Fix::NoBarrier(line.clone()), scenario.clone().no_barrier(line).into()));
     }
     for (stage, share) in dearest(predictor, now) {
         let faster = scenario.clone().faster(&layout.stages[stage].name, 100.0);

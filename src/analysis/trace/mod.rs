@@ -14,6 +14,6 @@ mod sleeps;
 
 pub(super) use expand::{Offering, Offerings};
 pub(super) use ops::{
-    Guessed, Op, Place, SIGNALS, Thread, Trace, commonest, median, nanos, seconds,
+    Barrier, Guessed, Op, Place, SIGNALS, Thread, Trace, commonest, median, nanos, seconds,
 };
 pub(super) use read::read;

@@ -86,6 +86,8 @@ pub(crate) struct Op {
     pub from: f64,
     pub began: f64,
     pub at: f64,
+    /// The wait for a lock that lies between its work and `began`.
+    pub at_lock: f64,
     /// Its times were measured, not shared out.
     pub exact: bool,
     pub guess: Guessed,

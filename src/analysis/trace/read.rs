@@ -62,7 +62,7 @@ pub(crate) fn read(calibration: &Calibration<'_>, log: &Log, offerings: &Offerin
         });
         for op in ops.iter_mut().filter(|op| op.event.side().is_some() && is_lock(op.channel)) {
             // A wait for a lock is part of serving, and no wait for a timer.
-            (op.event, op.began) = (Event::Nothing, op.at);
+            (op.event, op.at_lock, op.began) = (Event::Nothing, op.at - op.began, op.at);
         }
         barriers::number(&mut ops, logged, &barriers);
         let sets_up = logged.made_channels && layout.stages[stage].threads.len() == 1;

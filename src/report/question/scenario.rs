@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::Serialize;
@@ -40,6 +40,12 @@ pub struct Scenario {
     pub(crate) fused: Vec<(String, String)>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) batches: BTreeMap<String, usize>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) unlocked: BTreeSet<String>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) without_barriers: BTreeSet<String>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) shared_queues: BTreeSet<String>,
     /// By the names of a report's settings. The analysis turns these into workers and capacities.
     #[serde(skip)]
     pub(crate) settings: BTreeMap<String, usize>,
@@ -114,6 +120,27 @@ impl Scenario {
         self
     }
 
+    /// Moves the work out of a lock, which is given by its name or by the line that made it.
+    #[must_use]
+    pub fn unlock(mut self, lock: impl Into<String>) -> Self {
+        self.unlocked.insert(lock.into());
+        self
+    }
+
+    /// Lets threads go on without waiting for each other at the `Barrier` of a remedy's line.
+    #[must_use]
+    pub fn no_barrier(mut self, line: impl Into<String>) -> Self {
+        self.without_barriers.insert(line.into());
+        self
+    }
+
+    /// Lets the workers of a stage take from one queue, and not from one each.
+    #[must_use]
+    pub fn share_queue(mut self, stage: impl Into<String>) -> Self {
+        self.shared_queues.insert(stage.into());
+        self
+    }
+
     /// The workers that this gives `stage`, if it names it.
     pub fn workers_of(&self, stage: &str) -> Option<usize> {
         self.workers.get(stage).copied()
@@ -128,6 +155,7 @@ impl Scenario {
         Self {
             workers: renamed(&self.workers, new),
             faster: renamed(&self.faster, new),
+            shared_queues: self.shared_queues.iter().map(|stage| new(stage)).collect(),
             fused: self.fused.iter().map(|(first, second)| (new(first), new(second))).collect(),
             ..self.clone()
         }
@@ -176,6 +204,9 @@ impl fmt::Display for Scenario {
                 .iter()
                 .map(|(stage, percent)| format!("{stage} {}% faster", exact(*percent))),
         );
+        parts.extend(self.unlocked.iter().map(|lock| format!("no work under {lock}")));
+        parts.extend(self.without_barriers.iter().map(|line| format!("no barrier at {line}")));
+        parts.extend(self.shared_queues.iter().map(|stage| format!("one queue for {stage}")));
         parts.extend(self.cores.map(|cores| crate::common::text::plural(cores, "core")));
         parts.extend(self.clients.map(|clients| crate::common::text::plural(clients, "client")));
         parts.extend(self.arrival.map(|rate| format!("{rate} arrivals/s")));

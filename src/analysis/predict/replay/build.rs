@@ -26,6 +26,8 @@ pub(super) struct Built {
     pub origins: Vec<Origin>,
     /// For each queue: the recorded channel that it is, or is a new lane beside.
     pub channels: Vec<Option<ChannelId>>,
+    /// The queues that stand for locks.
+    pub locks: Range<usize>,
 }
 
 impl Study {
@@ -76,7 +78,7 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
             .filter(|&&n| n != generation.workers);
         let shares = generation.is_pooled
             || study.batching[g].is_some()
-            || generation.stage.is_some_and(|s| changes.rework == Some(Rework::ShareQueue(s)))
+            || generation.stage.is_some_and(|s| changes.shared_queues.contains(&s))
             || !generation.inputs.is_disjoint(&open);
         match asked.copied().or(shares.then_some(generation.workers)) {
             Some(workers) => plan.push((g, generation.threads.clone(), Some(workers))),
@@ -106,7 +108,8 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
     for &(g, _, workers) in &plan {
         workers.inspect(|&workers| builder.deal_anew(g, workers));
     }
-    let styles = builder.styles();
+    let locks = builder.add_locks();
+    let styles = builder.styles(locks.start);
     let plain = Style { on: 1.0, off: 1.0, ..Style::default() };
     let mut crews = Vec::new();
     for (c, (g, threads, workers)) in plan.iter().enumerate() {
@@ -148,7 +151,7 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
         background: study.background.cores,
         least_tick: script.wall / script.scale / MAX_TICKS,
     };
-    Built { program, origins, channels: builder.channels }
+    Built { program, origins, channels: builder.channels, locks }
 }
 
 /// The batching whose messages are all that `generation` takes, if it is a last stage.
@@ -246,18 +249,22 @@ impl Builder<'_> {
         self.queues.len() - 1
     }
 
-    /// One for each stage.
-    fn styles(&mut self) -> Vec<Style> {
-        let (script, layout) = (&self.study.script, &self.calibration.layout);
-        let workload = self.calibration.workload.as_ref().ok();
-        let first_lock = self.queues.len();
-        let locks = workload.map_or(0, |workload| workload.locks.len());
+    /// Gives the queues of the workload's locks.
+    fn add_locks(&mut self) -> Range<usize> {
+        let first = self.queues.len();
+        let locks = self.calibration.workload.as_ref().map_or(0, |workload| workload.locks.len());
         for lock in 0..locks {
             // Work that is outside its lock is work under one that any number may hold.
-            let is_unlocked = self.changes.rework == Some(Rework::Unlock(lock));
-            let initial = if is_unlocked { MAX_THREADS } else { 1 };
+            let initial = if self.changes.unlocked.contains(&lock) { MAX_THREADS } else { 1 };
             self.new_queue(Queue { initial, ..Queue::default() });
         }
+        first..self.queues.len()
+    }
+
+    /// One for each stage.
+    fn styles(&mut self, first_lock: usize) -> Vec<Style> {
+        let (script, layout) = (&self.study.script, &self.calibration.layout);
+        let workload = self.calibration.workload.as_ref().ok();
         let is_real = |stage: usize, lock: usize| {
             let is_inferred =
                 workload.is_some_and(|workload| workload.locks[lock].inside.is_some());

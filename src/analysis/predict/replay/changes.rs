@@ -1,6 +1,6 @@
 //! An experiment in the replay's terms.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::calibrate::Stretch;
 use crate::analysis::predict::Rework;
@@ -13,6 +13,12 @@ pub(super) struct Changes {
     pub capacities: BTreeMap<usize, Option<usize>>,
     pub times: BTreeMap<usize, Stretch>,
     pub cores: Option<usize>,
+    /// Locks of the workload whose work is done outside them.
+    pub unlocked: BTreeSet<usize>,
+    /// The lines of the barriers at which nobody waits.
+    pub without_barriers: BTreeSet<String>,
+    /// Stages whose workers take from one queue.
+    pub shared_queues: BTreeSet<usize>,
     pub rework: Option<Rework>,
     /// Sources that may keep a timetable do.
     pub keeping_time: bool,

@@ -72,6 +72,8 @@ pub(super) struct Line {
     pub start: f64,
     pub end: f64,
     pub waits: Vec<Wait>,
+    /// From and to. Only a timeline tells these from work and from other waits.
+    pub at_locks: Vec<(f64, f64)>,
 }
 
 /// `gates` were found with each thread as a crew of its own.
@@ -99,7 +101,9 @@ pub(super) fn recorded(script: &Script, gates: &Gates) -> Course {
                 awaited(op).map(|what| Wait { items: op.items as f32, ..pause(from, op.at, what) }),
             );
         }
+        let at_locks = thread.ops.iter().filter(|op| op.at_lock > 0.0);
         lines.push(Line {
+            at_locks: at_locks.map(|op| (op.began - op.at_lock, op.began)).collect(),
             name: thread.name.clone(),
             stage: thread.stage,
             is_hidden: false,
@@ -129,7 +133,7 @@ fn awaited(op: &Op) -> Option<WaitFor> {
 pub(super) fn played(
     script: &Script,
     played: Played,
-    Built { origins, channels, .. }: Built,
+    Built { origins, channels, locks, .. }: Built,
     stage_names: &[&str],
     wall: f64,
     backlog: BTreeMap<ChannelId, usize>,
@@ -175,7 +179,11 @@ pub(super) fn played(
                     ..*wait
                 }
             };
+            let is_at_a_lock =
+                |wait: &&Wait| matches!(wait.what, WaitFor::Item(queue) if locks.contains(&queue));
+            let at_locks = track.waits.iter().filter(is_at_a_lock).map(scaled);
             lines.push(Line {
+                at_locks: at_locks.map(|wait| (wait.from, wait.to)).collect(),
                 name: if crew.len() > 1 { format!("{name}-{i}") } else { name.clone() },
                 stage,
                 is_hidden: matches!(origin, Origin::Reorder(_)),

@@ -1,7 +1,6 @@
 //! Deals the items anew where each worker has a channel of its own and their number changes.
 
 use super::build::Builder;
-use crate::analysis::predict::Rework;
 use crate::analysis::rules::dealing::Dealing;
 use crate::analysis::trace::Op;
 use crate::model::INSTANT;
@@ -16,8 +15,7 @@ impl<'a> Builder<'a> {
     /// The rule by which the jobs of generation `g` go to its workers, unless they share them.
     pub(super) fn dealing(&self, g: usize) -> Option<&'a Dealing> {
         let generation = &self.study.generations[g];
-        let shares =
-            generation.stage.is_some_and(|s| self.changes.rework == Some(Rework::ShareQueue(s)));
+        let shares = generation.stage.is_some_and(|s| self.changes.shared_queues.contains(&s));
         let is_fixed =
             generation.inputs.is_disjoint(&self.open) && self.study.batching[g].is_none();
         self.study.dealing[g].as_ref().filter(|_| !shares && is_fixed)

@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::changes::Changes;
-use crate::analysis::predict::Rework;
 use crate::analysis::rules::Study;
 use crate::analysis::rules::crews::Generation;
-use crate::analysis::trace::{Op, Thread};
+use crate::analysis::trace::{Barrier, Op, Thread};
 use crate::format::log::Event;
 
 #[derive(Clone, Copy, Debug)]
@@ -25,12 +24,12 @@ pub(super) fn decide(
     sharing: &[(&Generation, bool)],
 ) -> Vec<Meeting> {
     let meeting = |barrier: usize| {
-        let stages = &study.script.barriers[barrier].stages;
+        let Barrier { stages, location, .. } = &study.script.barriers[barrier];
         // The run does not show how many of other workers would meet, nor when.
         let is_resized = stages.iter().any(|stage| changes.workers.contains_key(stage));
         let mut own = sharing.iter().filter(|own| own.0.stage.is_some_and(|s| stages.contains(&s)));
         match () {
-            () if changes.rework == Some(Rework::NoBarrier(barrier)) => Meeting::Dropped,
+            () if changes.without_barriers.contains(location) => Meeting::Dropped,
             () if is_resized => Meeting::Slept,
             () if own.all(|&(g, is_once)| is_once && is_even(study, g, barrier)) => Meeting::Played,
             () => Meeting::Slept,

@@ -97,7 +97,9 @@ impl Replay<'_> {
     }
 
     fn corrected(&self, raw: f64, changes: &Changes) -> Result<f64> {
-        if let Some(&stage) = changes.workers.keys().find(|&&stage| self.is_at_a_barrier(stage)) {
+        if let Some(&stage) =
+            changes.workers.keys().find(|&&stage| self.is_at_a_barrier(stage, changes))
+        {
             return Err(NoReplay::Barrier(stage));
         }
         if changes.backlog.is_some() {

@@ -10,9 +10,20 @@ use crate::report::question::Scenario;
 impl Replay<'_> {
     /// `None` for a scenario that changes the program itself, which its log cannot show.
     pub(super) fn changes(&self, experiment: &Experiment) -> Result<Option<Changes>> {
-        let Calibration { layout, shape, .. } = self.calibration;
+        let Calibration { layout, shape, workload, .. } = self.calibration;
         let Scenario {
-            workers, capacities, cores, clients, arrival, faster, fused, batches, ..
+            workers,
+            capacities,
+            cores,
+            clients,
+            arrival,
+            faster,
+            fused,
+            batches,
+            unlocked,
+            without_barriers,
+            shared_queues,
+            ..
         } = &experiment.scenario;
         let is_hurried = matches!(experiment.rework, Some(Rework::Offer(_)));
         if is_hurried
@@ -26,6 +37,9 @@ impl Replay<'_> {
         let stage = |name: &String| layout.find_stage(name);
         let mut changes = Changes {
             cores: cores.filter(|&cores| cores != self.calibration.process.host.cores),
+            unlocked: workload.iter().flat_map(|workload| workload.locks_named(unlocked)).collect(),
+            without_barriers: without_barriers.clone(),
+            shared_queues: shared_queues.iter().map(stage).collect::<Result<_>>()?,
             rework: experiment.rework,
             ..Changes::default()
         };

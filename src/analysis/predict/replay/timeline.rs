@@ -32,17 +32,21 @@ fn thread(line: &Line, layout: &Layout) -> ThreadLine {
             _ => spans.push(Span { from, to, activity }),
         }
     };
-    for wait in line.waits.iter().filter(|wait| wait.to > wait.from) {
-        add(wait.from, Activity::Working);
-        add(
-            wait.to,
-            match wait.what {
-                WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
-                WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
-                WaitFor::Timer => Activity::Paced,
-                WaitFor::Threads | WaitFor::Barrier(_) => Activity::Joining,
-            },
-        );
+    let activity = |what| match what {
+        WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
+        WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
+        WaitFor::Timer => Activity::Paced,
+        WaitFor::Threads => Activity::Joining,
+        WaitFor::Barrier(_) => Activity::Meeting,
+    };
+    // A replay has a wait for a lock in both lists, and the first to come is shown.
+    let at_locks = line.at_locks.iter().map(|&(from, to)| (from, to, Activity::Locked));
+    let others = line.waits.iter().map(|wait| (wait.from, wait.to, activity(wait.what)));
+    let mut waits = Vec::from_iter(at_locks.chain(others).filter(|(from, to, _)| to > from));
+    waits.sort_by(|a, b| a.0.total_cmp(&b.0));
+    for (from, to, activity) in waits {
+        add(from, Activity::Working);
+        add(to, activity);
     }
     add(line.end, Activity::Working);
     let stage = line.stage.map(|stage| layout.stages[stage].name.clone()).unwrap_or_default();

@@ -1,10 +1,13 @@
 //! Waits that the counters book as a stage's own work.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::Replay;
-use crate::analysis::calibrate::{Calibration, Split};
-use crate::analysis::trace::{Thread, seconds};
+use super::changes::Changes;
+use crate::analysis::calibrate::{Calibration, Split, Workload};
+use crate::analysis::trace::{Op, Thread, seconds};
+use crate::format::log::Event;
 use crate::format::{PauseKind, Side};
 
 impl Replay<'_> {
@@ -21,10 +24,29 @@ impl Replay<'_> {
     }
 
     /// Whether `stage` mostly waits at a barrier, and no other run shows what its size does to that.
-    pub(super) fn is_at_a_barrier(&self, stage: usize) -> bool {
+    /// Other runs do not show it for a program without the barrier.
+    pub(super) fn is_at_a_barrier(&self, stage: usize, changes: &Changes) -> bool {
         let pause = self.calibration.main_pause(stage);
         pause.is_some_and(|(pause, _)| pause.kind == PauseKind::Barrier)
-            && !self.calibration.scalings[stage].has_several_runs()
+            && !(self.calibration.scalings[stage].has_several_runs()
+                && changes.without_barriers.is_empty())
+    }
+
+    /// Shortens the stages' services by their waits at the barriers of these `lines`.
+    pub fn take_out_waits(&self, lines: &BTreeSet<String>, workload: &mut Workload) {
+        let script = &self.study.script;
+        let is_gone = |op: &&Op| {
+            op.event == Event::Met && lines.contains(&script.barriers[op.channel].location)
+        };
+        for thread in script.threads.iter().filter(|_| !lines.is_empty()) {
+            let waited: f64 = thread.ops.iter().filter(is_gone).map(|op| op.at - op.began).sum();
+            let name = thread.stage.map(|stage| &self.calibration.layout.stages[stage].name);
+            let stage = workload.stages.iter_mut().find(|stage| Some(&stage.name) == name);
+            if let Some(stage) = stage.filter(|_| waited > 0.0) {
+                let per_item = waited / stage.total_items.max(1.0);
+                stage.off_core.mean = (stage.off_core.mean - per_item).max(0.0);
+            }
+        }
     }
 
     /// The `split` of `stage` in these `intervals`, with its wait for other threads' work as idle time.

@@ -15,8 +15,9 @@ pub(super) fn timelines(runs: &[Timeline]) -> String {
     let Some(longest) = runs.iter().map(|run| run.wall).reduce(f64::max) else {
         return String::new();
     };
-    let key =
-        |activity: &Activity| format!("<span><i class=\"{0}\"></i>{0}</span>", activity.name());
+    let key = |&activity: &Activity| {
+        format!("<span><i class=\"{}\"></i>{}</span>", class(activity), activity.name())
+    };
     let key: String = Activity::ALL.iter().map(key).collect();
     let figure = |(run, kind): (&Timeline, &str)| {
         let axis: String = [0.0, 0.5, 1.0]
@@ -33,6 +34,14 @@ pub(super) fn timelines(runs: &[Timeline]) -> String {
          <span><i class=\"outside\"></i>outside the pipeline</span></div><div class=\"columns\">{}</div>\n",
         runs.iter().zip(["As recorded:", "As advised: about"]).map(figure).collect::<String>()
     )
+}
+
+fn class(activity: Activity) -> &'static str {
+    match activity {
+        Activity::Locked => "locked",
+        Activity::Meeting => "meeting",
+        other => other.name(),
+    }
 }
 
 fn rows(run: &Timeline, longest: f64) -> String {
@@ -118,10 +127,10 @@ fn bars(thread: &ThreadLine, place: Option<usize>, longest: f64) -> String {
     let activities = Activity::ALL.iter().enumerate().map(|(a, &activity)| {
         let height = match activity {
             Activity::Working => 3,
-            Activity::Blocked => 2,
+            Activity::Blocked | Activity::Meeting => 2,
             _ => 1,
         };
-        path(activity.name(), top + 3 - height, height, &|column| shown[column] == Some(a))
+        path(class(activity), top + 3 - height, height, &|column| shown[column] == Some(a))
     });
     // A thin row has no room for a line of its own, so there the mark covers the work.
     let (below, height) = if is_thin { (0, 4) } else { (3, 1) };
