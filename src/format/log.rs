@@ -59,7 +59,7 @@ pub(crate) struct Timer {
     pub own: bool,
 }
 
-/// One of std's, as one thread has used it.
+/// A `Barrier` of std, as one thread has used it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Barrier {
     /// The same in all threads.

@@ -130,7 +130,7 @@ pub(crate) enum Detail {
     Unseen,
     /// Several runs show that what the stage waits for serves no more.
     Outside,
-    /// The line at which the stage waits at one.
+    /// The line at which the stage waits at a `Barrier`.
     Barrier(String),
     PollSleep,
     Burst,

@@ -16,7 +16,7 @@ pub struct Remedy {
     pub throughput: Option<f64>,
     /// The change and its figure in words, with any large cost in delay or memory.
     pub message: String,
-    /// It is all of the advice, which a person is shown in its place.
+    /// It is the whole advice, so the text and the page show the advice instead.
     #[serde(skip)]
     pub(crate) is_the_advice: bool,
 }

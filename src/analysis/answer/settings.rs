@@ -1,7 +1,5 @@
 //! The numbers that can be asked about, by the names that `--set` takes, and the other names in a question.
 
-use std::collections::BTreeSet;
-
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::predict::Predictor;
 use crate::common::error::{InputError, Result, ensure};
@@ -99,9 +97,7 @@ fn lock_name(asked: &str, predictor: &Predictor<'_>) -> Result<String> {
 }
 
 fn check_barrier(asked: &str, predictor: &Predictor<'_>) -> Result<()> {
-    let barriers =
-        predictor.playable().into_iter().flat_map(|replay| &replay.study.script.barriers);
-    let lines = BTreeSet::from_iter(barriers.map(|barrier| &*barrier.location));
+    let lines = predictor.barrier_lines();
     let is_known = lines.contains(asked);
     is_known.then_some(()).ok_or_else(|| InputError::unknown("replayed barrier", asked, lines))
 }

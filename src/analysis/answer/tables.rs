@@ -31,7 +31,7 @@ pub(super) fn stages(predictor: &Predictor<'_>, outlook: &Outlook) -> Vec<Stage>
     };
     let row = |s: usize| {
         let row = stage(calibration, s);
-        predictor.replay.map_or(row.clone(), |replay| as_logged(row, replay, s))
+        if let Some(replay) = predictor.replay { as_logged(row, replay, s) } else { row }
     };
     let recorded = (0..calibration.observed.len()).filter(is_shown).map(row).collect();
     let mut rows = match outlook.solution.as_ref().zip(outlook.rate) {

@@ -1,6 +1,7 @@
 //! Chooses the method for each experiment.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -81,6 +82,12 @@ impl<'a> Predictor<'a> {
     /// The same, if it can be played with changes.
     pub fn playable(&self) -> Option<&'a Replay<'a>> {
         self.finite().filter(|replay| replay.as_recorded.is_ok())
+    }
+
+    /// The lines of the barriers that a change can take away.
+    pub fn barrier_lines(&self) -> BTreeSet<&'a str> {
+        let barriers = self.playable().into_iter().flat_map(|replay| &replay.study.script.barriers);
+        barriers.map(|barrier| &*barrier.location).collect()
     }
 
     /// The seconds of the run, if it is those that a change makes fewer.

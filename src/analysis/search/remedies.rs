@@ -1,7 +1,5 @@
 //! Single changes, each tried as an experiment. Only those that pay are kept.
 
-use std::collections::BTreeSet;
-
 use super::buffers::{FewBuffers, few_buffers};
 use super::plan::{Plan, Setting, Step};
 use crate::analysis::Tier;
@@ -37,9 +35,9 @@ pub(crate) enum Fix {
     Setting(Vec<Step>),
     Cause(Cause),
     Buffers(FewBuffers),
-    /// By its name.
+    /// With the name of the lock.
     Unlock(String),
-    /// By its line.
+    /// With the line of the barrier.
     NoBarrier(String),
     ShareQueue(usize),
     /// With its share of the work on the cores, if those are the limit.
@@ -142,11 +140,8 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
             )
         }));
     }
-    let barriers =
-        predictor.playable().into_iter().flat_map(|replay| &replay.study.script.barriers);
-    let lines = BTreeSet::from_iter(barriers.map(|barrier| &barrier.location));
-    for line in lines.into_iter().take(MOST_OF_A_KIND) {
-        found.push((Fix::NoBarrier(line.clone()), scenario.clone().no_barrier(line).into()));
+    for line in predictor.barrier_lines().into_iter().take(MOST_OF_A_KIND) {
+        found.push((Fix::NoBarrier(line.into()), scenario.clone().no_barrier(line).into()));
     }
     for (stage, share) in dearest(predictor, now) {
         let faster = scenario.clone().faster(&layout.stages[stage].name, 100.0);

@@ -10,12 +10,10 @@ use super::holds::{self, Sighting, Stations};
 use super::local::{Local, SHORTEST_PARK, with_local};
 use super::log::Mark;
 use super::member::{Members, Place};
+use super::source::Line;
 use super::turn::{Account, Contention, Turn, WORTH_SHOWING};
 use super::waits::{Holder, Object, Waiting, this_thread};
-use super::{End, Session, Spec, lock_table};
-
-type Line = &'static Location<'static>;
-type SessionSource = fn() -> Option<&'static Arc<Session>>;
+use super::{End, Session, SessionSource, Spec, lock_table};
 
 /// What a lock carries for being measured. Like std's locks it has nothing to drop, so what is
 /// learned of it lies in a table beside it.

@@ -14,7 +14,8 @@ use super::clock::now;
 use super::log::Mark;
 use super::member::Members;
 use super::pace::Pace;
-use super::turn::{Contention, Held, PROMPT, WORTH_SHOWING};
+use super::source::Line;
+use super::turn::{Contention, PROMPT, Samples, WORTH_SHOWING};
 use super::{End, lock_table, os};
 
 /// Nanoseconds between samples, each of which takes about a 300th of that.
@@ -27,8 +28,8 @@ const LONG_HOLD: u64 = 2_000;
 const LEAST_LONG_SAMPLES: u64 = 3;
 /// A lock that is held for less than one part in so many of the time can serve as many workers.
 const NOTABLE_PARTS: u64 = 64;
-/// Nanoseconds of other turns that one sample may stand for. One among very many short holds that
-/// met an interrupt would outweigh them all.
+/// One sample stands for at most so many nanoseconds of other holds. Otherwise a short hold that met
+/// an interrupt would count as thousands of long ones.
 const MOST_STOOD_FOR: u64 = 8_000_000;
 /// A hold that spans more operations at channels than this is no turn that others could wait out.
 const MOST_OPERATIONS: u32 = 8;
@@ -40,8 +41,6 @@ const ROOM: usize = 8;
 const GROUPS: usize = 16;
 /// With more busy groups than this, each is sampled less often.
 const FULL_SHARES: usize = 2;
-
-type Line = &'static Location<'static>;
 
 thread_local!(static TURNS_LEFT: [Cell<u32>; GROUPS] = const { [const { Cell::new(0) }; GROUPS] });
 
@@ -62,12 +61,12 @@ pub(super) fn is_due(line: Line) -> bool {
     change_left(group(line), |left| left.wrapping_sub(1)) == 0
 }
 
-/// For a turn that was due, until [`Holds::begin`] knows better.
+/// Lets many turns pass unsampled. [`Holds::begin`] then sets the true number, if it is reached.
 pub(super) fn put_off(line: Line) {
     change_left(group(line), |_| UNSAMPLED);
 }
 
-/// A session as a lock sees it.
+/// Opens the stations of locks. A session does that, and this file may not import it.
 pub(super) trait Stations {
     /// The end at which the turns at `lock` are counted. It is made once that `is_worth_showing`.
     fn station(
@@ -92,7 +91,7 @@ pub(super) struct Sighting {
 pub(super) struct Holds {
     paces: [Pace; GROUPS],
     timing: Option<Timing>,
-    unbooked: [Option<(Sighting, Held)>; ROOM],
+    unbooked: [Option<(Sighting, Samples)>; ROOM],
 }
 
 struct Timing {
@@ -130,19 +129,19 @@ impl Holds {
             pace.is_due_and_affordable(Some(time)).then(|| pace.take_every(spacing, time, rng));
         change_left(group(line), |_| std::mem::take(&mut pace.left));
         let weight = weight?.into();
-        self.note(lock, Held { since: time, turns: weight, ..Held::default() });
+        self.note(lock, Samples { since: time, turns: weight, ..Samples::default() });
         (!is_nested && self.timing.is_none()).then_some(())?;
         let since = Some(Mark::now());
         self.timing = Some(Timing { lock, weight, since, wall: 0, cpu: 0, operations: 0 });
         Some(())
     }
 
-    fn note(&mut self, lock: Sighting, held: Held) {
-        let fits = |place: &&mut Option<(Sighting, Held)>| {
+    fn note(&mut self, lock: Sighting, held: Samples) {
+        let fits = |place: &&mut Option<(Sighting, Samples)>| {
             place.is_none_or(|(known, _)| known.address == lock.address)
         };
         if let Some(place) = self.unbooked.iter_mut().find(fits) {
-            let (known, sum) = place.get_or_insert((lock, Held::default()));
+            let (known, sum) = place.get_or_insert((lock, Samples::default()));
             known.is_new |= lock.is_new;
             sum.add(held);
         }
@@ -152,13 +151,10 @@ impl Holds {
     pub fn catch_up(&mut self) {
         let mut time = None;
         for (group, pace) in self.paces.iter_mut().enumerate() {
-            change_left(group, |left| {
-                let is_overdue = left > 0 && pace.is_overdue(*time.get_or_insert_with(now));
-                if is_overdue {
-                    pace.left = left;
-                }
-                if is_overdue { 0 } else { left }
-            });
+            let left = change_left(group, |left| left);
+            if left > 0 && pace.is_overdue(*time.get_or_insert_with(now)) {
+                pace.left = change_left(group, |_| 0);
+            }
         }
     }
 
@@ -191,7 +187,8 @@ impl Holds {
         let like_it = weight.min(1 + MOST_STOOD_FOR / wall.max(1));
         let long_samples = (wall >= LONG_HOLD).into();
         let (wall, cpu) = (like_it * wall, like_it * cpu);
-        let held = Held { since: now(), timed: weight, wall, cpu, long_samples, ..Held::default() };
+        let held =
+            Samples { since: now(), timed: weight, wall, cpu, long_samples, ..Samples::default() };
         self.note(Sighting { is_new: false, ..lock }, held);
         Some(())
     }
@@ -204,7 +201,7 @@ impl Holds {
     }
 }
 
-fn book(sighting: Sighting, held: Held, members: &mut Members) -> Option<()> {
+fn book(sighting: Sighting, held: Samples, members: &mut Members) -> Option<()> {
     let Sighting { session, address, made_at, location, is_new } = sighting;
     // Programs have millions of locks, which must not push the busy ones out of the table.
     let lock = match held.long_samples {
@@ -212,20 +209,21 @@ fn book(sighting: Sighting, held: Held, members: &mut Members) -> Option<()> {
         _ => lock_table::contention(address, made_at),
     };
     let lock = lock.filter(|lock| lock.shared_receiver().is_none())?;
-    let held = Held { thread: Some(thread_token()), ..held };
+    let held = Samples { thread: Some(thread_token()), ..held };
     let so_far = {
         let mut so_far = lock.held.lock();
         // A lock for each item is shared by nobody, though each may lie where the last did.
-        *so_far = if is_new { Held::default() } else { *so_far };
+        *so_far = if is_new { Samples::default() } else { *so_far };
         so_far.add(held);
         *so_far
     };
     let is_busy = !is_new && is_busy(&so_far, now());
     let station = session.station(&lock, is_busy, members, location)?;
     let port = members.place(&station)?.port;
-    *lock.held.lock() = Held::default();
+    *lock.held.lock() = Samples::default();
     // The samples of other threads may be of another stage.
-    let Held { turns, timed, wall, cpu, .. } = if so_far.thread.is_some() { so_far } else { held };
+    let Samples { turns, timed, wall, cpu, .. } =
+        if so_far.thread.is_some() { so_far } else { held };
     port.turns.add(turns);
     port.timed_holds.add(timed);
     port.held.add(wall);
@@ -233,7 +231,7 @@ fn book(sighting: Sighting, held: Held, members: &mut Members) -> Option<()> {
     Some(())
 }
 
-fn is_busy(held: &Held, time: u64) -> bool {
+fn is_busy(held: &Samples, time: u64) -> bool {
     held.long_samples >= LEAST_LONG_SAMPLES
         && held.wall >= WORTH_SHOWING.max(time.saturating_sub(held.since) / NOTABLE_PARTS)
 }

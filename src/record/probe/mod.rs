@@ -71,7 +71,7 @@ pub(crate) use os::{
 };
 pub use outcome::Outcome;
 pub(crate) use own_threads::OwnThread;
-pub(crate) use session::{Ending, Events, Session};
+pub(crate) use session::{Ending, Events, Session, SessionSource};
 pub(crate) use sites::Spec;
 pub use stack::LARGE_ITEM;
 pub(crate) use stack::make_room_for;
@@ -80,6 +80,7 @@ pub(crate) use timer::timer_tap;
 pub(crate) use {
     contended::{LockTap, TimedHold},
     pauses::{Paused, meeting},
+    source::Line,
     stack::{default_stack, roomy_stack},
     starts::Start,
     waits::{Object, Waiting},

@@ -1,12 +1,11 @@
 //! Times a thread's waits that pass no item: its sleeps, joins and waits for a signal.
 
-use std::panic::Location;
 use std::sync::Arc;
 
 use super::cache::CACHE;
 use super::clock::now;
 use super::local::with_local;
-use super::source::source_line;
+use super::source::{Line, source_line};
 use super::worker::{PauseSite, Worker};
 use crate::format::PauseKind;
 use crate::format::log::Barrier;
@@ -20,7 +19,7 @@ pub(crate) struct Paused {
 
 impl Paused {
     /// `None` for a thread that has used no channel, and so is in no stage.
-    pub fn begin(kind: PauseKind, location: &'static Location<'static>) -> Option<Self> {
+    pub fn begin(kind: PauseKind, location: Line) -> Option<Self> {
         CACHE.with(|cache| cache.has_used_channel.get()).then_some(())?;
         with_local(|local| {
             let worker = local.writer.worker()?.clone();
@@ -47,7 +46,7 @@ impl Drop for Paused {
 pub(crate) fn meeting<R>(
     address: usize,
     parties: usize,
-    location: &'static Location<'static>,
+    location: Line,
     wait: impl FnOnce() -> R,
 ) -> R {
     let Some(paused) = Paused::begin(PauseKind::Barrier, location) else { return wait() };

@@ -41,6 +41,9 @@ pub(crate) enum Events {
     All(Ending),
 }
 
+/// For a lock, which is made by a `const fn` and so can ask for its session only later.
+pub(crate) type SessionSource = fn() -> Option<&'static Arc<Session>>;
+
 static ANY_STARTED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Debug)]

@@ -2,6 +2,8 @@
 
 use std::panic::Location;
 
+pub(crate) type Line = &'static Location<'static>;
+
 /// The name of a generic type can run to pages.
 pub(super) fn clipped(type_name: &str) -> String {
     const LONGEST: usize = 300;

@@ -35,7 +35,7 @@ pub(crate) struct Contention {
     /// Nanoseconds that threads have waited for it as a lock.
     pub(super) waited: AtomicU64,
     /// What samples have shown of it, until it is a station.
-    pub(super) held: Mutex<Held>,
+    pub(super) held: Mutex<Samples>,
     pub(super) station: OnceLock<Arc<End>>,
 }
 
@@ -47,7 +47,7 @@ impl Contention {
 
 /// Sampled turns at a lock, each counted as all that it stands for. Times are nanoseconds.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Held {
+pub(super) struct Samples {
     /// When the first was taken.
     pub since: u64,
     /// The one thread that took them all, if one did.
@@ -61,7 +61,7 @@ pub(super) struct Held {
     pub long_samples: u64,
 }
 
-impl Held {
+impl Samples {
     pub fn add(&mut self, more: Self) {
         if self.turns == 0 {
             (self.since, self.thread) = (more.since, more.thread);

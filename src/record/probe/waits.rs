@@ -12,11 +12,9 @@ use std::thread::ThreadId;
 
 use super::clock::{now, seconds};
 use super::os::{self, ThreadHandle};
-use super::source::source_line;
+use super::source::{Line, source_line};
 use super::starts::Start;
 use crate::format::{Awaited, MAX_WAITS, Party, Wait};
-
-type Line = &'static Location<'static>;
 
 /// Nanoseconds. A shorter wait is no sign of a hang, and is left out of a recording.
 const LONG: u64 = 100_000_000;
@@ -40,7 +38,7 @@ pub(crate) struct Holder {
     /// 0 for readers.
     thread: AtomicU32,
     taken_at: AtomicPtr<Location<'static>>,
-    /// Here it takes no room of its own.
+    /// Whether a hold of the lock has been sampled. It lies here to use the padding.
     is_seen: AtomicBool,
 }
 

@@ -6,7 +6,7 @@ use std::sync::{self, LockResult, PoisonError, RwLockReadGuard, TryLockError, Tr
 
 use crate::format::PauseKind;
 use crate::record::global::started_session;
-use crate::record::probe::{LockTap, Paused, TimedHold};
+use crate::record::probe::{Line, LockTap, Paused, TimedHold};
 
 #[inline(always)]
 pub(super) fn map<A, B>(result: LockResult<A>, wrap: impl FnOnce(A) -> B) -> LockResult<B> {
@@ -36,11 +36,7 @@ macro_rules! exclusive_lock {
         impl<'a, T: ?Sized> $guard<'a, T> {
             /// For a lock that this thread has just taken, with no wait that was timed.
             #[inline(always)]
-            pub(super) fn taken(
-                inner: sync::$guard<'a, T>,
-                tap: &'a LockTap,
-                line: &'static Location<'static>,
-            ) -> Self {
+            pub(super) fn taken(inner: sync::$guard<'a, T>, tap: &'a LockTap, line: Line) -> Self {
                 Self { hold: tap.taken(started_session, line), inner, tap }
             }
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::locks::{MutexGuard, map};
 use crate::format::PauseKind;
-use crate::record::probe::{Object, Paused, Waiting, meeting};
+use crate::record::probe::{Line, Object, Paused, Waiting, meeting};
 
 #[derive(Default)]
 pub struct Condvar(sync::Condvar);
@@ -20,7 +20,7 @@ type Timed<G> = LockResult<(G, WaitTimeoutResult)>;
 /// Runs `wait`, which lets go of the lock meanwhile.
 fn paused<'a, T, R>(
     guard: MutexGuard<'a, T>,
-    line: &'static Location<'static>,
+    line: Line,
     wait: impl FnOnce(sync::MutexGuard<'a, T>) -> R,
 ) -> R {
     drop(guard.hold);

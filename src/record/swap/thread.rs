@@ -8,10 +8,8 @@ use std::{fmt, io};
 use crate::format::PauseKind;
 use crate::record::global::start_unless_starting;
 use crate::record::probe::{
-    Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
+    Line, Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
 };
-
-type Line = &'static Location<'static>;
 
 #[must_use = "must eventually spawn the thread"]
 /// With the size of the stack, if one is set.

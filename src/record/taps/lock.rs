@@ -5,9 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 
-use crate::record::probe::{Held, Holding, Op, Outcome, Session, Spec, Tap};
-
-type SessionSource = fn() -> Option<&'static Arc<Session>>;
+use crate::record::probe::{Held, Holding, Op, Outcome, Session, SessionSource, Spec, Tap};
 
 /// A `parking_lot` mutex whose waits and holds are measured.
 ///
@@ -19,7 +17,6 @@ type SessionSource = fn() -> Option<&'static Arc<Session>>;
 /// ```
 pub struct Mutex<T: ?Sized> {
     location: &'static Location<'static>,
-    /// Asked at the first lock, since a `const fn` cannot ask.
     session: SessionSource,
     tap: OnceLock<Tap>,
     inner: parking_lot::Mutex<T>,

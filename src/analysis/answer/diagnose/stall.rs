@@ -17,7 +17,7 @@ pub(crate) struct Stall {
     /// Stages that each wait for the next, the last for the first. Empty unless it is a deadlock.
     pub cycle: Vec<usize>,
     pub waiters: Vec<(Waiters, Option<Cause>)>,
-    /// The same for threads that wait for a lock or a join.
+    /// Threads that each wait for the next one's lock or end, and the last for the first's.
     pub ring: Vec<Party>,
     /// The recorded waits that bear on it, the most telling first.
     pub waits: Vec<Wait>,
@@ -78,7 +78,7 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
     let is_in = |party: &Party, s: usize| {
         party.row.is_some_and(|row| layout.stages[s].threads.contains(&row))
     };
-    // Unless the recording names other holders for the locks that `waiter` waits for.
+    // Whether stage `s` may hold a lock that `waiter` waits for. A recorded holder rules others out.
     let may_hold = |waiter: usize, s: usize| {
         let waits = process.waits.iter().filter(|wait| is_in(&wait.thread, waiter));
         let mut holders = waits.filter_map(|wait| wait.on.thread()).peekable();
@@ -150,7 +150,7 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
     })
 }
 
-/// As the wait at a lock is that only shares a receiver.
+/// Whether the thread waits at a lock that only shares a receiver, and so really for an item.
 fn is_for_an_item(wait: &Wait, process: &Process) -> bool {
     let waiting = wait.thread.row.and_then(|row| process.threads.get(&row)?.waiting);
     waiting.is_some_and(|(channel, _)| !process.channels[channel].is_lock)

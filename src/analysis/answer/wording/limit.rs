@@ -96,6 +96,11 @@ pub(super) fn capitalised(sentence: &str) -> String {
     letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
 }
 
+pub(super) fn uncapitalised(sentence: &str) -> String {
+    let mut letters = sentence.chars();
+    letters.next().map(|first| first.to_ascii_lowercase()).into_iter().chain(letters).collect()
+}
+
 /// The subject with its verb, which is `limit` or a like one.
 pub(super) fn does(bottleneck: &Bottleneck, cores: Option<usize>, verb: &str) -> String {
     let (subject, many) = subject(bottleneck, cores);

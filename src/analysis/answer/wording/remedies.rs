@@ -1,6 +1,7 @@
 //! Changes in words.
 
 use super::assumptions::condition;
+use super::limit::uncapitalised;
 use super::{causes, costs};
 use crate::analysis::answer::conclude::{Answer, Figure};
 use crate::analysis::calibrate::LOCK_INSIDE;
@@ -199,9 +200,8 @@ pub(crate) fn notes(answer: &Answer<'_, '_>) -> Vec<String> {
         notes.extend(costs::moved_waits(&plan.changes, &predictor.costs));
     }
     notes.extend(answer.afterwards.as_ref().map(|remedy| {
-        let mut sentence = sentence(&remedy.fix, answer.figure_of(remedy), None, answer);
-        sentence[..1].make_ascii_lowercase();
-        format!("With the advised settings, {sentence}")
+        let sentence = sentence(&remedy.fix, answer.figure_of(remedy), None, answer);
+        format!("With the advised settings, {}", uncapitalised(&sentence))
     }));
     notes
 }

@@ -2,7 +2,7 @@
 
 use super::assumptions::condition;
 use super::costs::{NO_DELAY, NO_LOSS, listed, no_delay, no_loss, unknown};
-use super::limit::capitalised;
+use super::limit::{capitalised, uncapitalised};
 use super::remedies::action;
 use crate::analysis::answer::conclude::Answer;
 use crate::analysis::predict::costs::{Cost, Costs};
@@ -92,7 +92,7 @@ pub(super) fn verdict(answer: &Answer<'_, '_>, goal: &Goal) -> String {
             let also = cost.loss.filter(|&loss| loss > 0.0 && !needs.contains(&Need::Loss));
             format!(
                 "{now} To stay within {asked}, {}. Then expect {}{}{}.{tight}",
-                action(&plan.steps, answer).replacen('G', "g", 1),
+                uncapitalised(&action(&plan.steps, answer)),
                 figures(cost),
                 also.map(|loss| format!(", with {}", loss_of(loss))).unwrap_or_default(),
                 condition(assumed),
