@@ -11,7 +11,6 @@ use super::prometheus;
 use super::subject::Subject;
 use crate::analysis::Tier;
 use crate::common::error::{Result, bail};
-use crate::format::Process;
 use crate::report::question::{Goal, Limits};
 use crate::report::render::json;
 use crate::report::render::terminal::wants_colour;
@@ -117,23 +116,7 @@ pub(super) fn load(input: &Input) -> Result<Recording> {
         return prometheus::read(server, input);
     }
     let recordings = input.files.iter().map(Recording::open).collect::<Result<Vec<_>>>()?;
-    Ok(asked_part(Recording::checked(each_once(recordings))?, input))
-}
-
-/// Leaves out a process that is there already, whole or at a later moment of its run.
-fn each_once(recordings: Vec<Recording>) -> Vec<Process> {
-    let holds = |whole: &Process, part: &Process| {
-        (whole.started, &whole.instance) == (part.started, &part.instance)
-            && (whole == part || (part.log.is_none() && whole.seconds() > part.seconds()))
-    };
-    let mut kept: Vec<Process> = Vec::new();
-    for process in recordings.into_iter().flat_map(|recording| recording.processes) {
-        if !kept.iter().any(|known| holds(known, &process)) {
-            kept.retain(|known| !holds(&process, known));
-            kept.push(process);
-        }
-    }
-    kept
+    Ok(asked_part(Recording::merge(recordings)?, input))
 }
 
 pub(super) fn asked_part(recording: Recording, input: &Input) -> Recording {

@@ -56,16 +56,32 @@ impl Recording {
         Self::checked(file.processes.unwrap_or_default())
     }
 
-    /// Joins the recordings of several processes into one of a fleet. Nothing is lost, and each
-    /// process keeps its own cores.
+    /// Joins the recordings of several processes into one of a fleet. Each process keeps its own
+    /// cores. One that is in several of the recordings counts once, as it was at the latest moment.
     ///
     /// ```
-    /// let recording = stagewise::Recording::open("tests/data/recording-v1.json")?;
-    /// let fleet = stagewise::Recording::merge([recording.clone(), recording])?;
+    /// use stagewise::Recording;
+    ///
+    /// let one = Recording::open("tests/data/recording-v1.json")?;
+    /// let other = Recording::open("tests/data/recording-v1-log.json")?;
+    /// let fleet = Recording::merge([one.clone(), other, one])?;
     /// assert_eq!(fleet.report().instances.len(), 2);
     /// # Ok::<(), stagewise::InputError>(())
     /// ```
     pub fn merge(recordings: impl IntoIterator<Item = Recording>) -> Result<Self> {
-        Self::checked(recordings.into_iter().flat_map(|recording| recording.processes).collect())
+        let mut kept: Vec<Process> = Vec::new();
+        for process in recordings.into_iter().flat_map(|recording| recording.processes) {
+            if !kept.iter().any(|known| holds(known, &process)) {
+                kept.retain(|known| !holds(&process, known));
+                kept.push(process);
+            }
+        }
+        Self::checked(kept)
     }
+}
+
+/// Whether `part` is the same recording as `whole`, or one from an earlier moment of that run.
+fn holds(whole: &Process, part: &Process) -> bool {
+    (whole.started, &whole.instance) == (part.started, &part.instance)
+        && (whole == part || (part.log.is_none() && whole.seconds() > part.seconds()))
 }

@@ -112,7 +112,9 @@ fn a_fleet_adds_up_and_each_host_keeps_its_cores() {
         hosts.iter().map(|host| host.report().channels[0].sent).sum::<u64>()
     );
 
-    let alike = Recording::merge([hosts[0].clone(), hosts[0].clone()]).unwrap();
+    assert_eq!(Recording::merge([hosts[0].clone(), hosts[0].clone()]).unwrap(), hosts[0]);
+    let twin = Recording::parse(hosts[0].to_json().replace("host:1", "host:2")).unwrap();
+    let alike = Recording::merge([hosts[0].clone(), twin]).unwrap();
     let advice = alike.advise(&Goal::new().target(9000.0)).unwrap().advice;
     assert_eq!((advice.replicas, workers(&advice)), (Some(5), vec![("work", 2)]));
     assert!(advice.feasible && advice.throughput >= 9000.0);

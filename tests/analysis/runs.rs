@@ -108,7 +108,7 @@ fn runs_of_other_programs_or_inputs_are_refused_with_the_reason() {
             .contains("different input: an item takes 500 us")
     );
     assert!(
-        refusal(Recording::merge([own.clone(), own.clone()]).unwrap())
+        refusal(Recording::merge([own.clone(), Script::on(2).recording()]).unwrap())
             .contains("several processes")
     );
     assert!(refusal(Script::on(2).recording()).contains("nothing to learn from"));

@@ -108,6 +108,14 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
     let least = (1..64).find(fits).unwrap();
     pair.assert_agree(&format!("large-items {least}"));
     assert_eq!(pair.items(), [60]);
+    // A drop-in has the same wrappers, and cannot give its threads more room.
+    let depths = |program: &PathBuf| -> Vec<u32> {
+        let printed = pair.run(program, "stack-depths").stdout;
+        printed.split(|c: char| !c.is_ascii_digit()).filter_map(|word| word.parse().ok()).collect()
+    };
+    let (plain, measured) = (depths(&pair.plain), depths(&pair.measured));
+    assert_eq!(measured.len(), 18);
+    assert!(plain.iter().zip(&measured).all(|(a, b)| b <= a), "{plain:?} {measured:?}");
 
     for (thread, limit) in [("main", "ulimit -Ss $1"), ("other", "export RUST_MIN_STACK=${1}000")] {
         let fits = |program: &PathBuf, kilobytes: u32| {

@@ -1,5 +1,5 @@
-//! Room on the stacks. Our frames may hold one more copy of a large value than the plain program's
-//! do, so a stack that was just large enough must grow.
+//! Room on the stacks. Our frames may hold a copy of a thread's closure, or in a debug build of a
+//! large item, so a stack that was just large enough must grow.
 
 use std::sync::Once;
 

@@ -65,34 +65,38 @@ macro_rules! __return_if_large {
         $crate::__return_if_large!(@ $end.begin_waiting(None) recv_deadline($at)
             Passed, RecvTimeoutError::Timeout => TimedOut, else Closed)
     };
-    (@ $end:ident.$begin:ident($timeout:expr) $method:ident $arguments:tt
+    (@ $end:ident.$begin:ident($timeout:expr) $method:ident($($argument:ident),*)
         $passed:ident $(, $error:pat => $outcome:ident,)? else $failed:ident) => {
         if const { size_of::<T>() > $crate::__private::LARGE_ITEM } {
-            let begun = $end.tap.$begin($timeout);
-            let result = $end.inner.$method $arguments;
-            begun.finish(match result {
+            let mut begun = $end.tap.$begin($timeout);
+            let result = $end.inner.$method($($argument),*);
+            begun.outcome = match result {
                 Ok(_) => Outcome::$passed,
                 $(Err($error) => Outcome::$outcome,)?
                 Err(_) => Outcome::$failed,
-            });
+            };
             return result;
         }
     };
 }
 
-/// An operation on a large item.
+/// An operation on a large item. It is counted when this is dropped, which is after the result has
+/// been returned: a call before that would make the compiler keep a copy of the result.
 #[derive(Debug)]
 pub struct Begun<'a> {
     op: Option<Op<'a>>,
-    timed: Option<Op<'a>>,
+    is_timed: bool,
+    /// What came of it.
+    pub outcome: Outcome,
 }
 
-impl Begun<'_> {
-    /// Counts it.
-    #[inline]
-    pub fn finish(self, outcome: Outcome) {
-        self.timed.inspect(|op| op.stop_wait());
-        self.op.inspect(|op| op.finish(outcome));
+impl Drop for Begun<'_> {
+    fn drop(&mut self) {
+        let Some(op) = self.op else { return };
+        if self.is_timed {
+            op.stop_wait();
+        }
+        op.finish(self.outcome);
     }
 }
 
@@ -100,14 +104,15 @@ impl Tap {
     /// Begins an operation on a large item, which gives up after `timeout`.
     #[inline]
     pub fn begin(&self, timeout: Option<Duration>) -> Begun<'_> {
-        Begun { op: self.end().map(|end| Op::begin(end).gives_up(|| timeout)), timed: None }
+        let op = self.end().map(|end| Op::begin(end).gives_up(|| timeout));
+        Begun { op, is_timed: false, outcome: Outcome::Nothing }
     }
 
     /// The same for an operation that may wait.
     #[inline]
     pub fn begin_waiting(&self, timeout: Option<Duration>) -> Begun<'_> {
-        let op = self.begin(timeout).op;
-        Begun { op, timed: op.map(Op::start_wait) }
+        let op = self.end().map(|end| Op::begin(end).gives_up(|| timeout).start_wait());
+        Begun { op, is_timed: true, outcome: Outcome::Nothing }
     }
 
     /// Runs an operation that does not wait. `refuses` says that it may drop an item.

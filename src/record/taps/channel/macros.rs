@@ -128,8 +128,10 @@ macro_rules! __select_on_raw {
         };
         $crate::__private::raw::$macro! {
             $($op($crate::__private::Case::raw($handle) $(, { watch.chose(); $item })?) -> result => {
-                $crate::__select_on_raw!(@$op watch, $crate::__private::Case::probe($handle), result.is_ok());
+                // Moved on before any call, so that the compiler keeps no copy of a large item.
+                let passed = ::core::matches!(result, ::core::result::Result::Ok(_));
                 let $result = result;
+                $crate::__select_on_raw!(@$op watch, $crate::__private::Case::probe($handle), passed);
                 $body
             },)*
             $(default $timeout => {

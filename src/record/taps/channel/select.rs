@@ -190,6 +190,7 @@ pub struct SelectedOperation<'a> {
     inner: raw::SelectedOperation<'a>,
 }
 
+#[expect(clippy::redundant_pattern_matching, reason = "a borrowed result would have to be copied")]
 impl SelectedOperation<'_> {
     /// The operation's index in the list.
     pub fn index(&self) -> usize {
@@ -201,8 +202,9 @@ impl SelectedOperation<'_> {
     /// # Panics
     /// If `s` is not the reference that was added to the list.
     pub fn send<T>(self, s: &Sender<T>, msg: T) -> Result<(), SendError<T>> {
+        let mut completed = Completed { probe: s.probe(), passed: false };
         let sent = self.inner.send(&s.inner, msg);
-        s.probe().count(sent.is_ok());
+        completed.passed = matches!(sent, Ok(()));
         sent
     }
 
@@ -211,9 +213,23 @@ impl SelectedOperation<'_> {
     /// # Panics
     /// If `r` is not the reference that was added to the list.
     pub fn recv<T>(self, r: &Receiver<T>) -> Result<T, RecvError> {
+        let mut completed = Completed { probe: r.probe(), passed: false };
         let received = self.inner.recv(&r.inner);
-        r.probe().count(received.is_ok());
+        completed.passed = matches!(received, Ok(_));
         received
+    }
+}
+
+/// Counts an operation once its result has been returned, so that no copy of that stays on the stack.
+struct Completed<'a> {
+    probe: Probe<'a>,
+    passed: bool,
+}
+
+impl Drop for Completed<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.probe.count(self.passed);
     }
 }
 
