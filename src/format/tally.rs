@@ -103,6 +103,7 @@ tally! {
         sleeps: "Times that a thread of the process went to sleep",
         children_seconds: "CPU time of child processes that have been waited for",
         host_busy_seconds: "Time for which the usable cores did work that would not give way",
+        niced_seconds: "Time for which they did work at a positive nice, which may give way",
         stolen_seconds: "Time that a hypervisor took from those cores",
     }
 }

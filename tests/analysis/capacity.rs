@@ -108,6 +108,15 @@ fn a_loss_that_was_never_seen_is_predicted_and_says_what_it_assumes() {
 }
 
 #[test]
+fn a_loss_that_turns_on_how_long_a_burst_lasts_is_withheld() {
+    // The source takes a microsecond for each item, in which the worker serves a fifth of one.
+    let recording = service(&bursts(20, 100, 100.0), 0.005, 128, Full::Drops).recording();
+    let loss = recording.predict(&Scenario::new().capacity("jobs", 8)).unwrap().loss.unwrap();
+    assert_eq!(loss.predicted, None, "{loss:?}");
+    assert!(loss.rests_on.iter().any(|reason| reason.contains("No loss is predicted")), "{loss:?}");
+}
+
+#[test]
 fn an_offer_that_waits_long_enough_is_not_refused() {
     let run = service(&bursts(20, 100, 100.0), 0.2, 128, Full::Waits);
     let loss = |patience: f64| {

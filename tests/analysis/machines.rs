@@ -68,3 +68,20 @@ fn what_a_system_hides_is_named() {
         assert!(report.warning(WarningKind::MissingClocks).unwrap().message.contains(words));
     }
 }
+
+#[test]
+fn the_range_holds_a_niced_neighbour_that_does_not_give_way() {
+    for mut farm in farms() {
+        for interval in farm["processes"][0]["intervals"].as_array_mut().unwrap() {
+            interval["machine"]["niced_seconds"] = interval["machine"]["elapsed_seconds"].clone();
+        }
+        let recording = Recording::parse(farm.to_string()).unwrap();
+        let report = recording.predict(&Scenario::new().workers("work", 2)).unwrap();
+        assert_close(gain(&report), 2.0, 0.04);
+        // Three busy threads then share the two cores.
+        let of_rates = report.throughput.low / report.throughput.observed;
+        let least = report.wall.map_or(of_rates, |wall| wall.observed / wall.high);
+        assert!((1.0..=4.0 / 3.0).contains(&least), "{report}");
+        assert!(report.warning(WarningKind::CoresTaken).is_some(), "{report}");
+    }
+}

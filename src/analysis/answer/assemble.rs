@@ -227,7 +227,7 @@ fn advice(answer: &Answer<'_, '_>, found: &[report::Remedy], limit: &Bottleneck)
         wall_low: wall.map(|wall| wall.low),
         wall_high: wall.map(|wall| wall.high),
         delay: cost.and_then(|cost| costs::times(cost, &predictor.costs)),
-        loss: cost.and_then(|cost| cost.loss),
+        loss: cost.and_then(|cost| predictor.costs.sure_loss(cost)),
         memory: cost.and_then(|cost| predictor.costs.sure_memory(cost)).map(|bytes| bytes as u64),
         bottleneck: answer.advised.as_ref().map_or(limit, |advised| &advised.bottleneck).clone(),
         changes: plan.steps.iter().map(change).collect(),

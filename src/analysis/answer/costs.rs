@@ -21,7 +21,7 @@ pub(super) fn of(answer: &Answer<'_, '_>) -> (Option<Delay>, Option<Loss>, Optio
     });
     let loss = now.loss.map(|observed| Loss {
         observed,
-        predicted: asked.and_then(|cost| cost.loss),
+        predicted: asked.and_then(|cost| costs.sure_loss(cost)),
         rests_on: sentences(&bases.loss),
     });
     let memory = now.memory.map(|bytes| Memory {

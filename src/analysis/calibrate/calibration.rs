@@ -91,6 +91,13 @@ impl Calibration<'_> {
         (0..self.observed.len()).filter(|&s| self.is_modelled(s)).collect()
     }
 
+    /// The cores that work at a positive `nice` took, of those that the program could have had.
+    pub fn niced_cores(&self) -> f64 {
+        let (machine, host) = (self.layout.by_thread.machine, &self.process.host);
+        let niced = machine.niced_seconds / machine.elapsed_seconds.max(crate::model::INSTANT);
+        (niced - (host.cpus - host.cores) as f64).clamp(0.0, host.cores as f64)
+    }
+
     pub fn rivals(&self) -> Rivals {
         /// Less than this many cores is within the error of the kernel's counters.
         const NOISE: f64 = 0.08;

@@ -15,6 +15,8 @@ pub(crate) enum Rework {
     Block,
     /// Threads keep twice as many items under way.
     MoreInFlight,
+    /// Sources that mostly sleep take no time on a core, as if nothing drew their bursts out.
+    QuickSources,
     /// Sources with a pace of their own offer enough for this throughput.
     Offer(f64),
 }

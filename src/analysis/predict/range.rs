@@ -73,6 +73,12 @@ impl Circumstances {
     }
 }
 
+/// How many times as long a run takes that keeps so many cores `busy`, if niced work beside it
+/// keeps its share. At a small `nice`, or in another cgroup, it nearly does.
+pub(super) fn if_niced_work_stays(niced: f64, busy: f64, cores: usize) -> f64 {
+    ((busy.min(cores as f64) + niced) / cores as f64).max(1.0)
+}
+
 fn combined(errors: &[f64]) -> f64 {
     errors.iter().map(|error| error * error).sum::<f64>().sqrt()
 }
@@ -90,6 +96,8 @@ pub(crate) struct Rate {
 pub(crate) struct Trust {
     /// Relative error from noise in the recording and drift of the host.
     noise: f64,
+    /// The cores that niced work took, and may keep.
+    niced: f64,
     pub check: RateCheck,
     pub recorded: Workload,
 }
@@ -112,6 +120,7 @@ impl Trust {
                 stolen * STOLEN_WEIGHT,
                 few_items,
             ]),
+            niced: calibration.niced_cores(),
             check: RateCheck { observed: window.rate(), modelled: as_recorded.throughput },
             recorded: recorded.clone(),
         }
@@ -144,9 +153,10 @@ impl Trust {
         let gone = -correction.ln() * (1.0 - self.check.likeness(forecast.throughput) / 2.0);
         let left = self.check.miss() - correction.ln();
         let other = if_otherwise(workload, forecast);
+        let crowded = if_niced_work_stays(self.niced, forecast.busy_cores, workload.cores);
         Rate {
             expected,
-            low: expected / width(left.min(gone).min(0.0)) * other.min(1.0),
+            low: expected / width(left.min(gone).min(0.0)) * other.min(1.0 / crowded),
             high: expected * width(left.max(gone).max(0.0)) * other.max(1.0),
         }
     }

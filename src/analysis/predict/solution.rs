@@ -36,7 +36,7 @@ impl Solution {
 pub(super) fn changed(mut workload: Workload, experiment: &Experiment) -> Result<Option<Workload>> {
     match experiment.rework {
         None => {}
-        Some(Rework::Block | Rework::MoreInFlight) => return Ok(None),
+        Some(Rework::Block | Rework::MoreInFlight | Rework::QuickSources) => return Ok(None),
         Some(Rework::Offer(target)) => _ = hurry(&mut workload, target),
     }
     workload.with(&experiment.scenario).map(Some)

@@ -41,7 +41,7 @@ pub(super) struct Places {
 }
 
 impl Places {
-    fn growing(link: usize, name: &str, now: usize, most: usize) -> Self {
+    pub fn growing(link: usize, name: &str, now: usize, most: usize) -> Self {
         let name = name.to_owned();
         Self { link, name, now: Some(now), least: Ok(now), most, drops: false, twins: Vec::new() }
     }

@@ -3,6 +3,7 @@
 //! `workers` and `capacities` find what may change, and `knobs` shares threads out among that.
 //! `fewest` is the search itself: the fewest threads, and then the smallest buffers, that meet some
 //! `needs`. `goals` and `speed` turn each kind of goal into such needs, and the result into a `plan`.
+//! `sizes` does the same for the knobs of `tune`.
 
 mod buffers;
 mod capacities;
@@ -15,6 +16,8 @@ mod needs;
 mod plan;
 mod remarks;
 mod remedies;
+#[cfg(feature = "cli")]
+mod sizes;
 mod speed;
 mod workers;
 
@@ -27,4 +30,6 @@ pub(super) use needs::Need;
 pub(super) use plan::{Plan, Setting, Standing, Step};
 pub(super) use remarks::{Remark, remarks};
 pub(super) use remedies::{Fix, Remedy, afterwards, remedies};
+#[cfg(feature = "cli")]
+pub(super) use sizes::{Size, best_sizes};
 pub(super) use speed::CLOSE_CALL;

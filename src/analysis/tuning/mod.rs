@@ -1,7 +1,7 @@
 //! Chooses the runs of `stagewise tune`, one after another.
 //!
 //! `history` knows what was measured and how noisy that is. `roles` finds what each knob sets, and
-//! `model` asks the replay for the best setting. Where there is no recording, or the model has been
+//! `model` asks the search, as for any advice. Where there is no recording, or the model has been
 //! wrong, `lines` goes by the times alone. `failures` steers round settings that did not work.
 
 mod failures;

@@ -3,18 +3,15 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way, with};
+use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way};
 use super::roles::{self, Role, Target};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::predict::replay::Replay;
+use crate::analysis::search::{Size, best_sizes};
 use crate::analysis::{Learned, learn};
 use crate::format::Process;
 use crate::report::question::knob::Setting;
 
-/// The setting to aim for takes at most so many times as long as the shortest run.
-const CLOSE: f64 = 1.012;
-/// A smaller gain between two replays is their own scatter.
-const SCATTER: f64 = 1.005;
 /// Settings that are closer than this factor differ by too few threads to be worth a run.
 pub(super) const WORTH_A_RUN: f64 = 1.12;
 
@@ -113,11 +110,7 @@ impl Model<'_> {
     /// A setting that should be faster than the base, or as fast with fewer threads.
     pub fn proposal(&self) -> Proposal {
         let (history, base) = (self.history, &self.base.setting);
-        let (now, fastest) = (self.time(base), self.fastest());
-        let proposal = match self.time(&fastest) {
-            shortest if (now / shortest).ln() > EQUAL => self.cheapest(fastest, shortest * CLOSE),
-            shortest => self.cheapest(base.clone(), (shortest * CLOSE).max(now * SCATTER)),
-        };
+        let proposal = self.searched();
         // It does not get better beyond a run that was worse.
         let rules_out = |point: &Point| {
             (covers(&proposal, base) || covers(base, &proposal))
@@ -136,49 +129,35 @@ impl Model<'_> {
         }
     }
 
-    fn fastest(&self) -> Setting {
-        let mut fastest = self.base.setting.clone();
-        let consider = |fastest: &mut Setting, other: Setting| {
-            if self.time(&other) * SCATTER < self.time(fastest) {
-                *fastest = other;
-            }
+    /// The best setting that the search finds, with each value raised to one that its knob allows.
+    fn searched(&self) -> Setting {
+        let knobs = Vec::from_iter(self.knobs());
+        let size = |&knob: &usize| Size {
+            now: self.base.setting[knob] as usize,
+            least: self.history.knobs[knob].least().max(1).min(self.base.setting[knob]) as usize,
+            most: self.reach(knob) as usize,
+            load: self.load(knob),
         };
-        // Two stages that are both the limit gain only together.
-        let all =
-            self.knobs().fold(fastest.clone(), |all, knob| with(&all, knob, self.reach(knob)));
-        consider(&mut fastest, all);
-        for k in self.knobs() {
-            let (knob, reach) = (&self.history.knobs[k], self.reach(k));
-            let halves = std::iter::successors(Some(reach), |&value| {
-                knob.below(value / 2 + 1).filter(|&half| half < value)
-            });
-            for value in halves {
-                let other = with(&fastest, k, value);
-                consider(&mut fastest, other);
+        let setting = |values: &[usize]| {
+            let mut setting = self.base.setting.clone();
+            for (&knob, &value) in knobs.iter().zip(values) {
+                setting[knob] = self.history.knobs[knob].at_least(value as f64);
             }
-            let middle = fastest[k] as f64;
-            for wanted in [middle / 2.0_f64.sqrt(), middle * 2.0_f64.sqrt()] {
-                let other = with(&fastest, k, knob.nearest(wanted).min(reach));
-                consider(&mut fastest, other);
-            }
-        }
-        fastest
+            setting
+        };
+        let (sizes, now) = (Vec::from_iter(knobs.iter().map(size)), self.base.wall());
+        setting(&best_sizes(&sizes, now, |values| Some(now / self.seconds(&setting(values))?)))
     }
 
-    /// Lowers each knob as far as the `allowed` seconds let it.
-    fn cheapest(&self, mut setting: Setting, allowed: f64) -> Setting {
-        for k in self.knobs() {
-            let knob = &self.history.knobs[k];
-            let mut least = knob.least();
-            while least < setting[k] {
-                let middle = knob.below(least.midpoint(setting[k]) + 1).unwrap_or(least);
-                if self.time(&with(&setting, k, middle)) <= allowed {
-                    setting[k] = middle;
-                } else {
-                    least = knob.above(middle).unwrap_or(setting[k]);
-                }
-            }
-        }
-        setting
+    /// How much of a knob's value is at work in the busiest stage that it sets, if it sets any.
+    fn load(&self, knob: usize) -> Option<f64> {
+        let load = |role: &Role| {
+            let Target::Workers(name) = &role.target else { return None };
+            let stage = self.replay.calibration.layout.find_stage(name).ok()?;
+            let facts = self.replay.study.facts.get(&stage)?;
+            let busy = (facts.on_core + facts.off_core) / self.replay.recorded.wall.observed;
+            Some(busy / facts.workers as f64 * self.base.setting[knob] as f64)
+        };
+        self.roles.iter().filter(|role| role.knob == knob).filter_map(load).reduce(f64::max)
     }
 }

@@ -362,9 +362,9 @@ impl Ledger {
             ..MachineTally::default()
         });
         let cpus = registry.cpus.lock().clone();
-        let (host_busy_seconds, stolen_seconds) = self.load.advance(&cpus, added.elapsed_seconds);
         let machine = &mut self.history.open.machine;
-        machine.add(MachineTally { host_busy_seconds, stolen_seconds, ..added });
+        machine.add(added);
+        machine.add(self.load.advance(&cpus, added.elapsed_seconds));
         // A coarse clock may not have moved.
         machine.elapsed_seconds = machine.elapsed_seconds.max(1e-9);
     }

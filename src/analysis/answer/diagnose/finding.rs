@@ -108,6 +108,9 @@ pub(crate) enum Finding {
     OtherProcesses {
         cores: f64,
     },
+    NicedWork {
+        cores: f64,
+    },
     UnseenThreads {
         cores: f64,
     },
@@ -199,7 +202,9 @@ impl Finding {
             },
             Self::MovingBottleneck { .. } => WarningKind::MovingBottleneck,
             Self::Unsteady { .. } => WarningKind::Unsteady,
-            Self::OtherProcesses { .. } | Self::Throttled(_) => WarningKind::CoresTaken,
+            Self::OtherProcesses { .. } | Self::NicedWork { .. } | Self::Throttled(_) => {
+                WarningKind::CoresTaken
+            }
             Self::NoCpuTimes | Self::NoRunnableTimes | Self::NoLoad | Self::NoSpotChecks => {
                 WarningKind::MissingClocks
             }

@@ -78,6 +78,7 @@ pub(super) fn phases(calibration: &Calibration<'_>) -> Vec<Finding> {
 pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Finding> {
     let (rivals, host) = (calibration.rivals(), &calibration.process.host);
     let (others, unseen) = (rivals.other_processes, rivals.unseen_threads);
+    let niced = calibration.niced_cores();
     let steady = &calibration.layout.intervals[calibration.window.intervals.clone()];
     let machine = Interval::sum_machine(steady);
     let used = machine.cpu_seconds / machine.elapsed_seconds;
@@ -91,6 +92,7 @@ pub(super) fn rivals(calibration: &Calibration<'_>) -> impl Iterator<Item = Find
     [
         (others > NOTABLE_OTHERS * host.cores as f64)
             .then_some(Finding::OtherProcesses { cores: others }),
+        (niced > NOTABLE_OTHERS * host.cores as f64).then_some(Finding::NicedWork { cores: niced }),
         (unseen > NOTABLE_UNSEEN).then_some(Finding::UnseenThreads { cores: unseen }),
         host.quota.filter(|quota| used >= USED_UP * quota).map(Finding::Throttled),
         missing_clock,

@@ -70,6 +70,9 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
                 link(l)
             )
         }
+        Basis::DrawnOut => "No loss is predicted. It turns on how quickly the source gets its items \
+                            out, which this run does not show closely enough. Record a run with the change."
+            .into(),
         Basis::Uncounted => {
             "The recording does not show whether refused items were sent again.".into()
         }

@@ -215,6 +215,11 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
              so.",
             number(cores)
         ),
+        Finding::NicedWork { cores } => format!(
+            "Processes with a positive `nice` took {} of the {all_cores}. Predictions assume that they \
+             give way, and the ranges allow for their keeping that much.",
+            number(cores)
+        ),
         Finding::UnseenThreads { cores } => format!(
             "Threads of this program that pass no items on measured channels{} used {} of the \
      {all_cores}. If the stages depend on their work, the real limit may be there.",

@@ -193,7 +193,8 @@ pub(crate) fn notes(answer: &Answer<'_, '_>) -> Vec<String> {
     if goal.is_some_and(|goal| goal.limits.any()) && !plan.steps.is_empty() {
         let Bases { delay, loss, memory } = predictor.costs.basis(answer.advised_cost.as_ref());
         let is_a_doubt = |basis: &Basis| {
-            matches!(basis, Basis::UnknownItem(_) | Basis::HeldUp(_) | Basis::NeverRefused { .. })
+            use Basis::{DrawnOut, HeldUp, NeverRefused, UnknownItem};
+            matches!(basis, UnknownItem(_) | HeldUp(_) | NeverRefused { .. } | DrawnOut)
         };
         let doubts = [delay, loss, memory].into_iter().flatten().filter(is_a_doubt);
         notes.extend(doubts.map(|basis| costs::basis(&basis, &predictor.calibration.layout)));

@@ -2,7 +2,8 @@
 
 use super::outlook::{Cost, Costs};
 use crate::analysis::calibrate::Observed;
-use crate::analysis::predict::replay::{Delays, Replay};
+use crate::analysis::predict::replay::{Delays, FULL_CORES, Replay};
+use crate::analysis::predict::{Experiment, Rework};
 use crate::analysis::rules::Carrying;
 use crate::report::question::Scenario;
 
@@ -17,6 +18,9 @@ const ROUGH: f64 = 5.0;
 /// A source is held up if it waits to send for more than this share of its time, or has to try
 /// again for more than this share of its items.
 const HELD_UP: f64 = 0.1;
+
+/// A loss that may be off by more than this share of the offers is not given.
+const LOSS_ERROR: f64 = 0.03;
 
 /// Stages and links are given by their numbers in the layout.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +48,8 @@ pub(crate) enum Basis {
         stage: usize,
         link: usize,
     },
+    /// The loss turns on how quickly a source gets its items out, which measuring has changed.
+    DrawnOut,
     /// Without a log, nothing shows whether refused items were sent again.
     Uncounted,
     UnknownItem(usize),
@@ -121,6 +127,22 @@ impl Costs<'_> {
         asked.delays.as_ref().filter(|_| !replay.carrying().iter().any(is_unknown))
     }
 
+    /// The loss of `asked`, unless it would be another if its sources were not slowed.
+    ///
+    /// Measuring draws a burst out, and so does the fresh memory of a growing queue. Workers that
+    /// fill the cores keep a source waiting, for longer in a replay than in a run.
+    pub fn sure_loss(&self, asked: &Cost) -> Option<f64> {
+        let (loss, Some(experiment)) = (asked.loss?, &asked.experiment) else { return asked.loss };
+        let Scenario { workers, cores, .. } = &experiment.scenario;
+        let estimate = self.replay()?.estimate(experiment).ok()?.ok();
+        let is_crowded = !workers.is_empty()
+            && estimate.is_some_and(|estimate| estimate.cores_in_use >= FULL_CORES);
+        let cores = cores.unwrap_or(self.calibration.process.host.cores) + usize::from(is_crowded);
+        let scenario = experiment.scenario.clone().cores(cores);
+        let unslowed = self.with(&Experiment { scenario, rework: Some(Rework::QuickSources) })?;
+        Some(loss).filter(|_| unslowed.loss.is_some_and(|other| (other - loss).abs() <= LOSS_ERROR))
+    }
+
     /// The memory of `asked`, unless that would be a guess.
     pub fn sure_memory(&self, asked: &Cost) -> Option<f64> {
         asked.memory.filter(|_| self.unknown_items(asked).next().is_none())
@@ -171,6 +193,8 @@ impl Costs<'_> {
             );
             loss.extend((!offering.drops).then_some(Basis::Retries { stage, link }));
         }
+        let is_unsure = |asked: &Cost| asked.loss.is_some() && self.sure_loss(asked).is_none();
+        loss.extend(asked.is_some_and(is_unsure).then_some(Basis::DrawnOut));
         memory.extend(
             asked.into_iter().flat_map(|asked| self.unknown_items(asked)).map(Basis::UnknownItem),
         );

@@ -7,9 +7,9 @@
 use std::collections::BTreeMap;
 
 use super::line::{Line, place};
-use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::{Calibration, Observed};
 use crate::analysis::trace::seconds;
-use crate::format::Memory;
+use crate::format::{Memory, Side};
 
 /// More queues than this cannot be told apart in a few dozen samples.
 const MAX_QUEUES: usize = 4;
@@ -80,6 +80,7 @@ impl Fit {
             // The few items in short-lived channels follow the work, as all other memory does.
             let is_large = bytes * top > NOISE.max(SPILLED * line.passed)
                 && line.error < GOOD_FIT * bytes * top
+                && top > largest_batch(calibration)
                 && !channel(link).folded;
             // So many items that memory would have shown them, had they owned anything to speak of.
             let is_small = (bytes * top).max(line.error) <= NOISE && NOISE / top < SMALL_ITEM;
@@ -137,6 +138,17 @@ impl Fit {
         let kept = (self.peak - self.queued + queued - gone).max(self.floor.min(self.peak));
         (kept + added.sum::<f64>()).max(queued)
     }
+}
+
+/// The most items that a stage takes for each that it sends. It may hold them all, and a queue of
+/// fewer cannot be weighed, since the two fill together.
+fn largest_batch(calibration: &Calibration<'_>) -> f64 {
+    let batch = |stage: &Observed| {
+        let [taken, sent] = [Side::Receive, Side::Send]
+            .map(|side| stage.usage.ports[side].values().map(|port| port.items).sum::<f64>());
+        if sent > 0.0 { taken / sent } else { 0.0 }
+    };
+    calibration.observed.iter().map(batch).fold(0.0, f64::max)
 }
 
 /// Per link that a sample has: the most items that it had held by each sample.

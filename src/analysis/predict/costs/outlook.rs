@@ -30,6 +30,8 @@ pub(crate) struct Cost {
     /// Seconds by which they may be off.
     pub blur: f64,
     pub loss: Option<f64>,
+    /// What it is the cost of. `None` for the recorded run.
+    pub experiment: Option<Experiment>,
     pub memory: Option<f64>,
     /// Items delivered per second, over those of the recorded run.
     pub speed: f64,
@@ -62,6 +64,7 @@ impl<'a> Costs<'a> {
         costs.recorded = Cost {
             excerpt: sharp.as_ref().and(excerpt).map(|excerpt| excerpt.recorded.wall.observed),
             loss: costs.observed_loss(),
+            experiment: None,
             memory: costs.fit.as_ref().map(|fit| fit.peak),
             speed: 1.0,
             pace: 1.0,
@@ -179,6 +182,7 @@ impl<'a> Costs<'a> {
             excerpt: part.as_ref().and(excerpt).map(|excerpt| excerpt.recorded.wall.observed),
             blur: sharp.blur,
             loss,
+            experiment: Some(experiment.clone()),
             memory: (self.fit.as_ref()).map(|fit| {
                 fit.predicted(self.calibration, &most.lengths, |link| capacity[link], more_threads)
             }),

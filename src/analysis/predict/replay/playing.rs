@@ -11,7 +11,7 @@ use super::{NoReplay, Replay, path};
 use crate::analysis::calibrate::{CONTENDING, WAKE};
 use crate::analysis::predict::Experiment;
 use crate::analysis::predict::correct::WallCheck;
-use crate::analysis::predict::range::Circumstances;
+use crate::analysis::predict::range::{Circumstances, if_niced_work_stays};
 use crate::analysis::rules::StageFacts;
 use crate::common::error;
 use crate::model::INSTANT;
@@ -182,7 +182,8 @@ impl Replay<'_> {
         doubts.extend(doubts::if_cut(&self.study, limit, Some(&changes.workers), cores, predicted));
         let times = || doubts.iter().map(|doubt| doubt.seconds).chain(other);
         let low = times().fold(predicted, f64::min) / width;
-        let high = times().fold(predicted, f64::max) * width;
+        let crowded = if_niced_work_stays(self.calibration.niced_cores(), busy / predicted, cores);
+        let high = times().fold(predicted * crowded, f64::max) * width;
         let wall = Wall { predicted, low, high, ..self.recorded.wall };
         Ok(Estimate { wall, limit, close_call, course, cores_in_use, doubts })
     }

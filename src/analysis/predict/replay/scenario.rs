@@ -57,6 +57,14 @@ impl Replay<'_> {
             let factor = 100.0 / (100.0 + percent);
             changes.times.insert(stage(name)?, Stretch { on: factor, off: factor, added: 0.0 });
         }
+        if experiment.rework == Some(Rework::QuickSources) {
+            let sources = self.study.facts.iter().filter(|(_, facts)| !facts.has_input);
+            for (&source, _) in
+                sources.filter(|(_, facts)| facts.off_core + facts.timed > facts.on_core)
+            {
+                changes.times.entry(source).or_default().on = 0.0;
+            }
+        }
         let (every, named): (Vec<_>, Vec<_>) =
             capacities.iter().partition(|(name, _)| *name == "*");
         for (name, &capacity) in every.into_iter().chain(named) {

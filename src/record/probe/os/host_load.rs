@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 
 use super::linux::is_niced;
+use crate::format::MachineTally;
 
 const STEPS_PER_SECOND: f64 = 100.0;
 /// Seconds. Counts that have not moved for so long never will, as under gVisor.
@@ -33,9 +34,9 @@ impl HostLoad {
         self.still >= FROZEN
     }
 
-    /// Busy and stolen core-seconds of `cpus` in the last `seconds`. Work at a positive `nice`
-    /// gives way to a program that is not, so its time counts as idle.
-    pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
+    /// The busy, niced and stolen core-seconds of `cpus` in the last `seconds`. Work at a positive
+    /// `nice` is counted apart, unless this program is niced too.
+    pub fn advance(&mut self, cpus: &BTreeSet<usize>, seconds: f64) -> MachineTally {
         match File::open("/proc/stat") {
             Ok(file) => self.read(BufReader::new(file), cpus, seconds, !is_niced()),
             Err(_) => self.read(std::io::empty(), cpus, seconds, false),
@@ -48,8 +49,8 @@ impl HostLoad {
         cpus: &BTreeSet<usize>,
         seconds: f64,
         niced_gives_way: bool,
-    ) -> (f64, f64) {
-        let (mut busy, mut stolen, mut has_moved) = (-self.overdrawn, 0.0, false);
+    ) -> MachineTally {
+        let (mut busy, mut load, mut has_moved) = (-self.overdrawn, MachineTally::default(), false);
         // Time in which no count moved is judged once one does.
         self.still += seconds;
         let lines = stat.lines().map_while(Result::ok).take_while(|line| line.starts_with("cpu"));
@@ -59,15 +60,16 @@ impl HostLoad {
             if let Some(before) = before.filter(|_| cpus.contains(&cpu)) {
                 let yielding = if niced_gives_way { now.niced - before.niced } else { 0.0 };
                 busy += self.still - (now.idle - before.idle) - yielding;
-                stolen += (now.stolen - before.stolen).max(0.0);
+                load.niced_seconds += yielding.max(0.0);
+                load.stolen_seconds += (now.stolen - before.stolen).max(0.0);
             }
         }
         if !has_moved {
-            return (0.0, 0.0);
+            return MachineTally::default();
         }
         self.still = 0.0;
         self.overdrawn = (-busy).max(0.0);
-        (busy.max(0.0), stolen)
+        MachineTally { host_busy_seconds: busy.max(0.0), ..load }
     }
 }
 
@@ -89,7 +91,7 @@ mod tests {
         let mut load = HostLoad::default();
         for _ in 0..3 {
             let stat = "cpu0 0 0 0 0 0 0 0 0\n".as_bytes();
-            assert_eq!(load.read(stat, &[0].into(), 1.0, true), (0.0, 0.0));
+            assert_eq!(load.read(stat, &[0].into(), 1.0, true), MachineTally::default());
         }
         assert!(load.is_unknown());
     }
@@ -99,7 +101,7 @@ mod tests {
         let mut load = HostLoad::default();
         for (second, cpus) in [[].into(), [].into(), [0].into()].iter().enumerate() {
             let stat = format!("cpu0 0 0 0 {} 0 0 0 0\n", 100 * second);
-            assert_eq!(load.read(stat.as_bytes(), cpus, 1.0, true), (0.0, 0.0));
+            assert_eq!(load.read(stat.as_bytes(), cpus, 1.0, true), MachineTally::default());
         }
     }
 
@@ -107,11 +109,13 @@ mod tests {
     fn niced_work_is_load_only_for_a_program_that_is_niced_too() {
         let before = "cpu 0 0 0 0 0 0 0 0\ncpu0 0 0 0 0 0 0 0 0\ncpu1 0 0 0 0 0 0 0 0\n";
         let after = "cpu 100 75 0 25 0 0 0 0\ncpu0 100 0 0 0 0 0 0 0\ncpu1 0 75 0 25 0 0 0 0\n";
-        for (niced_gives_way, busy) in [(true, 1.0), (false, 1.75)] {
+        for (niced_gives_way, expected) in [(true, (1.0, 0.75)), (false, (1.75, 0.0))] {
             let mut load = HostLoad::default();
             let mut read =
                 |stat: &str| load.read(stat.as_bytes(), &[0, 1].into(), 1.0, niced_gives_way);
-            assert_eq!([read(before), read(after)], [(0.0, 0.0), (busy, 0.0)]);
+            assert_eq!(read(before), MachineTally::default());
+            let load = read(after);
+            assert_eq!((load.host_busy_seconds, load.niced_seconds), expected);
         }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::format::MachineTally;
+
 #[derive(Debug)]
 pub(crate) struct ThreadHandle;
 
@@ -129,8 +131,8 @@ impl HostLoad {
         false
     }
 
-    /// Busy and stolen core-seconds in the last `seconds`.
-    pub fn advance(&mut self, _: &BTreeSet<usize>, seconds: f64) -> (f64, f64) {
+    /// The busy core-seconds in the last `seconds`.
+    pub fn advance(&mut self, _: &BTreeSet<usize>, seconds: f64) -> MachineTally {
         /// sysinfo's figures need this long between reads.
         const SPACING: f64 = 0.2;
         self.unread += seconds;
@@ -146,7 +148,7 @@ impl HostLoad {
                 }
             }
         }
-        (self.busy_cores.max(0.0) * seconds, 0.0)
+        MachineTally { host_busy_seconds: self.busy_cores.max(0.0) * seconds, ..Default::default() }
     }
 }
 
