@@ -13,6 +13,8 @@ SCRATCH = ROOT / "target/published-suites"
 PACKAGES = {
     "threadpool": "1.8.1",
     "rayon-core": "1.13.0",
+    "rayon": "1.11.0",
+    "parking_lot": "0.12.5",
     "scoped_threadpool": "0.1.9",
     "pariter": "0.5.1",
 }

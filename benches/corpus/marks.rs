@@ -97,6 +97,10 @@ impl Marked {
             let shown = format!("{:?}, true {limit}", report.bottleneck);
             self.marks.push(Mark { measure: "limit", points, shown, ..Mark::default() });
         }
+        if let Some(fix) = &case.fix {
+            let said = fix.among(report).map(|(_, seconds)| seconds);
+            self.marks.push(Mark::by_error("time after a fix", said, fix.wall));
+        }
         let delay = report.delay.as_ref().map(|delay| &delay.observed);
         let said = [
             delay.map(|delay| delay.p50),

@@ -1,10 +1,12 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|mesh|predictions]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn]
 //!
-//! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`.
+//! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`, and the drawn
+//! programs `--seed N`, `--programs N` and `--save DIR`.
 
+mod drawn;
 mod predictions;
 #[allow(dead_code)]
 #[path = "../../tests/no_edit/project.rs"]
@@ -20,6 +22,7 @@ use project::{Project, Ran};
 use support::{cost, median, option, verdict};
 
 const DEPENDENCIES: &str = "[dependencies]\ncrossbeam-channel = \"0.5.17\"\nflume = \"0.12\"";
+const HOOKED: &str = "[dependencies]\nparking_lot = \"0.12\"\nrayon = \"1\"";
 const PEER: &str = "hotpath = { version = \"=0.30.3\", features = [\"hotpath\", \"crossbeam\", \"flume\"], optional = true }";
 
 const CHANNELS: [&str; 5] = [
@@ -85,6 +88,47 @@ fn costs() {
     );
 }
 
+fn hooks() {
+    const LOOPS: u64 = 40_000_000;
+    let project = optimised(Project::of("hooked", include_str!("hooked.rs"), HOOKED));
+    let (raw, ours) = (plain(&project, "hooked", ""), project.built("", "hooked"));
+    println!(
+        "| shape | plain, ns | instructions | time | target | memory at ten times the items |"
+    );
+    println!("|---|--:|--:|--:|---|--:|");
+    let locks = ["std Mutex", "parking_lot Mutex", "parking_lot read"].map(|shape| (shape, 1.15));
+    for (shape, target) in locks.into_iter().chain([("rayon sum", 1.05), ("rayon for_each", 1.05)])
+    {
+        let args = |items: u64| vec![shape.to_owned(), items.to_string()];
+        let count = |program: &Path| cost::instructions(program, cost::TO_A_FILE, 4_000_000, args);
+        let nanos = |program: &Path| cost::nanoseconds(program, cost::TO_A_FILE, args(LOOPS));
+        let pairs = Vec::from_iter((0..5 * ROUNDS).map(|_| (nanos(&raw), nanos(&ours))));
+        let time = median(pairs.iter().map(|pair| pair.1 / pair.0));
+        let peak = |items: u64| -> f64 {
+            let mut command = Command::new(&ours);
+            command.args(args(items)).env("STAGEWISE_OUT", project.folder.join("run.json"));
+            Ran::of(&mut command)
+                .succeeded()
+                .stderr
+                .split_whitespace()
+                .nth(1)
+                .unwrap()
+                .parse()
+                .unwrap()
+        };
+        println!(
+            "| {shape} | {:.2} | {:.3} | {time:.3} | {target}: {} | {:.2} |",
+            median(pairs.iter().map(|pair| pair.0)),
+            count(&ours) / count(&raw),
+            verdict(time <= target),
+            peak(10 * LOOPS) / peak(LOOPS),
+        );
+    }
+    println!(
+        "\nEach ratio is measured over plain, and the last the longer run over the shorter.\n"
+    );
+}
+
 fn mesh() {
     let project = optimised(Project::of("mesh", include_str!("mesh.rs"), ""));
     let (raw, ours) = (plain(&project, "mesh", ""), project.built("", "mesh"));
@@ -107,8 +151,10 @@ fn main() {
     for (name, part) in [
         ("waits", waits::waits as fn()),
         ("cost", costs),
+        ("hooks", hooks),
         ("mesh", mesh),
         ("predictions", predictions::predictions),
+        ("drawn", drawn::drawn),
     ] {
         if option::<String>("only").is_none_or(|only| only == name) {
             part();

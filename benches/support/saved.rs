@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 
 use lzma_rust2::{XzOptions, XzReader, XzWriter};
 use serde::{Deserialize, Serialize};
-use stagewise::Recording;
 use stagewise::advice::Scenario;
+use stagewise::{Recording, Report};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,6 +24,28 @@ pub struct Case {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit: Option<String>,
     pub reruns: Vec<Rerun>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fix: Option<Fix>,
+}
+
+/// The change to the code that the program's author made.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Fix {
+    /// As a remedy's is written in JSON.
+    pub kind: String,
+    /// The seconds that the program then took.
+    pub wall: f64,
+}
+
+impl Fix {
+    /// Its rank and its predicted seconds, if it is among the first three remedies.
+    pub fn among(&self, report: &Report) -> Option<(usize, f64)> {
+        let mut first = (1..=3).zip(&report.remedies);
+        let (rank, remedy) =
+            first.find(|(_, r)| serde_json::to_value(r.kind).unwrap() == self.kind)?;
+        Some((rank, remedy.wall?))
+    }
 }
 
 /// Unmeasured runs with other settings.
@@ -89,7 +111,10 @@ impl Case {
         let file = folder.join(format!("{name}.json"));
         for (number, recording) in recordings.iter().enumerate() {
             let packed = File::create(recording_path(&file, number)).unwrap();
-            let mut writer = XzWriter::new(packed, XzOptions::with_preset(6)).unwrap();
+            let mut options = XzOptions::with_preset(9);
+            // These suit text, in which no position is aligned.
+            (options.lzma_options.lc, options.lzma_options.pb) = (4, 0);
+            let mut writer = XzWriter::new(packed, options).unwrap();
             writer.write_all(recording.to_json().as_bytes()).unwrap();
             writer.finish().unwrap();
         }

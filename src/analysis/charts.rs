@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Tier;
 use super::calibrate::{Calibration, Workload};
+use super::predict::actors::{ActorReplay, Changes};
 use super::predict::costs::Costs;
 use super::predict::replay::{Replay, timeline};
 use super::predict::steady::Forecast;
@@ -59,15 +60,24 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
             .flatten(),
         curves: curves(calibration, report, tier).unwrap_or_default(),
         throughput: series(&|i| window.exits[i]),
-        timelines: timelines(whole.as_ref(), report),
+        timelines: timelines(calibration, whole.as_ref(), report),
         queues: links.iter().take(MAX_QUEUES).map(queue).collect(),
     }
 }
 
 /// The recorded run, and the advised one if it differs.
-pub(super) fn timelines(whole: Option<&Replay<'_>>, report: &Report) -> Vec<Timeline> {
-    let Some(replay) = whole.filter(|whole| whole.has_log) else { return Vec::new() };
+pub(super) fn timelines(
+    calibration: &Calibration<'_>,
+    whole: Option<&Replay<'_>>,
+    report: &Report,
+) -> Vec<Timeline> {
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
+    if let Some(actors) = ActorReplay::of(calibration, whole).filter(|all| !all.study.is_coarse) {
+        let advised = advised.and_then(|advised| actors.changes(&advised.into()).ok()?);
+        let runs = [Changes::default()].into_iter().chain(advised);
+        return runs.filter_map(|changes| actors.timeline(&changes)).collect();
+    }
+    let Some(replay) = whole.filter(|whole| whole.has_log) else { return Vec::new() };
     let advised = advised.and_then(|advised| replay.estimate(&advised.into()).ok()?.ok());
     [&replay.recorded]
         .into_iter()

@@ -53,6 +53,7 @@ pub(crate) fn timelines(recording: &Recording, report: &Report) -> Vec<(String, 
     let of = |(i, process): (usize, &Process)| {
         let calibration = Calibration::of(process);
         let timelines = charts::timelines(
+            &calibration,
             Replay::of(&calibration).as_ref(),
             report.instances.get(i).unwrap_or(report),
         );

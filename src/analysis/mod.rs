@@ -32,7 +32,7 @@ pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
 pub(crate) use moves::Moves;
 pub(crate) use pool_evidence::PoolEvidence;
-pub(crate) use predict::pools::PoolRun;
+pub(crate) use predict::actors::PoolRun;
 pub(crate) use published::Published;
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;

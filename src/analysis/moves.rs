@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::calibrate::pools;
 use crate::format::Process;
 
 /// For each place in one run, such as `src/main.rs:14`, where it is in another.
@@ -18,6 +19,7 @@ enum Kind<'a> {
     StartsStage(Option<&'a str>),
     /// These and locks are recorded only if they matter, so their number varies between runs.
     StartsOtherThread(Option<&'a str>),
+    HandsOutWork,
     MakesLock,
 }
 
@@ -33,8 +35,12 @@ fn places(process: &Process) -> BTreeMap<(Kind<'_>, &str), BTreeSet<u32>> {
     let others = process.log.iter().flat_map(|log| &log.bystanders).map(|thread| {
         (Kind::StartsOtherThread(thread.started_in.as_deref()), thread.started_at.as_ref())
     });
+    let actors = process.log.as_ref().and_then(|log| log.actors.as_ref());
+    let pools = actors.map(pools::find).unwrap_or_default();
+    let pools = pools.iter().map(|pool| (Kind::HandsOutWork, pool.worked_for));
     let mut places: BTreeMap<_, BTreeSet<u32>> = BTreeMap::new();
-    for (kind, place) in channels.chain(stages).chain(others) {
+    let all = channels.chain(stages).chain(others).map(|(kind, at)| (kind, at.map(String::as_str)));
+    for (kind, place) in all.chain(pools) {
         if let Some((file, line)) = place.and_then(|place| place.rsplit_once(':')) {
             places.entry((kind, file)).or_default().extend(line.parse::<u32>());
         }
@@ -88,8 +94,14 @@ impl Moves {
             places.extend(&mut thread.started_at);
             places.extend(thread.pauses.iter_mut().map(|pause| &mut pause.location));
         }
-        let others = process.log.iter_mut().flat_map(|log| &mut log.bystanders);
-        places.extend(others.filter_map(|thread| thread.started_at.as_mut()));
+        if let Some(log) = &mut process.log {
+            places
+                .extend(log.bystanders.iter_mut().filter_map(|thread| thread.started_at.as_mut()));
+            if let Some(actors) = &mut log.actors {
+                places.extend(&mut actors.lines);
+                places.extend(actors.threads.iter_mut().filter_map(|t| t.started_at.as_mut()));
+            }
+        }
         for place in places {
             if let Some(new) = self.0.get(place) {
                 place.clone_from(new);

@@ -1,7 +1,8 @@
 //! Finds one run's pool again in another run of the program.
 
-use super::predict::pools::{PoolRun, find, threads_named};
+use super::predict::actors::{ActorReplay, PoolRun};
 use super::predict::replay::Replay;
+use super::rules::actors::{ActorStudy, threads_named};
 use super::runs::{Build, OTHER_INPUT, OTHER_ITEMS, OTHER_PROGRAM};
 use super::trace::seconds;
 use crate::analysis::calibrate::Calibration;
@@ -29,9 +30,10 @@ impl PoolEvidence {
     /// `None` unless the run has ended, and waited for a pool without channels.
     pub fn of(process: &Process) -> Option<Self> {
         let calibration = Calibration::of(process);
-        let pool = find(&calibration, Replay::of(&calibration).as_ref())?;
+        let actors = ActorReplay::of(&calibration, Replay::of(&calibration).as_ref())?;
+        let pool = actors.own_crews().next().filter(|crew| crew.stage.is_none())?;
         let build = Build::of(process);
-        Some(Self { build, name: pool.name, threads: pool.threads, cpu: cpu(process) })
+        Some(Self { build, name: pool.name.clone(), threads: pool.size, cpu: cpu(process) })
     }
 
     /// Fails with the reason if `other` is no whole run of the same program on the same input.
@@ -40,13 +42,16 @@ impl PoolEvidence {
         let Some(log) = other.log.as_ref().filter(|_| other.focus == 0) else {
             bail!("`{}` uses no measured channel, so only whole runs can be compared", self.name);
         };
+        let calibration = Calibration::of(other);
         ensure!(
-            Calibration::of(other).layout.find_stage(&self.name).is_err(),
+            calibration.layout.find_stage(&self.name).is_err(),
             "`{}` uses a measured channel in only one of the two. `stagewise tune` compares such \
              runs by their times",
             self.name
         );
-        let Some(threads) = threads_named(log, &self.name) else {
+        let study = ActorStudy::of(&calibration, log);
+        let seen = study.and_then(|study| Some(study.crews[study.crew_named(&self.name)?].size));
+        let Some(threads) = seen.or_else(|| threads_named(log, &self.name)) else {
             bail!("{OTHER_PROGRAM}: only one of the two has a pool `{}`", self.name);
         };
         let (ours, theirs) = ((self.threads, self.cpu), (threads, cpu(other)));
@@ -59,6 +64,6 @@ impl PoolEvidence {
             duration(theirs.1),
             duration(ours.1)
         );
-        Ok(PoolRun { threads, cores: other.host.cores, wall: seconds(log.wall), cpu: theirs.1 })
+        Ok(PoolRun { threads, cores: other.host.cores, wall: seconds(log.wall) })
     }
 }

@@ -252,6 +252,12 @@ pub(super) struct Changes {
     /// Let a stage's workers take from one queue, and not from one each
     #[arg(long, value_name = "STAGE")]
     pub share_queue: Vec<String>,
+    /// Share the work evenly that this line hands to a pool or to threads
+    #[arg(long, value_name = "FILE:LINE")]
+    pub balance: Vec<String>,
+    /// Let the rounds of parallel work at this line overlap with the work between them
+    #[arg(long, value_name = "FILE:LINE")]
+    pub overlap: Vec<String>,
 }
 
 impl From<Changes> for Scenario {
@@ -268,6 +274,8 @@ impl From<Changes> for Scenario {
             unlocked: changes.unlock.into_iter().collect(),
             without_barriers: changes.no_barrier.into_iter().collect(),
             shared_queues: changes.share_queue.into_iter().collect(),
+            balanced: changes.balance.into_iter().collect(),
+            overlapped: changes.overlap.into_iter().collect(),
             settings: changes.set.into_iter().collect(),
         }
     }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::actors::Actors;
 use super::{ChannelId, Side, ThreadId};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +22,8 @@ pub(crate) struct Log {
     /// Only for an excerpt.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cut: Option<Cut>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub actors: Option<Actors>,
 }
 
 /// Where in a run an excerpt begins.
@@ -36,6 +39,9 @@ pub(crate) struct Cut {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct ThreadLog {
     pub thread: ThreadId,
+    /// Its number among the [`Actors`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub actor: Option<u32>,
     pub start: u64,
     /// False if it was still there when the run ended.
     pub ended: bool,

@@ -1,5 +1,6 @@
 //! A recording as plain data, with its file format and its checks. Knows no threads and no clocks.
 
+pub(crate) mod actors;
 mod decision;
 mod excerpt;
 mod histogram;

@@ -55,6 +55,9 @@ pub(crate) struct Process {
     /// There are such waits, and every other thread of the program waits at a channel.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub all_wait: bool,
+    /// Dependencies whose waits are not seen, since `cargo stagewise` has no hooks for their versions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unhooked: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

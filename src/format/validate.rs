@@ -1,5 +1,6 @@
 //! Refuses recordings that contradict themselves or would take unbounded work to analyse.
 
+use super::actors::{Actors, Deed, MAX_ACTORS, MAX_STEPS};
 use super::log::{Event, Log};
 use super::{Histogram, Interval, MAX_PAUSES, MAX_WAITS, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
@@ -208,6 +209,30 @@ fn check_log(process: &Process, log: &Log) -> Result<()> {
         log.making.iter().all(|&(channel, took)| listed(channel) && took <= log.wall),
         "it makes a channel that is not listed, or for longer than the run"
     );
+    log.actors.iter().try_for_each(|actors| check_actors(actors, log.wall))
+}
+
+fn check_actors(Actors { lines, threads }: &Actors, wall: u64) -> Result<()> {
+    within("actors", threads.len(), 0, MAX_ACTORS)?;
+    within("steps", threads.iter().map(|thread| thread.steps.len()).sum(), 0, MAX_STEPS)?;
+    within("lines", lines.len(), 1, 2 * MAX_STEPS)?;
+    for thread in threads {
+        let (id, mut end) = (thread.id, u128::from(thread.start));
+        within("a pool's size", thread.seat.map_or(1, |seat| seat.size), 1, MAX_ACTORS)?;
+        for step in &thread.steps {
+            let made_at = if matches!(step.deed, Deed::Lock | Deed::Read) { step.other } else { 0 };
+            ensure!(
+                (step.line.max(made_at) as usize) < lines.len(),
+                "actor {id} names a line that is not listed"
+            );
+            ensure!(
+                step.cpu.saturating_add(step.waited) <= step.gap,
+                "actor {id} has a gap that is shorter than its parts"
+            );
+            end += u128::from(step.gap) + u128::from(step.took);
+        }
+        ensure!(end <= wall.into(), "actor {id} outlives the run");
+    }
     Ok(())
 }
 

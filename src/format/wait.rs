@@ -47,6 +47,9 @@ pub(crate) enum Awaited {
     Join(Party),
     /// The end of a `thread::scope`.
     Scope,
+    Child,
+    /// Work that it has handed to a pool.
+    Pool,
 }
 
 impl Awaited {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::{
-    Assumption, Channel, Decision, Delay, DelayTimes, Guess, Lock, Loss, Memory, Remedy, Setting,
-    Stage, Warning, WarningKind,
+    Assumption, Channel, Decision, Delay, DelayTimes, Guess, Lock, Loss, Memory, Parallelism,
+    Remedy, Setting, Stage, Warning, WarningKind,
 };
 use crate::report::question::Scenario;
 
@@ -44,6 +44,8 @@ pub struct Report {
     pub withheld: BTreeMap<String, String>,
     /// What limits the run.
     pub bottleneck: Bottleneck,
+    /// For a run without a pipeline, if `cargo stagewise` saw all of its threads.
+    pub parallelism: Option<Parallelism>,
     /// Upstream stages first.
     pub stages: Vec<Stage>,
     /// In the order in which they were made.
@@ -113,7 +115,8 @@ pub struct Throughput {
 pub struct Bottleneck {
     /// What kind of thing it is.
     pub kind: BottleneckKind,
-    /// The stage, channel or lock; `cores` for the cores; empty when unknown or serial.
+    /// The stage, channel or lock; `cores` for the cores; empty when unknown, and for the time outside
+    /// a pipeline.
     pub name: String,
     #[serde(skip)]
     pub(crate) detail: Detail,
@@ -132,6 +135,8 @@ pub(crate) enum Detail {
     Outside,
     /// The line at which the stage waits at a `Barrier`.
     Barrier(String),
+    /// The stage's threads wait for the iterator that `par_bridge` lets only one of them call.
+    Bridge,
     PollSleep,
     Burst,
     /// The stage that keeps only so many items under way.
@@ -172,7 +177,7 @@ pub enum BottleneckKind {
     Unknown,
     /// A timetable sets the pace.
     Timer,
-    /// Most of the run is outside the pipeline.
+    /// Most of the run is outside the pipeline, or is the work of one thread alone.
     Serial,
     /// One item takes most of the run.
     Item,

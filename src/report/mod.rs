@@ -11,6 +11,7 @@ mod diff;
 #[cfg(feature = "analysis")]
 pub(crate) mod metric;
 mod parts;
+mod phases;
 pub(crate) mod question;
 mod remedy;
 pub(crate) mod render;
@@ -30,6 +31,7 @@ pub use assumption::{Assumption, AssumptionKind, Guess};
 pub use costs::{Check, Checked, Delay, DelayPart, DelayPartKind, DelayTimes, Loss, Memory};
 pub use diff::{Diff, Shift, StageDiff, WallDiff};
 pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
+pub use phases::{Parallelism, Phase};
 pub use remedy::{Remedy, RemedyKind, Setting, SettingKind};
 pub use warning::{Warning, WarningKind};
 

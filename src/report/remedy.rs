@@ -42,6 +42,10 @@ pub enum RemedyKind {
     Batch,
     /// Two stages become one.
     Fuse,
+    /// Uneven shares of work are made even.
+    Balance,
+    /// Phases that take turns run side by side, as a pipeline.
+    Overlap,
 }
 
 /// A number that a prediction can be asked about.
@@ -65,7 +69,7 @@ pub struct Setting {
 pub enum SettingKind {
     /// A stage's threads.
     Workers,
-    /// Those of a pool that uses no measured channel.
+    /// Those of a pool, or of threads that use no measured channel.
     Threads,
     /// The places in a bounded channel.
     Capacity,

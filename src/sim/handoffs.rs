@@ -118,6 +118,9 @@ impl Player<'_> {
             Some(WaitFor::Item(_)) => {
                 worker.selected.iter().for_each(|&queue| leave(&mut self.queues[queue].receivers))
             }
+            Some(WaitFor::Task) => {
+                self.crews[worker.track.crew].idle.retain(|&idle| idle != thread)
+            }
             Some(_) => {}
         }
         if !std::mem::take(&mut self.workers[thread].has_alarm) {

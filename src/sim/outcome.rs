@@ -61,4 +61,7 @@ pub(crate) enum WaitFor {
     /// Others to end, or to get so far.
     Threads,
     Barrier(usize),
+    Lock(usize),
+    /// A task to do, or for others to finish theirs.
+    Task,
 }

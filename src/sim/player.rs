@@ -1,9 +1,11 @@
 //! Runs a program's acts in time order.
 
+use std::collections::VecDeque;
+
 use super::drawn::Stage;
 use super::queue::QueueState;
 use super::scheduler::{Scheduler, Turn};
-use super::worker::{Phase, Worker};
+use super::worker::{Phase, Task, Worker};
 use super::{Act, Intake, Played, Program, Unfinished, Wait, WaitFor};
 
 /// A script that needs more events than this is given up: it would take seconds.
@@ -29,6 +31,17 @@ pub(super) struct CrewState {
     pub taken: Vec<usize>,
     /// For a crew whose work is drawn.
     pub drawn: Option<Box<Stage>>,
+    /// For a pool: the tasks from outside it, and the members that wait for a task.
+    pub injected: VecDeque<Task>,
+    pub idle: Vec<usize>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct LockState {
+    pub has_writer: bool,
+    pub readers: usize,
+    /// Longest waiting first.
+    pub waiting: VecDeque<usize>,
 }
 
 pub(super) struct Player<'a> {
@@ -43,6 +56,9 @@ pub(super) struct Player<'a> {
     pub timers: Vec<Option<f64>>,
     /// Per barrier: the threads that wait there.
     arrived: Vec<Vec<usize>>,
+    pub locks: Vec<LockState>,
+    /// Per loop: how many of its pieces have been shared out.
+    pub shared: Vec<usize>,
     /// Workers that have started, and are neither parked nor ended.
     pub active: usize,
     /// Those of them that spin on an empty queue.
@@ -100,13 +116,13 @@ impl<'a> Player<'a> {
             let taken = vec![0; crew.intake.lists().len()];
             crews.push(CrewState {
                 first_worker: workers.len(),
-                start: 0.0,
                 running: crew.members.len(),
                 taken,
                 drawn: match &crew.intake {
                     Intake::Drawn(node) => Some(Box::new(Stage::new(node))),
                     _ => None,
                 },
+                ..CrewState::default()
             });
             workers.extend(crew.members.iter().map(|member| Worker::new(c, member)));
             starts[crew.start].push(c);
@@ -130,6 +146,8 @@ impl<'a> Player<'a> {
             starts,
             timers: vec![None; program.timers.len()],
             arrived: vec![Vec::new(); program.barriers.len()],
+            locks: vec![LockState::default(); program.locks],
+            shared: vec![0; program.loops.len()],
             active: 0,
             spinning: 0,
             items: 0,
@@ -232,6 +250,17 @@ impl<'a> Player<'a> {
             }
             Act::Await(gate) => (self.gates[gate].opens, Some(WaitFor::Threads)),
             Act::Meet(barrier) => return self.meet(me, barrier),
+            Act::Lock(lock) | Act::Read(lock) => return self.lock(me, lock),
+            Act::Unlock(lock) => return self.unlock(me, lock),
+            Act::Do(task) => return self.do_task(me, task),
+            Act::Push(task, pool) => {
+                self.push(me, Task::Listed(task), pool as usize);
+                (now, None)
+            }
+            Act::Help(gate) if self.gates[gate].missing > 0 => return self.help(me, gate),
+            Act::Help(gate) => (self.gates[gate].opens, Some(WaitFor::Task)),
+            Act::Share(of) => return self.share(me, of),
+            Act::Halve(of) => return self.halve(me, of),
             Act::Take(queue) => {
                 return match self.take(me, queue) {
                     Some(_) => self.finish_act(me),
@@ -284,6 +313,10 @@ impl<'a> Player<'a> {
     /// Moves on to the next job or phase. False if the thread has to wait, or has ended.
     fn next_acts(&mut self, me: usize) -> bool {
         let worker = &mut self.workers[me];
+        if let Some(outer) = worker.suspended.pop() {
+            (worker.inserted, worker.acts) = outer;
+            return true;
+        }
         match worker.phase {
             Phase::Unborn => {
                 (worker.phase, worker.acts) = (Phase::Opening, &worker.member.opening);
@@ -318,9 +351,12 @@ impl<'a> Player<'a> {
     fn open(&mut self, gate: usize) {
         let opens = self.scheduler.now + self.program.gates[gate].delay;
         (self.gates[gate].missing, self.gates[gate].opens) = (0, opens);
-        std::mem::take(&mut self.gates[gate].waiting)
-            .into_iter()
-            .for_each(|thread| self.wake(thread, None));
+        for thread in std::mem::take(&mut self.gates[gate].waiting) {
+            // A member of a pool may have turned to a task since, and wait for something in that.
+            if matches!(self.workers[thread].parked_on, Some(WaitFor::Threads | WaitFor::Task)) {
+                self.wake(thread, None);
+            }
+        }
         for crew in std::mem::take(&mut self.starts[gate]) {
             let plan = &self.program.crews[crew];
             self.crews[crew].start = opens;

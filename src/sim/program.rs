@@ -2,7 +2,7 @@
 
 use super::{Machine, Node};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Program {
     /// `None`: every thread has a core of its own and hand-offs are free.
     pub machine: Option<Machine>,
@@ -12,6 +12,10 @@ pub(crate) struct Program {
     pub timers: Vec<Timer>,
     /// How many threads each waits for.
     pub barriers: Vec<usize>,
+    pub locks: usize,
+    /// Work that belongs to no one thread.
+    pub tasks: Vec<Vec<Act>>,
+    pub loops: Vec<Loop>,
     /// The run ends when this gate opens, or without one when no thread can go on.
     pub exit: Option<usize>,
     /// Cores that other work takes for as long as the run lasts.
@@ -56,6 +60,21 @@ pub(crate) enum Intake {
     Numbered(Jobs),
     Batches(Batches),
     Drawn(Node),
+    /// The crew is a pool. A member that waits does the tasks that any other has pushed.
+    Stolen,
+}
+
+/// Pieces of work that may be done side by side.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Loop {
+    pub pieces: Jobs,
+    /// The rest is for a loop that is halved. These are the numbers of the pieces' first items.
+    pub firsts: Vec<u64>,
+    pub items: u64,
+    /// No leaf has fewer items.
+    pub least: u64,
+    /// It comes from outside the pool, so that its two halves count as stolen.
+    pub is_injected: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -112,6 +131,20 @@ pub(crate) enum Act {
     Await(usize),
     /// Waits at a barrier.
     Meet(usize),
+    Lock(usize),
+    /// Takes a lock as one of any number of readers.
+    Read(usize),
+    Unlock(usize),
+    /// Does a task here and now.
+    Do(usize),
+    /// Leaves a task to the pool that is the crew of that number.
+    Push(usize, u32),
+    /// Waits for a gate. A member of a pool does the pool's tasks meanwhile.
+    Help(usize),
+    /// Does a loop's next piece, until none is left.
+    Share(usize),
+    /// Halves a loop as rayon does, and does the first leaf.
+    Halve(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -177,7 +210,7 @@ impl Jobs {
 impl Intake {
     pub fn lists(&self) -> &[Jobs] {
         match self {
-            Self::None | Self::Drawn(_) => &[],
+            Self::None | Self::Drawn(_) | Self::Stolen => &[],
             Self::Jobs(lists) | Self::Lanes(lists) => lists,
             Self::Numbered(jobs) | Self::Batches(Batches { items: jobs, .. }) => {
                 std::slice::from_ref(jobs)

@@ -93,11 +93,9 @@ fn program(System { machine, background, nodes, queues }: System, seed: u64) -> 
         crews: nodes.into_iter().map(crew).collect(),
         queues,
         gates: vec![Gate::default()],
-        timers: Vec::new(),
-        barriers: Vec::new(),
-        exit: None,
         background,
         least_tick: longest / TICKS_PER_SERVICE,
+        ..Program::default()
     }
 }
 

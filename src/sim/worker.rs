@@ -19,6 +19,10 @@ pub(super) struct Worker<'a> {
     /// Acts that were made up on the way. They come before `acts`.
     pub inserted: VecDeque<Act>,
     pub acts: &'a [Act],
+    /// What it goes back to when those are done, the innermost last.
+    pub suspended: Vec<(VecDeque<Act>, &'a [Act])>,
+    /// The tasks that it has pushed and nobody has begun, the oldest first.
+    pub pushed: VecDeque<Task>,
     /// The number of the item in hand.
     pub item: Option<u32>,
     /// It has done what comes before taking an item.
@@ -38,6 +42,23 @@ pub(super) struct Worker<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
+pub(super) enum Task {
+    Listed(usize),
+    Part(Part),
+}
+
+/// Some of the items of a loop that is halved.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Part {
+    pub of: usize,
+    pub from: u64,
+    pub to: u64,
+    /// It is halved for as long as this is not 0, and halves this with it.
+    pub splits: usize,
+    pub is_stolen: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Batch {
     pub size: usize,
     pub began: f64,
@@ -51,6 +72,8 @@ impl<'a> Worker<'a> {
             phase: Phase::Unborn,
             inserted: VecDeque::new(),
             acts: &[],
+            suspended: Vec::new(),
+            pushed: VecDeque::new(),
             item: None,
             is_prepared: false,
             batch: None,
@@ -72,6 +95,12 @@ impl<'a> Worker<'a> {
         if self.inserted.pop_front().is_none() {
             self.acts = self.acts.get(1..).unwrap_or_default();
         }
+    }
+
+    /// Turns to other `acts` until those are done.
+    pub fn enter(&mut self, acts: &'a [Act]) {
+        let outer = (std::mem::take(&mut self.inserted), std::mem::replace(&mut self.acts, acts));
+        self.suspended.push(outer);
     }
 
     /// Pays for the batch in hand, and sends it on. False if there is none.

@@ -8,6 +8,7 @@ use stagewise::report::WarningKind;
 use stagewise::{Recording, Report};
 
 use super::project::{Project, assert_says};
+use super::waits;
 
 const HANGS: &str = include_str!("programs/hangs.rs");
 /// Seconds. By then, each wait is long enough to count.
@@ -19,10 +20,13 @@ fn line(text: &str) -> String {
 
 /// The report on the recording that is left when the program is killed.
 fn killed(name: &str) -> Report {
-    let project = Project::of("hangs", HANGS, "");
+    killed_in(&Project::of("hangs", HANGS, ""), "hangs", name)
+}
+
+fn killed_in(project: &Project, program: &str, name: &str) -> Report {
     let file = project.folder.join(format!("{name}.json"));
-    let mut command = Command::new(project.built("", "hangs"));
-    let mut child = command.arg(name).env("STAGEWISE_OUT", &file).spawn().unwrap();
+    let mut command = Command::new(project.built("", program));
+    let mut child = command.args([name, "1"]).env("STAGEWISE_OUT", &file).spawn().unwrap();
     let began = Instant::now();
     let mut reports = std::iter::from_fn(|| {
         std::thread::sleep(Duration::from_millis(100));
@@ -87,4 +91,20 @@ fn a_program_is_stalled_if_all_of_its_threads_wait_and_not_if_one_works() {
     }
     assert_eq!(stall(&killed("busy")), None);
     assert_eq!(stall(&killed("slow-condition")), None);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn waits_for_stdout_a_child_rayon_and_parking_lot_are_shown_with_their_lines() {
+    let report = killed_in(&Project::of("waits", waits::WAITS, waits::NEWEST), "waits", "hang");
+    let line = waits::line;
+    for phrase in [
+        format!("which `main` took at {}.", line("Main has stdout")),
+        format!("which `main` took at {}.", line("Main has the lock")),
+        format!("at {} on a `Condvar`.", line("The bell")),
+        format!("at {} for a child process.", line("The child")),
+        format!("at {} for the work that it gave to rayon.", line("The pool wants")),
+    ] {
+        assert_says(stall(&report).unwrap_or_default(), &phrase);
+    }
 }

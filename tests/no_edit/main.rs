@@ -11,6 +11,7 @@ mod project;
 mod recorder;
 mod runs;
 mod unnoticed;
+mod waits;
 
 const ONE_ITEM: &str = "let (sender, receiver) = std::sync::mpsc::channel();
     sender.send(1).unwrap();

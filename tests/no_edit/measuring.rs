@@ -119,7 +119,7 @@ fn a_pool_is_seen_in_a_program_without_channels() {
         starter.spawn(|| std::thread::spawn(crunch).join()).unwrap().join().unwrap().unwrap();
     }";
     let (_, report) = Project::of("crunching", source, "").measure("run");
-    assert_eq!(stages(&report), [("crunch", 1)], "{report}");
+    assert_eq!(stages(&report), [("main", 1), ("crunch", 1)], "{report}");
 }
 
 #[test]

@@ -25,7 +25,10 @@ struct Pair {
 
 impl Pair {
     fn of(name: &str, source: &str) -> Self {
-        let project = Project::of(name, source, DEPENDENCIES);
+        Self::in_project(Project::of(name, source, DEPENDENCIES), name)
+    }
+
+    fn in_project(project: Project, name: &str) -> Self {
         Ran::of(&mut project.cargo("build --release")).succeeded();
         let (plain, measured) =
             (project.target.join("release").join(name), project.built("", name));
@@ -109,11 +112,13 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
     pair.assert_agree(&format!("large-items {least}"));
     assert_eq!(pair.items(), [60]);
     // A drop-in has the same wrappers, and cannot give its threads more room.
+    let project = Project::of("depths", include_str!("programs/unnoticed.rs"), DEPENDENCIES);
+    let optimised = Pair::in_project(Project { opt_level: "3", ..project }, "depths");
     let depths = |program: &PathBuf| -> Vec<u32> {
         let printed = pair.run(program, "stack-depths").stdout;
         printed.split(|c: char| !c.is_ascii_digit()).filter_map(|word| word.parse().ok()).collect()
     };
-    let (plain, measured) = (depths(&pair.plain), depths(&pair.measured));
+    let (plain, measured) = (depths(&optimised.plain), depths(&optimised.measured));
     assert_eq!(measured.len(), 18);
     assert!(plain.iter().zip(&measured).all(|(a, b)| b <= a), "{plain:?} {measured:?}");
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::conclude::{Answer, Conclusion};
 use super::diagnose::Finding;
 use super::wording::{self, remedies, verdict};
-use super::{costs, settings, tables};
+use super::{costs, crews, settings, tables};
 use crate::analysis::calibrate::{LOCK_INSIDE, Lack};
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::{Knowledge, Method, Predictor, Rate};
@@ -30,7 +30,7 @@ pub(crate) fn analyse(
 ) -> Result<Report> {
     question.check()?;
     Predictor::consult(process, knowledge, tier, |predictor| {
-        let shown = |name: &str| predictor.calibration.layout.shown_name(name);
+        let shown = |name: &str| settings::shown_name(name, predictor);
         let question = match question {
             Question::Advise(goal) => Question::Advise(&goal.with_stages_renamed(&shown)),
             Question::Predict(asked) => Question::Predict(&settings::resolved(asked, predictor)?),
@@ -71,7 +71,8 @@ fn report(answer: &Answer<'_, '_>) -> Report {
             .filter_map(|(key, why)| Some((key.to_owned(), why?)))
             .collect(),
         channels: tables::channels(predictor, &now.scenario),
-        locks: tables::locks(calibration),
+        locks: tables::locks(predictor),
+        parallelism: crews::parallelism(answer),
         settings: settings::list(predictor),
         advice: advice(answer, &remedies, &bottleneck),
         assumptions: answer.assumed.iter().map(wording::assumptions::assumption).collect(),
@@ -149,10 +150,10 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
     let Answer { predictor, plan, .. } = answer;
     let layout = &predictor.calibration.layout;
     let link_at = |link: usize| Some(layout.links[link].channel.location.clone());
-    let stage_at = |stage: usize| settings::started_at(predictor.calibration, stage);
     let at = |name: &str| {
-        let of_pool = predictor.pool.as_ref().filter(|pool| pool.name == name);
-        layout.find_stage(name).ok().and_then(stage_at).or_else(|| of_pool?.started_at.clone())
+        let study = predictor.actors.as_ref().map(|actors| &actors.study);
+        let of_a_crew = || study?.crews[study?.crew_named(name)?].at.clone();
+        layout.find_stage(name).ok().and_then(|s| layout.stages[s].at.clone()).or_else(of_a_crew)
     };
     let (kind, at) = match &remedy.fix {
         Fix::Setting(steps) if steps[0].setting == Setting::Capacity => {
@@ -167,9 +168,11 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
         Fix::Unlock(lock) => {
             (RemedyKind::Unlock, layout.find_link(lock).map_or(Some(lock.clone()), link_at))
         }
-        Fix::NoBarrier(line) => (RemedyKind::NoBarrier, Some(line.clone())),
-        Fix::ShareQueue(stage) => (RemedyKind::ShareQueue, stage_at(*stage)),
-        Fix::Faster { stage, .. } => (RemedyKind::Faster, stage_at(*stage)),
+        Fix::NoBarrier(line) | Fix::NoWaves(line) => (RemedyKind::NoBarrier, Some(line.clone())),
+        Fix::Balance(line) => (RemedyKind::Balance, Some(line.clone())),
+        Fix::Overlap(line) => (RemedyKind::Overlap, Some(line.clone())),
+        Fix::ShareQueue(stage) => (RemedyKind::ShareQueue, at(stage)),
+        Fix::Faster { stage, .. } => (RemedyKind::Faster, at(stage)),
         Fix::FasterOutside => (RemedyKind::Faster, None),
         Fix::Batch { .. } => (RemedyKind::Batch, None),
         Fix::Fuse(first, _) => (RemedyKind::Fuse, at(first)),
@@ -180,7 +183,11 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
     let cost = match remedy.experiment.as_ref() {
         _ if is_the_advice => answer.advised_cost.clone(),
         experiment => {
-            experiment.filter(|_| rank == 0).and_then(|asked| predictor.costs.with(asked))
+            let is_followed = |asked: &&_| matches!(predictor.for_actors(asked), Ok(None));
+            experiment
+                .filter(|_| rank == 0)
+                .filter(is_followed)
+                .and_then(|asked| predictor.costs.with(asked))
         }
     };
     let figure = answer.figure_of(remedy);
@@ -250,9 +257,10 @@ fn warnings(answer: &Answer<'_, '_>) -> Vec<report::Warning> {
         Finding::Lacking(_) => true,
         // It bears on the throughput alone: a replay follows the run as it went.
         Finding::Unsteady { .. } => matches!(answer.now.method, Method::Replay(_)),
-        Finding::Helped { helpers, .. } => {
-            predictor.pool.as_ref().is_some_and(|pool| helpers.names.contains(&pool.name))
-        }
+        Finding::Helped { helpers, .. } => predictor.actors.iter().any(|actors| {
+            !actors.study.is_coarse
+                || actors.own_crews().any(|crew| helpers.names.contains(&crew.name))
+        }),
         Finding::Cause(cause, _) => {
             has_remedy(&|fix| matches!(fix, Fix::Cause(fixed) if fixed == cause))
         }

@@ -89,9 +89,9 @@ impl<'a, 'p> Answer<'a, 'p> {
         let is_changed = !plan.steps.is_empty() || planned.rework.is_some();
         let advised = is_changed.then(|| predictor.outlook(&planned)).transpose()?;
         let cost = |outlook: &Outlook, experiment: &Experiment| {
-            let is_pools =
-                matches!(outlook.method, Method::Pool) && outlook.scenario != Scenario::new();
-            (!is_pools).then(|| predictor.costs.with(experiment)).flatten()
+            let is_unfollowed =
+                matches!(outlook.method, Method::Actors(_)) && outlook.scenario != Scenario::new();
+            (!is_unfollowed).then(|| predictor.costs.with(experiment)).flatten()
         };
 
         let last = advised.as_ref().filter(|_| wants_speed && plan.gains);
@@ -136,9 +136,10 @@ impl<'a, 'p> Answer<'a, 'p> {
 
 /// Before the steady state can tell, a stage may be still to come.
 fn check_names(goal: &Goal, predictor: &Predictor<'_>) -> Result<()> {
-    let is_pool = |name: &String| predictor.pool.as_ref().is_some_and(|pool| pool.name == *name);
+    let is_a_crew =
+        |name: &String| predictor.actors.iter().any(|all| all.study.crew_named(name).is_some());
     let are_known = predictor.replay.is_some() || predictor.steady.is_ok() || goal.limits.any();
-    for name in goal.serial.iter().filter(|name| are_known && !is_pool(name)) {
+    for name in goal.serial.iter().filter(|name| are_known && !is_a_crew(name)) {
         predictor.calibration.layout.find_stage(name)?;
     }
     Ok(())
@@ -202,13 +203,9 @@ fn assumed(predictor: &Predictor<'_>, outlook: &Outlook, is_hurried: bool) -> Ve
         (Some(wall), _) => wall.observed / wall.predicted,
         (None, rate) => rate.map_or(0.0, |rate| rate.expected / calibration.window.rate()),
     };
-    match (&outlook.method, &predictor.pool) {
+    match (&outlook.method, &predictor.actors) {
         _ if gain < WORTHWHILE && !is_hurried => Vec::new(),
-        (Method::Pool, Some(pool)) => {
-            let threads = scenario.workers_of(&pool.name).unwrap_or(pool.threads);
-            let cores = scenario.cores.unwrap_or(calibration.process.host.cores);
-            Vec::from_iter(assumptions::of_pool(pool, threads, cores))
-        }
+        (Method::Actors(estimate), Some(actors)) => assumptions::of_actors(actors, estimate),
         _ => assumptions::of(calibration, predictor.replay.or(predictor.costs.replay()), scenario),
     }
 }

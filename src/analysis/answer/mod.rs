@@ -7,6 +7,7 @@
 mod assemble;
 mod conclude;
 mod costs;
+mod crews;
 mod diagnose;
 mod settings;
 pub(super) mod tables;

@@ -1,7 +1,11 @@
 //! The numbers that can be asked about, by the names that `--set` takes, and the other names in a question.
 
+use std::collections::BTreeSet;
+
 use crate::analysis::calibrate::{Calibration, Role};
 use crate::analysis::predict::Predictor;
+use crate::analysis::predict::actors::{ActorReplay, Options};
+use crate::analysis::rules::actors::Kind;
 use crate::common::error::{InputError, Result, ensure};
 use crate::report::question::Scenario;
 use crate::report::{Setting, SettingKind};
@@ -21,14 +25,15 @@ pub(super) fn list(predictor: &Predictor<'_>) -> Vec<Setting> {
             name: layout.stages[s].name.clone(),
             kind: SettingKind::Workers,
             value: replayed(s).map(|facts| facts.workers).or(steady)?,
-            at: started_at(calibration, s),
+            at: layout.stages[s].at.clone(),
         })
     };
-    let pool = predictor.pool.iter().map(|pool| Setting {
-        name: pool.name.clone(),
-        kind: SettingKind::Threads,
-        value: pool.threads,
-        at: pool.started_at.clone(),
+    let crews = predictor.actors.iter().flat_map(ActorReplay::own_crews);
+    let crews = crews.filter(|crew| crew.stage.and_then(stage).is_none()).map(|crew| Setting {
+        name: crew.name.clone(),
+        kind: if crew.kind == Kind::Pool { SettingKind::Threads } else { SettingKind::Workers },
+        value: crew.size,
+        at: crew.at.clone(),
     });
     let is_predicted = predictor.steady.is_ok() || predictor.playable().is_some();
     let channel = |l: usize| {
@@ -41,14 +46,16 @@ pub(super) fn list(predictor: &Predictor<'_>) -> Vec<Setting> {
         })
     };
     let stages = (0..layout.stages.len()).filter_map(stage);
-    stages.chain(pool).chain((0..layout.links.len()).filter_map(channel)).collect()
+    stages.chain(crews).chain((0..layout.links.len()).filter_map(channel)).collect()
 }
 
-pub(super) fn started_at(
-    Calibration { process, layout, .. }: &Calibration<'_>,
-    stage: usize,
-) -> Option<String> {
-    layout.stages[stage].threads.iter().find_map(|id| process.threads[id].started_at.clone())
+/// The name under which a stage or a pool is shown, for any of its names.
+pub(super) fn shown_name(name: &str, predictor: &Predictor<'_>) -> String {
+    let shown = predictor.calibration.layout.shown_name(name);
+    let study = predictor.actors.as_ref().map(|actors| &actors.study);
+    study
+        .and_then(|study| Some(study.crews[study.crew_named(&shown)?].name.clone()))
+        .unwrap_or(shown)
 }
 
 pub(super) fn of_channel(calibration: &Calibration<'_>, name: &str) -> String {
@@ -59,9 +66,9 @@ pub(super) fn of_channel(calibration: &Calibration<'_>, name: &str) -> String {
 /// `asked` with its settings as workers and capacities, and its stages under the names that are shown.
 pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Scenario> {
     let layout = &predictor.calibration.layout;
-    let mut scenario = asked.with_stages_renamed(&|name| layout.shown_name(name));
+    let mut scenario = asked.with_stages_renamed(&|name| shown_name(name, predictor));
     for (name, value) in std::mem::take(&mut scenario.settings) {
-        let (known, stage) = (list(predictor), layout.shown_name(&name));
+        let (known, stage) = (list(predictor), shown_name(&name, predictor));
         let is_a_stage =
             |setting: &Setting| setting.name == stage && setting.kind != SettingKind::Capacity;
         let link = layout
@@ -78,33 +85,41 @@ pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Sc
         };
     }
     scenario.check()?;
-    scenario.unlocked =
-        scenario.unlocked.iter().map(|lock| lock_name(lock, predictor)).collect::<Result<_>>()?;
-    scenario.without_barriers.iter().try_for_each(|line| check_barrier(line, predictor))?;
-    scenario.shared_queues.iter().try_for_each(|stage| check_dealt(stage, predictor))?;
+    let none = Options::default();
+    let options = predictor.actors.as_ref().map_or(&none, |actors| &actors.options);
+    let locks = scenario.unlocked.iter().map(|lock| lock_name(lock, predictor, options));
+    scenario.unlocked = locks.collect::<Result<_>>()?;
+    let mut barriers = predictor.barrier_lines();
+    barriers.extend(options.barriers.iter().chain(&options.waves).map(String::as_str));
+    check_lines("replayed barrier", &scenario.without_barriers, barriers)?;
+    let [shares, rounds] =
+        [&options.shares, &options.rounds].map(|lines| lines.iter().map(|line| &**line).collect());
+    check_lines("line that hands out work", &scenario.balanced, shares)?;
+    check_lines("line that hands out work in rounds", &scenario.overlapped, rounds)?;
+    let mut dealt = scenario.shared_queues.iter().filter(|stage| !options.dealt.contains(stage));
+    dealt.try_for_each(|stage| check_dealt(stage, predictor))?;
     Ok(scenario)
 }
 
-/// The workload's name for a lock that may be given by its line.
-fn lock_name(asked: &str, predictor: &Predictor<'_>) -> Result<String> {
-    let Calibration { layout, workload, .. } = predictor.calibration;
-    let names = || workload.iter().flat_map(|workload| &workload.locks).map(|lock| &*lock.name);
-    let is_made_there = |name| {
-        layout.find_link(name).is_ok_and(|link| layout.links[link].channel.location == asked)
-    };
-    let found = names().find(|&name| name == asked || is_made_there(name));
-    found.map(str::to_owned).ok_or_else(|| InputError::unknown("busy lock", asked, names()))
+/// The name of a lock that may be given by its line.
+fn lock_name(asked: &String, predictor: &Predictor<'_>, options: &Options) -> Result<String> {
+    let calibration = predictor.calibration;
+    let busy = calibration.workload.iter().flat_map(|workload| &workload.locks).map(|l| &*l.name);
+    let names = BTreeSet::from_iter(busy.chain(options.locks.iter().map(String::as_str)));
+    let found = calibration.busy_lock(asked).or(options.locks.contains(asked).then_some(asked));
+    found.map(str::to_owned).ok_or_else(|| InputError::unknown("busy lock", asked, names))
 }
 
-fn check_barrier(asked: &str, predictor: &Predictor<'_>) -> Result<()> {
-    let lines = predictor.barrier_lines();
-    let is_known = lines.contains(asked);
-    is_known.then_some(()).ok_or_else(|| InputError::unknown("replayed barrier", asked, lines))
+fn check_lines(kind: &str, asked: &BTreeSet<String>, known: BTreeSet<&str>) -> Result<()> {
+    let unknown = asked.iter().find(|line| !known.contains(line.as_str()));
+    unknown.map_or(Ok(()), |line| Err(InputError::unknown(kind, line, known)))
 }
 
 fn check_dealt(stage: &str, predictor: &Predictor<'_>) -> Result<()> {
     let Calibration { layout, workload, .. } = predictor.calibration;
-    layout.find_stage(stage)?;
+    if predictor.actors.iter().all(|actors| actors.study.crew_named(stage).is_none()) {
+        layout.find_stage(stage)?;
+    }
     let mut stages = workload.iter().flat_map(|workload| &workload.stages);
     ensure!(
         stages.any(|known| known.name == stage && known.lanes.is_some()),

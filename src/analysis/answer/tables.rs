@@ -1,7 +1,7 @@
 //! The rows for stages, channels and locks.
 
+use super::crews;
 use crate::analysis::calibrate::{Calibration, Observed, Role, Split};
-use crate::analysis::predict::pools::Pool;
 use crate::analysis::predict::replay::Replay;
 use crate::analysis::predict::{Outlook, Predictor, Solution};
 use crate::common::text::file_name;
@@ -40,7 +40,9 @@ pub(super) fn stages(predictor: &Predictor<'_>, outlook: &Outlook) -> Vec<Stage>
         }
         _ => recorded,
     };
-    rows.extend(predictor.pool.as_ref().map(pool));
+    let others = crews::stages(predictor);
+    rows.retain(|row| others.iter().all(|other| other.name != row.name));
+    rows.extend(others);
     rows.iter_mut()
         .for_each(|row| row.workers = scenario.workers_of(&row.name).unwrap_or(row.workers));
     rows
@@ -171,25 +173,6 @@ fn changed(
     rows
 }
 
-fn pool(pool: &Pool) -> Stage {
-    let (running, demand, busy) = (pool.running(), pool.demand(), pool.busy());
-    Stage {
-        name: pool.name.clone(),
-        package: pool.package.clone(),
-        workers: pool.threads,
-        utilization: busy,
-        time: TimeSplit::from_shares([
-            running,
-            demand - running,
-            busy - demand,
-            1.0 - busy,
-            0.0,
-            0.0,
-        ]),
-        ..Stage::default()
-    }
-}
-
 fn steady_part(calibration: &Calibration<'_>) -> Interval {
     Interval::sum(&calibration.layout.intervals[calibration.window.intervals.clone()])
 }
@@ -232,7 +215,8 @@ pub(super) fn channels(predictor: &Predictor<'_>, scenario: &Scenario) -> Vec<Ch
     (0..layout.links.len()).filter(|&l| shape.roles[l] != Role::Lock).map(row).collect()
 }
 
-pub(super) fn locks(calibration: &Calibration<'_>) -> Vec<Lock> {
+pub(super) fn locks(predictor: &Predictor<'_>) -> Vec<Lock> {
+    let calibration = predictor.calibration;
     let Calibration { layout, shape, window, .. } = calibration;
     let steady = steady_part(calibration);
     let row = |l: usize| {
@@ -248,7 +232,15 @@ pub(super) fn locks(calibration: &Calibration<'_>) -> Vec<Lock> {
                 .min(1.0),
         }
     };
-    (0..layout.links.len()).filter(|&l| shape.roles[l] == Role::Lock).map(row).collect()
+    let mut rows =
+        Vec::from_iter((0..layout.links.len()).filter(|&l| shape.roles[l] == Role::Lock).map(row));
+    let mut others = predictor.actors.as_ref().map(crews::locks).unwrap_or_default();
+    // Without a pipeline, the counters have no steady part to tell of.
+    match predictor.replay {
+        Some(_) => others.retain(|other| rows.iter().all(|row| row.location != other.location)),
+        None => rows.retain(|row| others.iter().all(|other| row.location != other.location)),
+    }
+    [rows, others].concat()
 }
 
 pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
@@ -269,6 +261,11 @@ pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
             .solution
             .as_ref()
             .is_some_and(|solution| solution.forecast.error.is_some()),
-        replayed: predictor.replay.and_then(|replay| replay.as_recorded.ok()),
+        replayed: match predictor.replay {
+            Some(replay) => replay.as_recorded.ok(),
+            None => {
+                predictor.actors.iter().find(|all| !all.study.is_coarse).map(|all| all.as_recorded)
+            }
+        },
     }
 }

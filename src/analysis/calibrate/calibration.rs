@@ -91,6 +91,29 @@ impl Calibration<'_> {
         (0..self.observed.len()).filter(|&s| self.is_modelled(s)).collect()
     }
 
+    /// The workload's name for a lock that may be given by its line.
+    pub fn busy_lock(&self, asked: &str) -> Option<&str> {
+        let is_made_there = |name| {
+            self.layout
+                .find_link(name)
+                .is_ok_and(|l| self.layout.links[l].channel.location == asked)
+        };
+        let locks = self.workload.iter().flat_map(|workload| &workload.locks);
+        locks.map(|lock| &*lock.name).find(|&name| name == asked || is_made_there(name))
+    }
+
+    /// The cores that other processes took in the whole run, or about 0.
+    pub fn foreign_cores(&self) -> f64 {
+        /// Seconds. The kernel's counts say little of a shorter run.
+        const SHORTEST: f64 = 0.05;
+        let (machine, host) = (self.layout.by_thread.machine, &self.process.host);
+        let busy = machine.host_busy_seconds
+            - machine.cpu_seconds
+            - machine.children_seconds
+            - machine.stolen_seconds;
+        busy / machine.elapsed_seconds.max(SHORTEST) - (host.cpus - host.cores) as f64
+    }
+
     /// The cores that work at a positive `nice` took, of those that the program could have had.
     pub fn niced_cores(&self) -> f64 {
         let (machine, host) = (self.layout.by_thread.machine, &self.process.host);

@@ -7,6 +7,8 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::names::{self, Clues, Name};
+use super::pools;
+use crate::format::log::{Log, ThreadLog};
 use crate::format::{ChannelId, Declared, Interval, Process, Side, Sides, ThreadId, stem};
 
 /// A port with less than this share of a thread's items on its side does not place the thread.
@@ -20,6 +22,8 @@ pub(crate) struct Group {
     /// See [`Name`].
     pub plain_name: String,
     pub package: Option<String>,
+    /// The line that gave it its work if it is a pool, or else the one that started its threads.
+    pub at: Option<String>,
     pub declared: Option<Declared>,
     pub threads: Vec<ThreadId>,
 }
@@ -30,6 +34,7 @@ struct Member<'a> {
     declared: Option<&'a Declared>,
     started_at: Option<&'a str>,
     started_in: Option<&'a str>,
+    worked_for: Option<&'a str>,
     /// Busiest first.
     ports: Sides<Vec<(ChannelId, f64)>>,
     starts_by_sending: bool,
@@ -125,6 +130,8 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
         name: shown,
         plain_name: plain,
         package,
+        at: (group.iter().find_map(|member| member.worked_for.or(member.started_at)))
+            .map(Into::into),
         declared: group[0].declared.cloned(),
         threads: group.iter().map(|member| member.id).collect(),
     };
@@ -137,13 +144,25 @@ pub(super) fn stages(process: &Process, whole: &Interval) -> Vec<Group> {
 fn unmeasured_pool<'a>(process: &Process, member: &Member<'a>) -> Option<&'a str> {
     let line = member.started_at.filter(|_| member.name.is_none())?;
     let package = names::package(line)
-        .filter(|&package| names::is_a_pool(package) && package != "rayon-core")?;
+        .filter(|&package| names::is_a_pool(package) && package != names::RAYON_CORE)?;
     let is_its_queue =
         |channel: &crate::format::Channel| names::package(&channel.location) == Some(package);
     (!process.channels.iter().any(is_its_queue)).then_some(line)
 }
 
+/// For each thread that is in one of rayon's pools: the line that gave that its work.
+fn lines_of_pools(log: &Log) -> BTreeMap<ThreadId, &str> {
+    let pools = log.actors.as_ref().map(pools::find).unwrap_or_default();
+    let line = |thread: &ThreadLog| {
+        let actor = thread.actor?;
+        let pool = pools.iter().find(|pool| pool.members.contains(&actor))?;
+        Some((thread.thread, pool.worked_for?))
+    };
+    log.threads.iter().filter_map(line).collect()
+}
+
 fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
+    let worked_for = process.log.as_ref().map(lines_of_pools).unwrap_or_default();
     let member = |(&id, thread): (&ThreadId, &'a crate::format::Thread)| {
         let ports = Sides::from_fn(|side| {
             let used = whole.threads.get(&id).into_iter().flat_map(|usage| &usage.ports[side]);
@@ -168,6 +187,7 @@ fn members<'a>(process: &'a Process, whole: &Interval) -> Vec<Member<'a>> {
             declared: thread.stage.as_ref(),
             started_at: thread.started_at.as_deref(),
             started_in: thread.started_in.as_deref(),
+            worked_for: worked_for.get(&id).copied(),
             starts_by_sending: thread.first == Some(Side::Send),
             ports: if only_signalled { Sides { receive: Vec::new(), ..ports } } else { ports },
             depth: usize::MAX,
@@ -206,6 +226,7 @@ fn clues<'a>(process: &'a Process, group: &[&Member<'a>]) -> Clues<'a> {
         thread: first.name,
         started_in: first.started_in,
         started_at: first.started_at,
+        worked_for: first.worked_for,
         end: (end(Side::Receive).filter(|_| !first.starts_by_sending))
             .or(end(Side::Send))
             .or(end(Side::Receive)),

@@ -93,9 +93,13 @@ impl Layout {
             .ok_or_else(|| InputError::unknown("stage", name, names()))
     }
 
-    /// The name under which a stage is shown, for either of its names.
+    /// The name under which a stage is shown, for any of its names.
     pub fn shown_name(&self, name: &str) -> String {
+        let is_unknown = self.stages.iter().all(|stage| stage.name != name);
+        // A pool also answers to its package.
+        let is_its = |stage: &&Group| is_unknown && stage.package.as_deref() == Some(name);
         let stage = self.stages.iter().find(|stage| stage.plain_name == name);
+        let stage = stage.or_else(|| self.stages.iter().filter(is_its).find(|s| s.is_a_pool()));
         match (stage, name.split_once('+')) {
             (Some(stage), _) => stage.name.clone(),
             // Two stages that a scenario fuses.

@@ -6,6 +6,9 @@ use crate::common::text::file_name;
 use crate::format::log::Bystander;
 use crate::format::{Channel, Side, stem};
 
+/// The package of rayon's pools. Its own locks and signals only put idle threads to sleep.
+pub(crate) const RAYON_CORE: &str = "rayon-core";
+
 /// Types that say how items are packed, and not what they are.
 const WRAPPERS: [&str; 11] =
     ["Arc", "Box", "Cow", "Error", "Option", "Rc", "Receiver", "Result", "Sender", "String", "Vec"];
@@ -18,6 +21,8 @@ pub(crate) struct Clues<'a> {
     pub thread: Option<&'a str>,
     pub started_in: Option<&'a str>,
     pub started_at: Option<&'a str>,
+    /// For one of rayon's pools: the line that gave it its work.
+    pub worked_for: Option<&'a str>,
     /// The channel that they are known by, and their end of it.
     pub end: Option<(Side, &'a Channel)>,
 }
@@ -55,8 +60,11 @@ impl Clues<'_> {
         }
         // The functions of a dependency mean nothing to its user.
         let function = self.started_in.and_then(function).filter(|&name| name != "main");
-        let base = self.thread.or(self.started_at.and_then(package)).or(function);
-        let line = self.started_at.map(file_name);
+        let of_pool = |line| format!("{}@{}", package(line).unwrap_or("rayon"), file_name(line));
+        let pool = self.worked_for.map(of_pool);
+        let base =
+            self.thread.or(pool.as_deref()).or(self.started_at.and_then(package)).or(function);
+        let line = self.started_at.filter(|_| pool.is_none()).map(file_name);
         let items = self.end.filter(|end| end.1.name == end.1.location);
         let items = items.and_then(|(side, channel)| {
             let role = if side == Side::Send { "sender" } else { "receiver" };
@@ -110,10 +118,13 @@ pub(crate) fn of_bystander(bystander: &Bystander) -> String {
     clues.candidates().into_iter().next().unwrap_or_default()
 }
 
+pub(crate) fn is_in_rayon(location: &str) -> bool {
+    matches!(package(location), Some("rayon" | RAYON_CORE))
+}
+
 /// Whether a package exists to run any number of workers.
 pub(crate) fn is_a_pool(package: &str) -> bool {
-    ["rayon-core", "threadpool", "scoped_threadpool", "scoped-pool", "rusty_pool"]
-        .contains(&package)
+    [RAYON_CORE, "threadpool", "scoped_threadpool", "scoped-pool", "rusty_pool"].contains(&package)
 }
 
 /// Appends `#2`, `#3` and so on to names that an earlier one already has.

@@ -1,6 +1,6 @@
 //! What a predicted gain rests on, and no run has shown.
 
-use super::pools::Pool;
+use super::actors::{ActorEstimate, ActorReplay};
 use super::replay::Replay;
 use crate::analysis::calibrate::{Calibration, STEP, Sample};
 use crate::report::AssumptionKind;
@@ -17,8 +17,8 @@ pub(crate) struct Assumed {
     pub workers: usize,
     /// The cores, if so many workers have to share those as hyper-threads.
     pub sharing: Option<usize>,
-    /// It is a pool that uses no measured channel.
-    pub is_pool: bool,
+    /// Nothing shows that its work divides among more threads.
+    pub may_not_divide: bool,
 }
 
 /// What a stage demands for each item. The log tells the work of its helpers from a wait.
@@ -71,7 +71,7 @@ pub(crate) fn of(
                 is_full_step: is_outside && workers == scaling.step(demand),
                 workers,
                 sharing: physical.filter(|&physical| !is_outside && at_once > physical as f64),
-                is_pool: false,
+                may_not_divide: false,
             };
             let load = demand.busy / demand.workers.max(1) as f64;
             found.extend(at_once.map(|at_once| (is_outside, load, assumed(at_once))));
@@ -82,19 +82,26 @@ pub(crate) fn of(
     found.into_iter().map(|(.., assumed)| assumed).collect()
 }
 
-/// The same for a pool without channels.
-pub(crate) fn of_pool(pool: &Pool, threads: usize, cores: usize) -> Option<Assumed> {
-    let (kind, at_once) = match pool.waits() && threads > pool.most_threads() {
-        true => (AssumptionKind::OutsideKeepsUp, threads),
-        false => (AssumptionKind::RunsInParallel, threads.min(cores)),
+/// The same for the replay of all threads.
+pub(crate) fn of_actors(actors: &ActorReplay<'_>, estimate: &ActorEstimate) -> Vec<Assumed> {
+    let (changes, cores) = (&estimate.changes, actors.cores(&estimate.changes));
+    let assumed = |&c: &usize| {
+        let (crew, most) = (&actors.study.crews[c], actors.most_threads(c));
+        let threads = changes.sizes.get(&c).copied().unwrap_or(crew.size);
+        let (kind, at_once) = match crew.waits() && threads > most {
+            true => (AssumptionKind::OutsideKeepsUp, threads),
+            false => (AssumptionKind::RunsInParallel, threads.min(cores)),
+        };
+        let grows = threads > crew.size || at_once > actors.calibration.process.host.cores;
+        (grows && !actors.was_shown(c, estimate.wall.predicted)).then(|| Assumed {
+            kind,
+            stage: crew.name.clone(),
+            at_once,
+            is_full_step: crew.waits() && threads == STEP * most,
+            workers: threads,
+            sharing: None,
+            may_not_divide: estimate.is_guessed,
+        })
     };
-    (!pool.was_shown(threads, cores)).then(|| Assumed {
-        kind,
-        stage: pool.name.clone(),
-        at_once,
-        is_full_step: pool.waits() && threads == STEP * pool.most_threads(),
-        workers: threads,
-        sharing: None,
-        is_pool: true,
-    })
+    actors.own.iter().filter_map(assumed).collect()
 }

@@ -2,11 +2,12 @@
 //!
 //! There are three ways to tell. The analytic bound answers at once, and the drawn simulation
 //! refines it; both are in `steady`, and know only means and histograms. The `replay` plays the
-//! run's own events again. A pool that uses no channel has neither, and `pools` scales its time.
+//! run's own events on channels again, and `actors` does so for all that threads and jobs wait for.
 //!
 //! The [`Predictor`] chooses among them for each [`Experiment`]. `correct` adds what a method misses
 //! of the recorded run, and `range` says how far the result may be off.
 
+pub(super) mod actors;
 pub(super) mod assumptions;
 pub(super) mod causes;
 mod correct;
@@ -15,7 +16,6 @@ mod experiment;
 mod headroom;
 mod limit;
 mod outlook;
-pub(super) mod pools;
 mod predictor;
 mod range;
 pub(super) mod replay;

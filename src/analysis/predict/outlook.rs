@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::Solution;
+use super::actors::ActorEstimate;
 use super::causes::Cause;
 use super::range::Rate;
 use super::replay::{Estimate, NoReplay};
@@ -26,7 +27,7 @@ pub(crate) enum Method {
     Replay(Rc<Estimate>),
     /// The steady throughput. For a run that has ended, this is why it was not replayed.
     Steady(Option<NoReplay>),
-    Pool,
+    Actors(Box<ActorEstimate>),
 }
 
 impl Outlook {

@@ -5,18 +5,19 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::actors::{ActorReplay, Changes, PoolRun};
 use super::costs::Costs;
-use super::pools::{self, Pool, PoolRun};
 use super::replay::{Estimate, Limit, NoReplay, Replay};
 use super::solution::{self, Solution};
 use super::steady::{Forecast, WORTHWHILE};
 use super::{Experiment, Method, Outlook, Rate, Rework, Trust, causes, limit};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Holder, Lack, Learned, Workload};
+use crate::analysis::rules::actors::{Crew, Kind};
 use crate::common::error::{Result, ensure};
 use crate::format::Process;
 use crate::report::question::Scenario;
-use crate::report::{BottleneckKind, Wall};
+use crate::report::{Bottleneck, BottleneckKind, Wall};
 
 /// A run whose steady part is this share of it is as well described by the steady state.
 const MOSTLY_STEADY: f64 = 0.7;
@@ -46,7 +47,8 @@ pub(crate) struct Predictor<'a> {
     /// For a run that has ended.
     pub replay: Option<&'a Replay<'a>>,
     pub steady: std::result::Result<Trust, Lack>,
-    pub pool: Option<Pool>,
+    /// For one whose threads also wait for other things than channels.
+    pub actors: Option<ActorReplay<'a>>,
     pub costs: Costs<'a>,
     known_rates: RefCell<Vec<(Experiment, Option<f64>)>>,
 }
@@ -62,13 +64,13 @@ impl<'a> Predictor<'a> {
         let calibration =
             Calibration::knowing(process, knowledge.stages.unwrap_or(&Learned::new()));
         let replay = Replay::of(&calibration);
-        let pool = pools::find(&calibration, replay.as_ref());
+        let actors = ActorReplay::of(&calibration, replay.as_ref());
         ask(&Predictor {
             calibration: &calibration,
             tier,
             replay: replay.as_ref(),
             steady: steady(&calibration, replay.as_ref(), tier),
-            pool: pool.map(|pool| pool.knowing(knowledge.pool_runs)),
+            actors: actors.map(|actors| actors.knowing(knowledge.pool_runs)),
             costs: Costs::of(&calibration, replay.as_ref(), tier),
             known_rates: RefCell::default(),
         })
@@ -92,8 +94,8 @@ impl<'a> Predictor<'a> {
 
     /// The seconds of the run, if it is those that a change makes fewer.
     pub fn seconds(&self) -> Option<f64> {
-        let of_pool = self.pool.as_ref().map(|pool| pool.observed);
-        self.finite().map(|replay| replay.recorded.wall.observed).or(of_pool)
+        let of_actors = self.actors.as_ref().map(ActorReplay::observed);
+        self.finite().map(|replay| replay.recorded.wall.observed).or(of_actors)
     }
 
     /// Whether most of a run that has ended goes at one rate.
@@ -131,23 +133,62 @@ impl<'a> Predictor<'a> {
         self.steady.as_ref().ok().filter(|_| !has_failed || self.is_steady())
     }
 
-    /// The pool's threads, if it is the pool's model that answers.
-    fn pool_threads(&self, experiment: &Experiment) -> Result<Option<(&Pool, usize)>> {
-        let Some(pool) = &self.pool else { return Ok(None) };
-        let mut rest = Scenario { cores: None, ..experiment.scenario.clone() };
-        let threads = rest.workers.remove(&pool.name);
-        let is_alone = rest == Scenario::new() && experiment.rework.is_none();
+    /// The replay of all threads, if it is the one that answers: where no item passed a channel, or
+    /// where the change is to something that it knows better.
+    pub fn for_actors(
+        &self,
+        experiment: &Experiment,
+    ) -> Result<Option<(&ActorReplay<'a>, Changes)>> {
+        let Some(actors) = &self.actors else { return Ok(None) };
+        let (asked, options) = (&experiment.scenario, &actors.options);
+        let named = asked.workers.keys().chain(asked.faster.keys()).chain(&asked.shared_queues);
+        let mut named = named.filter_map(|name| actors.study.crew_named(name));
+        let unstaged =
+            named.clone().map(|crew| &actors.study.crews[crew]).find(|c| c.stage.is_none());
+        let is_unknown_lock = |line: &String| {
+            options.locks.contains(line) && self.calibration.busy_lock(line).is_none()
+        };
+        let is_its_own = self.replay.is_none()
+            || unstaged.is_some()
+            || named.any(|crew| actors.own.contains(&crew))
+            || !(asked.balanced.is_empty() && asked.overlapped.is_empty())
+            || asked.unlocked.iter().any(is_unknown_lock)
+            || asked.without_barriers.iter().any(|line| !self.barrier_lines().contains(&**line));
+        let is_coarse = actors.study.is_coarse;
+        let changes = match is_its_own.then(|| actors.changes(experiment)) {
+            Some(Err(_)) if is_coarse => None,
+            changes => changes.transpose()?.flatten(),
+        };
+        let changes = changes.filter(|changes| !is_coarse || changes.rest.capacities.is_empty());
         ensure!(
-            is_alone || threads.is_none(),
-            "`{}` uses no measured channel, so its size can only be changed alone or with the cores",
-            pool.name
+            changes.is_some() || unstaged.is_none(),
+            "`{}` uses no measured channel, so it cannot be changed together with the rest of this",
+            unstaged.map_or("", |crew| &crew.name)
         );
-        let unchanged = (is_alone && self.replay.is_none()).then_some(pool.threads);
-        Ok(threads.or(unchanged).map(|threads| (pool, threads)))
+        Ok(changes.map(|changes| (actors, changes)))
     }
 
-    fn cores(&self, experiment: &Experiment) -> usize {
-        experiment.scenario.cores.unwrap_or(self.calibration.process.host.cores)
+    /// What the replay of all threads finds to be the limit, where the channels' only sees a wait.
+    fn limit_of_actors(&self, replay: &Replay<'_>, scenario: &Scenario) -> Option<Bottleneck> {
+        let actors = self.actors.as_ref().filter(|_| scenario.workers.is_empty())?;
+        let waits = |stage| {
+            replay.is_helped(stage)
+                || actors.study.crews.iter().any(|crew| {
+                    crew.stage == Some(stage)
+                        && crew.kind != Kind::Pool
+                        && actors.study.waits_unseen(crew)
+                })
+        };
+        let is_unseen = match replay.recorded.limit {
+            Limit::Outside => true,
+            Limit::Stage(stage) | Limit::Item { stage, .. } => waits(stage),
+            Limit::Timer { .. } => false,
+        };
+        let is_busy = |crew: &Crew| 2.0 * crew.busy() >= crew.size as f64 * actors.observed();
+        (is_unseen && (!actors.study.is_coarse || actors.own_crews().any(is_busy))).then_some(())?;
+        let changes = actors.changes(&scenario.clone().into()).ok()??;
+        Some(actors.estimate(changes).ok()?.limit)
+            .filter(|limit| limit.kind != BottleneckKind::Serial)
     }
 
     /// The steady workload with these changes. `None` if there is none, or means cannot show them.
@@ -224,8 +265,8 @@ impl<'a> Predictor<'a> {
 
     /// How many times as fast as the recorded run, quickly: by the wall time, or else by the rate.
     pub fn speed(&self, experiment: &Experiment) -> Option<f64> {
-        if let Some((pool, threads)) = self.pool_threads(experiment).ok()? {
-            return Some(pool.observed / pool.seconds(threads, self.cores(experiment)));
+        if let Some((actors, changes)) = self.for_actors(experiment).ok()? {
+            return Some(actors.observed() / actors.seconds(&changes)?);
         }
         match self.playable().filter(|replay| replay.can_show(experiment)) {
             Some(replay) => Some(replay.recorded.wall.observed / replay.seconds(experiment)?),
@@ -245,17 +286,17 @@ impl<'a> Predictor<'a> {
     pub fn outlook(&self, experiment: &Experiment) -> Result<Outlook> {
         let scenario = experiment.scenario.clone();
         let observed = self.calibration.window.rate();
-        if let Some((pool, threads)) = self.pool_threads(experiment)? {
-            let (wall, bottleneck) = pool.outlook(threads, self.cores(experiment));
-            let rate =
-                (observed > 0.0).then(|| rate_of(wall, observed * wall.observed / wall.predicted));
-            let (wall, method) = (Some(Ok(wall)), Method::Pool);
+        if let Some((actors, changes)) = self.for_actors(experiment)? {
+            let estimate = actors.estimate(changes);
+            let wall = estimate.as_ref().map(|estimate| estimate.wall).map_err(|why| *why);
+            let rate = wall.ok().filter(|_| observed > 0.0);
             return Ok(Outlook {
                 scenario,
-                wall,
-                rate,
-                bottleneck,
-                method,
+                wall: Some(wall),
+                rate: rate.map(|wall| rate_of(wall, observed * wall.observed / wall.predicted)),
+                bottleneck: estimate.as_ref().map(|e| e.limit.clone()).unwrap_or_default(),
+                method: estimate
+                    .map_or_else(|why| Method::Steady(Some(why)), |e| Method::Actors(e.into())),
                 solution: None,
                 cause: None,
             });
@@ -287,17 +328,10 @@ impl<'a> Predictor<'a> {
     fn replayed(&self, replay: &Replay<'_>, estimate: Rc<Estimate>, steady: Outlook) -> Outlook {
         let cause = causes::proven(replay, &steady.scenario, estimate.wall.predicted);
         let steady_limit = steady.solution.as_ref().map(|solution| &solution.bottleneck);
-        let pool = self.pool.as_ref().filter(|pool| 2.0 * pool.busy() >= 1.0);
-        let bottleneck = match (&cause, pool) {
-            (Some((cause, _)), _) => cause.bottleneck(self.calibration),
-            (None, Some(pool)) if steady.scenario.workers.is_empty() => {
-                pool.outlook(
-                    pool.threads,
-                    steady.scenario.cores.unwrap_or(self.calibration.process.host.cores),
-                )
-                .1
-            }
-            _ => limit::of(replay, &estimate, &steady.scenario, steady_limit, self.is_steady()),
+        let bottleneck = match &cause {
+            Some((cause, _)) => cause.bottleneck(self.calibration),
+            None if let Some(limit) = self.limit_of_actors(replay, &steady.scenario) => limit,
+            None => limit::of(replay, &estimate, &steady.scenario, steady_limit, self.is_steady()),
         };
         let Wall { observed, predicted, .. } = estimate.wall;
         let is_replayed = (self.rate_replay().is_some()

@@ -12,7 +12,7 @@ use crate::format::MAIN_THREAD;
 use crate::format::log::{Bystander, BystanderKind, Log, Work};
 
 /// Cores. Less is the error of the clocks, and the start and end of threads.
-const NOISE: f64 = 0.08;
+pub(crate) const NOISE: f64 = 0.08;
 /// A thread that runs or wants to for this share of its time is at one long task.
 const SOLID: f64 = 0.8;
 /// Seconds. A shorter task beside the pipeline cannot be what the program waits for.
@@ -75,17 +75,12 @@ pub(super) fn find(
             }
         }
     }
-    let (machine, host) = (calibration.layout.by_thread.machine, &calibration.process.host);
+    let host = &calibration.process.host;
     let helpers = helped.into_values();
     rules.extend(
         helpers.map(|helpers| delegate(trace, &waits[&helpers.stage], helpers, host.cores)),
     );
-    let busy = machine.host_busy_seconds
-        - machine.cpu_seconds
-        - machine.children_seconds
-        - machine.stolen_seconds;
-    let foreign = busy / machine.elapsed_seconds.max(LEAST_TASK) - (host.cpus - host.cores) as f64;
-    let [own, foreign] = [load / active.seconds().max(LEAST_TASK), foreign]
+    let [own, foreign] = [load / active.seconds().max(LEAST_TASK), calibration.foreign_cores()]
         .map(|cores| if cores > NOISE { cores } else { 0.0 });
     (rules, Background { cores: (own + foreign).min(host.cores as f64), foreign, cpu_outside })
 }

@@ -4,7 +4,9 @@
 //! Each guess is a pure function of the [`Trace`](super::trace::Trace). Those that read single
 //! operations anew return a [`Rule`] with its evidence, and `script` applies all of those to a copy
 //! of the trace. The others describe how whole threads of that script behave. [`Study`] holds both.
+//! `actors` has the guesses about the trace of all threads and jobs.
 
+pub(super) mod actors;
 mod arrivals;
 pub(super) mod batches;
 mod bystanders;
@@ -30,6 +32,7 @@ mod tests;
 mod timetable;
 mod unseen;
 
+pub(super) use bystanders::NOISE;
 pub(super) use carrying::Carrying;
 pub(super) use crews::StageFacts;
 pub(super) use drains::WAKE_LAG;

@@ -3,9 +3,10 @@
 //! More speed then gets more done, and the run takes as long as it did.
 
 use super::rule::{Habit, Rule};
-use crate::analysis::trace::{Op, Thread, Trace};
+use crate::analysis::trace::{Op, SIGNALS, Thread, Trace, median, seconds};
 use crate::format::Side;
-use crate::format::log::Rest;
+use crate::format::actors::{ActorLog, Actors, Deed};
+use crate::format::log::{Event, Rest};
 
 /// With fewer items than this, a run ends near any time by chance.
 const LEAST_ITEMS: f64 = 50.0;
@@ -24,7 +25,8 @@ const NEARLY_ALL: f64 = 0.9;
 /// Items that pass within so many of their usual spacings of a moment were still flowing then.
 const STILL_FLOWING: f64 = 4.0;
 
-pub(super) fn find(trace: &Trace, known: &[Rule]) -> bool {
+/// `actors` also has the threads that use no channel.
+pub(super) fn find(trace: &Trace, known: &[Rule], actors: Option<&Actors>) -> bool {
     // A source with a pace of its own is not hurried in either case.
     let is_paced = |rule: &Rule| matches!(rule.habit, Habit::Timetable | Habit::RateLimit);
     let sends =
@@ -33,7 +35,8 @@ pub(super) fn find(trace: &Trace, known: &[Rule]) -> bool {
     has_flow
         && trace.backlog.is_none()
         && !known.iter().any(is_paced)
-        && (is_ended_by_a_sleep(trace) || stops_at_a_round_time(trace))
+        && (is_ended_by_a_sleep(trace)
+            || Sources::of(trace).is_some_and(|s| s.stop_on_time(trace, actors)))
 }
 
 /// Whether the thread that set it all up sleeps through the run, and ends it with items under way.
@@ -56,30 +59,119 @@ fn is_ended_by_a_sleep(trace: &Trace) -> bool {
         && !workers().any(has_run_dry)
 }
 
-/// Whether the sources were held up all along, and sent no round number of items until a round time.
-fn stops_at_a_round_time(trace: &Trace) -> bool {
-    let is_source =
-        |thread: &&Thread| thread.channels(Side::Receive).is_empty() && !thread.is_in_pool;
-    let sources = Vec::from_iter(trace.threads.iter().filter(is_source));
-    let sends = || sources.iter().flat_map(|t| &t.ops).filter(|op| op.passes(Side::Send));
-    let items = sends().map(|op| op.items).sum::<f64>().round() as u64;
-    let (Some(first), Some(last)) = (
-        sends().min_by(|a, b| a.began.total_cmp(&b.began)),
-        sends().max_by(|a, b| a.at.total_cmp(&b.at)),
-    ) else {
-        return false;
-    };
-    // It read the clock before its last send and went on, and after it and stopped. The clock was
-    // started shortly before the first.
-    let started = sources.iter().map(|thread| thread.start).fold(first.began, f64::min);
-    let started = started.max(first.began - SETTING_UP);
-    let (earliest, latest) = (last.from - first.began, last.at - started);
-    let step = DECIMAL.powf(latest.log10().floor()) / 2.0;
-    let held_up: f64 = sends().map(|op| op.at - op.began).sum();
-    let is_round_count = items.is_multiple_of(ROUND_COUNT) || items.is_power_of_two();
-    (latest / step).floor() * step >= earliest.max(LEAST_TIME)
-        && latest - earliest <= CHANCE * step
-        && 2.0 * held_up > latest
-        && items as f64 >= LEAST_ITEMS
-        && !is_round_count
+/// The threads that only send.
+struct Sources<'a> {
+    threads: Vec<&'a Thread>,
+    first: &'a Op,
+    last: &'a Op,
+    items: u64,
+    /// The seconds that they waited for room.
+    held_up: f64,
+    /// The usual seconds of work before a send.
+    work: f64,
+}
+
+impl<'a> Sources<'a> {
+    fn of(trace: &'a Trace) -> Option<Self> {
+        let is_source = |thread: &&Thread| {
+            let (receives, sends) = (thread.channels(Side::Receive), thread.channels(Side::Send));
+            receives.iter().all(|told| told.1 <= SIGNALS) && !sends.is_empty() && !thread.is_in_pool
+        };
+        let threads = Vec::from_iter(trace.threads.iter().filter(is_source));
+        let sends =
+            Vec::from_iter(threads.iter().flat_map(|t| &t.ops).filter(|op| op.passes(Side::Send)));
+        Some(Self {
+            first: sends.iter().min_by(|a, b| a.began.total_cmp(&b.began))?,
+            last: sends.iter().max_by(|a, b| a.at.total_cmp(&b.at))?,
+            items: sends.iter().map(|op| op.items).sum::<f64>().round() as u64,
+            held_up: sends.iter().map(|op| op.at - op.began).sum(),
+            work: median(sends.iter().map(|op| op.work()))?,
+            threads,
+        })
+    }
+
+    fn stop_on_time(&self, trace: &Trace, actors: Option<&Actors>) -> bool {
+        let is_told = match actors {
+            Some(actors) => actors.threads.iter().any(|thread| self.stop_as_it_wakes(thread)),
+            None => trace.threads.iter().any(|thread| self.stop_in_its_sleep(thread)),
+        };
+        self.items as f64 >= LEAST_ITEMS
+            && (is_told || self.stop_for_a_timer(trace) || self.stop_at_a_round_time())
+    }
+
+    fn seconds(&self) -> f64 {
+        self.last.at - self.first.began
+    }
+
+    /// Whether a thread slept all along, and woke for the last time just before they stopped. One
+    /// that shows progress wakes once more after that.
+    fn stop_as_it_wakes(&self, thread: &ActorLog) -> bool {
+        let sleeps = thread.timed().filter(|(_, step)| step.deed == Deed::Sleep);
+        let sleeps = Vec::from_iter(
+            sleeps.map(|(began, step)| (seconds(began), seconds(began + step.took))),
+        );
+        let within = |sleep: &(f64, f64)| {
+            (sleep.1.min(self.last.at) - sleep.0.max(self.first.began)).max(0.0)
+        };
+        let used = self.threads.iter().flat_map(|t| &t.ops).filter(|op| op.event.side().is_some());
+        let stopped = used.map(|op| op.at).fold(0.0, f64::max) + self.work;
+        let looked = self.last.from - SETTING_UP;
+        let is_a_source = self.threads.iter().any(|source| source.actor == Some(thread.id));
+        let ends_it = |(i, sleep): (usize, &(f64, f64))| {
+            (looked..=stopped).contains(&sleep.1)
+                && (i + 1 == sleeps.len() || 2.0 * within(sleep) >= self.seconds())
+        };
+        !is_a_source
+            && sleeps.iter().map(within).sum::<f64>() >= NEARLY_ALL * self.seconds()
+            && sleeps.iter().enumerate().any(ends_it)
+    }
+
+    /// The same where only a thread's operations are known, and that most of a gap was `sleep`.
+    fn stop_in_its_sleep(&self, thread: &Thread) -> bool {
+        let sleeps_through = |op: &Op| {
+            op.rest == Rest::Timed
+                && op.off >= NEARLY_ALL * self.seconds()
+                && (op.woke() - self.last.at).abs() <= CHANCE * self.seconds()
+        };
+        thread.ops.iter().any(sleeps_through)
+    }
+
+    /// Whether each selects between a send and a timer, and ends with that while its items are still
+    /// taken. The log shows a wait for room that passes no item, or the timer itself.
+    fn stop_for_a_timer(&self, trace: &Trace) -> bool {
+        let ends_so = |thread: &&Thread| {
+            let gives_up =
+                |op: &Op| matches!(op.event, Event::Blocked | Event::OptionalTick | Event::Due);
+            let mut ops =
+                thread.ops.iter().rev().filter(|op| op.passes(Side::Send) || gives_up(op));
+            let is_taken_later = |last: &Op| {
+                let mut all = trace.threads.iter().flat_map(|thread| &thread.ops);
+                all.any(|op| {
+                    op.passes(Side::Receive) && op.channel == self.last.channel && op.at > last.at
+                })
+            };
+            ops.next().is_some_and(|last| gives_up(last) && is_taken_later(last))
+                && ops.all(|op| op.event == Event::SentOptionally)
+        };
+        self.threads.iter().all(ends_so)
+    }
+
+    /// Whether they were held up all along, and sent no round number of items until a round time.
+    fn stop_at_a_round_time(&self) -> bool {
+        let Self { first, last, items, .. } = *self;
+        // The clock was read before the last send and after it. It was started with the process, or
+        // shortly before the first send.
+        let is_round = |started: f64| {
+            let (earliest, latest) =
+                (last.from - started - SETTING_UP, last.at - started + self.work);
+            let step = DECIMAL.powf(latest.log10().floor()) / 2.0;
+            (latest / step).floor() * step >= earliest.max(LEAST_TIME)
+                && latest - earliest <= CHANCE * step
+        };
+        let started = self.threads.iter().map(|thread| thread.start).fold(first.began, f64::min);
+        let is_round_count = items.is_multiple_of(ROUND_COUNT) || items.is_power_of_two();
+        [started.max(first.began - SETTING_UP), 0.0].into_iter().any(is_round)
+            && 2.0 * self.held_up > self.seconds()
+            && !is_round_count
+    }
 }

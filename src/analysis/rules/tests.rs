@@ -11,6 +11,7 @@ use super::{Script, batches, bystanders, calls, dealing, gates, in_flight, set_t
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::trace::sketch::{Sketch, thread, trace};
 use crate::analysis::trace::{Trace, nanos};
+use crate::format::actors::{ActorLog, Actors, Deed, Step};
 use crate::format::log::{Bystander, BystanderKind, Event, Log, Work};
 use crate::format::{Channel, Process, Recording};
 
@@ -242,11 +243,40 @@ fn a_source_that_stops_at_a_round_time_and_no_round_count_works_for_a_set_time()
     let is_set = |items: usize, spacing: f64| {
         let mut source = thread(0);
         repeat(&mut source, items, |t, i| t.does(Event::Sent, 0, spacing * i as f64));
-        set_time::find(&trace([&mut source]), &[])
+        set_time::find(&trace([&mut source]), &[], None)
     };
     assert!(is_set(668, 3.0));
     assert!(!is_set(600, 2001.0 / 599.0), "a round count");
     assert!(!is_set(668, 3.2), "no round time");
+}
+
+#[test]
+fn a_source_that_stops_as_a_sleeper_wakes_works_for_a_set_time() {
+    let is_set = |sleeps: usize, last_wake: u64| {
+        let mut source = thread(0);
+        repeat(&mut source, 600, |t, i| t.does(Event::Sent, 0, 2.3 * i as f64));
+        let sleep =
+            Step { deed: Deed::Sleep, took: last_wake * 1_000 / sleeps as u64, ..Step::default() };
+        let sleeper = ActorLog { id: 7, steps: vec![sleep; sleeps], ..ActorLog::default() };
+        let actors = Actors { threads: vec![sleeper], ..Actors::default() };
+        set_time::find(&trace([&mut source]), &[], Some(&actors))
+    };
+    assert!(is_set(1, 1_376_000) && is_set(10, 1_376_000));
+    assert!(!is_set(14, 1_400_000), "a progress bar wakes once more");
+    assert!(!is_set(1, 1_300_000), "the source went on");
+}
+
+#[test]
+fn a_source_whose_select_ends_with_no_send_works_for_a_set_time_if_its_items_are_still_taken() {
+    let is_set = |last_receive: f64| {
+        let (mut source, mut worker) = (thread(0), thread(1));
+        repeat(&mut source, 600, |t, i| t.does(Event::SentOptionally, 0, 2.3 * i as f64));
+        source.does(Event::Blocked, 0, 1_379.0);
+        worker.does(Event::Received, 0, last_receive);
+        set_time::find(&trace([&mut source, &mut worker]), &[], None)
+    };
+    assert!(is_set(1_385.0));
+    assert!(!is_set(1_378.0), "the receiver had had enough");
 }
 
 #[test]

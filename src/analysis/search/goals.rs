@@ -27,6 +27,9 @@ pub(crate) fn plan(predictor: &Predictor<'_>, goal: &Goal, limit: &Bottleneck) -
 pub(crate) fn shortest(predictor: &Predictor<'_>, goal: &Goal, plan: &Plan) -> Option<f64> {
     /// So many take only milliseconds to start.
     const PLENTY: usize = 256;
+    if let Some((actors, changes)) = predictor.for_actors(&on_cores(&plan.changes, goal)).ok()? {
+        return Some(actors.least(&changes, &goal.serial)?.0);
+    }
     let replay = predictor.playable()?;
     let plenty = |all: Scenario, knob: &Workers| {
         let stage = replay.calibration.layout.find_stage(&knob.name);
@@ -85,18 +88,17 @@ fn fastest(predictor: &Predictor<'_>, goal: &Goal, limit: &Bottleneck) -> Plan {
             None => plan,
         }
     });
-    let pool = predictor.pool.as_ref().filter(|pool| !goal.serial.contains(&pool.name));
-    let of_pool = pool.map(|pool| {
-        let workers = vec![workers::of_pool(pool, goal, goal.cores.unwrap_or(cores))];
-        let threads = pool.threads
-            + predictor.calibration.observed.iter().map(|stage| stage.workers).sum::<usize>();
-        let knobs = Knobs::new(workers, Vec::new(), threads, cores, goal);
-        for_speed(&Knobs { free: knobs.free.max(pool.threads), ..knobs }, &trials, goal, seconds)
+    let of_actors = predictor.actors.as_ref().map(|actors| {
+        let workers = workers::of_actors(actors, goal, goal.cores.unwrap_or(cores));
+        let own: usize = workers.iter().map(|knob| knob.now).sum();
+        let others = actors.own_crews().filter(|crew| crew.stage.is_none()).map(|crew| crew.size);
+        let stages = predictor.calibration.observed.iter().map(|stage| stage.workers);
+        let knobs = Knobs::new(workers, Vec::new(), others.chain(stages).sum(), cores, goal);
+        for_speed(&Knobs { free: knobs.free.max(own), ..knobs }, &trials, goal, seconds)
     });
-    match (of_stages, of_pool) {
-        (Some(stages), Some(pool)) if pool.gains && pool.speed >= WORTHWHILE * stages.speed => pool,
+    match (of_stages, of_actors) {
+        (Some(stages), Some(all)) if all.gains && all.speed >= WORTHWHILE * stages.speed => all,
         (Some(plan), _) | (None, Some(plan)) => plan,
-        (None, None) if predictor.pool.is_some() => Plan::default(),
         (None, None) => Plan::none(Standing::Unpredictable),
     }
 }

@@ -4,6 +4,7 @@ use super::buffers::{FewBuffers, few_buffers};
 use super::plan::{Plan, Setting, Step};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Split;
+use crate::analysis::predict::actors::ActorReplay;
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::{Experiment, Outlook, Predictor, Solution, pays};
@@ -29,7 +30,7 @@ pub(crate) struct Remedy {
     pub speed: f64,
 }
 
-/// Stages are given by their numbers in the layout.
+/// Stages are given by their names.
 pub(crate) enum Fix {
     /// Several only where the program takes them all from one number.
     Setting(Vec<Step>),
@@ -39,10 +40,14 @@ pub(crate) enum Fix {
     Unlock(String),
     /// With the line of the barrier.
     NoBarrier(String),
-    ShareQueue(usize),
+    /// These three have the line that hands the work out.
+    NoWaves(String),
+    Balance(String),
+    Overlap(String),
+    ShareQueue(String),
     /// With its share of the work on the cores, if those are the limit.
     Faster {
-        stage: usize,
+        stage: String,
         share: Option<f64>,
     },
     /// The time outside the pipeline is halved.
@@ -71,7 +76,9 @@ pub(crate) fn afterwards(predictor: &Predictor<'_>, then: &Outlook, plan: &Plan)
     let fixes = of_the_code(predictor, then, plan)
         .into_iter()
         .filter(|fix| !matches!(fix.0, Fix::Cause(_) | Fix::Buffers(_)));
-    tried(predictor, then, fixes.take(1)).into_iter().next()
+    let most =
+        if predictor.replay.is_none() && predictor.actors.is_some() { usize::MAX } else { 1 };
+    tried(predictor, then, fixes.take(most)).into_iter().next()
 }
 
 fn tried(
@@ -135,7 +142,7 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
             dealt.filter_map(|stage| layout.find_stage(&stage.name).ok()).take(MOST_OF_A_KIND);
         found.extend(dealt.map(|stage| {
             (
-                Fix::ShareQueue(stage),
+                Fix::ShareQueue(layout.stages[stage].name.clone()),
                 scenario.clone().share_queue(&layout.stages[stage].name).into(),
             )
         }));
@@ -143,13 +150,41 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
     for line in predictor.barrier_lines().into_iter().take(MOST_OF_A_KIND) {
         found.push((Fix::NoBarrier(line.into()), scenario.clone().no_barrier(line).into()));
     }
+    let others =
+        predictor.actors.iter().flat_map(|actors| between_threads(actors, predictor, scenario));
+    let others =
+        Vec::from_iter(others.filter(|other| found.iter().all(|known| known.1 != other.1)));
+    found.extend(others);
     for (stage, share) in dearest(predictor, now) {
-        let faster = scenario.clone().faster(&layout.stages[stage].name, 100.0);
+        let faster = scenario.clone().faster(&stage, 100.0);
         found.push((Fix::Faster { stage, share }, faster.into()));
     }
     let simulated = now.solution.iter().filter(|_| predictor.tier != Tier::Analytic);
     found.extend(simulated.flat_map(|solution| fewer_handoffs(solution, scenario)));
     found
+}
+
+fn between_threads(
+    actors: &ActorReplay<'_>,
+    predictor: &Predictor<'_>,
+    scenario: &Scenario,
+) -> Vec<(Fix, Experiment)> {
+    type Kind<'a> = (&'a [String], fn(String) -> Fix, fn(Scenario, String) -> Scenario);
+    let options = &actors.options;
+    let named = |line: &String| predictor.calibration.busy_lock(line).unwrap_or(line).to_owned();
+    let kinds: [Kind<'_>; _] = [
+        (&Vec::from_iter(options.locks.iter().map(named)), Fix::Unlock, Scenario::unlock),
+        (&options.barriers, Fix::NoBarrier, Scenario::no_barrier),
+        (&options.dealt, Fix::ShareQueue, Scenario::share_queue),
+        (&options.rounds, Fix::Overlap, Scenario::overlap),
+        (&options.shares, Fix::Balance, Scenario::balance),
+        (&options.waves, Fix::NoWaves, Scenario::no_barrier),
+    ];
+    let tried = kinds.into_iter().flat_map(|(names, fix, change)| {
+        let names = names.iter().take(MOST_OF_A_KIND).cloned();
+        names.map(move |name| (fix(name.clone()), change(scenario.clone(), name).into()))
+    });
+    tried.collect()
 }
 
 /// The capacity that `link` uses of all that it has in `roomy`.
@@ -168,7 +203,7 @@ fn room_for_a_burst(
 
 /// The two stages whose own work matters most. Where the cores are the limit, each comes with its
 /// share of the work on those.
-fn dearest(predictor: &Predictor<'_>, now: &Outlook) -> Vec<(usize, Option<f64>)> {
+fn dearest(predictor: &Predictor<'_>, now: &Outlook) -> Vec<(String, Option<f64>)> {
     let calibration = predictor.calibration;
     let by_cores = now.bottleneck.kind == BottleneckKind::Cores;
     let load = |s: usize| {
@@ -188,7 +223,19 @@ fn dearest(predictor: &Predictor<'_>, now: &Outlook) -> Vec<(usize, Option<f64>)
             () => (on_core + off_core) / workers as f64,
         }
     };
-    let mut loads = Vec::from_iter((0..calibration.observed.len()).map(|s| (s, load(s))));
+    let has_stages = predictor.replay.is_some() || predictor.actors.is_none();
+    let stages = (0..calibration.observed.len()).filter(|_| has_stages);
+    let mut loads =
+        Vec::from_iter(stages.map(|s| (calibration.layout.stages[s].name.clone(), load(s))));
+    for study in
+        predictor.actors.iter().map(|actors| &actors.study).filter(|study| !study.is_coarse)
+    {
+        let crews = study.crews.iter().filter(|crew| !(has_stages && crew.stage.is_some()));
+        loads.extend(crews.filter(|crew| !study.only_polls(crew)).map(|crew| {
+            let workers = now.scenario.workers_of(&crew.name).unwrap_or(crew.size);
+            (crew.name.clone(), if by_cores { crew.on } else { crew.work() / workers as f64 })
+        }));
+    }
     let all: f64 = loads.iter().map(|load| load.1).sum();
     loads.sort_by(|a, b| b.1.total_cmp(&a.1));
     let dearest = loads.into_iter().take(2).filter(|load| load.1 > (WORTHWHILE - 1.0) * all);

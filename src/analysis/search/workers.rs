@@ -2,8 +2,8 @@
 
 use crate::analysis::calibrate::workload::Stage;
 use crate::analysis::calibrate::{STEP, Sample, Scaling, WAKE, Workload, names};
+use crate::analysis::predict::actors::ActorReplay;
 use crate::analysis::predict::assumptions::demand;
-use crate::analysis::predict::pools::Pool;
 use crate::analysis::predict::replay::Replay;
 use crate::analysis::predict::steady::{Analytic, WORTHWHILE};
 use crate::analysis::rules::StageFacts;
@@ -196,21 +196,26 @@ pub(super) fn of_replay(replay: &Replay<'_>, goal: &Goal, source: Option<&str>) 
     found
 }
 
-pub(super) fn of_pool(pool: &Pool, goal: &Goal, cores: usize) -> Workers {
-    let step = if goal.threads.is_some() { MAX_WORKERS } else { STEP * pool.most_threads() };
-    let useful = step.min(pool.best_before_a_limit().unwrap_or(MAX_WORKERS));
-    let most = if pool.waits() { useful } else { cores }.max(pool.threads);
-    Workers {
-        name: pool.name.clone(),
-        now: pool.threads,
-        least: pool.threads,
-        useful: most,
-        most,
-        load: pool.busy() * pool.threads as f64,
-        are_clients: false,
-        may_be_serial: pool.most_threads() == 1
-            && !pool.package.as_deref().is_some_and(names::is_a_pool),
-    }
+/// The busiest first.
+pub(super) fn of_actors(actors: &ActorReplay<'_>, goal: &Goal, cores: usize) -> Vec<Workers> {
+    let workers = |&c: &usize| {
+        let (crew, ran) = (&actors.study.crews[c], actors.most_threads(c));
+        let step = if goal.threads.is_some() { MAX_WORKERS } else { STEP * ran };
+        let useful = step.min(actors.best_before_a_limit(c).unwrap_or(MAX_WORKERS));
+        let most = if crew.waits() { useful } else { cores }.max(crew.size);
+        let is_a_pool = crew.package.as_deref().is_some_and(names::is_a_pool);
+        (actors.may_grow(c) && !goal.serial.contains(&crew.name)).then(|| Workers {
+            name: crew.name.clone(),
+            now: crew.size,
+            least: crew.size,
+            useful: most,
+            most,
+            load: crew.busy() / actors.observed(),
+            are_clients: false,
+            may_be_serial: ran == 1 && !is_a_pool,
+        })
+    };
+    actors.own.iter().filter_map(workers).take(MOST_REPLAYED).collect()
 }
 
 /// The workers that keep up with full cores, for a stage with `work` seconds of tiny items.

@@ -2,8 +2,9 @@
 //!
 //! `read` makes one of a log. `sleeps` tells a thread's own time from its waits for a core, and
 //! `expand` turns operations that were only counted into single ones. `barriers` finds those
-//! that can be played.
+//! that can be played. `actors` has the trace of all threads and jobs, with channels or without.
 
+pub(super) mod actors;
 mod barriers;
 mod expand;
 mod ops;

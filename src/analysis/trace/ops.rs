@@ -54,6 +54,8 @@ pub(crate) struct Thread {
     /// `None` for one that uses no channel.
     pub stage: Option<usize>,
     pub name: String,
+    /// Its number in the log of all threads.
+    pub actor: Option<u32>,
     pub start: f64,
     pub end: f64,
     pub ended: bool,

@@ -88,6 +88,7 @@ pub(crate) fn read(calibration: &Calibration<'_>, log: &Log, offerings: &Offerin
                 .clone()
                 .filter(|_| row.count == 1)
                 .unwrap_or_else(|| layout.stages[stage].name.clone()),
+            actor: logged.actor,
             start: seconds(logged.start),
             end: if leads { logged_end } else { end.min(logged_end) },
             ended: logged.ended || (!leads && used.is_some_and(|last| has_let_go(&ops[last]))),

@@ -84,13 +84,13 @@ struct Gap {
 
 /// The gaps that share one row's wait for a core in one interval.
 #[derive(Default)]
-struct Sharers {
+pub(super) struct Sharers {
     /// Seconds that gaps with no sleep account for.
-    known: f64,
+    pub known: f64,
     /// For each gap that slept: its seconds away per wake, and its wakes.
-    sleeps: Vec<(f64, f64)>,
+    pub sleeps: Vec<(f64, f64)>,
     /// Wakes after a wait at a channel.
-    waits: f64,
+    pub waits: f64,
 }
 
 impl Sharers {
@@ -108,7 +108,7 @@ impl Sharers {
     ///
     /// On full cores a few wakes do most of the waiting, so an even share may be more than a gap
     /// was away. The other gaps then take up the rest, which would otherwise pass for sleep.
-    fn share(mut self, runnable: &mut f64) -> f64 {
+    pub fn share(mut self, runnable: &mut f64) -> f64 {
         self.sleeps.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut left = (std::mem::take(runnable) - self.known).max(0.0);
         let mut wakes = self.waits + self.sleeps.iter().map(|sleep| sleep.1).sum::<f64>();

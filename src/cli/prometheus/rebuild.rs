@@ -38,6 +38,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         has_forked: false,
         waits: Vec::new(),
         all_wait: false,
+        unhooked: Vec::new(),
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

@@ -3,6 +3,8 @@
 
 use std::sync::Once;
 
+#[cfg(feature = "__swap")]
+use super::sessions;
 use super::{family, reporter, tree};
 use crate::record::probe;
 
@@ -18,6 +20,10 @@ static BEFORE_MAIN: extern "C" fn() = before_main;
 extern "C" fn before_main() {
     if ["STAGEWISE", "STAGEWISE_OUT"].iter().any(|name| std::env::var_os(name).is_some()) {
         report_at_exit();
+        #[cfg(feature = "__swap")]
+        probe::actors::log_actors_if(|| {
+            sessions::settings_if_free().is_some_and(|s| s.wants_output())
+        });
         // A library that is loaded into a running program must leave the environment alone.
         if let Some(value) = family::join(probe::is_alone()) {
             // SAFETY: there is a value only if no other thread could be reading the environment.
@@ -32,6 +38,8 @@ pub(super) fn report_at_exit() {
         safe fn atexit(handler: extern "C" fn()) -> std::ffi::c_int;
     }
     extern "C" fn at_exit() {
+        #[cfg(feature = "__swap")]
+        probe::actors::exiting();
         let _ = std::panic::catch_unwind(reporter::finish);
     }
     static REGISTERED: Once = Once::new();

@@ -1,5 +1,6 @@
 //! The sessions that the environment's outputs report on.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -15,9 +16,18 @@ pub(super) static ROOT: OnceLock<Option<Arc<Session>>> = OnceLock::new();
 /// The sessions of the last advisor that was used, and of newer ones that may still be.
 pub(super) static ADVISORS: Mutex<Vec<Arc<Session>>> = Mutex::new(Vec::new());
 
+static SETTINGS: OnceLock<Settings> = OnceLock::new();
+static ARE_BEING_READ: AtomicBool = AtomicBool::new(false);
+
+/// `None` while they are being read. That allocates, and the allocator may wait for a new thread.
+#[cfg(feature = "__swap")]
+pub(super) fn settings_if_free() -> Option<&'static Settings> {
+    SETTINGS.get().or_else(|| (!ARE_BEING_READ.load(Relaxed)).then(settings))
+}
+
 pub(super) fn settings() -> &'static Settings {
-    static SETTINGS: OnceLock<Settings> = OnceLock::new();
     SETTINGS.get_or_init(|| {
+        ARE_BEING_READ.store(true, Relaxed);
         let settings = Settings::from_environment();
         // The root of the tree has said the same.
         let complaint = settings.complaint.clone().filter(|_| !family::is_member());

@@ -27,7 +27,8 @@ pub(crate) fn session() -> Option<&'static Arc<Session>> {
 /// been left behind by a `fork`.
 #[cfg(feature = "__swap")]
 pub(crate) fn start_unless_starting() {
-    if !IS_ASKED_FOR.swap(true, Ordering::Relaxed) {
+    if super::sessions::settings_if_free().is_some() && !IS_ASKED_FOR.swap(true, Ordering::Relaxed)
+    {
         session();
     }
     started_session().inspect(|session| session.start_sampler());

@@ -3,6 +3,11 @@
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
+/// Nanoseconds. A shorter stretch is taken to be all on the core, which saves a system call.
+pub(super) const NO_SWITCH: u64 = 3_000;
+/// No sleep is shorter than this.
+pub(super) const SHORTEST_SLEEP: u64 = 10_000;
+
 static EPOCH: OnceLock<Instant> = OnceLock::new();
 
 /// Nanoseconds since the process began, if that was noted, or else since the first call. Never 0.

@@ -1,4 +1,4 @@
-//! Measures one of std's locks: every wait for it, and a sample of the turns that needed none.
+//! Measures a lock of std or parking_lot: every wait, and a sample of the turns that needed none.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -10,10 +10,18 @@ use super::holds::{self, Sighting, Stations};
 use super::local::{Local, SHORTEST_PARK, with_local};
 use super::log::Mark;
 use super::member::{Members, Place};
+use super::pauses::Paused;
 use super::source::Line;
 use super::turn::{Account, Contention, Turn, WORTH_SHOWING};
 use super::waits::{Holder, Object, Waiting, this_thread};
-use super::{End, Session, SessionSource, Spec, lock_table};
+use super::{End, Session, SessionSource, Spec, actors, lock_table};
+use crate::format::PauseKind;
+use crate::format::actors::Deed;
+
+const NOWHERE: Line = Location::caller();
+/// A [`TimedHold`] as a number.
+const SAMPLED: u8 = 1;
+const AFTER_WAIT: u8 = 2;
 
 /// What a lock carries for being measured. Like std's locks it has nothing to drop, so what is
 /// learned of it lies in a table beside it.
@@ -53,17 +61,73 @@ impl LockTap {
         Self { made_at: Location::caller(), holder: Holder::new() }
     }
 
-    /// Where the lock was made, or else `used_at` if that was in the standard library.
+    /// For a lock that cannot know where it was made.
+    pub const fn unplaced() -> Self {
+        Self { made_at: NOWHERE, holder: Holder::new() }
+    }
+
+    /// Where the lock was made, or else `used_at` if that was in no code of the program.
     pub fn location(&self, used_at: Line) -> Line {
-        if self.made_at.file().starts_with("/rustc/") { used_at } else { self.made_at }
+        let is_unplaced = self.made_at == NOWHERE || self.made_at.file().starts_with("/rustc/");
+        if is_unplaced { used_at } else { self.made_at }
+    }
+
+    #[inline(always)]
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    #[inline(always)]
+    fn log_turn(&self, deed: Deed, line: Line, waited_since: Option<u64>) {
+        let describe = || self.described(line);
+        actors::taken(deed, self.address(), line, waited_since, describe);
+    }
+
+    #[cold]
+    fn described(&self, used_at: Line) -> (Line, bool) {
+        (self.location(used_at), !self.holder.mark_as_logged())
     }
 
     /// This thread alone has just taken the lock, at `line`.
     #[inline(always)]
     pub fn taken(&self, session: SessionSource, line: Line) -> TimedHold {
+        self.log_turn(Deed::Lock, line, None);
+        self.taken_again(session, line)
+    }
+
+    /// The same after a wait for a signal, which is a part of the turn.
+    #[inline(always)]
+    pub fn taken_again(&self, session: SessionSource, line: Line) -> TimedHold {
         let hold = if holds::is_due(line) { self.sample(session, line) } else { TimedHold::None };
         self.holder.note(line);
         hold
+    }
+
+    /// A turn is about to end.
+    #[inline(always)]
+    pub fn releasing(&self) {
+        actors::releasing(self.address());
+    }
+
+    /// For a lock whose guard has no room for the `hold`.
+    #[inline(always)]
+    pub fn keep(&self, hold: TimedHold) {
+        let timing = match hold {
+            TimedHold::None => return,
+            TimedHold::Sampled => SAMPLED,
+            TimedHold::AfterWait => AFTER_WAIT,
+        };
+        self.holder.timing.store(timing, Relaxed);
+        std::mem::forget(hold);
+    }
+
+    #[inline(always)]
+    pub fn end_kept(&self) {
+        let timing = self.holder.timing.load(Relaxed);
+        if timing != 0 {
+            self.holder.timing.store(0, Relaxed);
+            drop(if timing == SAMPLED { TimedHold::Sampled } else { TimedHold::AfterWait });
+        }
     }
 
     /// The same where the hold cannot be timed.
@@ -73,7 +137,8 @@ impl LockTap {
     }
 
     #[inline(always)]
-    pub fn taken_to_read(&self) {
+    pub fn taken_to_read(&self, line: Line) {
+        self.log_turn(Deed::Read, line, None);
         self.holder.note_readers();
     }
 
@@ -86,7 +151,7 @@ impl LockTap {
         let begin = |local: &mut Local| {
             let lock = Sighting {
                 session: session()?,
-                address: std::ptr::from_ref(self).addr(),
+                address: self.address(),
                 made_at: self.made_at,
                 location: self.location(line),
                 is_new: !self.holder.mark_as_seen(),
@@ -100,36 +165,42 @@ impl LockTap {
     }
 
     /// Runs `lock`, which waits until this thread alone holds the lock.
-    #[track_caller]
     pub fn wait<G>(
         &self,
         session: Option<&Arc<Session>>,
+        line: Line,
         lock: impl FnOnce() -> G,
     ) -> (G, TimedHold) {
-        let location = self.location(Location::caller());
-        let waiting = session.and_then(|session| self.begin_wait(session, location));
-        let guard = self.shown_waiting(lock);
-        let is_timed = waiting.is_some_and(Self::end_wait);
-        self.holder.note(Location::caller());
-        (guard, if is_timed { TimedHold::AfterWait } else { TimedHold::None })
+        let queued = self.queue_up(session, line);
+        let guard = Waiting::during(self.as_object(line), line, lock);
+        (guard, self.got_through(queued))
     }
 
-    /// The same for a reader.
-    #[track_caller]
-    pub fn wait_to_read<G>(&self, lock: impl FnOnce() -> G) -> G {
-        let guard = self.shown_waiting(lock);
-        self.taken_to_read();
+    /// The beginning of such a wait, for one that no closure can hold.
+    pub fn queue_up(&self, session: Option<&Arc<Session>>, line: Line) -> Queued {
+        let wait = session.and_then(|session| self.begin_wait(session, self.location(line)));
+        Queued { wait, line, since: now() }
+    }
+
+    pub fn got_through(&self, Queued { wait, line, since }: Queued) -> TimedHold {
+        self.log_turn(Deed::Lock, line, Some(since));
+        let is_timed = wait.is_some_and(Self::end_wait);
+        self.holder.note(line);
+        if is_timed { TimedHold::AfterWait } else { TimedHold::None }
+    }
+
+    /// Runs `lock`, which waits until this thread is one of the lock's readers.
+    pub fn wait_to_read<G>(&self, line: Line, lock: impl FnOnce() -> G) -> G {
+        let _paused = Paused::begin(PauseKind::Read, self.location(line));
+        let since = now();
+        let guard = Waiting::during(self.as_object(line), line, lock);
+        self.log_turn(Deed::Read, line, Some(since));
+        self.holder.note_readers();
         guard
     }
 
-    #[track_caller]
-    fn shown_waiting<G>(&self, lock: impl FnOnce() -> G) -> G {
-        let line = Location::caller();
-        Waiting::during(
-            Object::Lock { made_at: self.location(line), holder: &self.holder },
-            line,
-            lock,
-        )
+    pub fn as_object(&self, used_at: Line) -> Object<'_> {
+        Object::Lock { made_at: self.location(used_at), holder: &self.holder }
     }
 
     fn begin_wait(&self, session: &Arc<Session>, location: Line) -> Option<Wait> {
@@ -137,7 +208,7 @@ impl LockTap {
             local.settle_turn(None);
             local.turn = None;
             local.holds.book(&mut local.members);
-            let lock = lock_table::contention(std::ptr::from_ref(self).addr(), self.made_at)?;
+            let lock = lock_table::contention(self.address(), self.made_at)?;
             let account = Self::account(local, &lock, session, location);
             let began = now();
             account.iter().for_each(|account| account.port.clock.start(began));
@@ -187,6 +258,13 @@ impl LockTap {
         })
         .is_some()
     }
+}
+
+/// A thread's wait for a lock, which has not ended.
+pub(crate) struct Queued {
+    wait: Option<Wait>,
+    line: Line,
+    since: u64,
 }
 
 struct Wait {

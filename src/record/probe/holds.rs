@@ -4,7 +4,6 @@
 //! be the allocator's, so a sample is only noted, and is booked at the thread's next operation.
 
 use std::cell::Cell;
-use std::panic::Location;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -14,7 +13,7 @@ use super::clock::now;
 use super::log::Mark;
 use super::member::Members;
 use super::pace::Pace;
-use super::source::Line;
+use super::source::{Line, group_of};
 use super::turn::{Contention, PROMPT, Samples, WORTH_SHOWING};
 use super::{End, lock_table, os};
 
@@ -44,11 +43,6 @@ const FULL_SHARES: usize = 2;
 
 thread_local!(static TURNS_LEFT: [Cell<u32>; GROUPS] = const { [const { Cell::new(0) }; GROUPS] });
 
-#[inline(always)]
-fn group(line: Line) -> usize {
-    std::ptr::from_ref(line).addr() / align_of::<Location<'_>>() % GROUPS
-}
-
 /// Changes how many turns of a group are still to pass, and gives how many they were.
 #[inline(always)]
 fn change_left(group: usize, change: impl FnOnce(u32) -> u32) -> u32 {
@@ -58,12 +52,12 @@ fn change_left(group: usize, change: impl FnOnce(u32) -> u32) -> u32 {
 /// Counts a turn, and says whether it is to be a sample.
 #[inline(always)]
 pub(super) fn is_due(line: Line) -> bool {
-    change_left(group(line), |left| left.wrapping_sub(1)) == 0
+    change_left(group_of(line, GROUPS), |left| left.wrapping_sub(1)) == 0
 }
 
 /// Lets many turns pass unsampled. [`Holds::begin`] then sets the true number, if it is reached.
 pub(super) fn put_off(line: Line) {
-    change_left(group(line), |_| UNSAMPLED);
+    change_left(group_of(line, GROUPS), |_| UNSAMPLED);
 }
 
 /// Opens the stations of locks. A session does that, and this file may not import it.
@@ -124,10 +118,10 @@ impl Holds {
         let time = now();
         let busy = self.paces.iter().filter(|pace| !pace.is_overdue(time)).count();
         let spacing = SPACING * (busy as f64 / FULL_SHARES as f64).max(1.0);
-        let pace = self.paces.get_mut(group(line))?;
+        let pace = self.paces.get_mut(group_of(line, GROUPS))?;
         let weight =
             pace.is_due_and_affordable(Some(time)).then(|| pace.take_every(spacing, time, rng));
-        change_left(group(line), |_| std::mem::take(&mut pace.left));
+        change_left(group_of(line, GROUPS), |_| std::mem::take(&mut pace.left));
         let weight = weight?.into();
         self.note(lock, Samples { since: time, turns: weight, ..Samples::default() });
         (!is_nested && self.timing.is_none()).then_some(())?;

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+#[cfg(feature = "__swap")]
+use super::actors::actors;
 use super::clock::{now, seconds};
 use super::gauge::Gauge;
 use super::history::{Hdr, History, Row, StandIns};
@@ -150,6 +152,8 @@ impl Ledger {
             log: None,
             excerpt: None,
             memory: self.resident.memory(),
+            #[cfg(feature = "__swap")]
+            unhooked: super::unhooked::all(),
             ..Process::default()
         };
         if cfg!(feature = "__swap") {
@@ -185,7 +189,11 @@ impl Ledger {
             making: making.filter(|&(_, took)| took > 0).collect(),
             sharp_from: self.store.sharp_from,
             cut: None,
+            actors: None,
         };
+        // An advisor's run may begin later than the process does.
+        #[cfg(feature = "__swap")]
+        let log = Log { actors: (origin == 0).then(|| actors(log.wall)).flatten(), ..log };
         self.with_stand_ins(log::from_origin(log, origin))
     }
 

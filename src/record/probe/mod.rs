@@ -10,6 +10,8 @@
     deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)
 )]
 
+#[cfg(feature = "__swap")]
+pub(crate) mod actors;
 mod budget;
 mod cache;
 mod clock;
@@ -49,6 +51,8 @@ mod stack;
 mod starts;
 mod timer;
 mod turn;
+#[cfg(feature = "__swap")]
+mod unhooked;
 mod waits;
 mod worker;
 
@@ -77,9 +81,11 @@ pub use stack::LARGE_ITEM;
 pub(crate) use stack::make_room_for;
 pub(crate) use timer::timer_tap;
 #[cfg(feature = "__swap")]
+pub use unhooked::note_unhooked;
+#[cfg(feature = "__swap")]
 pub(crate) use {
-    contended::{LockTap, TimedHold},
-    pauses::{Paused, meeting},
+    contended::{LockTap, Queued, TimedHold},
+    pauses::{Paused, meeting, sleep},
     source::Line,
     stack::{default_stack, roomy_stack},
     starts::Start,

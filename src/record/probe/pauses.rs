@@ -1,7 +1,9 @@
 //! Times a thread's waits that pass no item: its sleeps, joins and waits for a signal.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::actors::sleeping;
 use super::cache::CACHE;
 use super::clock::now;
 use super::local::with_local;
@@ -40,6 +42,15 @@ impl Drop for Paused {
             PauseKind::Condvar | PauseKind::Barrier | PauseKind::Read | PauseKind::Lock => {}
         }
     }
+}
+
+/// Sleeps, and logs that.
+pub(crate) fn sleep(duration: Duration, location: Line) {
+    /// A thread that uses channels has its shorter sleeps in their log.
+    const LONG: Duration = Duration::from_millis(10);
+    let paused = Paused::begin(PauseKind::Sleep, location);
+    let sleep = || std::thread::sleep(duration);
+    if paused.is_some() && duration < LONG { sleep() } else { sleeping(location, duration, sleep) }
 }
 
 /// Runs `wait`, which is for the barrier at `address`, and logs it.

@@ -4,6 +4,13 @@ use std::panic::Location;
 
 pub(crate) type Line = &'static Location<'static>;
 
+/// Spreads lines over so many `groups`.
+#[cfg(feature = "__swap")]
+#[inline(always)]
+pub(super) fn group_of(line: Line, groups: usize) -> usize {
+    std::ptr::from_ref(line).addr() / align_of::<Location<'_>>() % groups
+}
+
 /// The name of a generic type can run to pages.
 pub(super) fn clipped(type_name: &str) -> String {
     const LONGEST: usize = 300;

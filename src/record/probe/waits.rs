@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::ThreadId;
 
@@ -38,8 +38,11 @@ pub(crate) struct Holder {
     /// 0 for readers.
     thread: AtomicU32,
     taken_at: AtomicPtr<Location<'static>>,
-    /// Whether a hold of the lock has been sampled. It lies here to use the padding.
+    /// These lie here to use the padding: whether a hold of the lock has been sampled, whether a
+    /// turn has been logged, and how the hold is timed if no guard keeps that.
     is_seen: AtomicBool,
+    is_logged: AtomicBool,
+    pub timing: AtomicU8,
 }
 
 impl Holder {
@@ -48,12 +51,19 @@ impl Holder {
             thread: AtomicU32::new(0),
             taken_at: AtomicPtr::new(std::ptr::null_mut()),
             is_seen: AtomicBool::new(false),
+            is_logged: AtomicBool::new(false),
+            timing: AtomicU8::new(0),
         }
     }
 
     /// Says whether it was marked before, which tells a lock from an earlier one in its place.
     pub fn mark_as_seen(&self) -> bool {
         self.is_seen.swap(true, Relaxed)
+    }
+
+    /// The same for the log of all threads.
+    pub fn mark_as_logged(&self) -> bool {
+        self.is_logged.swap(true, Relaxed)
     }
 
     #[inline(always)]
@@ -84,6 +94,8 @@ pub(crate) enum Object<'a> {
     Park,
     Join { thread: ThreadId, started_at: Line },
     Scope,
+    Child,
+    Pool,
 }
 
 struct Waiter {
@@ -163,6 +175,8 @@ pub(super) fn long_waits(party: impl Fn(u64) -> Party) -> Vec<Wait> {
             Object::Barrier { parties } => Awaited::Barrier { parties },
             Object::Park => Awaited::Park,
             Object::Scope => Awaited::Scope,
+            Object::Child => Awaited::Child,
+            Object::Pool => Awaited::Pool,
         };
         Some((thread, on, at, waited))
     };

@@ -2,11 +2,10 @@
 
 use std::fmt;
 use std::panic::Location;
-use std::sync::{self, LockResult, PoisonError, RwLockReadGuard, TryLockError, TryLockResult};
+use std::sync::{self, LockResult, PoisonError, TryLockError, TryLockResult};
 
-use crate::format::PauseKind;
 use crate::record::global::started_session;
-use crate::record::probe::{Line, LockTap, Paused, TimedHold};
+use crate::record::probe::{Line, LockTap, TimedHold};
 
 #[inline(always)]
 pub(super) fn map<A, B>(result: LockResult<A>, wrap: impl FnOnce(A) -> B) -> LockResult<B> {
@@ -14,6 +13,52 @@ pub(super) fn map<A, B>(result: LockResult<A>, wrap: impl FnOnce(A) -> B) -> Loc
         Ok(guard) => Ok(wrap(guard)),
         Err(poisoned) => Err(PoisonError::new(wrap(poisoned.into_inner()))),
     }
+}
+
+/// `None` if the lock was not free.
+#[inline(always)]
+fn tried<G>(result: TryLockResult<G>) -> Option<LockResult<G>> {
+    match result {
+        Ok(guard) => Some(Ok(guard)),
+        Err(TryLockError::Poisoned(poisoned)) => Some(Err(poisoned)),
+        Err(TryLockError::WouldBlock) => None,
+    }
+}
+
+/// Ends a turn at a lock as it is dropped.
+pub(super) struct Turn<'a>(pub &'a LockTap);
+
+impl Drop for Turn<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.releasing();
+    }
+}
+
+/// Lets a guard show its value as std's own does.
+macro_rules! shows_its_value {
+    ($guard:ident) => {
+        impl<T: ?Sized> std::ops::Deref for $guard<'_, T> {
+            type Target = T;
+
+            #[inline(always)]
+            fn deref(&self) -> &T {
+                &self.inner
+            }
+        }
+
+        impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.inner.fmt(f)
+            }
+        }
+
+        impl<T: ?Sized + fmt::Display> fmt::Display for $guard<'_, T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.inner.fmt(f)
+            }
+        }
+    };
 }
 
 /// Defines a lock around std's of the same name, and its exclusive guard.
@@ -27,17 +72,17 @@ macro_rules! exclusive_lock {
         #[must_use = "the lock is released when the guard is dropped"]
         #[clippy::has_significant_drop]
         pub struct $guard<'a, T: ?Sized + 'a> {
-            // First, so that the timing ends before a waiter is woken.
+            // These come first, so that the timing ends before a waiter is woken.
             pub(super) hold: TimedHold,
+            pub(super) turn: Turn<'a>,
             pub(super) inner: sync::$guard<'a, T>,
-            pub(super) tap: &'a LockTap,
         }
 
         impl<'a, T: ?Sized> $guard<'a, T> {
             /// For a lock that this thread has just taken, with no wait that was timed.
             #[inline(always)]
-            pub(super) fn taken(inner: sync::$guard<'a, T>, tap: &'a LockTap, line: Line) -> Self {
-                Self { hold: tap.taken(started_session, line), inner, tap }
+            fn taken(inner: sync::$guard<'a, T>, tap: &'a LockTap, line: Line) -> Self {
+                Self { hold: tap.taken(started_session, line), turn: Turn(tap), inner }
             }
         }
 
@@ -68,11 +113,7 @@ macro_rules! exclusive_lock {
             #[track_caller]
             #[inline(always)]
             pub fn $try_take(&self) -> TryLockResult<$guard<'_, T>> {
-                let taken = match self.inner.$try_take() {
-                    Ok(inner) => Ok(inner),
-                    Err(TryLockError::Poisoned(poisoned)) => Err(poisoned),
-                    Err(TryLockError::WouldBlock) => return Err(TryLockError::WouldBlock),
-                };
+                let taken = tried(self.inner.$try_take()).ok_or(TryLockError::WouldBlock)?;
                 let line = Location::caller();
                 Ok(map(taken, |inner| $guard::taken(inner, &self.tap, line))?)
             }
@@ -81,8 +122,9 @@ macro_rules! exclusive_lock {
             #[cold]
             #[inline(never)]
             fn contended(&self) -> LockResult<$guard<'_, T>> {
-                let (taken, hold) = self.tap.wait(started_session(), || self.inner.$take());
-                map(taken, |inner| $guard { hold, inner, tap: &self.tap })
+                let take = || self.inner.$take();
+                let (taken, hold) = self.tap.wait(started_session(), Location::caller(), take);
+                map(taken, |inner| $guard { hold, turn: Turn(&self.tap), inner })
             }
 
             pub fn is_poisoned(&self) -> bool {
@@ -120,15 +162,6 @@ macro_rules! exclusive_lock {
             }
         }
 
-        impl<T: ?Sized> std::ops::Deref for $guard<'_, T> {
-            type Target = T;
-
-            #[inline(always)]
-            fn deref(&self) -> &T {
-                &self.inner
-            }
-        }
-
         impl<T: ?Sized> std::ops::DerefMut for $guard<'_, T> {
             #[inline(always)]
             fn deref_mut(&mut self) -> &mut T {
@@ -136,22 +169,21 @@ macro_rules! exclusive_lock {
             }
         }
 
-        impl<T: ?Sized + fmt::Debug> fmt::Debug for $guard<'_, T> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.inner.fmt(f)
-            }
-        }
-
-        impl<T: ?Sized + fmt::Display> fmt::Display for $guard<'_, T> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.inner.fmt(f)
-            }
-        }
+        shows_its_value!($guard);
     };
 }
 
 exclusive_lock!(Mutex, MutexGuard, lock, try_lock, try_lock);
 exclusive_lock!(RwLock, RwLockWriteGuard, write, try_write, try_read);
+
+#[must_use = "the lock is released when the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
+    _turn: Turn<'a>,
+    inner: sync::RwLockReadGuard<'a, T>,
+}
+
+shows_its_value!(RwLockReadGuard);
 
 impl<T: ?Sized> RwLock<T> {
     #[track_caller]
@@ -164,28 +196,29 @@ impl<T: ?Sized> RwLock<T> {
         }
     }
 
+    #[track_caller]
     #[inline(always)]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        let tried = self.inner.try_read();
-        if !matches!(tried, Err(TryLockError::WouldBlock)) {
-            self.tap.taken_to_read();
-        }
-        tried
+        let taken = tried(self.inner.try_read()).ok_or(TryLockError::WouldBlock)?;
+        self.tap.taken_to_read(Location::caller());
+        Ok(map(taken, |inner| RwLockReadGuard { _turn: Turn(&self.tap), inner })?)
     }
 
     #[track_caller]
     #[cold]
     #[inline(never)]
     fn read_later(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        let _paused = Paused::begin(PauseKind::Read, self.tap.location(Location::caller()));
-        self.tap.wait_to_read(|| self.inner.read())
+        let taken = self.tap.wait_to_read(Location::caller(), || self.inner.read());
+        map(taken, |inner| RwLockReadGuard { _turn: Turn(&self.tap), inner })
     }
 }
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
+    #[track_caller]
     pub fn downgrade(s: Self) -> RwLockReadGuard<'a, T> {
-        drop(s.hold);
-        s.tap.taken_to_read();
-        sync::RwLockWriteGuard::downgrade(s.inner)
+        let tap = s.turn.0;
+        drop((s.hold, s.turn));
+        tap.taken_to_read(Location::caller());
+        RwLockReadGuard { _turn: Turn(tap), inner: sync::RwLockWriteGuard::downgrade(s.inner) }
     }
 }

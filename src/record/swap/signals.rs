@@ -5,9 +5,12 @@ use std::panic::Location;
 use std::sync::{self, BarrierWaitResult, LockResult, WaitTimeoutResult};
 use std::time::Duration;
 
-use super::locks::{MutexGuard, map};
+use super::locks::{MutexGuard, Turn, map};
 use crate::format::PauseKind;
-use crate::record::probe::{Line, Object, Paused, Waiting, meeting};
+use crate::format::actors::Deed;
+use crate::record::global::started_session;
+use crate::record::probe::actors::{self, Logged};
+use crate::record::probe::{Line, LockTap, Object, Paused, Waiting, meeting};
 
 #[derive(Default)]
 pub struct Condvar(sync::Condvar);
@@ -17,15 +20,28 @@ pub struct Barrier(sync::Barrier, usize);
 
 type Timed<G> = LockResult<(G, WaitTimeoutResult)>;
 
-/// Runs `wait`, which lets go of the lock meanwhile.
-fn paused<'a, T, R>(
-    guard: MutexGuard<'a, T>,
+/// Runs `wait`, which is for the `signal` at that address and lets go of the `lock` meanwhile.
+pub(super) fn paused<R>(
+    signal: usize,
+    lock: &LockTap,
     line: Line,
-    wait: impl FnOnce(sync::MutexGuard<'a, T>) -> R,
+    wait: impl FnOnce() -> R,
+    has_timed_out: impl FnOnce(&R) -> bool,
 ) -> R {
-    drop(guard.hold);
     let _paused = Paused::begin(PauseKind::Condvar, line);
-    wait(guard.inner)
+    actors::at_signal(signal, lock.address(), line, wait, has_timed_out)
+}
+
+fn taken_again<'a, T>(
+    inner: sync::MutexGuard<'a, T>,
+    turn: Turn<'a>,
+    line: Line,
+) -> MutexGuard<'a, T> {
+    MutexGuard { hold: turn.0.taken_again(started_session, line), turn, inner }
+}
+
+fn has_timed_out<G>(waited: &Timed<G>) -> bool {
+    waited.as_ref().is_ok_and(|(_, result)| result.timed_out())
 }
 
 impl Condvar {
@@ -36,11 +52,11 @@ impl Condvar {
 
     #[track_caller]
     pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
-        let (tap, line) = (guard.tap, Location::caller());
-        let waited = Waiting::during(Object::Condvar, line, || {
-            paused(guard, line, |inner| self.0.wait(inner))
-        });
-        map(waited, |inner| MutexGuard::taken(inner, tap, line))
+        let (MutexGuard { hold, turn, inner }, line) = (guard, Location::caller());
+        drop(hold);
+        let wait = || Waiting::during(Object::Condvar, line, || self.0.wait(inner));
+        let waited = paused(self.address(), turn.0, line, wait, |_| false);
+        map(waited, |inner| taken_again(inner, turn, line))
     }
 
     #[track_caller]
@@ -52,6 +68,7 @@ impl Condvar {
     where
         F: FnMut(&mut T) -> bool,
     {
+        actors::checked(self.address(), guard.turn.0.address());
         while condition(&mut guard) {
             guard = self.wait(guard)?;
         }
@@ -75,9 +92,11 @@ impl Condvar {
         guard: MutexGuard<'a, T>,
         dur: Duration,
     ) -> Timed<MutexGuard<'a, T>> {
-        let (tap, line) = (guard.tap, Location::caller());
-        let waited = paused(guard, line, |inner| self.0.wait_timeout(inner, dur));
-        map(waited, |(inner, result)| (MutexGuard::taken(inner, tap, line), result))
+        let (MutexGuard { hold, turn, inner }, line) = (guard, Location::caller());
+        drop(hold);
+        let wait = || self.0.wait_timeout(inner, dur);
+        let waited = paused(self.address(), turn.0, line, wait, has_timed_out);
+        map(waited, |(inner, result)| (taken_again(inner, turn, line), result))
     }
 
     #[track_caller]
@@ -90,23 +109,34 @@ impl Condvar {
     where
         F: FnMut(&mut T) -> bool,
     {
-        let (tap, line) = (guard.tap, Location::caller());
+        let (MutexGuard { hold, turn, inner }, line) = (guard, Location::caller());
+        drop(hold);
         let condition = |value: &mut T| {
-            tap.taken_untimed(line);
+            turn.0.taken_untimed(line);
             condition(value)
         };
-        let waited = paused(guard, line, |inner| self.0.wait_timeout_while(inner, dur, condition));
-        map(waited, |(inner, result)| (MutexGuard::taken(inner, tap, line), result))
+        let wait = || self.0.wait_timeout_while(inner, dur, condition);
+        let waited = paused(self.address(), turn.0, line, wait, has_timed_out);
+        map(waited, |(inner, result)| (taken_again(inner, turn, line), result))
     }
 
     #[inline]
+    #[track_caller]
     pub fn notify_one(&self) {
+        actors::notifying(|| self.address(), Location::caller());
         self.0.notify_one();
     }
 
     #[inline]
+    #[track_caller]
     pub fn notify_all(&self) {
+        actors::notifying(|| self.address(), Location::caller());
         self.0.notify_all();
+    }
+
+    #[inline]
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 }
 
@@ -120,7 +150,9 @@ impl Barrier {
     pub fn wait(&self) -> BarrierWaitResult {
         let (line, parties) = (Location::caller(), self.1);
         let _waiting = Waiting::begin(Object::Barrier { parties }, line);
-        meeting(std::ptr::from_ref(self).addr(), parties, line, || self.0.wait())
+        let address = std::ptr::from_ref(self).addr();
+        let _logged = Logged::begin(Deed::Meet, address, parties, line);
+        meeting(address, parties, line, || self.0.wait())
     }
 }
 

@@ -1,51 +1,119 @@
 //! Threads that know where they were started, and whose joins and sleeps are timed.
 
 use std::panic::Location;
-use std::thread::{self, Thread};
+use std::thread::{self, ThreadId};
 use std::time::Duration;
 use std::{fmt, io};
 
 use crate::format::PauseKind;
+use crate::format::actors::Deed;
 use crate::record::global::start_unless_starting;
+use crate::record::probe::actors::{self, Living, Logged};
 use crate::record::probe::{
-    Line, Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
+    self, Line, Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
 };
 
 #[must_use = "must eventually spawn the thread"]
 /// With the size of the stack, if one is set.
 pub struct Builder(thread::Builder, Option<usize>);
 
-pub struct JoinHandle<T>(thread::JoinHandle<T>, Line);
+#[derive(Clone)]
+pub struct Thread(thread::Thread);
 
-pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Line);
+pub struct JoinHandle<T>(thread::JoinHandle<T>, Spawned);
+
+pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Spawned);
+
+/// A thread that is about to be started.
+#[derive(Clone, Copy)]
+struct Spawning {
+    line: Line,
+    actor: u16,
+}
+
+struct Spawned {
+    how: Spawning,
+    thread: Thread,
+}
 
 #[repr(transparent)]
 pub struct Scope<'scope, 'env: 'scope>(thread::Scope<'scope, 'env>);
 
-#[inline(always)]
-fn started_at<T, F: FnOnce() -> T>(location: Line, f: F) -> impl FnOnce() -> T {
-    move || {
+impl Spawning {
+    #[track_caller]
+    fn new(scope: Option<&Scope<'_, '_>>) -> Self {
+        let line = Location::caller();
+        Self { line, actor: actors::spawning(scope.map_or(0, Scope::address), line) }
+    }
+
+    #[inline(always)]
+    fn around<T, F: FnOnce() -> T>(self, f: F) -> impl FnOnce() -> T {
+        move || {
+            let _living = self.begin(std::any::type_name::<F>());
+            f()
+        }
+    }
+
+    /// On the new thread.
+    fn begin(self, closure: &'static str) -> Living {
         // A program may have a pool of threads and no channel.
         start_unless_starting();
-        note_start(location, std::any::type_name::<F>());
-        f()
+        let this = thread::current();
+        let is_named = this.name().is_some();
+        let start = Start { location: self.line, closure, is_named, thread: this.id() };
+        start.note();
+        Living::begin(self.actor, start)
+    }
+
+    fn handle<T>(self, inner: thread::JoinHandle<T>) -> JoinHandle<T> {
+        let thread = Thread(inner.thread().clone());
+        JoinHandle(inner, Spawned { how: self, thread })
+    }
+
+    fn scoped<T>(self, inner: thread::ScopedJoinHandle<'_, T>) -> ScopedJoinHandle<'_, T> {
+        let thread = Thread(inner.thread().clone());
+        ScopedJoinHandle(inner, Spawned { how: self, thread })
     }
 }
 
-fn note_start(location: Line, closure: &'static str) {
-    let this = thread::current();
-    Start { location, closure, is_named: this.name().is_some(), thread: this.id() }.note();
+#[must_use]
+pub fn current() -> Thread {
+    Thread(thread::current())
+}
+
+impl Thread {
+    #[inline]
+    #[track_caller]
+    pub fn unpark(&self) {
+        actors::notifying(|| actors::parker(self.0.id()), Location::caller());
+        self.0.unpark();
+    }
+
+    #[must_use]
+    pub fn id(&self) -> ThreadId {
+        self.0.id()
+    }
+
+    #[must_use]
+    pub fn name(&self) -> Option<&str> {
+        self.0.name()
+    }
 }
 
 #[track_caller]
 pub fn park() {
-    Waiting::during(Object::Park, Location::caller(), thread::park);
+    let line = Location::caller();
+    actors::parking(line, None, || Waiting::during(Object::Park, line, thread::park));
+}
+
+#[track_caller]
+pub fn park_timeout(dur: Duration) {
+    actors::parking(Location::caller(), Some(dur), || thread::park_timeout(dur));
 }
 
 #[track_caller]
 pub fn sleep(dur: Duration) {
-    let _paused = Paused::begin(PauseKind::Sleep, Location::caller());
-    thread::sleep(dur);
+    probe::sleep(dur, Location::caller());
 }
 
 #[track_caller]
@@ -54,9 +122,9 @@ where
     F: FnOnce() -> T + Send + 'static,
     T: Send + 'static,
 {
-    let line = Location::caller();
-    let spawned = Builder::new().with_room::<F, T>().spawn(started_at(line, f));
-    JoinHandle(spawned.expect("failed to spawn thread"), line)
+    let how = Spawning::new(None);
+    let spawned = Builder::new().with_room::<F, T>().spawn(how.around(f));
+    how.handle(spawned.expect("failed to spawn thread"))
 }
 
 #[track_caller]
@@ -68,9 +136,13 @@ where
     let (line, mut joining) = (Location::caller(), None);
     thread::scope(|inner| {
         // SAFETY: `Scope` is a transparent wrapper, and the reference keeps its lifetime.
-        let result = f(unsafe { &*std::ptr::from_ref(inner).cast::<Scope<'_, 'env>>() });
-        joining =
-            Some((Paused::begin(PauseKind::Scope, line), Waiting::begin(Object::Scope, line)));
+        let scope = unsafe { &*std::ptr::from_ref(inner).cast::<Scope<'_, 'env>>() };
+        let result = f(scope);
+        joining = Some((
+            Paused::begin(PauseKind::Scope, line),
+            Waiting::begin(Object::Scope, line),
+            Logged::begin(Deed::Scope, scope.address(), 0, line),
+        ));
         result
     })
 }
@@ -82,9 +154,13 @@ impl<'scope> Scope<'scope, '_> {
         F: FnOnce() -> T + Send + 'scope,
         T: Send + 'scope,
     {
-        let line = Location::caller();
-        let spawned = Builder::new().with_room::<F, T>().spawn_scoped(&self.0, started_at(line, f));
-        ScopedJoinHandle(spawned.expect("failed to spawn thread"), line)
+        let how = Spawning::new(Some(self));
+        let spawned = Builder::new().with_room::<F, T>().spawn_scoped(&self.0, how.around(f));
+        how.scoped(spawned.expect("failed to spawn thread"))
+    }
+
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 }
 
@@ -114,8 +190,8 @@ impl Builder {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        let line = Location::caller();
-        Ok(JoinHandle(self.with_room::<F, T>().spawn(started_at(line, f))?, line))
+        let how = Spawning::new(None);
+        Ok(how.handle(self.with_room::<F, T>().spawn(how.around(f))?))
     }
 
     /// # Safety
@@ -128,12 +204,9 @@ impl Builder {
         F: FnOnce() -> T + Send,
         T: Send,
     {
-        let line = Location::caller();
+        let how = Spawning::new(None);
         // SAFETY: the caller's promise is passed on, and the wrapper borrows nothing more.
-        Ok(JoinHandle(
-            unsafe { self.with_room::<F, T>().spawn_unchecked(started_at(line, f)) }?,
-            line,
-        ))
+        Ok(how.handle(unsafe { self.with_room::<F, T>().spawn_unchecked(how.around(f)) }?))
     }
 
     #[track_caller]
@@ -146,11 +219,8 @@ impl Builder {
         F: FnOnce() -> T + Send + 'scope,
         T: Send + 'scope,
     {
-        let line = Location::caller();
-        Ok(ScopedJoinHandle(
-            self.with_room::<F, T>().spawn_scoped(&scope.0, started_at(line, f))?,
-            line,
-        ))
+        let how = Spawning::new(Some(scope));
+        Ok(how.scoped(self.with_room::<F, T>().spawn_scoped(&scope.0, how.around(f))?))
     }
 }
 
@@ -159,7 +229,7 @@ macro_rules! join_handle {
         impl<T> $handle {
             #[must_use]
             pub fn thread(&self) -> &Thread {
-                self.0.thread()
+                &self.1.thread
             }
 
             pub fn is_finished(&self) -> bool {
@@ -168,9 +238,11 @@ macro_rules! join_handle {
 
             #[track_caller]
             pub fn join(self) -> thread::Result<T> {
-                let joined = Object::Join { thread: self.thread().id(), started_at: self.1 };
+                let Spawning { line: started_at, actor } = self.1.how;
+                let joined = Object::Join { thread: self.thread().id(), started_at };
                 let _waiting = Waiting::begin(joined, Location::caller());
-                let _paused = Paused::begin(PauseKind::Join, self.1);
+                let _paused = Paused::begin(PauseKind::Join, started_at);
+                let _logged = Logged::begin(Deed::Join, actor.into(), 0, Location::caller());
                 self.0.join()
             }
         }
@@ -190,7 +262,7 @@ macro_rules! debug {
     )*};
 }
 
-debug!(for Builder, for Scope<'_, '_>, <T> for JoinHandle<T>, <T> for ScopedJoinHandle<'_, T>);
+debug!(for Thread, for Builder, for Scope<'_, '_>, <T> for JoinHandle<T>, <T> for ScopedJoinHandle<'_, T>);
 
 #[cfg(unix)]
 impl<T> std::os::unix::thread::JoinHandleExt for JoinHandle<T> {

@@ -46,6 +46,10 @@ pub struct Scenario {
     pub(crate) without_barriers: BTreeSet<String>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) shared_queues: BTreeSet<String>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) balanced: BTreeSet<String>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) overlapped: BTreeSet<String>,
     /// By the names of a report's settings. The analysis turns these into workers and capacities.
     #[serde(skip)]
     pub(crate) settings: BTreeMap<String, usize>,
@@ -127,7 +131,8 @@ impl Scenario {
         self
     }
 
-    /// Lets threads go on without waiting for each other at the `Barrier` of a remedy's line.
+    /// Lets threads go on without waiting for each other at a remedy's line: at a `Barrier`, or at
+    /// the end of each round of parallel work.
     #[must_use]
     pub fn no_barrier(mut self, line: impl Into<String>) -> Self {
         self.without_barriers.insert(line.into());
@@ -138,6 +143,21 @@ impl Scenario {
     #[must_use]
     pub fn share_queue(mut self, stage: impl Into<String>) -> Self {
         self.shared_queues.insert(stage.into());
+        self
+    }
+
+    /// Shares the work evenly that a remedy's line hands to a pool or to threads.
+    #[must_use]
+    pub fn balance(mut self, line: impl Into<String>) -> Self {
+        self.balanced.insert(line.into());
+        self
+    }
+
+    /// Lets the parallel work of a remedy's line, which comes in rounds, run beside the work
+    /// between those.
+    #[must_use]
+    pub fn overlap(mut self, line: impl Into<String>) -> Self {
+        self.overlapped.insert(line.into());
         self
     }
 
@@ -207,6 +227,8 @@ impl fmt::Display for Scenario {
         parts.extend(self.unlocked.iter().map(|lock| format!("no work under {lock}")));
         parts.extend(self.without_barriers.iter().map(|line| format!("no barrier at {line}")));
         parts.extend(self.shared_queues.iter().map(|stage| format!("one queue for {stage}")));
+        parts.extend(self.balanced.iter().map(|line| format!("even shares at {line}")));
+        parts.extend(self.overlapped.iter().map(|line| format!("rounds that overlap at {line}")));
         parts.extend(self.cores.map(|cores| crate::common::text::plural(cores, "core")));
         parts.extend(self.clients.map(|clients| crate::common::text::plural(clients, "client")));
         parts.extend(self.arrival.map(|rate| format!("{rate} arrivals/s")));

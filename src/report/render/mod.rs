@@ -8,6 +8,7 @@ pub(crate) mod html;
 mod json;
 #[cfg(feature = "analysis")]
 pub(crate) mod metrics;
+mod phases;
 pub(crate) mod terminal;
 #[cfg(feature = "analysis")]
 mod trace;

@@ -3,9 +3,10 @@
 use std::fmt;
 
 use super::advice::CHANGES_TITLE;
+use super::phases::PHASE_WORDS;
 use crate::common::text::{count, duration, number, percent, plural, row, table, wrap};
 use crate::report::question::Scenario;
-use crate::report::{BottleneckKind, Diff, Report, Stage, WarningKind};
+use crate::report::{BottleneckKind, Diff, Parallelism, Report, Stage, WarningKind};
 
 const MAX_ROWS: usize = 60;
 
@@ -14,6 +15,8 @@ const STAGE_WORDS: &str = "Service is one worker's time for one item, and p99 th
     one, or blocked by a full channel.";
 const WHAT_IF_WORDS: &str = "Service is one worker's time for one item, and busy the share of \
     their time that workers would spend on items.";
+const THREAD_WORDS: &str = "Workers are busy (cpu is the part of their time on a core), or else \
+    wait for work, for each other or to be started.";
 const CHANNEL_WORDS: &str = "Length is the mean number of items in a channel, and in queue the mean time that one waits there.";
 const LOCK_WORDS: &str = "Hold and wait are mean times for one turn, and busy is the share of the \
     time for which the lock is held.";
@@ -49,12 +52,18 @@ impl Report {
             true => table,
             false => table + &paint(wrap("  ", words), "2", colour),
         };
+        let stage_words = match () {
+            () if !self.has_items() => THREAD_WORDS,
+            () if what_if => WHAT_IF_WORDS,
+            () => STAGE_WORDS,
+        };
         let sections = [
             paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
             paint(wrap("", &self.verdict), "1", colour),
             self.advice_lines(),
-            explained(self.stage_table(), if what_if { WHAT_IF_WORDS } else { STAGE_WORDS })
-                + &self.packages(),
+            self.serial_sentences().map(|text| wrap("", &text)).unwrap_or_default(),
+            explained(self.phase_table(), PHASE_WORDS),
+            explained(self.stage_table(), stage_words) + &self.packages(),
             self.instance_table(),
             explained(if what_if { String::new() } else { self.channel_table() }, CHANNEL_WORDS),
             explained(self.lock_table(), LOCK_WORDS),
@@ -82,6 +91,10 @@ impl Report {
             + &paint(self.warning_lines(), "33", colour)
     }
 
+    fn has_items(&self) -> bool {
+        !self.channels.is_empty() || self.stages.iter().any(|stage| stage.service.mean > 0.0)
+    }
+
     fn stage_table(&self) -> String {
         // Of too many for the table, the limit must not be among those that are left out.
         let stages = match self.stages.len() > MAX_ROWS {
@@ -94,6 +107,14 @@ impl Report {
             format!("{} {}", if limits { '>' } else { ' ' }, stage.name)
         };
         let per_item = |seconds: f64| if seconds > 0.0 { duration(seconds) } else { "-".into() };
+        if !self.has_items() {
+            return match self.scenario == Scenario::new() {
+                true => listing(row!["  stage", "workers", "busy", "cpu"], &stages, |s| {
+                    row![name(s), s.workers, percent(s.utilization), percent(s.time.on_core)]
+                }),
+                false => String::new(),
+            };
+        }
         if self.scenario != Scenario::new() {
             let header = row!["  stage", "workers", "service", "items/s", "busy"];
             return listing(header, &stages, |s| {
@@ -119,6 +140,14 @@ impl Report {
             ]
             .concat()
         })
+    }
+
+    fn phase_table(&self) -> String {
+        let indented = |mut cells: Vec<String>| {
+            cells[0].insert_str(0, "  ");
+            cells
+        };
+        listing(indented(Parallelism::header()), self.phases(), |p| indented(self.phase_row(p)))
     }
 
     fn packages(&self) -> String {

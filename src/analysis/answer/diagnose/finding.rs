@@ -16,6 +16,8 @@ pub(crate) enum Finding {
     /// Measuring took this share of the time that the program had on the cores.
     Distorted(f64),
     Stall(Stall),
+    /// The package and version of a dependency that was built without hooks.
+    Unhooked(String),
     /// With the seconds that the run would take without it, if a replay can tell.
     Cause(Cause, Option<f64>),
     /// Several runs show that what the stage waits for serves no more than `rate` items a second.
@@ -180,6 +182,7 @@ impl Finding {
             Self::UnmeasuredEnd { .. }
             | Self::UnmeasuredWait { .. }
             | Self::Pieces { .. }
+            | Self::Unhooked(_)
             | Self::UnseenThreads { .. } => WarningKind::UnseenWork,
             Self::Polling { .. } => WarningKind::Polling,
             Self::Refusals { .. } => WarningKind::DroppedItems,

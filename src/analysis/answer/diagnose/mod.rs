@@ -31,6 +31,7 @@ pub(super) fn diagnose(
     let distorted = run::distorted(calibration);
     found.extend(distorted.clone());
     found.extend(stall::find(calibration).map(Finding::Stall));
+    found.extend(calibration.process.unhooked.iter().cloned().map(Finding::Unhooked));
     found.extend(whole_run::find(predictor, now, advised.unwrap_or(now)));
     for stage in 0..layout.stages.len() {
         found.extend(stages::scaling(calibration, stage));

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::analysis::calibrate::{Calibration, Role};
+use crate::analysis::calibrate::{Calibration, Role, names};
 use crate::format::{Awaited, Party, Process, Side, Thread, Wait};
 
 /// Seconds without an item before a wait counts as a stall, unless services take that long.
@@ -123,10 +123,11 @@ pub(super) fn find(calibration: &Calibration<'_>) -> Option<Stall> {
         let is_awaited = awaited_stages.iter().any(|&s| is_in(&wait.thread, s));
         (is_hung || is_for_a_lock || is_awaited || ring.contains(&wait.thread.id))
             && !is_for_an_item(wait, process)
+            && names::package(&wait.at) != Some(names::RAYON_CORE)
     };
     let mut shown = Vec::from_iter(waits.iter().copied().filter(bears_on_it).cloned());
     shown.sort_by_key(|wait| {
-        let is_for_an_end = matches!(wait.on, Awaited::Join(_) | Awaited::Scope);
+        let is_for_an_end = matches!(wait.on, Awaited::Join(_) | Awaited::Scope | Awaited::Pool);
         (!ring.contains(&wait.thread.id), is_for_an_end, wait.thread.id)
     });
     let is_told = |s: usize| shown.iter().any(|wait| is_in(&wait.thread, s));

@@ -5,7 +5,7 @@ use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::replay::{Limit, NoReplay, Otherwise, Replay};
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::{Method, Outlook, Predictor};
-use crate::report::BottleneckKind;
+use crate::report::{BottleneckKind, Wall};
 
 /// Seconds. A pipeline that ran for less than this was mostly starting and ending.
 const BRIEF: f64 = 0.03;
@@ -17,7 +17,7 @@ pub(super) fn find(predictor: &Predictor<'_>, now: &Outlook, last: &Outlook) -> 
     causes.dedup_by_key(|cause| std::mem::discriminant(&cause.0));
     let mut found =
         Vec::from_iter(causes.into_iter().map(|(cause, seconds)| Finding::Cause(cause, seconds)));
-    match (&last.method, predictor.finite(), &predictor.pool) {
+    match (&last.method, predictor.finite(), &predictor.actors) {
         (Method::Replay(_), Some(replay), _) => {
             found.extend(of_the_replay(predictor, replay, last))
         }
@@ -27,20 +27,19 @@ pub(super) fn find(predictor: &Predictor<'_>, now: &Outlook, last: &Outlook) -> 
         (Method::Steady(Some(why)), ..) if last.wall().is_some() => {
             found.push(Finding::NotReplayed(*why))
         }
-        (Method::Pool, _, Some(pool)) => {
-            let cores = last.scenario.cores.unwrap_or(predictor.calibration.process.host.cores);
-            let gains =
-                last.wall().is_some_and(|wall| wall.predicted * WORTHWHILE <= wall.observed);
-            let more = last
-                .scenario
-                .workers_of(&pool.name)
-                .filter(|&threads| threads > pool.most_threads());
-            found.extend(more.filter(|&threads| gains && !pool.was_shown(threads, cores)).map(
-                |threads| {
-                    let threads = if pool.waits() { threads } else { threads.min(cores) };
-                    Finding::UnseenPool { name: pool.name.clone(), threads }
-                },
-            ));
+        (Method::Actors(estimate), _, Some(actors)) => {
+            let Wall { observed, predicted, .. } = estimate.wall;
+            let is_promised = estimate.is_guessed && predicted * WORTHWHILE <= observed;
+            let is_new = |&(&crew, &threads): &(&usize, &usize)| {
+                is_promised
+                    && threads > actors.most_threads(crew)
+                    && !actors.was_shown(crew, predicted)
+            };
+            found.extend(estimate.changes.sizes.iter().filter(is_new).map(|(&crew, &threads)| {
+                let (crew, cores) = (&actors.study.crews[crew], actors.cores(&estimate.changes));
+                let threads = if crew.waits() { threads } else { threads.min(cores) };
+                Finding::UnseenPool { name: crew.name.clone(), threads }
+            }));
         }
         _ => {}
     }
@@ -59,7 +58,7 @@ fn of_the_replay(predictor: &Predictor<'_>, replay: &Replay<'_>, last: &Outlook)
     let Some(estimate) = last.estimate() else { return Vec::new() };
     let recorded = replay.recorded.wall;
     if recorded.observed - recorded.outside < BRIEF && predictor.steady.is_err() {
-        return Vec::from_iter(predictor.pool.is_none().then_some(Finding::Brief));
+        return Vec::from_iter(predictor.actors.is_none().then_some(Finding::Brief));
     }
     let is_changed = estimate.wall.predicted != recorded.observed;
     let is_an_item = last.bottleneck.kind == BottleneckKind::Item;
@@ -101,6 +100,24 @@ pub(super) fn explains(
         if workers > Some(calibration.observed[stage].workers) {
             return true;
         }
+    }
+    // The replay of all threads has those waits, and those threads.
+    let study = predictor.actors.as_ref().map(|actors| &actors.study).filter(|s| !s.is_coarse);
+    let waits = |stage| {
+        study.is_some_and(|study| {
+            study.crews.iter().any(|crew| crew.stage == Some(stage) && study.waits_unseen(crew))
+        })
+    };
+    match *finding {
+        Finding::UnmeasuredWait { stage, .. } | Finding::HiddenLock { stage, .. }
+            if waits(stage) =>
+        {
+            return true;
+        }
+        Finding::UnseenThreads { .. } if study.is_some_and(|s| s.untraced_cores == 0.0) => {
+            return true;
+        }
+        _ => {}
     }
     let Some(replay) = predictor.replay else { return false };
     let (study, is_replayed) = (&replay.study, replay.as_recorded.is_ok());

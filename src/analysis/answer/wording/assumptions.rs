@@ -30,7 +30,7 @@ pub(super) fn condition(assumed: &[Assumed]) -> String {
         Some(Assumed { kind: AssumptionKind::OutsideKeepsUp, stage, at_once, .. }) => {
             format!(", if what `{stage}` waits for can serve {at_once} at once")
         }
-        Some(Assumed { is_pool: true, .. }) => ", if its work divides evenly".into(),
+        Some(Assumed { may_not_divide: true, .. }) => ", if its work divides evenly".into(),
         Some(Assumed { stage, .. }) => {
             format!(", if the workers of `{stage}` do not slow each other")
         }

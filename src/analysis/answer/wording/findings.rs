@@ -240,8 +240,12 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
                 .into()
         }
         Finding::Doubt(ref found, predicted) => doubt(found, name(found.stage), predicted),
+        Finding::Unhooked(ref package) => format!(
+            "{package} was built without hooks, since stagewise does not know that version. Waits \
+             inside it were not seen, and may pass for work."
+        ),
         Finding::UnseenPool { ref name, threads } => format!(
-            "`{name}` uses no measured channel, so this run cannot show how much of its work \
+            "No items of `{name}` were seen, so this run cannot show how much of its work \
              {threads} threads can share. The range therefore goes up to no gain at all. A run with \
              {threads} will tell."
         ),
@@ -298,7 +302,7 @@ pub(super) fn not_replayed(why: NoReplay) -> &'static str {
     match why {
         NoReplay::TooManyThreads => "the run had too many threads or channels to log",
         NoReplay::Resized => "a farm changed its size during the run",
-        NoReplay::OtherProgram | NoReplay::Barrier(_) => {
+        NoReplay::OtherProgram | NoReplay::Barrier(_) | NoReplay::Rounds => {
             "the log of the run cannot show such a change"
         }
         NoReplay::Deadlock(_) | NoReplay::Unfinished => {

@@ -61,6 +61,9 @@ pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         Detail::Unseen => return (format!("something unmeasured that `{name}` waits for"), false),
         Detail::Outside => return (format!("what `{name}` waits for"), false),
         Detail::Barrier(line) => return (format!("the `Barrier` at {line}"), false),
+        Detail::Bridge => {
+            return (format!("the iterator that `par_bridge` reads for `{name}`"), false);
+        }
         Detail::PollSleep => return (format!("the sleep of `{name}` after an empty poll"), false),
         Detail::Burst => return (format!("bursts larger than the buffer `{name}`"), true),
         Detail::InFlight(stage) => {
@@ -80,7 +83,10 @@ pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         (BottleneckKind::Clients, _) => (format!("the number of clients (`{name}`)"), false),
         (BottleneckKind::Timer, _) if name.is_empty() => ("a timetable".into(), false),
         (BottleneckKind::Timer, _) => (format!("the timetable of `{name}`"), false),
-        (BottleneckKind::Serial, _) => ("the time outside the pipeline".into(), false),
+        (BottleneckKind::Serial, _) if name.is_empty() => {
+            ("the time outside the pipeline".into(), false)
+        }
+        (BottleneckKind::Serial, _) => (format!("the work that `{name}` does alone"), false),
         (BottleneckKind::Item, _) => (format!("one long item in `{name}`"), false),
         (BottleneckKind::Unknown, _) => ("something that is not measured".into(), false),
     }

@@ -62,7 +62,7 @@ pub(super) fn promise(answer: &Answer<'_, '_>, subject: Option<&str>) -> (String
             step.name == first.stage && step.setting == Setting::Workers { may_be_serial: true }
         };
         first.kind == AssumptionKind::RunsInParallel
-            && !first.is_pool
+            && !first.may_not_divide
             && steps.first().is_some_and(is_its)
     };
     let condition = if answer.assumed.first().is_none_or(is_said) {
@@ -142,7 +142,6 @@ pub(crate) fn sentence(
 
 fn change(fix: &Fix, answer: &Answer<'_, '_>) -> String {
     let layout = &answer.predictor.calibration.layout;
-    let name = |stage: usize| &layout.stages[stage].name;
     match fix {
         Fix::Setting(steps) => action(steps, answer),
         Fix::Cause(cause) => causes::describe(cause, layout),
@@ -159,15 +158,21 @@ fn change(fix: &Fix, answer: &Answer<'_, '_>) -> String {
         Fix::NoBarrier(line) => {
             format!("Let the threads go on without waiting for each other at {line}")
         }
-        Fix::ShareQueue(stage) => format!(
-            "Let the workers of `{}` take from one queue, and not from one each",
-            name(*stage)
+        Fix::NoWaves(line) => format!(
+            "If no round needs the results of the one before, hand out all the work at {line} at once"
         ),
-        Fix::Faster { stage, share: None } => format!("Make `{}` twice as fast", name(*stage)),
+        Fix::Balance(line) => format!("Cut the work that {line} hands out into even shares"),
+        Fix::Overlap(line) => format!(
+            "If no round needs the results of the one before, let the parallel work at {line} and \
+             the work before and after it run side by side, as a pipeline"
+        ),
+        Fix::ShareQueue(stage) => {
+            format!("Let the workers of `{stage}` take from one queue, and not from one each")
+        }
+        Fix::Faster { stage, share: None } => format!("Make `{stage}` twice as fast"),
         Fix::Faster { stage, share: Some(share) } => {
             format!(
-                "Make `{}`, which does {} of the work on the cores, twice as fast",
-                name(*stage),
+                "Make `{stage}`, which does {} of the work on the cores, twice as fast",
                 percent(*share)
             )
         }

@@ -98,13 +98,18 @@ fn of_threads(waits: &[Wait], layout: &Layout) -> Vec<String> {
 }
 
 fn object(wait: &Wait, layout: &Layout) -> String {
+    // Stdout's lock and parking_lot's do not know where they were made, and go by a line that takes them.
+    let lock = |made_at: &str, taken_at: &str| match made_at == wait.at || made_at == taken_at {
+        true => "a lock".to_owned(),
+        false => format!("the lock of {made_at}"),
+    };
     match &wait.on {
         Awaited::Lock { made_at, holder, taken_at } => {
             let holder =
                 if holder.id == wait.thread.id { "it".into() } else { thread(holder, layout) };
-            format!("for the lock of {made_at}, which {holder} took at {taken_at}")
+            format!("for {}, which {holder} took at {taken_at}", lock(made_at, taken_at))
         }
-        Awaited::Readers { made_at } => format!("for the lock of {made_at}, which readers hold"),
+        Awaited::Readers { made_at } => format!("for {}, which readers hold", lock(made_at, "")),
         Awaited::Condvar => "on a `Condvar`".into(),
         Awaited::Barrier { parties } => {
             format!("on a `Barrier` for {}", plural(*parties, "thread"))
@@ -112,5 +117,7 @@ fn object(wait: &Wait, layout: &Layout) -> String {
         Awaited::Park => "to be unparked".into(),
         Awaited::Join(joined) => format!("to join {}", thread(joined, layout)),
         Awaited::Scope => "for the threads of a scope".into(),
+        Awaited::Child => "for a child process".into(),
+        Awaited::Pool => "for the work that it gave to rayon".into(),
     }
 }

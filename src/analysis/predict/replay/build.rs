@@ -15,7 +15,7 @@ use crate::format::{ChannelId, MAX_THREADS, Side};
 use crate::sim::{Act, Crew, Intake, Jobs, Machine, Member, Program, Queue, Throttle};
 
 /// Cores are shared out at most so often in a run. Finer ticks change nothing that is that long.
-const MAX_TICKS: f64 = 5_000.0;
+pub(crate) const MAX_TICKS: f64 = 5_000.0;
 /// Capacities up to this shape the hand-offs, so they stay as they are when items are thinned.
 pub(super) const SMALL_CAPACITY: usize = 32;
 
@@ -150,6 +150,7 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
         exit: gates.exit,
         background: study.background.cores,
         least_tick: script.wall / script.scale / MAX_TICKS,
+        ..Program::default()
     };
     Built { program, origins, channels: builder.channels, locks }
 }

@@ -26,10 +26,11 @@ mod scenario;
 mod timeline;
 mod waits;
 
+pub(super) use build::MAX_TICKS;
 pub(crate) use doubts::{Doubt, Otherwise};
 pub(crate) use estimate::{Estimate, FULL_CORES};
 pub(crate) use flow::Flow;
 pub(crate) use follow::{Delays, Part};
 pub(crate) use path::{CloseCall, Limit};
 pub(crate) use replayed::{NoReplay, Replay};
-pub(crate) use timeline::timeline;
+pub(crate) use timeline::{activity, spans, timeline};

@@ -37,6 +37,8 @@ pub(crate) enum NoReplay {
     Deadlock(usize),
     /// This stage gets other workers, and those wait for each other at a barrier.
     Barrier(usize),
+    /// The same for threads that take a job each between two barriers, or do not all meet there.
+    Rounds,
     /// The threads came to wait for each other, or it would take too long.
     Unfinished,
     /// Played unchanged, the run takes nothing like its recorded time.

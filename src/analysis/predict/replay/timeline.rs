@@ -23,34 +23,48 @@ pub(crate) fn timeline(course: &Course, layout: &Layout) -> Timeline {
 }
 
 fn thread(line: &Line, layout: &Layout) -> ThreadLine {
+    // A replay has a wait for a lock in both lists, and the first to come is shown.
+    let at_locks = line.at_locks.iter().map(|&(from, to)| (from, to, Activity::Locked));
+    let others = line.waits.iter().map(|wait| (wait.from, wait.to, activity(wait.what)));
+    let spans = spans(line.start, line.end, at_locks.chain(others));
+    let stage = line.stage.map(|stage| layout.stages[stage].name.clone()).unwrap_or_default();
+    ThreadLine { name: line.name.clone(), stage, spans, critical: Vec::new() }
+}
+
+pub(crate) fn activity(what: WaitFor) -> Activity {
+    match what {
+        WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
+        WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
+        WaitFor::Timer => Activity::Paced,
+        WaitFor::Threads | WaitFor::Task => Activity::Joining,
+        WaitFor::Barrier(_) => Activity::Meeting,
+        WaitFor::Lock(_) => Activity::Locked,
+    }
+}
+
+/// For a thread that works from `start` to `end`, apart from its `waits`.
+pub(crate) fn spans(
+    start: f64,
+    end: f64,
+    waits: impl Iterator<Item = (f64, f64, Activity)>,
+) -> Vec<Span> {
     let mut spans: Vec<Span> = Vec::new();
     let mut add = |to: f64, activity: Activity| {
-        let from = spans.last().map_or(line.start, |last| last.to);
+        let from = spans.last().map_or(start, |last| last.to);
         match spans.last_mut() {
             _ if to <= from => {}
             Some(last) if last.activity == activity => last.to = to,
             _ => spans.push(Span { from, to, activity }),
         }
     };
-    let activity = |what| match what {
-        WaitFor::Item(_) | WaitFor::Emptied(_) => Activity::Starved,
-        WaitFor::Room(_) | WaitFor::Refusal(_) => Activity::Blocked,
-        WaitFor::Timer => Activity::Paced,
-        WaitFor::Threads => Activity::Joining,
-        WaitFor::Barrier(_) => Activity::Meeting,
-    };
-    // A replay has a wait for a lock in both lists, and the first to come is shown.
-    let at_locks = line.at_locks.iter().map(|&(from, to)| (from, to, Activity::Locked));
-    let others = line.waits.iter().map(|wait| (wait.from, wait.to, activity(wait.what)));
-    let mut waits = Vec::from_iter(at_locks.chain(others).filter(|(from, to, _)| to > from));
+    let mut waits = Vec::from_iter(waits.filter(|(from, to, _)| to > from));
     waits.sort_by(|a, b| a.0.total_cmp(&b.0));
     for (from, to, activity) in waits {
         add(from, Activity::Working);
         add(to, activity);
     }
-    add(line.end, Activity::Working);
-    let stage = line.stage.map(|stage| layout.stages[stage].name.clone()).unwrap_or_default();
-    ThreadLine { name: line.name.clone(), stage, spans, critical: Vec::new() }
+    add(end, Activity::Working);
+    spans
 }
 
 /// Longest first.

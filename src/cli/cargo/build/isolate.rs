@@ -17,7 +17,8 @@ pub(super) fn isolated(name: &str, mut compile: Compile) -> Result<Compile> {
     if let Some((copy, source)) = copy.zip(compile.source()) {
         let root = PathBuf::from(&*source);
         let folder = root.parent().unwrap_or(Path::new("."));
-        copy_folder(folder, &copy, &folder.join(COMPARISONS.1))
+        copy_folder(folder, &copy)
+            .and_then(|()| copy_file(&folder.join(COMPARISONS.1), &copy.join(COMPARISONS.1), b""))
             .map_err(|error| failed(&format!("copy {}", folder.display()), &error))?;
         *source = copy.join(root.file_name().unwrap_or_default()).into();
     }
@@ -25,18 +26,22 @@ pub(super) fn isolated(name: &str, mut compile: Compile) -> Result<Compile> {
     Ok(compile.with(["-C", "metadata=stagewise", "-C", "embed-bitcode=yes"]).without_lints())
 }
 
-/// The copies keep their times, or cargo would compile them again.
-fn copy_folder(from: &Path, to: &Path, emptied: &Path) -> io::Result<()> {
+pub(super) fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
     fs::create_dir_all(to)?;
     for entry in fs::read_dir(from)? {
         let entry = entry?;
         let (from, to) = (entry.path(), to.join(entry.file_name()));
         if from.is_dir() {
-            copy_folder(&from, &to, emptied)?;
+            copy_folder(&from, &to)?;
         } else {
-            fs::write(&to, if from == emptied { Vec::new() } else { fs::read(&from)? })?;
-            File::options().write(true).open(to)?.set_modified(entry.metadata()?.modified()?)?;
+            copy_file(&from, &to, &fs::read(&from)?)?;
         }
     }
     Ok(())
+}
+
+/// The copy keeps its time, or cargo would compile it again.
+fn copy_file(from: &Path, to: &Path, contents: &[u8]) -> io::Result<()> {
+    fs::write(to, contents)?;
+    File::options().write(true).open(to)?.set_modified(from.metadata()?.modified()?)
 }

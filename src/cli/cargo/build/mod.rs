@@ -2,8 +2,10 @@
 //!
 //! The `recorder` is built apart, for the project's `toolchain`. Cargo then calls this same program
 //! as the `wrapper` of every compiler call, with a `plan` that says where the recorder is.
+//! Some dependencies also get `hooks`.
 
 mod compile;
+mod hooks;
 mod isolate;
 mod plan;
 mod recorder;

@@ -1,7 +1,8 @@
 //! Changes what crate names mean in one call of the compiler.
 //!
 //! A crate of channels is compiled from a source of ours under its own name, so all that depend on
-//! it get measured ones, whatever they call it. Every other crate gets our `std`.
+//! it get measured ones, whatever they call it. Every other crate gets our `std`, and
+//! a few get hooks as well.
 
 use std::env::consts::DLL_EXTENSION;
 use std::ffi::OsString;
@@ -10,6 +11,7 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use super::compile::{Announce, Compile, Outcome};
+use super::hooks::{Hooked, Mirror};
 use super::isolate::isolated;
 use super::plan::{Compiled, HOST_STAMP, Plan, SWAP_STAMP, Swap};
 use super::source::{ABORTING_STD, UNWINDING_STD};
@@ -103,7 +105,12 @@ fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
         None if swap.leaves("std") => None,
         None => {
             let std = if plain.has("panic=abort") { ABORTING_STD } else { UNWINDING_STD };
-            Some(plain.clone().with_crate("std", &swap.recorder.files(std)).run(Announce::Yes)?)
+            let measured = plain.clone().with_crate("std", &swap.recorder.files(std));
+            let hooks = Hooked::named(name).filter(|_| package.replace('-', "_") == name);
+            Some(match hooks.zip(Mirror::of(measured.clone())) {
+                Some((hooks, mirror)) => hooked(hooks, &mirror, measured, &package, &version)?,
+                None => measured.run(Announce::Yes)?,
+            })
         }
     };
     let outcome = match measured {
@@ -124,6 +131,35 @@ fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
         )),
     }
     ended
+}
+
+/// Compiles the crate with its hooks, or without them if they do not fit this version.
+fn hooked(
+    hooks: &Hooked,
+    mirror: &Mirror,
+    compile: Compile,
+    package: &str,
+    version: &str,
+) -> Result<Outcome> {
+    let run = || {
+        let outcome = mirror.applied(compile.clone()).run(Announce::Yes)?;
+        mirror.hide_from_cargo(&compile).map(|()| outcome)
+    };
+    let misfit = match mirror.hook(hooks, version)? {
+        Some(misfit) => misfit,
+        None => match run()? {
+            outcome if outcome.status.success() || outcome.is_announced => return Ok(outcome),
+            failure => first_error(&failure).unwrap_or_else(|| "they do not compile".into()),
+        },
+    };
+    if !hooks.shows_waits {
+        return compile.run(Announce::Yes);
+    }
+    complain(&format!(
+        "the waits in `{package}` {version} are not measured, since our hooks do not fit it: {misfit}."
+    ));
+    mirror.mark_as_unhooked(&format!("{package} {version}"))?;
+    run()
 }
 
 /// Cargo lets a program look for dynamic libraries in the folders of its crates.

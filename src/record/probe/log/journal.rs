@@ -38,6 +38,7 @@ impl Mark {
 
 #[derive(Debug, Default)]
 pub(crate) struct Journal {
+    pub actor: Option<u32>,
     pub start: u64,
     pub made_channels: bool,
     pub queued: u64,

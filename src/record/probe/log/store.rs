@@ -57,6 +57,7 @@ impl Store {
             ..ThreadLog::default()
         };
         let log = self.threads.entry(thread).or_insert_with(new);
+        log.actor = journal.actor;
         log.timers.clone_from(&journal.timers);
         log.barriers.clone_from(&journal.barriers);
         let (singles, counts) = sizes(&entries);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::journal::Mark;
 use crate::format::log::{Entry, Event, Timer};
-use crate::record::probe::clock::now;
+use crate::record::probe::clock::{NO_SWITCH, SHORTEST_SLEEP, now};
 use crate::record::probe::worker::Worker;
 use crate::record::probe::{budget, os};
 
@@ -15,10 +15,6 @@ use crate::record::probe::{budget, os};
 const SPACING: u64 = 50_000;
 /// So many operations in a burst still get an entry each.
 const BURST: i64 = 256;
-/// Nanoseconds. A shorter stretch is taken to be all on the core, which saves a system call.
-const NO_SWITCH: u64 = 3_000;
-/// No sleep is shorter than this.
-const SHORTEST_SLEEP: u64 = 10_000;
 /// A wait this long is a turning point, and so is a miss this long after the last entry.
 const TURNING: u64 = 2 * SPACING;
 /// Looking at so many ports costs as much as the rest of an entry.
@@ -205,6 +201,10 @@ impl Writer {
             return;
         }
         budget::spend(budget::entry(ports.len()), ended);
+        #[cfg(feature = "__swap")]
+        if journal.actor.is_none() {
+            journal.actor = crate::record::probe::actors::actor_of_this_thread();
+        }
         let mut mark = journal.mark;
         let began = pending.began.max(mark.wall);
         let (gap, took) = (began - mark.wall, ended.saturating_sub(began));

@@ -8,7 +8,8 @@ use crate::common::text::{count, duration, number, percent, plural, row};
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
 use crate::report::render::advice::CHANGES_TITLE;
 use crate::report::render::graph::Diagram;
-use crate::report::{Report, Stage, TimeSplit};
+use crate::report::render::phases::PHASE_WORDS;
+use crate::report::{Parallelism, Report, Stage, TimeSplit};
 
 /// `plots` has one entry for the process, or one for each of the first instances of a fleet.
 pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
@@ -18,6 +19,7 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
     if let ([plots], []) = (plots, &report.instances[..]) {
         body += &section("The run", "", &timelines(&plots.timelines));
     }
+    body += &section("Phases", "", &phases(report));
     let (drawing, wide) = diagram::draw(&Diagram::of(report));
     let width = if wide { "wide" } else { "" };
     let beside = section("Where each stage's time goes", "", &time_bars(&report.stages))
@@ -51,6 +53,13 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         escape(&report.run.host)
     );
     page_after(report.notice(), &report.run.program, &report.verdict, &body)
+}
+
+fn phases(report: &Report) -> String {
+    let Some(sentences) = report.serial_sentences() else { return String::new() };
+    let rows = report.phases().iter().map(|phase| report.phase_row(phase));
+    let rows = Vec::from_iter([Parallelism::header()].into_iter().chain(rows));
+    format!("<p>{}</p>\n{}<p><small>{PHASE_WORDS}</small></p>\n", escape(&sentences), table(&rows))
 }
 
 fn segment(part: usize, share: f64, title: &str) -> String {

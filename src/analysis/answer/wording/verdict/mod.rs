@@ -13,8 +13,8 @@ use crate::analysis::answer::wording::findings::not_replayed;
 use crate::analysis::answer::wording::limit::{does, is_the_limit, lacking};
 use crate::analysis::answer::wording::within;
 use crate::analysis::calibrate::{Lack, Layout};
-use crate::analysis::predict::KeepingUp;
 use crate::analysis::predict::replay::{Limit, NoReplay};
+use crate::analysis::predict::{KeepingUp, Method};
 use crate::common::text::{duration, number};
 use crate::report::question::Scenario;
 use crate::report::{Bottleneck, BottleneckKind, Stage, Throughput};
@@ -76,7 +76,7 @@ fn with_stall(verdict: String, answer: &Answer<'_, '_>) -> String {
     };
     let stalled = format!("This program is {state}; the first warning says where.");
     match lack {
-        Some(Lack::NoChannels) if answer.predictor.pool.is_none() => stalled,
+        Some(Lack::NoChannels) if answer.predictor.actors.is_none() => stalled,
         Some(_) => format!("{stalled} {verdict}"),
         None => format!("{stalled} Before that: {verdict}"),
     }
@@ -95,6 +95,11 @@ pub(crate) fn no_figure(why: NoReplay, layout: &Layout) -> String {
              another number of them does to that. Run it, and add that run with `--also`.",
             layout.stages[stage].name
         ),
+        NoReplay::Rounds => {
+            "These threads wait for each other at a `Barrier`, and one run does not \
+                             show what another number of them does to that."
+                .into()
+        }
         why => format!("No time is predicted, since {}.", not_replayed(why)),
     }
 }
@@ -159,6 +164,9 @@ impl Verdict<'_, '_> {
         match (self.limit.kind, now.estimate().map(|estimate| estimate.limit)) {
             (BottleneckKind::Item, Some(Limit::Item { seconds, .. })) => {
                 format!("One item took {} in `{}`.", duration(seconds), self.limit.name)
+            }
+            (BottleneckKind::Item, _) if let Method::Actors(estimate) = &now.method => {
+                format!("One item took {} in `{}`.", duration(estimate.longest), self.limit.name)
             }
             (BottleneckKind::Serial, _) if now.cause.is_none() && is_outside => {
                 "That time limits it, and no stage.".into()

@@ -4,7 +4,7 @@
 
 use crate::analysis::predict::steady::WORTHWHILE;
 
-/// Runs that keep the cores busy differ by about this factor, and this model is coarser than a replay.
+/// Runs that keep the cores busy differ by about this factor, and a coarse trace knows no better.
 pub(super) const RANGE: f64 = 1.2;
 
 /// A run with a pool of some size. Times are seconds.
@@ -13,8 +13,6 @@ pub(crate) struct PoolRun {
     pub threads: usize,
     pub cores: usize,
     pub wall: f64,
-    /// Of the whole program.
-    pub cpu: f64,
 }
 
 /// A run, and the seconds that scaling the first run gives for it.

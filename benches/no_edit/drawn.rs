@@ -1,0 +1,96 @@
+//! Whether predictions and remedies come true for programs drawn from a seed, whose threads wait for
+//! each other in other ways than on a channel. `--save` keeps each as a case of the corpus.
+
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+use stagewise::advice::Scenario;
+use stagewise::report::SettingKind;
+use stagewise::{Recording, Report};
+
+use super::project::{Project, Ran};
+use super::support::saved::{Case, Fix, Rerun};
+use super::support::{median, option, verdict};
+use super::{HOOKED, ROUNDS, optimised, plain};
+
+/// The threads of the recorded run, and those that are asked about.
+const SIZES: [(usize, usize); 5] = [(1, 4), (2, 8), (1, 2), (4, 1), (1, 8)];
+
+/// The wall time, and what the program prints.
+fn run(program: &Path, args: &[usize], out: Option<&Path>) -> (f64, String) {
+    let mut command = Command::new(program);
+    command.args(args.iter().map(usize::to_string)).envs(out.map(|out| ("STAGEWISE_OUT", out)));
+    let began = Instant::now();
+    let printed = Ran::of(&mut command).succeeded().stdout;
+    (began.elapsed().as_secs_f64(), printed.trim().to_owned())
+}
+
+fn with_threads(report: &Report, threads: usize) -> Scenario {
+    let sizes =
+        report.settings.iter().filter(|s| s.kind == SettingKind::Threads || s.name == "work");
+    sizes.fold(Scenario::new(), |scenario, size| scenario.workers(&size.name, threads))
+}
+
+pub fn drawn() {
+    let source = include_str!("../../tests/no_edit/programs/mixed.rs");
+    let project = optimised(Project::of("mixed", source, HOOKED));
+    let (raw, ours) = (plain(&project, "mixed", ""), project.built("--release", "mixed"));
+    let file = project.folder.join("run.json");
+    let record =
+        |args: &[usize]| (run(&ours, args, Some(&file)).1, Recording::open(&file).unwrap());
+    let walls = |args: &[usize]| Vec::from_iter((0..ROUNDS).map(|_| run(&raw, args, None).0));
+    let first = option("seed").unwrap_or(0);
+    let seeds = first..first + option("programs").unwrap_or(20);
+
+    println!("| seed | threads | predicted | true | error |\n|--:|---|--:|--:|--:|");
+    let mut errors = Vec::new();
+    for seed in seeds.clone() {
+        let (from, to) = SIZES[seed % SIZES.len()];
+        let (recording, runs) = (record(&[seed, from]).1, walls(&[seed, to]));
+        let (scenario, truth) =
+            (with_threads(&recording.report(), to), median(runs.iter().copied()));
+        let predicted =
+            recording.predict(&scenario).unwrap().wall.map_or(f64::INFINITY, |w| w.predicted);
+        let error = predicted / truth - 1.0;
+        println!(
+            "| {seed} | {from} to {to} | {predicted:.3} | {truth:.3} | {:+.1}% |",
+            100.0 * error
+        );
+        errors.push(error.abs());
+        let (about, reruns) =
+            (format!("mixed {seed} {from}"), vec![Rerun::of(&scenario, "wall", &runs)]);
+        Case { about, reruns, ..Case::default() }.save(&seed.to_string(), &[recording]);
+    }
+    let (middle, near) =
+        (median(errors.iter().copied()), errors.iter().filter(|&&e| e <= 0.15).count());
+    println!("\nMedian error {:.1}%; target 5%: {}.", 100.0 * middle, verdict(middle <= 0.05));
+    print_share("Within 15%", near, errors.len());
+
+    println!("| seed | fix | rank | predicted | true | error |\n|--:|---|--:|--:|--:|--:|");
+    let mut right = 0;
+    for seed in seeds.clone() {
+        let threads = 4 + 2 * (seed % 2);
+        let (kind, recording) = record(&[seed, threads, 0]);
+        let fix = Fix { kind, wall: median(walls(&[seed, threads, 1])) };
+        let found = fix.among(&recording.report());
+        let (rank, predicted) =
+            found.map_or(("-".into(), f64::INFINITY), |f| (f.0.to_string(), f.1));
+        let error = predicted / fix.wall - 1.0;
+        println!(
+            "| {seed} | {} | {rank} | {predicted:.3} | {:.3} | {:+.1}% |",
+            fix.kind,
+            fix.wall,
+            100.0 * error
+        );
+        right += usize::from(error.abs() <= 0.2);
+        let case =
+            Case { about: format!("mixed {seed} {threads} 0"), fix: Some(fix), ..Case::default() };
+        case.save(&format!("fault-{seed}"), &[recording]);
+    }
+    print_share("\nAmong the first three remedies, and within 20%", right, seeds.len());
+}
+
+fn print_share(what: &str, some: usize, all: usize) {
+    println!("{what}: {some} of {all}; target nine in ten: {}.\n", verdict(10 * some >= 9 * all));
+}
