@@ -1,5 +1,5 @@
-"""Runs the tests of published crates that use std's channels, locks and threads, crossbeam or
-flume, as `cargo stagewise` builds them and with measuring on."""
+"""Runs the tests of the crates that get hooks, and of others that use std's channels, locks and
+threads, crossbeam or flume, as `cargo stagewise` builds them and with measuring on."""
 
 import json
 import os
@@ -26,7 +26,9 @@ def test_programs(source: Path) -> list[str]:
     program = str(ROOT / "target/debug/cargo-stagewise")
     command = [program, "build", "--profile=dev", "--tests", "--message-format=json"]
     built = subprocess.run(command, cwd=source, env=ENV, text=True, capture_output=True)
-    if built.returncode or "not measured" in built.stderr:
+    # A suite may bring an old rayon along, for its benchmarks.
+    unmeasured = [line for line in built.stderr.splitlines() if "not measured" in line]
+    if built.returncode or any("hooks" not in line or source.name in line for line in unmeasured):
         raise SystemExit(built.stderr)
     messages = map(json.loads, built.stdout.splitlines())
     return [m["executable"] for m in messages if m.get("executable") and m["profile"]["test"]]
@@ -46,7 +48,8 @@ def main() -> None:
             # Many of their tests sleep for seconds.
             command = [program, "--quiet", "--test-threads=8"]
             subprocess.run(command, cwd=source, env=env, check=True)
-        if not any('"items"' in path.read_text() for path in recordings.glob("*.json")):
+        sign = '"seat"' if package.startswith("rayon") else '"items"'
+        if not any(sign in path.read_text() for path in recordings.glob("*.json")):
             raise SystemExit(f"the suite of {package} passed, but nothing was measured")
 
 

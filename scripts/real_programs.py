@@ -27,6 +27,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from packages import ROOT, cargo
 from real_catalogue import PROGRAMS, Program
@@ -94,6 +95,12 @@ def with_second(made: list[Prediction]) -> list[float]:
     return [p.with_second for p in made if p.with_second is not None]
 
 
+def is_advised(stage: str, report: dict[str, Any]) -> bool:
+    """A pool may be given by its package."""
+    names = [row["name"] for row in report["stages"] if stage in (row["name"], row["package"])]
+    return any(name in report["advice"]["workers"] for name in names)
+
+
 def evaluate(program: Program) -> Result:
     published, measured = binaries(program)
     run(program, published, program.recorded)
@@ -151,7 +158,7 @@ def evaluate(program: Program) -> Result:
     low, high = ratios[OUTER_PAIRS], ratios[-1 - OUTER_PAIRS]
     gain = 1 - median(times[best]) / median(times[program.recorded])
     is_due = best > program.recorded and gain >= CLEAR_GAIN
-    advised = [program.stage in report["advice"]["workers"] for report in reports if is_due]
+    advised = [is_advised(program.stage, report) for report in reports if is_due]
     result = Result(program, predictions, noise, median(ratios), low, advised)
     cells = [
         program.binary + " (unseen)" * program.is_unseen,

@@ -55,7 +55,7 @@ fn byte_batch(limit: usize) {
 }
 
 /// A long chain whose channels all come from one line. Only `slow` takes any time.
-fn chain(stages: usize) {
+fn chain(stages: usize, items: usize) {
     let (first, mut last) = bounded(4);
     thread::scope(|s| {
         for stage in 0..stages {
@@ -70,7 +70,7 @@ fn chain(stages: usize) {
                 inbox.iter().inspect(|_| nap(micros)).for_each(|made| next.send(made).unwrap())
             });
         }
-        spawn(s, "feed", move || (0..150).for_each(|_| first.send(Instant::now()).unwrap()));
+        spawn(s, "feed", move || (0..items).for_each(|_| first.send(Instant::now()).unwrap()));
         print_delays(last.iter());
     });
 }
@@ -158,7 +158,8 @@ fn main() {
     let setting = args[1].parse().unwrap();
     match &*args[0] {
         "bytebatch" => byte_batch(setting),
-        "chain" | "longchain" => chain(setting),
+        "chain" => chain(setting, 50),
+        "longchain" => chain(setting, 150),
         "keyed" => lanes(setting, |i| if i % 10 < 7 { 0 } else { i / 10 + i }, |_| 2_000),
         "hashed" => lanes(setting, |i| i.wrapping_mul(2_654_435_761) >> 16, |_| 4_000),
         "inturn" => lanes(setting, |i| i, |_| 4_000),

@@ -21,9 +21,12 @@ fn main() {
     rayon::join(|| (), || ());
     let (mutex, small, lock) =
         (std::sync::Mutex::new(0), parking_lot::Mutex::new(0), parking_lot::RwLock::new(0));
+    let table = std::sync::RwLock::new(0);
     let began = std::time::Instant::now();
     match &*args[0] {
         "std Mutex" => repeat(items, |item| *black_box(&mutex).lock().unwrap() += item),
+        "std write" => repeat(items, |item| *black_box(&table).write().unwrap() += item),
+        "std read" => repeat(items, |_| _ = black_box(*black_box(&table).read().unwrap())),
         "parking_lot Mutex" => repeat(items, |item| *black_box(&small).lock() += item),
         "parking_lot read" => repeat(items, |_| _ = black_box(*black_box(&lock).read())),
         "rayon sum" => repeat(items / LOOP, |_| {

@@ -96,7 +96,8 @@ fn hooks() {
         "| shape | plain, ns | instructions | time | target | memory at ten times the items |"
     );
     println!("|---|--:|--:|--:|---|--:|");
-    let locks = ["std Mutex", "parking_lot Mutex", "parking_lot read"].map(|shape| (shape, 1.15));
+    let locks = ["std Mutex", "std write", "std read", "parking_lot Mutex", "parking_lot read"]
+        .map(|shape| (shape, 1.15));
     for (shape, target) in locks.into_iter().chain([("rayon sum", 1.05), ("rayon for_each", 1.05)])
     {
         let args = |items: u64| vec![shape.to_owned(), items.to_string()];

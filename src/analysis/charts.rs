@@ -9,6 +9,7 @@ use super::predict::costs::Costs;
 use super::predict::replay::{Replay, timeline};
 use super::predict::steady::Forecast;
 use super::predict::{Rate, Trust};
+use super::rules::actors::{Crew, Kind};
 use super::search;
 use crate::format::Recording;
 use crate::report::Report;
@@ -72,7 +73,12 @@ pub(super) fn timelines(
     report: &Report,
 ) -> Vec<Timeline> {
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
-    if let Some(actors) = ActorReplay::of(calibration, whole).filter(|all| !all.study.is_coarse) {
+    // That of the channels also has the critical path, and shows a pool that is a stage just as well.
+    let shows_more = |all: &ActorReplay<'_>| {
+        let is_a_stage = |crew: &Crew| crew.stage.is_some() && crew.kind == Kind::Pool;
+        !all.study.is_coarse && (whole.is_none() || !all.own_crews().all(is_a_stage))
+    };
+    if let Some(actors) = ActorReplay::of(calibration, whole).filter(shows_more) {
         let advised = advised.and_then(|advised| actors.changes(&advised.into()).ok()?);
         let runs = [Changes::default()].into_iter().chain(advised);
         return runs.filter_map(|changes| actors.timeline(&changes)).collect();

@@ -6,6 +6,8 @@
 #[cfg(feature = "__flume")]
 pub(crate) mod flume;
 pub(crate) mod global;
+// Only on Unix are stdout and child processes measured.
+#[cfg_attr(not(unix), allow(dead_code, unused_imports))]
 pub(crate) mod probe;
 #[cfg(feature = "__swap")]
 pub(crate) mod swap;

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::Histogram;
+use crate::common::text::{duration, percent, plural};
 
 /// One stage in the steady part.
 ///
@@ -117,9 +118,18 @@ pub struct Lock {
 }
 
 impl Stage {
+    /// Its workers, its service if it has items, and how busy it is. `unit` follows the service.
+    pub(crate) fn summary(&self, unit: &str) -> String {
+        let service =
+            (self.service.mean > 0.0).then(|| format!("{}{unit}, ", duration(self.service.mean)));
+        let (workers, busy) = (plural(self.workers, "worker"), percent(self.utilization));
+        format!("{workers}, {}{busy} busy", service.unwrap_or_default())
+    }
+
     /// Its package, unless its name tells that.
     pub(crate) fn unsaid_package(&self) -> Option<&str> {
-        self.package.as_deref().filter(|package| !self.name.starts_with(package))
+        let is_said = |package: &str| self.name.starts_with(package.trim_end_matches("-core"));
+        self.package.as_deref().filter(|package| !is_said(package))
     }
 }
 

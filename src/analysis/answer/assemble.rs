@@ -182,13 +182,7 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
     // Each cost takes a replay of its own, so only that of the best is found.
     let cost = match remedy.experiment.as_ref() {
         _ if is_the_advice => answer.advised_cost.clone(),
-        experiment => {
-            let is_followed = |asked: &&_| matches!(predictor.for_actors(asked), Ok(None));
-            experiment
-                .filter(|_| rank == 0)
-                .filter(is_followed)
-                .and_then(|asked| predictor.costs.with(asked))
-        }
+        experiment => experiment.filter(|_| rank == 0).and_then(|asked| predictor.cost(asked)),
     };
     let figure = answer.figure_of(remedy);
     let (wall, throughput) = (figure.seconds(), figure.rate());

@@ -88,11 +88,6 @@ impl<'a, 'p> Answer<'a, 'p> {
         };
         let is_changed = !plan.steps.is_empty() || planned.rework.is_some();
         let advised = is_changed.then(|| predictor.outlook(&planned)).transpose()?;
-        let cost = |outlook: &Outlook, experiment: &Experiment| {
-            let is_unfollowed =
-                matches!(outlook.method, Method::Actors(_)) && outlook.scenario != Scenario::new();
-            (!is_unfollowed).then(|| predictor.costs.with(experiment)).flatten()
-        };
 
         let last = advised.as_ref().filter(|_| wants_speed && plan.gains);
         let has_floor = |last: &&Outlook| {
@@ -105,8 +100,8 @@ impl<'a, 'p> Answer<'a, 'p> {
                 .filter(has_floor)
                 .zip(goal)
                 .and_then(|(_, goal)| search::shortest(predictor, goal, &plan)),
-            cost: cost(&now, &asked.into()),
-            advised_cost: advised.as_ref().and_then(|advised| cost(advised, &planned)),
+            cost: predictor.cost(&asked.into()),
+            advised_cost: is_changed.then(|| predictor.cost(&planned)).flatten(),
             afterwards: last.and_then(|last| search::afterwards(predictor, last, &plan)),
             assumed: assumed(predictor, advised.as_ref().unwrap_or(&now), !hurried.is_empty()),
             findings: diagnose(predictor, &now, advised.as_ref(), goal),

@@ -26,7 +26,7 @@ pub(super) fn stages(predictor: &Predictor<'_>) -> Vec<Stage> {
         let busy = on + runnable + off;
         Stage {
             name: crew.name.clone(),
-            package: crew.package.clone().filter(|_| !crew.name.starts_with("rayon@")),
+            package: crew.package.clone(),
             workers: crew.size,
             utilization: busy,
             time: TimeSplit::from_shares([on, runnable, off, 1.0 - busy, 0.0, 0.0]),
@@ -58,16 +58,17 @@ pub(super) fn locks(actors: &ActorReplay<'_>) -> Vec<Lock> {
     actors.options.locks.iter().filter_map(row).collect()
 }
 
-pub(super) fn parallelism(
-    Answer { predictor, now, goal, .. }: &Answer<'_, '_>,
-) -> Option<Parallelism> {
+pub(super) fn parallelism(answer: &Answer<'_, '_>) -> Option<Parallelism> {
+    let Answer { predictor, now, goal, .. } = answer;
     let actors = predictor.actors.as_ref().filter(|actors| !actors.study.is_coarse)?;
     (predictor.replay.is_none() && now.scenario == Scenario::new()).then_some(())?;
     let least = actors.least(&Changes::default(), goal.map_or(&[], |goal| &goal.serial));
     Some(Parallelism {
         phases: actors.phases.list.clone(),
         serial: actors.phases.serial,
-        least: least.map(|least| least.0),
+        least: least
+            .zip(answer.last().wall())
+            .map(|(least, advised)| least.0.min(advised.predicted)),
         least_with_cores: least.map(|least| least.1),
     })
 }

@@ -72,6 +72,9 @@ fn jobs<'a>(thread: &ActorLog, line: impl Fn(u32) -> Option<&'a str>) -> Vec<(u6
             _ => {}
         }
     }
+    // The process may end inside a job.
+    let end = thread.timed().last().map_or(0, |(time, _)| time);
+    jobs.extend(open.into_iter().flatten().map(|(began, line)| (began, line, end - began)));
     jobs
 }
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::actors::{ActorReplay, Changes, PoolRun};
-use super::costs::Costs;
+use super::costs::{Cost, Costs};
 use super::replay::{Estimate, Limit, NoReplay, Replay};
 use super::solution::{self, Solution};
 use super::steady::{Forecast, WORTHWHILE};
@@ -166,6 +166,16 @@ impl<'a> Predictor<'a> {
             unstaged.map_or("", |crew| &crew.name)
         );
         Ok(changes.map(|changes| (actors, changes)))
+    }
+
+    /// The delay, loss and memory, unless the change is to threads that no item is seen to pass.
+    pub fn cost(&self, experiment: &Experiment) -> Option<Cost> {
+        let is_unseen = |(actors, changes): (&ActorReplay<'_>, Changes)| {
+            *experiment != Experiment::default()
+                && !(self.replay.is_some() && changes.are_to_stages(&actors.study))
+        };
+        (!self.for_actors(experiment).ok()?.is_some_and(is_unseen))
+            .then(|| self.costs.with(experiment))?
     }
 
     /// What the replay of all threads finds to be the limit, where the channels' only sees a wait.

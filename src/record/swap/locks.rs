@@ -115,7 +115,12 @@ macro_rules! exclusive_lock {
             pub fn $try_take(&self) -> TryLockResult<$guard<'_, T>> {
                 let taken = tried(self.inner.$try_take()).ok_or(TryLockError::WouldBlock)?;
                 let line = Location::caller();
-                Ok(map(taken, |inner| $guard::taken(inner, &self.tap, line))?)
+                // A guard that comes back from a call is copied in pieces, which stalls the core.
+                Ok(map(
+                    taken,
+                    #[inline(always)]
+                    |inner| $guard::taken(inner, &self.tap, line),
+                )?)
             }
 
             #[track_caller]

@@ -1,6 +1,6 @@
 //! A report's stages and channels as one graph, and that graph as DOT and Mermaid.
 
-use crate::common::text::{count, duration, percent, plural, printable};
+use crate::common::text::{count, printable};
 use crate::report::{BottleneckKind, Report};
 
 pub(super) struct Node {
@@ -23,12 +23,7 @@ impl Diagram {
         let limit = &report.bottleneck;
         let stage = |stage: &crate::report::Stage| Node {
             name: printable(&stage.name),
-            detail: format!(
-                "{}, {}, {} busy",
-                plural(stage.workers, "worker"),
-                duration(stage.service.mean),
-                percent(stage.utilization)
-            ),
+            detail: stage.summary(""),
             is_channel: false,
             limits: matches!(limit.kind, BottleneckKind::Stage | BottleneckKind::Clients)
                 && limit.name == stage.name,

@@ -64,6 +64,16 @@ impl Changes {
         self.sizes.get(&crew).copied().unwrap_or(study.crews[crew].size)
     }
 
+    /// Whether the replay of the channels can show them too, and so follow the items.
+    pub fn are_to_stages(&self, study: &ActorStudy) -> bool {
+        let Scenario { unlocked, without_barriers, balanced, overlapped, .. } = &self.rest;
+        let mut crews = self.sizes.keys().chain(self.times.keys()).chain(&self.shared);
+        crews.all(|&crew| study.crews[crew].stage.is_some())
+            && [unlocked, without_barriers, balanced, overlapped]
+                .iter()
+                .all(|lines| lines.is_empty())
+    }
+
     /// Whether nothing changes but the cores and the size of that `crew`.
     pub(super) fn only_resizes(&self, crew: usize) -> bool {
         self.sizes.keys().all(|&other| other == crew)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::queues;
+use super::{queues, strands};
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::rules::actors::{ActorStudy, Rounds};
 use crate::analysis::trace::actors::{ActorTrace, What};
@@ -55,7 +55,11 @@ pub(super) fn of(study: &ActorStudy, calibration: &Calibration<'_>) -> Options {
         queues::lanes(study, calibration, team).iter().any(|lanes| lanes.0 == Side::Receive)
     };
     let (dealt, others): (Vec<_>, Vec<_>) = teams.partition(|crew| crew.teams.iter().any(is_dealt));
-    let others = others.into_iter().filter(|crew| crew.stage.is_none());
+    let others = others.into_iter().filter(|crew| {
+        // Those that take jobs share their work as evenly as the jobs allow.
+        let mut places = crew.threads.iter().flat_map(|&thread| trace.places(thread));
+        crew.stage.is_none() && places.all(|place| strands::taken_at(study, place).is_none())
+    });
     let shares = (ranges.map(|item| (line(item.line), item.to - item.from)).chain(scopes)).chain(
         others.filter_map(|crew| Some((crew.at.as_deref()?, crew.alive / crew.size as f64))),
     );

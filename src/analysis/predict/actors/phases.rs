@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::rules::actors::ActorStudy;
 use crate::analysis::trace::actors::{ActorTrace, What};
+use crate::format::MAIN_THREAD;
 use crate::report::Phase;
 
 /// A phase that takes less than this share of the run is left out.
@@ -77,10 +78,11 @@ pub(super) fn of(study: &ActorStudy) -> Phases {
     Phases { list, serial, leader }
 }
 
-/// That of the thread which ends the process, and those that it has a pool run while it waits.
+/// That of the main thread, or else of the one that ends the process, and those that it has a pool run while it waits.
 fn leading_bodies(trace: &ActorTrace) -> BTreeSet<usize> {
     let exits = |&body: &usize| trace.bodies[body].items.iter().any(|item| item.what == What::Exit);
-    let mut left = Vec::from_iter((0..trace.threads.len()).find(exits));
+    let main = trace.threads.iter().position(|thread| thread.name.as_deref() == Some(MAIN_THREAD));
+    let mut left = Vec::from_iter(main.or_else(|| (0..trace.threads.len()).find(exits)));
     let mut bodies = BTreeSet::new();
     while let Some(body) = left.pop() {
         bodies.insert(body);

@@ -155,14 +155,16 @@ impl<'a> ActorReplay<'a> {
     ) -> std::result::Result<(Built, Played), NoReplay> {
         let calibration = self.calibration;
         let mut built = self.build(changes).ok_or(NoReplay::Rounds)?;
-        built.program.machine = Some(Machine {
-            cores: self.cores(changes) as f64,
-            tick: calibration.process.host.tick_seconds,
-            handoff: handoff_costs(calibration),
-            throttle: throttle(calibration.process),
-        });
-        built.program.background = self.foreign() + self.study.untraced_cores;
+        let mut machine = Machine::frictionless(self.cores(changes) as f64);
+        machine.throttle = throttle(calibration.process);
+        // The hand-offs of a coarse trace are made up, and so must cost nothing.
+        if !self.study.is_coarse {
+            machine.tick = calibration.process.host.tick_seconds;
+            machine.handoff = handoff_costs(calibration);
+            built.program.background = self.foreign() + self.study.untraced_cores;
+        }
         built.program.least_tick = self.observed() / MAX_TICKS;
+        built.program.machine = Some(machine);
         let played = sim::play(&built.program, tracing).map_err(|_| NoReplay::Unfinished)?;
         Ok((built, played))
     }
@@ -261,14 +263,23 @@ impl<'a> ActorReplay<'a> {
 
     /// The seconds with any number of threads beside the `other` changes, and with a core for each.
     pub fn least(&self, other: &Changes, serial: &[String]) -> Option<(f64, f64)> {
-        let mut changes = other.clone();
-        for (c, crew) in self.study.crews.iter().enumerate() {
-            if self.may_grow(c) && !serial.contains(&crew.name) {
-                changes.sizes.insert(c, PLENTY.max(2 * crew.size));
-            }
-        }
-        let here = self.seconds_alone(&changes)?.min(self.seconds(other)?);
-        let anywhere = sim::play(&self.build(&changes)?.program, false).ok()?.wall;
+        let with = |threads: usize| {
+            let crews = self.study.crews.iter().enumerate();
+            let free = crews.filter(|(c, crew)| self.may_grow(*c) && !serial.contains(&crew.name));
+            let mut changes = other.clone();
+            changes
+                .sizes
+                .extend(free.filter(|(_, crew)| threads > crew.size).map(|(c, _)| (c, threads)));
+            changes
+        };
+        // Very many threads may be slower than one for each core, or than a few more.
+        let cores = self.cores(other);
+        let sizes = [0, cores, (cores * PLENTY).isqrt(), PLENTY].map(with);
+        let here = sizes
+            .iter()
+            .map(|all| self.seconds_alone(all))
+            .try_fold(f64::INFINITY, |least, s| Some(s?.min(least)))?;
+        let anywhere = sim::play(&self.build(&with(PLENTY))?.program, false).ok()?.wall;
         Some((here, anywhere.min(here)))
     }
 

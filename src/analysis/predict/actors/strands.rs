@@ -134,6 +134,8 @@ pub(super) fn taken_at(study: &ActorStudy, place: Place) -> Option<f64> {
     match item.what {
         What::Receive(_) | What::Closed(_) => Some(item.to),
         What::Lock { .. } if names::is_in_rayon(&study.trace.lines[item.line]) => Some(item.to),
-        _ => Some(study.signals.takes.get(&place)?.first()?.at),
+        _ if let Some(tokens) = study.signals.takes.get(&place) => Some(tokens.first()?.at),
+        What::Lock { .. } => study.lists.contains(&item.line).then_some(item.to),
+        _ => None,
     }
 }

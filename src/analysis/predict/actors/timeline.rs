@@ -71,7 +71,7 @@ fn timeline(
                 Some(line) => line.spans.extend(spans),
                 None => lines.push(ThreadLine {
                     name: if own.len() > 1 {
-                        format!("{stage} {}", lines.len() - first + 1)
+                        format!("{stage} #{}", lines.len() - first + 1)
                     } else {
                         stage.clone()
                     },

@@ -1,9 +1,10 @@
 //! Makes every guess about the trace of all threads and jobs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::crews::{self, Crew, Kind};
+use super::lists;
 use super::polls::{self, Poll};
 use super::rounds::{self, Rounds};
 use super::samples::{self, Samples};
@@ -29,6 +30,8 @@ pub(crate) struct ActorStudy {
     /// For each thread.
     pub crew_of: Vec<usize>,
     pub signals: Signals,
+    /// The lines at which threads take jobs from a list.
+    pub lists: BTreeSet<usize>,
     pub samples: Samples,
     pub polls: BTreeMap<usize, Vec<Poll>>,
     pub rounds: Vec<Rounds>,
@@ -61,6 +64,8 @@ impl ActorStudy {
             true => Trace::default(),
             false => trace::read(calibration, log, &offers::find(calibration, log)),
         };
+        // A trace with all times shortened does not fit the other.
+        (on_channels.scale <= 1.0).then_some(())?;
         let trace = actors::read(calibration, log, &on_channels)?;
         let crews = crews::find(&trace, &calibration.layout);
         let mut items = trace.bodies.iter().flat_map(|body| &body.items);
@@ -83,6 +88,7 @@ impl ActorStudy {
         }
         Self {
             signals: signals::find(&trace),
+            lists: lists::find(&trace, &crews),
             samples: samples::find(&trace),
             polls: polls::find(&trace, &crews),
             rounds: rounds::find(&trace),
@@ -157,7 +163,7 @@ impl ActorStudy {
 fn is_unseen(thread: &ActorLog) -> bool {
     let package = thread.started_at.as_deref().and_then(names::package);
     package.is_some_and(|package| RUNTIMES.contains(&package))
-        || (thread.seat.is_some() && thread.steps.iter().any(|step| step.deed == Deed::Exit))
+        || (thread.seat.is_some() && thread.started_at.is_none())
 }
 
 fn adds_something(thread: &ActorLog, log: &Log) -> bool {

@@ -1,6 +1,6 @@
 //! Each rule on a trace that was written by hand.
 
-use super::{polls, rounds, samples, signals};
+use super::{lists, polls, rounds, samples, signals};
 use crate::analysis::trace::actors::What;
 use crate::analysis::trace::actors::sketch::{sleep, trace, work};
 
@@ -92,4 +92,15 @@ fn a_round_is_the_shortest_series_of_lines_that_repeats() {
     assert_eq!(found(&[9, 1, 1, 1, 1, 1, 1]), Some((1, 1, 6)));
     assert_eq!(found(&[9, 1, 2, 1, 2, 1, 2, 8]), Some((1, 2, 6)));
     assert_eq!(found(&[1, 1, 2, 3]), None);
+}
+
+#[test]
+fn a_lock_that_comes_before_the_first_job_and_after_the_last_hands_jobs_out() {
+    let line = |turns: &[f64], end: f64| {
+        let deeds = turns.iter().flat_map(|&at| takes(at, at)).chain([(work(), 0, end)]);
+        lists::of_thread(&trace(&[deeds.collect()]), 0)
+    };
+    assert_eq!(line(&[0.0, 10.0, 20.0], 20.0), Some(2));
+    assert_eq!(line(&[10.0, 20.0], 20.0), None, "it guards results");
+    assert_eq!(line(&[0.0, 10.0], 20.0), None, "each job looks something up");
 }

@@ -106,19 +106,25 @@ pub(in crate::record::probe) fn taken(
     describe: impl FnOnce() -> (Line, bool),
 ) {
     #[cold]
-    fn hold(step: Kept, since: Option<u64>) {
-        if !is_held(step.object) && replace_held(0, step.object) {
+    #[inline(never)]
+    fn hold(
+        deed: Deed,
+        lock: usize,
+        line: Line,
+        since: Option<u64>,
+        count: u32,
+        made: (Line, bool),
+    ) {
+        if !is_held(lock) && replace_held(0, lock) {
             HOLDS.set(HOLDS.get() + 1);
+            let step =
+                Kept { count, made_at: Some(made.0), is_new: made.1, ..Kept::at(line, deed, lock) };
             log(step, since.unwrap_or_else(now));
         }
     }
     let waited = since.map_or(0, |since| now() - since);
     match count(line, waited > 0 && waited >= spacing()) {
-        Some(count) => {
-            let (made_at, is_new) = describe();
-            let made_at = Some(made_at);
-            hold(Kept { count, made_at, is_new, ..Kept::at(line, deed, lock) }, since);
-        }
+        Some(count) => hold(deed, lock, line, since, count, describe()),
         None if waited > 0 => OWN.with(|own| own.skip_wait(waited)),
         None => {}
     }

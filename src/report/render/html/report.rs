@@ -156,12 +156,10 @@ fn details(report: &Report, plots: &Charts) -> String {
                 .render(),
         ]);
         format!(
-            "<details{}><summary><b>{}</b>: {}, {} per item, {} busy</summary>\n{figures}</details>\n",
+            "<details{}><summary><b>{}</b>: {}</summary>\n{figures}</details>\n",
             if rank < STAGES_IN_DETAIL { " open" } else { "" },
             escape(&stage.name),
-            plural(stage.workers, "worker"),
-            duration(stage.service.mean),
-            percent(stage.utilization),
+            stage.summary(" per item"),
         )
     };
     let cards: String = report.stages_by_load().into_iter().enumerate().map(card).collect();

@@ -53,7 +53,9 @@ fn rows(run: &Timeline, longest: f64) -> String {
              viewBox=\"0 0 {COLUMNS} {units}\" preserveAspectRatio=\"none\">{shapes}</svg>\n"
         );
     };
-    row("whole run", 16.0, 4, whole(run, longest));
+    if !run.outside.is_empty() || run.threads.iter().any(|thread| !thread.critical.is_empty()) {
+        row("whole run", 16.0, 4, whole(run, longest));
+    }
     for stage in run.threads.chunk_by(|a, b| a.stage == b.stage) {
         if stage.len() <= LABELLED {
             stage.iter().for_each(|thread| row(&thread.name, 16.0, 4, bars(thread, None, longest)));
