@@ -176,6 +176,6 @@ fn a_pool_without_channels_is_seen_to_wait() {
         [(); 2].map(|()| thread::spawn(fetch)).into_iter().for_each(|t| t.join().unwrap());
     }";
     let (_, report) = Project::of("fetching", source, "").measure("run");
-    assert_eq!(stages(&report), [("fetch", 2)], "{report}");
+    assert_eq!(stages(&report), [("main", 1), ("fetch", 2)], "{report}");
     assert!(report.advice.workers["fetch"] > 2, "{report}");
 }

@@ -101,6 +101,16 @@ fn a_run_on_one_thread_shows_what_more_would_wait_for() {
 
 #[test]
 #[ignore = "builds a project"]
+fn work_that_has_one_share_for_each_thread_is_cut_anew_and_may_not_be() {
+    let recording = Waits::of("waits", NEWEST).record("slices 2");
+    let answer = recording.predict(&Scenario::new().workers("rayon-core", 8)).unwrap();
+    let wall = answer.wall.unwrap();
+    assert_near(wall.predicted / wall.observed, 0.26, &answer);
+    assert!(wall.high >= wall.observed, "{answer}");
+}
+
+#[test]
+#[ignore = "builds a project"]
 fn threads_that_share_a_counter_have_phases_and_a_least_time() {
     let waits = Waits::of("waits", NEWEST);
     let answer = waits.assert_scales("counter", 4, 0.44);

@@ -163,7 +163,9 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
         Fix::Cause(Cause::PollSleep { link, .. }) => (RemedyKind::Block, link_at(*link)),
         Fix::Cause(cause) => (RemedyKind::Setting, cause.link().and_then(link_at)),
         Fix::Buffers(few) => (RemedyKind::Setting, link_at(few.link)),
-        Fix::Unlock(lock) if lock.starts_with(LOCK_INSIDE) => (RemedyKind::Unlock, None),
+        Fix::Unlock(lock) if lock.starts_with(LOCK_INSIDE) => {
+            (RemedyKind::Unlock, predictor.calibration.signal_behind(lock))
+        }
         // One that only showed as a wait is named after its line.
         Fix::Unlock(lock) => {
             (RemedyKind::Unlock, layout.find_link(lock).map_or(Some(lock.clone()), link_at))

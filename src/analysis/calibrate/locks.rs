@@ -6,6 +6,15 @@ use crate::format::{Interval, PauseKind, Side};
 
 /// With its stage, the name of a lock that is known only by its effect.
 pub(crate) const LOCK_INSIDE: &str = "lock inside ";
+
+impl Calibration<'_> {
+    /// The line of the `Condvar` that a lock inside a stage is, if the stage was seen to wait there.
+    pub fn signal_behind(&self, lock: &str) -> Option<String> {
+        let (pause, _) =
+            self.main_pause(self.layout.find_stage(lock.strip_prefix(LOCK_INSIDE)?).ok()?)?;
+        (pause.kind == PauseKind::Condvar).then_some(pause.location)
+    }
+}
 /// A share of fewer spot checks than this says nothing.
 const LEAST_SLEEPS_SEEN: f64 = 4.0;
 /// With fewer busy workers than this, they seldom meet.

@@ -21,6 +21,7 @@ mod range;
 pub(super) mod replay;
 mod solution;
 pub(super) mod steady;
+mod two_replays;
 
 pub(super) use experiment::{Experiment, Rework};
 pub(super) use headroom::{KeepingUp, keeping_up};

@@ -130,6 +130,7 @@ fn main() {
         "remainder" => remainder(threads),
         "turns" => turns(),
         "two-pools" => two_pools(threads),
+        "slices" => (0..threads).into_par_iter().for_each(|_| nap(600 / threads as u64)),
         "huge-item" => items().for_each(|item| nap(if item == 30 { 300 } else { 8 })),
         "tally" => (0..48).par_bridge().for_each(|_| drop((lock.lock(), nap(10)))), // The tally.
         "readers" => items().for_each(|_| drop((table.read(), nap(10)))),

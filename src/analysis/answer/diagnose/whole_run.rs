@@ -1,6 +1,7 @@
 //! Findings that come from a prediction, and those that the log of a whole run puts right.
 
 use super::Finding;
+use crate::analysis::predict::actors::ActorReplay;
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::replay::{Limit, NoReplay, Otherwise, Replay};
 use crate::analysis::predict::steady::WORTHWHILE;
@@ -101,23 +102,9 @@ pub(super) fn explains(
             return true;
         }
     }
-    // The replay of all threads has those waits, and those threads.
-    let study = predictor.actors.as_ref().map(|actors| &actors.study).filter(|s| !s.is_coarse);
-    let waits = |stage| {
-        study.is_some_and(|study| {
-            study.crews.iter().any(|crew| crew.stage == Some(stage) && study.waits_unseen(crew))
-        })
-    };
-    match *finding {
-        Finding::UnmeasuredWait { stage, .. } | Finding::HiddenLock { stage, .. }
-            if waits(stage) =>
-        {
-            return true;
-        }
-        Finding::UnseenThreads { .. } if study.is_some_and(|s| s.untraced_cores == 0.0) => {
-            return true;
-        }
-        _ => {}
+    let has_them = |all: &ActorReplay<'_>| !all.study.is_coarse && all.study.untraced_cores == 0.0;
+    if matches!(finding, Finding::UnseenThreads { .. }) && predictor.actors.iter().any(has_them) {
+        return true;
     }
     let Some(replay) = predictor.replay else { return false };
     let (study, is_replayed) = (&replay.study, replay.as_recorded.is_ok());

@@ -146,6 +146,9 @@ fn change(fix: &Fix, answer: &Answer<'_, '_>) -> String {
         Fix::Setting(steps) => action(steps, answer),
         Fix::Cause(cause) => causes::describe(cause, layout),
         Fix::Buffers(few) => causes::few_buffers(few, layout),
+        Fix::Unlock(lock) if let Some(line) = answer.predictor.calibration.signal_behind(lock) => {
+            format!("Let all workers pass the `Condvar` at {line} at once")
+        }
         Fix::Unlock(lock) => match layout.find_link(lock) {
             Ok(link) => format!("Move the work out of the lock {}", layout.links[link].described()),
             Err(_) => match lock.strip_prefix(LOCK_INSIDE) {

@@ -4,12 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::changes::Changes;
-use super::queues::{self, Pass, Queues};
+use super::queues::Queues;
 use super::strands::Strand;
 use crate::analysis::rules::actors::{ActorStudy, Poll, Rounds};
 use crate::analysis::trace::Place;
 use crate::analysis::trace::actors::{ActorTrace, What};
-use crate::format::Side;
 use crate::sim::{Act, Crew, Gate, Intake, Member, Program};
 
 /// The gate that is open from the start.
@@ -17,9 +16,7 @@ const OPEN: usize = 0;
 /// The one that never opens, for which the threads of a pool wait while they work.
 const NEVER: usize = 1;
 /// The one that ends the run. One follows for the end of each body, and for the start of each thread.
-const EXIT: usize = 2;
-/// Parallel iterators within each other are followed so far, which bounds the stack.
-const DEEPEST: usize = 32;
+pub(super) const EXIT: usize = 2;
 
 /// A program, with what its parts stand for.
 #[derive(Default)]
@@ -41,17 +38,18 @@ pub(super) struct Builder<'a> {
     /// Each crew with a barrier that already counts its new size.
     pub resized: BTreeSet<(usize, usize)>,
     teams: BTreeMap<usize, &'a [usize]>,
-    queues: Queues,
-    channels: usize,
+    pub queues: Queues,
+    pub channels: usize,
     /// For each channel: the gate that opens with its last item.
-    closings: Vec<usize>,
+    pub closings: Vec<usize>,
     /// By their first item, the outermost last.
     rewrites: BTreeMap<Place, Vec<(usize, Rewrite<'a>)>>,
     /// The bodies that have a task but no acts yet, and the teams that have no crew yet.
     unwritten: Vec<(usize, usize, Option<usize>)>,
     ungrouped: Vec<&'a [usize]>,
-    depth: usize,
-    is_too_deep: bool,
+    /// How many parallel iterators lie around the item that is being written.
+    pub depth: usize,
+    pub is_too_deep: bool,
 }
 
 /// Items that are not played one by one.
@@ -102,13 +100,12 @@ pub(super) fn program<'a>(
         (0..builder.channels).map(|q| builder.gate(builder.queues.sent[q])).collect();
     builder.start_pools_and_first_threads();
     loop {
-        match (builder.unwritten.pop(), builder.ungrouped.last().copied()) {
-            (Some((task, body, pool)), _) => builder.write_task(task, body, pool),
-            (None, Some(team)) => {
-                builder.ungrouped.pop();
-                builder.regroup(team)?;
-            }
-            (None, None) => return (!builder.is_too_deep).then_some(builder.built),
+        if let Some((task, body, pool)) = builder.unwritten.pop() {
+            builder.write_task(task, body, pool);
+        } else if let Some(team) = builder.ungrouped.pop() {
+            builder.regroup(team)?;
+        } else {
+            return (!builder.is_too_deep).then_some(builder.built);
         }
     }
 }
@@ -127,7 +124,13 @@ fn rewrites<'a>(
         polls.iter().for_each(|poll| add(thread, poll.items.clone(), Rewrite::Poll(poll)));
     }
     for (body, items) in &study.scopes {
-        if asked.balanced.contains(&trace.lines[trace.item((*body, items.start)).line]) {
+        let own = &trace.bodies[*body].items[items.clone()];
+        let jobs = own
+            .iter()
+            .filter_map(|item| if let What::Job(job) = item.what { Some(job) } else { None });
+        let pool = jobs.clone().find_map(|job| trace.pool_of(job));
+        let is_recut = pool.is_some_and(|pool| changes.recuts(study, pool, jobs.count()));
+        if is_recut || asked.balanced.contains(&trace.lines[own[0].line]) {
             add(*body, items.clone(), Rewrite::Balance);
         }
     }
@@ -207,7 +210,7 @@ impl Builder<'_> {
         usage.held > 0.0 && !usage.is_hot() && !self.is_unlocked(lock)
     }
 
-    fn is_unlocked(&self, lock: usize) -> bool {
+    pub fn is_unlocked(&self, lock: usize) -> bool {
         self.changes.rest.unlocked.contains(&self.trace.lines[self.trace.locks[lock]])
     }
 
@@ -230,7 +233,7 @@ impl Builder<'_> {
         }
     }
 
-    fn start_thread(&mut self, thread: usize) {
+    pub fn start_thread(&mut self, thread: usize) {
         match self.teams.get(&thread) {
             Some(team) => self.ungrouped.extend((team[0] == thread).then_some(team)),
             None => {
@@ -240,7 +243,7 @@ impl Builder<'_> {
         }
     }
 
-    fn task_of(&mut self, body: usize, pool: Option<usize>) -> usize {
+    pub fn task_of(&mut self, body: usize, pool: Option<usize>) -> usize {
         let task = self.task(Vec::new());
         self.unwritten.push((task, body, pool));
         task
@@ -284,116 +287,5 @@ impl Builder<'_> {
             }
             next = end;
         }
-    }
-
-    pub fn item(&mut self, place: Place, on: Option<usize>, out: &mut Vec<Act>) {
-        let (trace, item) = (self.trace, self.trace.item(place));
-        // A wait for a signal is a take of what it counts, before the lock that goes with it.
-        let passes = queues::passes(self.study, self.channels, place);
-        for &Pass { side, queue, count } in &passes {
-            let queue = self.queues.merged[queue];
-            let act = if side == Side::Send { Act::Put(queue) } else { Act::Take(queue) };
-            out.extend(std::iter::repeat_n(act, count));
-        }
-        match item.what {
-            What::Work(_) => _ = self.work(place, 1.0, out),
-            What::Exit => {
-                self.built.program.gates[EXIT].delay = (trace.wall - item.to).max(0.0);
-                out.push(Act::Signal(EXIT));
-            }
-            What::Spawn(thread) => {
-                self.start_thread(thread);
-                out.push(Act::Signal(self.start_of(thread)));
-            }
-            What::Job(body) => out.push(self.hand_over(body, on)),
-            What::Call(body) => {
-                out.extend([self.hand_over(body, on), Act::Help(Self::end_of(body))])
-            }
-            What::Join(join) => self.join(&trace.joins[join], out),
-            What::Fork(first, second) => self.fork(first, second, on, out),
-            What::Range { .. } if self.depth == DEEPEST => self.is_too_deep = true,
-            What::Range { .. } => {
-                self.depth += 1;
-                self.range(place, on, out);
-                self.depth -= 1;
-            }
-            What::Lock { lock, is_shared, .. } if self.plays(lock) => {
-                out.push(if is_shared { Act::Read(lock) } else { Act::Lock(lock) });
-            }
-            What::Lock { lock, turns, .. } if passes.is_empty() && !self.is_unlocked(lock) => {
-                let usage = self.study.samples.usage[lock];
-                let waited = usage.waited * f64::from(turns) / usage.turns.max(1.0);
-                out.extend((usage.is_hot() && waited > 0.0).then_some(Act::Sleep(waited)));
-            }
-            What::Unlock(lock) if self.plays(lock) => out.push(Act::Unlock(lock)),
-            What::Wait { lock, is_woken: false, .. }
-                if !self.study.signals.idle.contains(&place) =>
-            {
-                let lock = lock.filter(|&lock| self.plays(lock));
-                out.extend(lock.map(Act::Unlock));
-                out.push(Act::Sleep(item.to - item.from));
-                out.extend(lock.map(Act::Lock));
-            }
-            What::Meet(barrier) if !self.changes.drops(trace, barrier) => {
-                out.push(Act::Meet(barrier))
-            }
-            What::Send(channel) | What::Offer(channel) => {
-                out.push(Act::Signal(self.closing(channel)))
-            }
-            What::Closed(channel) => out.push(Act::Await(self.closing(channel))),
-            _ => {}
-        }
-    }
-
-    /// That `share` of the work at `place`. Gives its seconds.
-    pub fn work(&self, place: Place, share: f64, out: &mut Vec<Act>) -> f64 {
-        let work = self.trace.item(place).work().unwrap_or_default();
-        let factor = self.study.crew_at(place.0).and_then(|crew| self.changes.times.get(&crew));
-        let share = share * factor.copied().unwrap_or(1.0);
-        let spend = |part: f64, out: &mut Vec<Act>| {
-            let (on, off) = (work.on * share * part, work.off * share * part);
-            match out.last_mut() {
-                Some(Act::Run(before)) => *before += on,
-                _ => out.extend((on > 0.0).then_some(Act::Run(on))),
-            }
-            out.extend((off > 0.0).then_some(Act::Sleep(off)));
-        };
-        let mut free = 1.0;
-        let holds = self.study.samples.holds.get(&place).into_iter().flatten();
-        for hold in holds.filter(|hold| self.plays(hold.lock)) {
-            out.push(if hold.is_shared { Act::Read(hold.lock) } else { Act::Lock(hold.lock) });
-            spend(hold.share, out);
-            out.push(Act::Unlock(hold.lock));
-            free -= hold.share;
-        }
-        spend(free.max(0.0), out);
-        work.seconds() * share
-    }
-
-    fn closing(&self, channel: usize) -> usize {
-        self.closings[self.queues.merged[channel]]
-    }
-
-    fn hand_over(&mut self, body: usize, on: Option<usize>) -> Act {
-        match self.trace.pool_of(body) {
-            Some(pool) => Act::Push(self.task_of(body, Some(pool)), pool as u32),
-            None => Act::Do(self.task_of(body, on)),
-        }
-    }
-
-    /// The threads of a pool never end here.
-    fn join(&self, bodies: &[usize], out: &mut Vec<Act>) {
-        let ends = |&&body: &&usize| self.trace.threads.get(body).is_none_or(|t| t.pool.is_none());
-        out.extend(bodies.iter().filter(ends).map(|&body| Act::Help(Self::end_of(body))));
-    }
-
-    fn fork(&mut self, first: usize, second: usize, on: Option<usize>, out: &mut Vec<Act>) {
-        let pool = self.trace.pool_of(first).or(on);
-        let acts = vec![self.hand_over(second, pool), Act::Do(self.task_of(first, pool))];
-        match pool {
-            Some(pool) => self.on_pool(acts, pool, on, out),
-            None => out.extend(acts),
-        }
-        self.join(&[first, second], out);
     }
 }

@@ -64,6 +64,14 @@ impl Changes {
         self.sizes.get(&crew).copied().unwrap_or(study.crews[crew].size)
     }
 
+    /// Whether a pool gets another size that had one of so many `shares` for each thread. Its program
+    /// is taken to cut the work by that size.
+    pub(super) fn recuts(&self, study: &ActorStudy, pool: usize, shares: usize) -> bool {
+        let member = study.trace.threads.iter().position(|thread| thread.pool == Some(pool));
+        shares == study.trace.pools[pool].size
+            && member.is_some_and(|thread| self.sizes.contains_key(&study.crew_of[thread]))
+    }
+
     /// Whether the replay of the channels can show them too, and so follow the items.
     pub fn are_to_stages(&self, study: &ActorStudy) -> bool {
         let Scenario { unlocked, without_barriers, balanced, overlapped, .. } = &self.rest;

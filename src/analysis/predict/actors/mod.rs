@@ -1,10 +1,12 @@
 //! All threads and jobs of a run, played again with their locks, signals, barriers and pools.
 //!
-//! `build` makes a program of the trace and some `changes`. Work that is shared out anew is gathered
-//! in `strands` and cut into `pieces`: `sections` does that for a pool's, `teams` for that of threads
-//! which start together, and `rounds` for phases that repeat. `replay` plays the program, `limit`
-//! reads the result, and `runs` corrects it by other runs. `phases` and `timeline` describe a run.
+//! `build`, with `acts` and `queues`, makes a program of the trace and some `changes`, of which
+//! `options` lists those to the code. Work that is shared out anew is gathered in `strands` and cut
+//! into `pieces`. `sections` does that for a pool, `teams` for threads that start together, and
+//! `rounds` for phases that repeat. `replay` plays the program, `limit` reads the result, and `runs`
+//! corrects it by other runs. `phases` and `timeline` describe a run.
 
+mod acts;
 mod build;
 mod changes;
 mod limit;

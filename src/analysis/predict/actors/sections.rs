@@ -31,7 +31,9 @@ impl Builder<'_> {
             && strands.iter().all(|strand| strand.parts(trace) <= strand.items() + 1);
 
         self.write(body, 0..inner.start, on, out);
-        if self.changes.rest.balanced.contains(&trace.lines[item.line]) {
+        let is_recut = self.changes.recuts(self.study, pool, items as usize);
+        if is_recut || self.changes.rest.balanced.contains(&trace.lines[item.line]) {
+            strands.iter().for_each(|strand| self.note_guess(strand));
             strands.iter_mut().for_each(|strand| strand.cut = Cut::Anywhere);
             self.share(&strands, pool, out);
         } else if is_known {
@@ -131,6 +133,7 @@ impl Builder<'_> {
             false => strand.with_its_parts(trace),
         };
         let strands = Vec::from_iter(strands.into_iter().map(cut));
+        strands.iter().filter(|_| is_balanced).for_each(|strand| self.note_guess(strand));
         let others = strands.iter().filter_map(|strand| Some(strand.places.first()?.0));
         let mut others = others.filter(|&other| other != body);
         match (others.clone().find_map(|other| trace.pool_of(other)), others.next()) {
