@@ -24,7 +24,7 @@ debug!(WeakSender);
 
 impl<T> Sender<T> {
     /// Sends `msg`, waiting for a free place. Gives it back if all receivers are gone.
-    #[inline(always)]
+    #[inline]
     pub fn send(&self, msg: T) -> Result<(), SendError<T>> {
         crate::__return_if_large!(self.send(msg));
         let send = |msg| self.tap.endless(|| self.inner.send(msg));
@@ -32,7 +32,7 @@ impl<T> Sender<T> {
     }
 
     /// Sends `msg` if that needs no waiting, and gives it back otherwise.
-    #[inline(always)]
+    #[inline]
     pub fn try_send(&self, msg: T) -> Result<(), TrySendError<T>> {
         crate::__return_if_large!(self.try_send(msg));
         let judge = |sent: &Result<(), TrySendError<T>>| match sent {

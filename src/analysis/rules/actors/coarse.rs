@@ -84,5 +84,7 @@ fn study(pool: Crew, slices: &[Slice], log: &Log) -> ActorStudy {
     trace.push(LEADER, Item { to: trace.wall, ..item(What::Exit) });
     let rest = Crew { kind: Kind::Main, threads: vec![LEADER, OTHERS], size: 1, ..Crew::default() };
     let crews = vec![rest, Crew { threads: vec![MEMBER], ..pool }];
-    ActorStudy { is_coarse: true, rounds: Vec::new(), ..ActorStudy::with(trace, crews) }
+    // Its slices are no rounds and no scopes of the program.
+    let (rounds, scopes) = (Vec::new(), Vec::new());
+    ActorStudy { is_coarse: true, rounds, scopes, ..ActorStudy::with(trace, crews) }
 }
