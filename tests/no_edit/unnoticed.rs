@@ -111,16 +111,6 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
     let least = (1..64).find(fits).unwrap();
     pair.assert_agree(&format!("large-items {least}"));
     assert_eq!(pair.items(), [60]);
-    // The room that each thread gets is half as much again.
-    let project = Project::of("depths", include_str!("programs/unnoticed.rs"), DEPENDENCIES);
-    let optimised = Pair::in_project(Project { opt_level: "3", ..project }, "depths");
-    let depths = |program: &PathBuf| -> Vec<u32> {
-        let printed = pair.run(program, "stack-depths").stdout;
-        printed.split(|c: char| !c.is_ascii_digit()).filter_map(|word| word.parse().ok()).collect()
-    };
-    let (plain, measured) = (depths(&optimised.plain), depths(&optimised.measured));
-    assert_eq!(measured.len(), 18);
-    assert!(plain.iter().zip(&measured).all(|(a, b)| 2 * b <= 3 * a), "{plain:?} {measured:?}");
 
     for (thread, limit) in [("main", "ulimit -Ss $1"), ("other", "export RUST_MIN_STACK=${1}000")] {
         let fits = |program: &PathBuf, kilobytes: u32| {
@@ -131,6 +121,36 @@ fn destructors_signals_threads_and_stacks_are_as_they_were() {
         };
         let least = (1..128).map(|n| 50 * n).find(|&size| fits(&pair.plain, size)).unwrap();
         assert!(least > 400 && fits(&pair.measured, least), "{least} kB on the {thread} thread");
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn no_operation_puts_more_copies_of_a_large_item_on_the_stack() {
+    let source = include_str!("programs/depths.rs");
+    let optimised = |name: &str, source: &str, tables: &str| Project {
+        opt_level: "3",
+        ..Project::of(name, source, tables)
+    };
+    let pair = Pair::in_project(optimised("depths", source, DEPENDENCIES), "depths");
+    let ours = env!("CARGO_MANIFEST_DIR");
+    let drop_ins = format!(
+        "[dependencies]
+        crossbeam-channel = {{ package = 'stagewise', path = '{ours}', default-features = false, features = ['record'] }}
+        flume = {{ package = 'stagewise-flume', path = '{ours}/flume', default-features = false }}"
+    );
+    let source = source.replace("std::sync::mpsc", "crossbeam_channel::mpsc");
+    let dropped_in = optimised("dropped-in", &source, &drop_ins);
+    Ran::of(&mut dropped_in.cargo("build --release")).succeeded();
+    let depths = |program: &PathBuf| -> Vec<u32> {
+        let printed = pair.run(program, "").stdout;
+        printed.split(|c: char| !c.is_ascii_digit()).filter_map(|word| word.parse().ok()).collect()
+    };
+    let plain = depths(&pair.plain);
+    for program in [&pair.measured, &dropped_in.target.join("release/dropped-in")] {
+        let measured = depths(program);
+        assert_eq!(measured.len(), 18);
+        assert!(plain.iter().zip(&measured).all(|(a, b)| b <= a), "{plain:?} {measured:?}");
     }
 }
 

@@ -47,8 +47,8 @@ macro_rules! __return_if_large {
             Passed, SendTimeoutError::Timeout(_) => TimedOut, else Nothing)
     };
     ($end:ident.send_deadline($item:ident, $at:ident)) => {
-        $crate::__return_if_large!(@ $end.begin_waiting(Some($at.saturating_duration_since(Instant::now())))
-            send_deadline($item, $at) Passed, SendTimeoutError::Timeout(_) => TimedOut, else Nothing)
+        $crate::__return_if_large!(@ $end.begin_until($at) send_deadline($item, $at)
+            Passed, SendTimeoutError::Timeout(_) => TimedOut, else Nothing)
     };
     ($end:ident.recv()) => {
         $crate::__return_if_large!(@ $end.begin_waiting(None) recv() Passed else Closed)
@@ -68,6 +68,8 @@ macro_rules! __return_if_large {
     (@ $end:ident.$begin:ident($timeout:expr) $method:ident($($argument:ident),*)
         $passed:ident $(, $error:pat => $outcome:ident,)? else $failed:ident) => {
         if const { size_of::<T>() > $crate::__private::LARGE_ITEM } {
+            // Moved out at once, so that this branch shares no clean-up of the item with the other.
+            $(let $argument = $argument;)*
             let mut begun = $end.tap.$begin($timeout);
             let result = $end.inner.$method($($argument),*);
             begun.outcome = match result {
@@ -100,21 +102,32 @@ impl Drop for Begun<'_> {
     }
 }
 
+// `extern "C"` says that these never unwind. If they could, the caller would have to drop its item
+// on that path, and would keep a second copy of it on the stack for the purpose.
+#[expect(improper_ctypes_definitions, reason = "only Rust calls them")]
 impl Tap {
     /// Begins an operation on a large item, which gives up after `timeout`.
-    #[inline]
-    pub fn begin(&self, timeout: Option<Duration>) -> Begun<'_> {
+    #[inline(never)]
+    pub extern "C" fn begin(&self, timeout: Option<Duration>) -> Begun<'_> {
         let op = self.end().map(|end| Op::begin(end).gives_up(|| timeout));
         Begun { op, is_timed: false, outcome: Outcome::Nothing }
     }
 
     /// The same for an operation that may wait.
-    #[inline]
-    pub fn begin_waiting(&self, timeout: Option<Duration>) -> Begun<'_> {
+    #[inline(never)]
+    pub extern "C" fn begin_waiting(&self, timeout: Option<Duration>) -> Begun<'_> {
         let op = self.end().map(|end| Op::begin(end).gives_up(|| timeout).start_wait());
         Begun { op, is_timed: true, outcome: Outcome::Nothing }
     }
 
+    /// The same for one that waits until `deadline`.
+    #[inline(never)]
+    pub extern "C" fn begin_until(&self, deadline: Instant) -> Begun<'_> {
+        self.begin_waiting(Some(deadline.saturating_duration_since(Instant::now())))
+    }
+}
+
+impl Tap {
     /// Runs an operation that does not wait. `refuses` says that it may drop an item.
     #[inline(always)]
     pub fn at_once<R>(
