@@ -38,6 +38,13 @@ fn vouched(costs: &Costs<'_>, limits: &Limits) -> Result<Cost> {
     if let Some(why) = limits.loss.and(wording::no_loss(costs)) {
         bail!("{} {why}", wording::NO_LOSS);
     }
+    let is_only_a_bound = costs.replay().is_none() && cost.loss > limits.loss;
+    ensure!(
+        limits.loss.is_none() || !is_only_a_bound,
+        "{} {}",
+        wording::NO_LOSS,
+        wording::UNCOUNTED
+    );
     Ok(cost)
 }
 

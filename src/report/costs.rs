@@ -60,6 +60,10 @@ pub struct Loss {
     pub observed: f64,
     /// As in [`Delay::predicted`].
     pub predicted: Option<f64>,
+    /// The low end of the range of `observed`. It is 0 if every refused item may have been tried again.
+    pub observed_low: f64,
+    /// The same for `predicted`.
+    pub predicted_low: Option<f64>,
     /// What the figures rest on, in words.
     pub rests_on: Vec<String>,
 }

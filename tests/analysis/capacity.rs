@@ -104,7 +104,19 @@ fn a_loss_that_was_never_seen_is_predicted_and_says_what_it_assumes() {
     let loss = recording.predict(&Scenario::new().capacity("jobs", 32)).unwrap().loss.unwrap();
     assert_eq!(loss.observed, 0.0);
     assert_close(loss.predicted.unwrap(), 0.67, 0.03);
+    assert_eq!(loss.predicted_low, Some(0.0));
     assert!(loss.rests_on[0].contains("never full"), "{loss:?}");
+}
+
+#[test]
+fn the_range_of_a_source_that_was_never_refused_covers_its_trying_again() {
+    let recording = service(&bursts(20, 100, 100.0), 0.2, 128, Full::Drops).recording();
+    let slow = Scenario::new().capacity("jobs", 32).faster("work", -90.0);
+    let report = recording.predict(&slow).unwrap();
+    // 2,000 items of 2 ms each, if none is dropped.
+    let wall = report.wall.unwrap();
+    assert!(wall.predicted < 2.5 && wall.high > 4.0, "{report}");
+    assert!(report.to_string().contains("Loss: at most"), "{report}");
 }
 
 #[test]
@@ -400,7 +412,13 @@ fn without_a_log_no_other_capacity_is_promised_or_ruled_out() {
         !report.advice.feasible && report.verdict.contains("nothing can be planned"),
         "{report}"
     );
-    assert!(report.loss.unwrap().rests_on[0].contains("sent again") && advise(0.9).advice.feasible);
+    let loss = report.loss.unwrap();
+    assert!(loss.rests_on[0].contains("sent again") && advise(0.9).advice.feasible);
+    assert!(loss.observed > 0.5 && loss.observed_low == 0.0, "{loss:?}");
+    let check = |loss: f64| recording.check(&Limits::new().loss(loss));
+    assert!(
+        check(0.9).unwrap().passed && check(0.01).unwrap_err().to_string().contains("sent again")
+    );
 }
 
 #[test]

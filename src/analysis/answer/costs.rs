@@ -19,9 +19,13 @@ pub(super) fn of(answer: &Answer<'_, '_>) -> (Option<Delay>, Option<Loss>, Optio
         predicted: asked.and_then(|cost| times(cost, costs)),
         rests_on: sentences(&bases.delay),
     });
+    let predicted = asked.and_then(|cost| costs.sure_loss(cost));
+    let least = |loss: f64| if costs.may_try_again() { 0.0 } else { loss };
     let loss = now.loss.map(|observed| Loss {
         observed,
-        predicted: asked.and_then(|cost| costs.sure_loss(cost)),
+        predicted,
+        observed_low: if costs.replay().is_some() { observed } else { least(observed) },
+        predicted_low: predicted.map(least),
         rests_on: sentences(&bases.loss),
     });
     let memory = now.memory.map(|bytes| Memory {

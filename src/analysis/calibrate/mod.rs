@@ -30,7 +30,7 @@ pub(crate) use layout::{Layout, Link};
 pub(crate) use locks::LOCK_INSIDE;
 pub(crate) use scaling::{Holder, Learned, STEP, Sample, Scaling, Stretch};
 pub(crate) use shape::{Role, Shape};
-pub(crate) use split::{Observed, Split};
+pub(crate) use split::{FULL_CORES, Observed, Split};
 pub(crate) use throttle::throttle;
 pub(crate) use window::Window;
 pub(crate) use workload::Workload;

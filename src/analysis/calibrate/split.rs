@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::{Layout, Role, Sample, Shape, Window};
 use crate::format::{Histogram, Interval, PortTally, Process, Side, Thread, Usage};
 
-/// Above this use of the cores, time off them is more likely a wait for one than a sleep.
-const FULL_CORES: f64 = 0.85;
+/// A run that uses the cores this much leaves none to spare, so time off them is likely a wait for one.
+pub(crate) const FULL_CORES: f64 = 0.85;
 /// A stage with less of its service on a core gets one at once, even in a crowd.
 const COMPUTES: f64 = 0.05;
 /// A thread that was seen asleep fewer times than this may only have been starting.

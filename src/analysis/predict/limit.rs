@@ -1,7 +1,8 @@
 //! What limits a run that was replayed.
 
-use super::replay::{Estimate, FULL_CORES, Limit, Replay};
+use super::replay::{Estimate, Limit, Replay};
 use super::steady::{WORTHWHILE, stage_as_limit};
+use crate::analysis::calibrate::FULL_CORES;
 use crate::report::question::Scenario;
 use crate::report::{Bottleneck, BottleneckKind, Detail};
 

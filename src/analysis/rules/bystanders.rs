@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::rule::{Habit, Helpers, Reading, Rule, explained};
+use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::trace::{Op, Place, Thread, Trace, seconds};
 use crate::format::MAIN_THREAD;
@@ -17,8 +18,6 @@ pub(crate) const NOISE: f64 = 0.08;
 const SOLID: f64 = 0.8;
 /// Seconds. A shorter task beside the pipeline cannot be what the program waits for.
 const LEAST_TASK: f64 = 0.05;
-/// Above this use of the cores, a helper's time off them is a wait for one.
-const FULL_CORES: f64 = 0.85;
 /// Helpers that use less than so many cores for each waiting worker work one at a time.
 const ONE_AT_A_TIME: f64 = 1.1;
 /// An item is shared among at most so many helpers, which bounds the events.

@@ -7,12 +7,11 @@
 use std::collections::BTreeMap;
 
 use super::ops::seconds;
+use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::calibrate::{Calibration, Observed};
 use crate::format::log::{Entry, Log, ThreadLog};
 use crate::format::{ThreadId, ThreadTally};
 
-/// Without the kernel's total, time away is put down to the cores if they are used this much.
-const FULL_CORES: f64 = 0.85;
 /// Seconds. The kernel's totals lag by a time slice or two, so less time away proves no sleep.
 const LEAST_PROOF: f64 = 0.01;
 /// Seconds. An operation that does not wait takes longer only if it loses its core.

@@ -3,7 +3,8 @@
 use crate::common::text::{duration, number, plural};
 use crate::report::Report;
 
-pub(super) const CHANGES_TITLE: &str = "What to change, the best first";
+pub(super) const CHANGES_TITLE: &str =
+    "What to change, the best first, with each figure for the same work";
 
 impl Report {
     /// The remedies, and among them the advice as a whole.

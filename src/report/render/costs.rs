@@ -40,12 +40,16 @@ impl Report {
             line("Delay", times(&delay.observed), predicted, advised, parts(shown), &delay.rests_on)
         });
         let loss = self.loss.as_ref().map(|loss| {
-            let text = |share: f64| format!("{} of the offers", fine_percent(share));
+            let text = |share: f64, low: f64| {
+                let bound = if low < share { "at most " } else { "" };
+                format!("{bound}{} of the offers", fine_percent(share))
+            };
             line(
                 "Loss",
-                text(loss.observed),
-                loss.predicted.map(text),
-                self.advice.loss.map(text),
+                text(loss.observed, loss.observed_low),
+                loss.predicted.zip(loss.predicted_low).map(|(share, low)| text(share, low)),
+                // Where nothing was refused, nothing shows that a refused item is lost.
+                self.advice.loss.map(|share| text(share, share * loss.observed_low.ceil())),
                 String::new(),
                 &loss.rests_on,
             )

@@ -199,6 +199,7 @@ impl Finding {
             Self::Doubt(doubt, _) => match doubt.otherwise {
                 Otherwise::Batches => WarningKind::Mismatch,
                 Otherwise::CatchesUp => WarningKind::TooShort,
+                Otherwise::Retries => WarningKind::DroppedItems,
                 Otherwise::IsCut => WarningKind::FewItems,
                 Otherwise::HasFewKeys => WarningKind::UnevenLoad,
                 Otherwise::ServesNoMore | Otherwise::DoesNotDivide => WarningKind::UnseenWork,

@@ -12,6 +12,7 @@ use crate::report::{Check, Checked};
 pub(crate) const NO_DELAY: &str = "This recording cannot tell the delay.";
 
 /// The same for `no_loss`.
+pub(crate) const UNCOUNTED: &str = "The recording does not show whether refused items were sent again. If they were, none was lost.";
 pub(crate) const NO_LOSS: &str = "This recording cannot tell the loss.";
 
 pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
@@ -59,7 +60,7 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
             link(l)
         ),
         Basis::NeverRefused { stage: s, link: l } => format!(
-            "`{}` was never full, so `{}` is taken to drop what it refuses and not to try again.",
+            "`{}` was never full, so nothing shows whether `{}` drops a refused item. If it tries again, it loses none.",
             link(l),
             stage(s)
         ),
@@ -73,9 +74,7 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
         Basis::DrawnOut => "No loss is predicted. It turns on how quickly the source gets its items \
                             out, which this run does not show closely enough. Record a run with the change."
             .into(),
-        Basis::Uncounted => {
-            "The recording does not show whether refused items were sent again.".into()
-        }
+        Basis::Uncounted => UNCOUNTED.into(),
         Basis::UnknownItem(l) => format!(
             "This run does not show what an item in `{}` owns on the heap, so no peak is predicted. \
              Record a run in which that queue grows long.",

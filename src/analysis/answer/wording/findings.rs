@@ -339,6 +339,10 @@ fn doubt(doubt: &Doubt, stage: &str, predicted: f64) -> String {
             "has a channel for each worker, and its items seem to be dealt by a key that the run does not show",
             "all that one worker was dealt has to stay together",
         ),
+        Otherwise::Retries => (
+            "never found its channel full, so the run does not show what it does with a refused item",
+            "it tries again",
+        ),
     };
     let then = match (doubt.seconds / predicted).ln().abs() < WORTHWHILE.ln() {
         true => "the time stays about the same".into(),

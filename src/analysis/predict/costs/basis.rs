@@ -1,8 +1,9 @@
 //! What figures of delay, loss and memory rest on.
 
 use super::outlook::{Cost, Costs};
+use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::calibrate::Observed;
-use crate::analysis::predict::replay::{Delays, FULL_CORES, Replay};
+use crate::analysis::predict::replay::{Delays, Replay};
 use crate::analysis::predict::{Experiment, Rework};
 use crate::analysis::rules::Carrying;
 use crate::report::question::Scenario;

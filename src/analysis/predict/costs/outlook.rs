@@ -117,6 +117,11 @@ impl<'a> Costs<'a> {
             .map(|(at, _)| *at)
     }
 
+    /// Whether the run leaves open if refused items are tried again, so that a loss is only the most.
+    pub fn may_try_again(&self) -> bool {
+        self.replay().is_none_or(|replay| replay.study.offerings.values().any(|o| !o.is_seen))
+    }
+
     /// From exact counts. The log only tells which of them were tried again.
     fn observed_loss(&self) -> Option<f64> {
         let Calibration { process, layout, shape, .. } = self.calibration;

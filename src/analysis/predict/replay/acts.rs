@@ -29,6 +29,8 @@ pub(super) struct Style {
     pub is_source: bool,
     /// Sleeps that may have been until a set time are played so.
     pub keeps_time: bool,
+    /// It drops no item that passed in the recorded run.
+    pub retries: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -105,7 +107,9 @@ impl<'a> Writer<'a> {
     pub fn operation(&mut self, place: Place, style: &Style, acts: &mut Vec<Act>) {
         let op = self.op(place);
         match op.event {
-            _ if op.lossy => acts.push(Act::Offer(op.channel)),
+            _ if op.lossy && !(style.retries && op.event.passed_item()) => {
+                acts.push(Act::Offer(op.channel))
+            }
             Event::Sent | Event::SentOptionally => acts.push(Act::Put(self.queue(place))),
             Event::Received | Event::ReceivedOptionally => acts.push(Act::Take(op.channel)),
             Event::Closed => {

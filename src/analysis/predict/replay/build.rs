@@ -275,8 +275,9 @@ impl Builder<'_> {
         for (s, group) in layout.stages.iter().enumerate() {
             let Stretch { on, off, added } =
                 self.changes.times.get(&s).copied().unwrap_or_default();
-            let mut style =
-                Style { on, off, added, keeps_time: self.changes.keeping_time, ..Style::default() };
+            let (keeps_time, retries) =
+                (self.changes.keeping_time, self.changes.retrying == Some(s));
+            let mut style = Style { on, off, added, keeps_time, retries, ..Style::default() };
             let modelled = workload
                 .and_then(|workload| workload.stages.iter().find(|stage| stage.name == group.name));
             if let Some(number) = script.helpers.iter().position(|helpers| helpers.stage == s) {

@@ -24,6 +24,8 @@ pub(super) struct Changes {
     pub keeping_time: bool,
     /// All that one worker was dealt has one key, and so stays together.
     pub whole_lanes: bool,
+    /// The stage that tries a refused item again, although none was refused in the run.
+    pub retrying: Option<usize>,
     /// For an excerpt: the items in each channel as it begins.
     pub backlog: Option<BTreeMap<usize, usize>>,
 }

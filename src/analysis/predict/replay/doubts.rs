@@ -27,6 +27,8 @@ pub(crate) enum Otherwise {
     DoesNotDivide,
     /// The items that one worker was dealt all have one key.
     HasFewKeys,
+    /// The stage was never refused, and tries again when it is.
+    Retries,
 }
 
 /// For a run of `seconds` whose limit is an item, where the stage had one for each worker.

@@ -10,9 +10,6 @@ use crate::analysis::trace::seconds;
 use crate::format::log::Log;
 use crate::report::Wall;
 
-/// Cores that are in use for this share of the pipeline's time are its limit.
-pub(crate) const FULL_CORES: f64 = 0.85;
-
 #[derive(Debug)]
 pub(crate) struct Estimate {
     pub wall: Wall,

@@ -28,7 +28,7 @@ mod waits;
 
 pub(super) use build::MAX_TICKS;
 pub(crate) use doubts::{Doubt, Otherwise};
-pub(crate) use estimate::{Estimate, FULL_CORES};
+pub(crate) use estimate::Estimate;
 pub(crate) use flow::Flow;
 pub(crate) use follow::{Delays, Part};
 pub(crate) use path::{CloseCall, Limit};

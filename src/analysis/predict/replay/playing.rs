@@ -6,8 +6,9 @@ use super::build::{self, Built};
 use super::changes::Changes;
 use super::course::{self, Course};
 use super::doubts::{self, Doubt, Otherwise};
-use super::estimate::{Estimate, FULL_CORES, circumstances, cores_in_use};
+use super::estimate::{Estimate, circumstances, cores_in_use};
 use super::{NoReplay, Replay, path};
+use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::calibrate::{CONTENDING, WAKE};
 use crate::analysis::predict::Experiment;
 use crate::analysis::predict::correct::WallCheck;
@@ -161,7 +162,10 @@ impl Replay<'_> {
             Some(Doubt { otherwise: Otherwise::ServesNoMore, stage, seconds: other? })
         });
         let timed = self.study.script.may_keep_time().next();
+        let unrefused = self.study.offerings.iter().find(|(_, offering)| !offering.is_seen);
+        let retrying = unrefused.map(|(&(stage, _), _)| stage);
         let open = [
+            if_played(Otherwise::Retries, retrying, Changes { retrying, ..likely.clone() }),
             if_played(
                 Otherwise::CatchesUp,
                 timed,

@@ -3,13 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Actor, ActorTrace, Barrier, Item, Pool, What, Work, channels, times};
+use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::calibrate::{Calibration, names, pools};
 use crate::analysis::trace::{Op, Trace, seconds};
 use crate::format::actors::{ActorLog, Actors, Deed, Step};
 use crate::format::log::Log;
-
-/// A run that uses the cores this much leaves none to spare.
-const FULL_CORES: f64 = 0.85;
 
 /// `on_channels` is the other trace of the run. `None` if the log is not whole, or contradicts itself.
 pub(crate) fn read(

@@ -3,7 +3,8 @@
 use super::parts::Verdict;
 use crate::analysis::answer::conclude::Answer;
 use crate::analysis::answer::wording::limit::subject;
-use crate::analysis::predict::replay::{CloseCall, FULL_CORES, Limit};
+use crate::analysis::calibrate::FULL_CORES;
+use crate::analysis::predict::replay::{CloseCall, Limit};
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::common::text::{duration, percent};
 use crate::report::question::Scenario;

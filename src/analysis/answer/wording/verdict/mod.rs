@@ -205,7 +205,7 @@ impl Verdict<'_, '_> {
                 let [time, low, high] = [wall.predicted, wall.low, wall.high].map(duration);
                 let is_steady = predictor.is_steady() && now.solution.is_some();
                 let rate = is_steady.then(|| format!(", at {} items/s", number(predicted)));
-                format!("{time} ({low} to {high}){}", rate.unwrap_or_default())
+                format!("{time} ({low} to {high}) for the same work{}", rate.unwrap_or_default())
             }
             None => {
                 let [rate, low, high, observed] = [predicted, low, high, observed].map(number);
