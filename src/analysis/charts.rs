@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Tier;
+use super::answer::tasks;
 use super::calibrate::{Calibration, Workload};
 use super::predict::actors::{ActorReplay, Changes};
 use super::predict::costs::Costs;
@@ -72,6 +73,9 @@ pub(super) fn timelines(
     whole: Option<&Replay<'_>>,
     report: &Report,
 ) -> Vec<Timeline> {
+    if let Some(predictor) = tasks::predictor(calibration) {
+        return Vec::from_iter(tasks::timeline(&predictor));
+    }
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
     // That of the channels also has the critical path, and shows a pool that is a stage just as well.
     let shows_more = |all: &ActorReplay<'_>| {

@@ -74,7 +74,7 @@ pub(super) enum Question {
         #[command(flatten)]
         input: Input,
         #[command(flatten)]
-        changes: Changes,
+        changes: Box<Changes>,
         /// Another run of the same program on the same input, at other settings
         #[arg(long, value_name = "RECORDING")]
         also: Vec<PathBuf>,
@@ -258,6 +258,12 @@ pub(super) struct Changes {
     /// Let the rounds of parallel work at this line overlap with the work between them
     #[arg(long, value_name = "FILE:LINE")]
     pub overlap: Vec<String>,
+    /// Take the results of the `buffered` at this line as they come
+    #[arg(long, value_name = "FILE:LINE")]
+    pub unorder: Vec<String>,
+    /// Move a stage's blocking calls and long computations off the async runtime
+    #[arg(long, value_name = "STAGE")]
+    pub move_blocking: Vec<String>,
 }
 
 impl From<Changes> for Scenario {
@@ -276,6 +282,8 @@ impl From<Changes> for Scenario {
             shared_queues: changes.share_queue.into_iter().collect(),
             balanced: changes.balance.into_iter().collect(),
             overlapped: changes.overlap.into_iter().collect(),
+            unordered: changes.unorder.into_iter().collect(),
+            moved: changes.move_blocking.into_iter().collect(),
             settings: changes.set.into_iter().collect(),
         }
     }

@@ -87,7 +87,7 @@ pub(super) fn answer(
     match question {
         Question::Report { input, output } => report(&subject, output, &input.files),
         Question::Predict { changes, also, json, .. } => {
-            let report = informed(subject, also)?.predict(&changes.clone().into())?;
+            let report = informed(subject, also)?.predict(&(**changes).clone().into())?;
             let passed = report.throughput.predicted > 0.0 || report.wall.is_some();
             Ok(Answer::of(report, *json, passed))
         }

@@ -14,6 +14,7 @@ mod process;
 mod read;
 mod recording;
 mod tally;
+pub(crate) mod tasks;
 mod validate;
 mod wait;
 

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::log::Log;
+use super::tasks::Tasks;
 use super::{
     ChannelId, Decision, Histogram, MachineTally, Memory, Pause, PortTally, Side, Sides, Tally,
     ThreadId, ThreadTally, Wait,
@@ -58,6 +59,8 @@ pub(crate) struct Process {
     /// Dependencies whose waits are not seen, since `cargo stagewise` has no hooks for their versions.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unhooked: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tasks: Option<Tasks>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

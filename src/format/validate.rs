@@ -2,6 +2,7 @@
 
 use super::actors::{Actors, Deed, MAX_ACTORS, MAX_STEPS};
 use super::log::{Event, Log};
+use super::tasks::{self, MAX_EVENTS, MAX_READINGS, MAX_RUNTIMES, MAX_WATCHED, MAX_WINDOWS, Tasks};
 use super::{Histogram, Interval, MAX_PAUSES, MAX_WAITS, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
 
@@ -92,6 +93,7 @@ fn check(process: &Process) -> Result<()> {
         ensure!(log.cut.is_some() == is_cut, "{name}: only an excerpt has a cut, and it needs one");
         check_log(process, log).map_err(|error| error.at(name))?;
     }
+    process.tasks.iter().try_for_each(check_tasks).map_err(|error| error.at("tasks"))?;
     if let Some(memory) = &process.memory {
         within("memory samples", memory.samples.len(), 0, MAX_INTERVALS)?;
         counts("memory", [memory.peak, memory.mapped])?;
@@ -232,6 +234,38 @@ fn check_actors(Actors { lines, threads }: &Actors, wall: u64) -> Result<()> {
             end += u128::from(step.gap) + u128::from(step.took);
         }
         ensure!(end <= wall.into(), "actor {id} outlives the run");
+    }
+    Ok(())
+}
+
+fn check_tasks(tasks: &Tasks) -> Result<()> {
+    let Tasks { sites, runtimes, until, windows, readings, alive, .. } = tasks;
+    let events = || windows.iter().flat_map(|window| &window.events);
+    within("windows", windows.len(), 0, if tasks.is_whole { 1 } else { MAX_WINDOWS })?;
+    within("events", events().count(), 0, MAX_EVENTS)?;
+    within("sites", sites.len(), 0, MAX_EVENTS)?;
+    within("runtimes", runtimes.len(), 0, MAX_RUNTIMES)?;
+    runtimes
+        .iter()
+        .try_for_each(|&threads| within("a runtime's threads", threads, 1, MAX_THREADS))?;
+    within("readings", readings.len(), 0, MAX_READINGS)?;
+    within("live tasks", alive.len(), 0, MAX_WATCHED)?;
+    counts("times", [*until, tasks.cpu, tasks.unwatched as u64])?;
+    counts(
+        "readings",
+        readings.iter().flat_map(|reading| [reading.at, reading.requests, reading.cpu]),
+    )?;
+    ensure!(*until > 0 && readings.is_sorted_by(|a, b| a.at < b.at), "its times are out of order");
+    ensure!(windows.is_sorted_by_key(|window| window.from), "its windows are out of order");
+    let named = alive.iter().flat_map(|task| task.awaits.into_iter().chain([task.site]));
+    let mut named = named.chain(events().map(|event| event.site));
+    ensure!(named.all(|site| (site as usize) < sites.len()), "it names a site that is not listed");
+    for window in windows {
+        let is_inside = |event: &tasks::Event| (window.from..=*until).contains(&event.at);
+        ensure!(
+            !window.events.is_empty() && window.events.iter().all(is_inside),
+            "a window is empty, or has an event outside its time"
+        );
     }
     Ok(())
 }

@@ -137,6 +137,8 @@ pub(crate) enum Detail {
     Barrier(String),
     /// The stage's threads wait for the iterator that `par_bridge` lets only one of them call.
     Bridge,
+    /// The stage keeps a runtime's thread, or its own task, in long polls.
+    Blocking,
     PollSleep,
     Burst,
     /// The stage that keeps only so many items under way.
@@ -181,6 +183,12 @@ pub enum BottleneckKind {
     Serial,
     /// One item takes most of the run.
     Item,
+    /// The permits of a semaphore are all taken.
+    Permits,
+    /// No more futures or tasks may be under way at once.
+    Concurrency,
+    /// The threads of an async runtime are always busy.
+    Runtime,
 }
 
 /// What to change.

@@ -46,6 +46,10 @@ pub enum RemedyKind {
     Balance,
     /// Phases that take turns run side by side, as a pipeline.
     Overlap,
+    /// Results are taken as they come, and not in their order.
+    Unorder,
+    /// A blocking call or a long computation leaves the runtime's threads.
+    MoveBlocking,
 }
 
 /// A number that a prediction can be asked about.
@@ -67,10 +71,14 @@ pub struct Setting {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum SettingKind {
-    /// A stage's threads.
+    /// A stage's threads or tasks.
     Workers,
-    /// Those of a pool, or of threads that use no measured channel.
+    /// Those of a pool or a runtime, or threads that use no measured channel.
     Threads,
     /// The places in a bounded channel.
     Capacity,
+    /// Those of a semaphore.
+    Permits,
+    /// The futures or tasks that are under way at once, as with `buffer_unordered`.
+    Concurrency,
 }

@@ -4,7 +4,8 @@
 //! The `player` runs a [`Program`], which says what each thread does. A recorded script lists its
 //! acts, and [`play`] runs it to its end. A `drawn` one makes them up from distributions, and
 //! [`settle`] runs it until its throughput is steady. The `scheduler` keeps time, and `cores`
-//! decides which thread runs where. `tasks` shares work out among the threads of a pool.
+//! decides which thread runs where. `tasks` shares work out among the threads of a pool. `runtime`
+//! plays the tasks of an async program.
 
 mod cores;
 mod draw;
@@ -19,6 +20,7 @@ mod player;
 mod program;
 mod queue;
 mod rounds;
+pub(crate) mod runtime;
 mod scheduler;
 mod steady;
 mod tasks;

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::conclude::{Answer, Conclusion};
 use super::diagnose::Finding;
 use super::wording::{self, remedies, verdict};
-use super::{costs, crews, settings, tables};
-use crate::analysis::calibrate::{LOCK_INSIDE, Lack};
+use super::{costs, crews, settings, tables, tasks};
+use crate::analysis::calibrate::{Calibration, LOCK_INSIDE, Lack};
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::{Knowledge, Method, Predictor, Rate};
 use crate::analysis::search::{Fix, Remedy, Setting, Step};
@@ -29,6 +29,10 @@ pub(crate) fn analyse(
     tier: Tier,
 ) -> Result<Report> {
     question.check()?;
+    let calibration = process.tasks.as_ref().map(|_| Calibration::of(process));
+    if let Some(predictor) = calibration.as_ref().and_then(tasks::predictor) {
+        return tasks::analyse(&predictor, question, tier);
+    }
     Predictor::consult(process, knowledge, tier, |predictor| {
         let shown = |name: &str| settings::shown_name(name, predictor);
         let question = match question {

@@ -11,6 +11,7 @@ mod crews;
 mod diagnose;
 mod settings;
 pub(super) mod tables;
+pub(super) mod tasks;
 pub(super) mod wording;
 
 pub(super) use assemble::analyse;

@@ -96,6 +96,8 @@ pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Sc
         [&options.shares, &options.rounds].map(|lines| lines.iter().map(|line| &**line).collect());
     check_lines("line that hands out work", &scenario.balanced, shares)?;
     check_lines("line that hands out work in rounds", &scenario.overlapped, rounds)?;
+    check_lines("ordered stream of futures", &scenario.unordered, BTreeSet::new())?;
+    check_lines("stage of tasks", &scenario.moved, BTreeSet::new())?;
     let mut dealt = scenario.shared_queues.iter().filter(|stage| !options.dealt.contains(stage));
     dealt.try_for_each(|stage| check_dealt(stage, predictor))?;
     Ok(scenario)
@@ -110,7 +112,11 @@ fn lock_name(asked: &String, predictor: &Predictor<'_>, options: &Options) -> Re
     found.map(str::to_owned).ok_or_else(|| InputError::unknown("busy lock", asked, names))
 }
 
-fn check_lines(kind: &str, asked: &BTreeSet<String>, known: BTreeSet<&str>) -> Result<()> {
+pub(super) fn check_lines(
+    kind: &str,
+    asked: &BTreeSet<String>,
+    known: BTreeSet<&str>,
+) -> Result<()> {
     let unknown = asked.iter().find(|line| !known.contains(line.as_str()));
     unknown.map_or(Ok(()), |line| Err(InputError::unknown(kind, line, known)))
 }

@@ -243,8 +243,8 @@ pub(super) fn locks(predictor: &Predictor<'_>) -> Vec<Lock> {
     [rows, others].concat()
 }
 
-pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
-    let calibration = predictor.calibration;
+/// All of it that does not depend on the method.
+pub(super) fn run_of(calibration: &Calibration<'_>) -> Run {
     let Calibration { process, layout, window, .. } = calibration;
     Run {
         program: process.program.clone(),
@@ -257,6 +257,12 @@ pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
         steady_from: layout.seconds(0..window.intervals.start),
         steady_to: layout.seconds(0..window.intervals.end),
         overhead: ratio(calibration.measuring_seconds(), process.seconds()),
+        ..Run::default()
+    }
+}
+
+pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
+    Run {
         simulated: outlook
             .solution
             .as_ref()
@@ -267,5 +273,6 @@ pub(super) fn run(predictor: &Predictor<'_>, outlook: &Outlook) -> Run {
                 predictor.actors.iter().find(|all| !all.study.is_coarse).map(|all| all.as_recorded)
             }
         },
+        ..run_of(predictor.calibration)
     }
 }

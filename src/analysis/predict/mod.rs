@@ -21,6 +21,7 @@ mod range;
 pub(super) mod replay;
 mod solution;
 pub(super) mod steady;
+pub(super) mod tasks;
 mod two_replays;
 
 pub(super) use experiment::{Experiment, Rework};

@@ -26,6 +26,7 @@ mod rule;
 mod script;
 mod set_time;
 mod study;
+pub(super) mod tasks;
 mod teams;
 #[cfg(test)]
 mod tests;

@@ -16,9 +16,9 @@ mod needs;
 mod plan;
 mod remarks;
 mod remedies;
-#[cfg(feature = "cli")]
 mod sizes;
 mod speed;
+pub(super) mod tasks;
 mod workers;
 
 pub(super) use buffers::{FewBuffers, few_buffers};

@@ -3,9 +3,8 @@
 use super::capacities::Places;
 use super::fewest::Trials;
 use super::knobs::Knobs;
-use super::speed::{for_speed, with_spare};
+use super::speed::for_speed;
 use super::workers::Workers;
-use crate::format::MAX_THREADS;
 use crate::report::question::{Goal, Scenario};
 
 /// A number that sets workers or places.
@@ -19,11 +18,37 @@ pub(crate) struct Size {
 }
 
 /// The least values that come close to the best `speed`, for a run that takes so many `seconds` now.
+#[cfg(feature = "cli")]
 pub(crate) fn best_sizes(
     sizes: &[Size],
     seconds: f64,
     speed: impl Fn(&[usize]) -> Option<f64>,
 ) -> Vec<usize> {
+    let (knobs, trials) = (knobs(sizes), Trials::of_speeds(|plan| speed(&values(sizes, plan))));
+    // With a budget, the search takes any number and not only round ones.
+    let budget = Goal::new().threads(crate::format::MAX_THREADS);
+    let plan = for_speed(&knobs, &trials, &budget, Some(seconds));
+    // A gain that is too small to advise is still worth a run, which will show it.
+    if let Some(declined) = &plan.declined {
+        return values(sizes, &declined.changes);
+    }
+    let plan = super::speed::with_spare(plan, &knobs, &trials);
+    let mut changes = plan.changes;
+    changes.workers.extend(plan.spare);
+    values(sizes, &changes)
+}
+
+/// The same in round numbers, and only where a larger one pays.
+pub(super) fn advised_sizes(
+    sizes: &[Size],
+    seconds: Option<f64>,
+    speed: impl Fn(&[usize]) -> Option<f64>,
+) -> Vec<usize> {
+    let trials = Trials::of_speeds(|plan| speed(&values(sizes, plan)));
+    values(sizes, &for_speed(&knobs(sizes), &trials, &Goal::new(), seconds).changes)
+}
+
+fn knobs(sizes: &[Size]) -> Knobs {
     let mut knobs = Knobs { workers: Vec::new(), places: Vec::new(), free: usize::MAX };
     for (number, &Size { now, least, most, load }) in sizes.iter().enumerate() {
         let name = number.to_string();
@@ -41,22 +66,13 @@ pub(crate) fn best_sizes(
             None => knobs.places.push(Places::growing(number, &name, now, most)),
         }
     }
-    let values = |plan: &Scenario| {
-        let value = |(number, size): (usize, &Size)| {
-            let name = number.to_string();
-            plan.workers_of(&name).or(plan.capacity_of(&name).flatten()).unwrap_or(size.now)
-        };
-        Vec::from_iter(sizes.iter().enumerate().map(value))
+    knobs
+}
+
+fn values(sizes: &[Size], plan: &Scenario) -> Vec<usize> {
+    let value = |(number, size): (usize, &Size)| {
+        let name = number.to_string();
+        plan.workers_of(&name).or(plan.capacity_of(&name).flatten()).unwrap_or(size.now)
     };
-    let trials = Trials::of_speeds(|plan| speed(&values(plan)));
-    // With a budget, the search takes any number and not only round ones.
-    let plan = for_speed(&knobs, &trials, &Goal::new().threads(MAX_THREADS), Some(seconds));
-    // A gain that is too small to advise is still worth a run, which will show it.
-    if let Some(declined) = &plan.declined {
-        return values(&declined.changes);
-    }
-    let plan = with_spare(plan, &knobs, &trials);
-    let mut changes = plan.changes;
-    changes.workers.extend(plan.spare);
-    values(&changes)
+    sizes.iter().enumerate().map(value).collect()
 }

@@ -12,6 +12,7 @@ mod read;
 #[cfg(test)]
 pub(super) mod sketch;
 mod sleeps;
+pub(super) mod tasks;
 
 pub(super) use expand::{Offering, Offerings};
 pub(super) use ops::{

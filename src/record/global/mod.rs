@@ -18,5 +18,5 @@ pub use constructors::{at, bounded, channel, sync_channel, tick, unbounded};
 pub(crate) use reporter::{ENDED_AFTER, silence};
 pub(crate) use start::{new_session, session};
 #[cfg(feature = "__swap")]
-pub(crate) use start::{start_unless_starting, started_session};
+pub(crate) use start::{start_alone, start_unless_starting, started_session};
 pub(crate) use {family::Family, out_file::OutFile, settings::Settings};

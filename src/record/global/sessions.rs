@@ -53,5 +53,17 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
     let busiest = sessions
         .map(|session| (Recording { processes: vec![session.snapshot(events)] }, Some(session)))
         .max_by_key(|(r, _)| items(r));
-    busiest.unwrap_or_else(|| (Recording::blank(true), None))
+    let (recording, session) = busiest.unwrap_or_else(|| (Recording::blank(true), None));
+    #[cfg(feature = "__swap")]
+    let recording = with_tasks(recording);
+    (recording, session)
+}
+
+#[cfg(feature = "__swap")]
+fn with_tasks(mut recording: Recording) -> Recording {
+    for process in &mut recording.processes {
+        process.tasks =
+            crate::record::probe::tasks::tasks(process.log.as_ref().map(|log| log.wall));
+    }
+    recording
 }

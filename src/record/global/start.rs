@@ -34,7 +34,13 @@ pub(crate) fn start_unless_starting() {
     started_session().inspect(|session| session.start_sampler());
 }
 
-/// The same if it has been started, which takes a channel. This allocates nothing and never waits.
+/// The same without any thread of ours. Says whether the program is measured.
+#[cfg(feature = "__swap")]
+pub(crate) fn start_alone() -> bool {
+    session().is_some()
+}
+
+/// The session if it has been started, which takes a channel. This allocates nothing and never waits.
 #[cfg(feature = "__swap")]
 pub(crate) fn started_session() -> Option<&'static Arc<Session>> {
     ROOT.get()?.as_ref()

@@ -16,6 +16,13 @@ pub(super) fn now() -> u64 {
     EPOCH.get_or_init(Instant::now).elapsed().as_nanos() as u64 + 1
 }
 
+/// The same for another moment.
+#[cfg(feature = "__swap")]
+pub(super) fn time_of(moment: Instant) -> u64 {
+    let since = moment.saturating_duration_since(*EPOCH.get_or_init(Instant::now));
+    since.as_nanos().try_into().unwrap_or(u64::MAX)
+}
+
 /// `age` is how long the process has been running.
 pub(crate) fn note_process_start(age: Duration) {
     EPOCH.get_or_init(|| Instant::now().checked_sub(age).unwrap_or_else(Instant::now));

@@ -49,6 +49,8 @@ mod sites;
 mod source;
 mod stack;
 mod starts;
+#[cfg(feature = "__swap")]
+pub(crate) mod tasks;
 mod timer;
 mod turn;
 #[cfg(feature = "__swap")]

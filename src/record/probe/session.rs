@@ -246,6 +246,8 @@ fn sample(session: &Weak<Session>) {
     while let Some(session) = session.upgrade() {
         let mut ledger = session.ledger.lock();
         ledger.tick(&session.registry);
+        #[cfg(feature = "__swap")]
+        super::tasks::look_at_tasks();
         let total = os::cpu_time().unwrap_or(0);
         let cost = total.saturating_sub(std::mem::replace(&mut spent, total));
         ledger.own_cpu += cost;

@@ -1,4 +1,4 @@
-//! What the hooks in dependencies call. `cli/cargo/build/hooks/table.rs` says where.
+//! What the hooks in rayon and parking_lot call. `cli/cargo/build/hooks/threads.rs` says where.
 
 use std::panic::Location;
 use std::time::Instant;

@@ -12,6 +12,7 @@ mod process;
 mod signals;
 #[cfg(unix)]
 mod stdout;
+pub mod tasks;
 mod thread;
 
 pub use locks::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};

@@ -50,8 +50,12 @@ pub struct Scenario {
     pub(crate) balanced: BTreeSet<String>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) overlapped: BTreeSet<String>,
-    /// By the names of a report's settings. The analysis turns these into workers and capacities.
-    #[serde(skip)]
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) unordered: BTreeSet<String>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) moved: BTreeSet<String>,
+    /// By the names of a report's settings. The analysis moves those of workers and capacities out.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) settings: BTreeMap<String, usize>,
 }
 
@@ -161,6 +165,27 @@ impl Scenario {
         self
     }
 
+    /// Gives one of a report's settings another value, whatever its kind.
+    #[must_use]
+    pub fn set(mut self, setting: impl Into<String>, value: usize) -> Self {
+        self.settings.insert(setting.into(), value);
+        self
+    }
+
+    /// Takes the results of the `buffered` at this line as they come, as `buffer_unordered` does.
+    #[must_use]
+    pub fn unorder(mut self, line: impl Into<String>) -> Self {
+        self.unordered.insert(line.into());
+        self
+    }
+
+    /// Moves a stage's blocking calls and long computations into `spawn_blocking`.
+    #[must_use]
+    pub fn move_blocking(mut self, stage: impl Into<String>) -> Self {
+        self.moved.insert(stage.into());
+        self
+    }
+
     /// The workers that this gives `stage`, if it names it.
     pub fn workers_of(&self, stage: &str) -> Option<usize> {
         self.workers.get(stage).copied()
@@ -229,6 +254,9 @@ impl fmt::Display for Scenario {
         parts.extend(self.shared_queues.iter().map(|stage| format!("one queue for {stage}")));
         parts.extend(self.balanced.iter().map(|line| format!("even shares at {line}")));
         parts.extend(self.overlapped.iter().map(|line| format!("rounds that overlap at {line}")));
+        parts.extend(self.settings.iter().map(|(setting, value)| format!("{setting}={value}")));
+        parts.extend(self.unordered.iter().map(|line| format!("results in any order at {line}")));
+        parts.extend(self.moved.iter().map(|stage| format!("{stage} blocking off the runtime")));
         parts.extend(self.cores.map(|cores| crate::common::text::plural(cores, "core")));
         parts.extend(self.clients.map(|clients| crate::common::text::plural(clients, "client")));
         parts.extend(self.arrival.map(|rate| format!("{rate} arrivals/s")));

@@ -42,11 +42,7 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
              slower than it does unmeasured. Its times and its advice may both be wrong.",
             percent(share)
         ),
-        Finding::DebugBuild => {
-            "This is a debug build, whose proportions are not those of a release: \
-            its limit and its advice may both be wrong. Build with `--release`, and measure again."
-                .into()
-        }
+        Finding::DebugBuild => DEBUG_BUILD.into(),
         Finding::Cause(ref cause, without) => {
             let then = without.map(|seconds| format!(": about {}", duration(seconds)));
             format!("{}{}.", causes::describe(cause, layout), then.unwrap_or_default())
@@ -240,10 +236,7 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
                 .into()
         }
         Finding::Doubt(ref found, predicted) => doubt(found, name(found.stage), predicted),
-        Finding::Unhooked(ref package) => format!(
-            "{package} was built without hooks, since stagewise does not know that version. Waits \
-             inside it were not seen, and may pass for work."
-        ),
+        Finding::Unhooked(ref package) => unhooked(package),
         Finding::UnseenPool { ref name, threads } => format!(
             "No items of `{name}` were seen, so this run cannot show how much of its work \
              {threads} threads can share. The range therefore goes up to no gain at all. A run with \
@@ -312,6 +305,16 @@ pub(super) fn not_replayed(why: NoReplay) -> &'static str {
             "the run takes nothing like its recorded time when it is played again unchanged"
         }
     }
+}
+
+pub(crate) const DEBUG_BUILD: &str = "This is a debug build, whose proportions are not those of a \
+    release: its limit and its advice may both be wrong. Build with `--release`, and measure again.";
+
+pub(crate) fn unhooked(package: &str) -> String {
+    format!(
+        "{package} was built without hooks, since stagewise does not know that version. Waits \
+         inside it were not seen, and may pass for work."
+    )
 }
 
 fn doubt(doubt: &Doubt, stage: &str, predicted: f64) -> String {

@@ -53,7 +53,7 @@ pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
 }
 
 /// The bottleneck as the subject of a sentence, and whether that is plural.
-pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
+pub(crate) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String, bool) {
     let name = &bottleneck.name;
     match &bottleneck.detail {
         Detail::None => {}
@@ -64,6 +64,7 @@ pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         Detail::Bridge => {
             return (format!("the iterator that `par_bridge` reads for `{name}`"), false);
         }
+        Detail::Blocking => return (format!("the long polls of `{name}`"), true),
         Detail::PollSleep => return (format!("the sleep of `{name}` after an empty poll"), false),
         Detail::Burst => return (format!("bursts larger than the buffer `{name}`"), true),
         Detail::InFlight(stage) => {
@@ -88,32 +89,40 @@ pub(super) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         }
         (BottleneckKind::Serial, _) => (format!("the work that `{name}` does alone"), false),
         (BottleneckKind::Item, _) => (format!("one long item in `{name}`"), false),
+        (BottleneckKind::Permits, _) => (format!("the permits of the semaphore at {name}"), true),
+        (BottleneckKind::Concurrency, _) => {
+            (format!("the bound on what is under way at {name}"), false)
+        }
+        (BottleneckKind::Runtime, _) if name.is_empty() => {
+            ("the runtime's one thread".into(), false)
+        }
+        (BottleneckKind::Runtime, _) => (format!("the threads of `{name}`"), true),
         (BottleneckKind::Unknown, _) => ("something that is not measured".into(), false),
     }
 }
 
-pub(super) fn is_the_limit(bottleneck: &Bottleneck) -> String {
+pub(crate) fn is_the_limit(bottleneck: &Bottleneck) -> String {
     let (subject, many) = subject(bottleneck, None);
     format!("{subject} {} the limit", if many { "are" } else { "is" })
 }
 
-pub(super) fn capitalised(sentence: &str) -> String {
+pub(crate) fn capitalised(sentence: &str) -> String {
     let mut letters = sentence.chars();
     letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
 }
 
-pub(super) fn uncapitalised(sentence: &str) -> String {
+pub(crate) fn uncapitalised(sentence: &str) -> String {
     let mut letters = sentence.chars();
     letters.next().map(|first| first.to_ascii_lowercase()).into_iter().chain(letters).collect()
 }
 
 /// The subject with its verb, which is `limit` or a like one.
-pub(super) fn does(bottleneck: &Bottleneck, cores: Option<usize>, verb: &str) -> String {
+pub(crate) fn does(bottleneck: &Bottleneck, cores: Option<usize>, verb: &str) -> String {
     let (subject, many) = subject(bottleneck, cores);
     capitalised(&format!("{subject} {verb}{}", if many { "" } else { "s" }))
 }
 
-pub(super) fn helpers(helpers: &Helpers) -> String {
+pub(crate) fn helpers(helpers: &Helpers) -> String {
     let named: Vec<&str> =
         helpers.names.iter().map(String::as_str).filter(|name| !name.is_empty()).collect();
     match helpers.threads {

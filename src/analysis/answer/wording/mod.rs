@@ -7,7 +7,7 @@ pub(crate) mod diff;
 pub(super) mod findings;
 pub(crate) mod fleet;
 pub(super) mod guesses;
-mod limit;
+pub(super) mod limit;
 pub(super) mod remedies;
 pub(crate) mod resize;
 mod stall;

@@ -11,7 +11,7 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use super::compile::{Announce, Compile, Outcome};
-use super::hooks::{Hooked, Mirror};
+use super::hooks::{Hooked, Mirror, hooks_of};
 use super::isolate::isolated;
 use super::plan::{Compiled, HOST_STAMP, Plan, SWAP_STAMP, Swap};
 use super::source::{ABORTING_STD, UNWINDING_STD};
@@ -106,7 +106,7 @@ fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
         None => {
             let std = if plain.has("panic=abort") { ABORTING_STD } else { UNWINDING_STD };
             let measured = plain.clone().with_crate("std", &swap.recorder.files(std));
-            let hooks = Hooked::named(name).filter(|_| package.replace('-', "_") == name);
+            let hooks = hooks_of(name).filter(|_| package.replace('-', "_") == name);
             Some(match hooks.zip(Mirror::of(measured.clone())) {
                 Some((hooks, mirror)) => hooked(hooks, &mirror, measured, &package, &version)?,
                 None => measured.run(Announce::Yes)?,

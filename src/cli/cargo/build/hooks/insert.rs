@@ -1,21 +1,23 @@
 //! Writes the rows of the table into one file's text.
 
 use super::outline::{Item, items};
-use super::table::{Edit, PROBE, Row};
+use super::table::{Edit, FILE, PROBES, Row};
 
 /// The error is the first name that a row needs and the source lacks.
 pub(super) fn hooked(source: &str, rows: &[Row]) -> Result<String, &'static str> {
-    let items = items(source);
+    let mut items = items(source);
+    items.push(Item { name: FILE.into(), body: 0..source.len(), ..Item::default() });
     // Each is a byte of the source, and what goes before it.
     let mut insertions: Vec<(usize, String)> = Vec::new();
     for row in rows {
         for pattern in row.names.split_whitespace() {
             let (name, is_optional) = (pattern.trim_end_matches('?'), pattern.ends_with('?'));
-            let found = Vec::from_iter(items.iter().filter(|item| fits(item, row.owner, name)));
+            let found = items.iter().filter(|item| fits(item, row.owner, name));
+            let found = Vec::from_iter(found.flat_map(|item| edits(row.edit, item, source)));
             if found.is_empty() && !is_optional {
-                return Err(name);
+                return Err(if let Edit::At(text, ..) = row.edit { text } else { name });
             }
-            insertions.extend(found.into_iter().flat_map(|item| edits(row.edit, item)));
+            insertions.extend(found);
         }
     }
     insertions.sort();
@@ -31,9 +33,10 @@ fn fits(item: &Item, owner: &str, name: &str) -> bool {
     is_named && owner.split_whitespace().all(|word| item.owner.iter().any(|own| own == word))
 }
 
-fn edits(edit: Edit, item: &Item) -> Vec<(usize, String)> {
+fn edits(edit: Edit, item: &Item, source: &str) -> Vec<(usize, String)> {
     let filled = |code: &str| {
-        let line = Vec::from_iter(code.split_whitespace()).join(" ").replace("$P", PROBE);
+        let line = Vec::from_iter(code.split_whitespace()).join(" ");
+        let line = PROBES.iter().fold(line, |line, (short, path)| line.replace(short, path));
         let parameters = item.parameters.iter().zip(1..);
         parameters.fold(line, |line, (name, number)| line.replace(&format!("${number}"), name))
     };
@@ -44,6 +47,13 @@ fn edits(edit: Edit, item: &Item) -> Vec<(usize, String)> {
             (item.body.start, format!("{{ {}", filled(before))),
             (item.body.end, format!("{} }}", filled(after))),
         ],
+        Edit::At(text, before, after) => (source[item.body.clone()].match_indices(text))
+            .map(|(at, _)| item.body.start + at)
+            .flat_map(|at| {
+                [(at, format!(" {} ", filled(before))), (at + text.len(), filled(after))]
+            })
+            .collect(),
+        Edit::After(code) => vec![(item.body.end, filled(code))],
     }
 }
 
@@ -73,13 +83,16 @@ mod tests {
             row("", "Pool", Edit::First("tap: Tap,")),
             row("Run Pool", "INIT", Edit::First("tap: Tap,")),
             row("Run", "ru* walk?", Edit::Caller),
+            row("", "run", Edit::At("job(1)", "1 +", "* 2")),
+            row("", FILE, Edit::After("use $T;")),
             row("", "run", Edit::Around("see($2,\n $1, ||", ")")),
         ];
         let expected = SOURCE
             .replace("{ size", "{tap: Tap, size")
             .replace("#[inline]", "#[track_caller] #[inline]")
             .replace("u8 {", "u8 { see(all, job, ||{")
-            .replace("job(1)\n            }", "job(1)\n            }) }");
+            .replace("job(1)\n            }", " 1 + job(1)* 2\n            }) }")
+            + "use ::std::__stagewise::tasks;";
         assert_eq!(hooked(SOURCE, &rows).unwrap(), expected);
     }
 
@@ -87,6 +100,7 @@ mod tests {
     fn a_row_that_finds_nothing_is_named() {
         assert_eq!(hooked(SOURCE, &[row("", "run walk", Edit::Caller)]), Err("walk"));
         assert_eq!(hooked(SOURCE, &[row("Other", "run", Edit::Caller)]), Err("run"));
+        assert_eq!(hooked(SOURCE, &[row("", "run", Edit::At("job(2)", "", ""))]), Err("job(2)"));
         assert_eq!(hooked("{ unclosed", &[row("", "run", Edit::Caller)]), Err("run"));
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use proc_macro2::{Delimiter, Group, Spacing, TokenStream, TokenTree};
 
+#[derive(Default)]
 pub(super) struct Item {
     pub name: String,
     /// The words at the head of the `impl` or `trait` that holds it.

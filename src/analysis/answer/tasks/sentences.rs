@@ -1,0 +1,173 @@
+//! What a report on an async program says.
+
+use crate::analysis::answer::wording::limit::{does, is_the_limit};
+use crate::analysis::predict::tasks::costs::Backlog;
+use crate::analysis::predict::tasks::{Knob, NoFigure, Server, TaskPredictor};
+use crate::analysis::search::tasks::TaskFix;
+use crate::common::text::{bytes, count, duration, number, plural};
+use crate::report::question::Scenario;
+use crate::report::{Assumption, AssumptionKind, Bottleneck, BottleneckKind, SettingKind};
+
+pub(super) const STALLED: &str = "This program is stalled or idle; the first warning says where.";
+pub(super) const UNREAD: &str = "The server's threads are so busy that requests wait in the kernel before \
+    they are read, and that wait cannot be seen.";
+pub(super) const OF_REQUESTS: &str =
+    "It runs from reading a request to the last write of its reply.";
+pub(super) const IF_DROPPED: &str =
+    "Nothing shows whether a refused message was sent again. If it was, none was lost.";
+
+pub(super) fn no_figure(why: &NoFigure) -> String {
+    match why {
+        NoFigure::Unlike => "The tasks' log is too short, or takes nothing like its recorded time when it is played again.".into(),
+        NoFigure::Stops => "The program may deadlock: with that change its tasks come to a stop.".into(),
+        NoFigure::Refusals(line) => format!(
+            "Tries at {line} were refused, and the run does not show what the tasks would have done otherwise."
+        ),
+    }
+}
+
+/// The time of a run at so many times the recorded `speed`, or its rate if it has no end.
+pub(super) fn figure(predictor: &TaskPredictor<'_>, rate: f64, speed: f64) -> String {
+    match (predictor.seconds(), &predictor.server) {
+        (Some(seconds), _) => duration(seconds / speed),
+        (None, Some(_)) => format!("{} requests/s", number(rate * speed)),
+        (None, None) => format!("{} items/s", number(rate * speed)),
+    }
+}
+
+pub(super) fn opening(predictor: &TaskPredictor<'_>, rate: f64) -> String {
+    match (predictor.seconds(), &predictor.server) {
+        (Some(seconds), _) => format!("This run took {}.", duration(seconds)),
+        (None, Some(server)) => format!(
+            "This server answers {} requests/s, on {} at once.",
+            number(rate),
+            plural(server.clients, "connection")
+        ),
+        (None, None) => format!("This program goes at {} items/s.", number(rate)),
+    }
+}
+
+pub(super) fn limit(predictor: &TaskPredictor<'_>, limit: &Bottleneck) -> String {
+    match limit.kind {
+        BottleneckKind::Unknown => "No one thing limits it.".into(),
+        _ => {
+            format!("{} it.", does(limit, Some(predictor.calibration.process.host.cores), "limit"))
+        }
+    }
+}
+
+pub(super) fn then(limit: &Bottleneck) -> String {
+    match limit.kind {
+        BottleneckKind::Unknown => String::new(),
+        _ => format!("; then {}", is_the_limit(limit)),
+    }
+}
+
+pub(super) fn headroom(server: &Server) -> String {
+    let (limit, capacity) = server.capacity(&Scenario::new());
+    format!(
+        "It keeps up with its clients. There is headroom for about {} times this load, {} requests/s{}.",
+        number(capacity / server.throughput),
+        number(capacity),
+        then(&limit)
+    )
+}
+
+pub(super) fn other_processes(server: &Server) -> Option<String> {
+    (server.other_cores > 0.0).then(|| {
+        format!(
+            "Other processes took {:.1} of the cores. They are taken to be its clients, whose share grows with the load.",
+            server.other_cores
+        )
+    })
+}
+
+/// It begins in lower case, so that several can be joined.
+pub(super) fn setting(knob: &Knob, value: usize) -> String {
+    let (name, now) = (&knob.setting.name, knob.setting.value);
+    match knob.setting.kind {
+        SettingKind::Workers if now == 1 => {
+            format!("let `{name}` work on {value} messages at once, if none needs the one before")
+        }
+        SettingKind::Workers => format!("give `{name}` {value} tasks (now {now})"),
+        SettingKind::Threads => format!("give `{name}` {value} worker threads (now {now})"),
+        SettingKind::Capacity => {
+            format!("give the channel at {name} {} places (now {now})", count(value as u64))
+        }
+        SettingKind::Permits => format!("give the semaphore at {name} {value} permits (now {now})"),
+        SettingKind::Concurrency => format!("keep {value} under way at once at {name} (now {now})"),
+    }
+}
+
+pub(super) fn action(predictor: &TaskPredictor<'_>, fix: &TaskFix<'_>) -> String {
+    let options = &predictor.options;
+    match *fix {
+        TaskFix::Setting(knob, value) => setting(knob, value),
+        TaskFix::Bound(ref line, places) => {
+            format!("bound the channel at {line} to {} places", count(places as u64))
+        }
+        TaskFix::Unlock(line) if options.locks[line].0 => {
+            format!("let go of the lock from {line} before the `.await` that it is held across")
+        }
+        TaskFix::Unlock(line) => format!("move the work out of the lock from {line}"),
+        TaskFix::Unorder(line) => format!(
+            "if the order does not matter, use `buffer_unordered` at {line}, where one slow item holds up the rest"
+        ),
+        TaskFix::MoveBlocking(stage) => {
+            let times = &options.stages[stage];
+            let what =
+                if times.blocking > times.on_core { "blocking calls" } else { "long computations" };
+            format!("move the {what} of `{stage}` into `spawn_blocking`")
+        }
+        TaskFix::Faster(stage) if options.stages[stage].mostly_waits() => {
+            format!("make `{stage}` wait half as long")
+        }
+        TaskFix::Faster(stage) => format!("make `{stage}` twice as fast"),
+    }
+}
+
+/// What a gain rests on where more of a stage's tasks would wait outside at once.
+pub(super) fn assumptions(
+    predictor: &TaskPredictor<'_>,
+    scenario: &Scenario,
+) -> Vec<(Assumption, String)> {
+    let options = &predictor.options;
+    let grown = options.knobs.iter().filter(|knob| knob.value(scenario) > knob.setting.value);
+    let grown = grown.filter_map(|knob| {
+        Some((knob.stage.as_deref()?, format!("{} at once", knob.value(scenario))))
+    });
+    let freed = scenario.moved.iter().map(|stage| (&**stage, "more at once".to_owned()));
+    let assumed = |(stage, at_once): (&str, String)| {
+        options.stages.get(stage).filter(|times| times.mostly_waits())?;
+        let message =
+            format!("What `{stage}` waits for can serve {at_once}. No run has shown that.");
+        let assumption =
+            Assumption { kind: AssumptionKind::OutsideKeepsUp, stage: stage.into(), message };
+        Some((assumption, format!(", if what `{stage}` waits for can serve {at_once}")))
+    };
+    grown.chain(freed).filter_map(assumed).collect()
+}
+
+pub(super) fn backlog(Backlog { line, peak, item, .. }: &Backlog) -> String {
+    let held = item.map(|item| format!(", or {}", bytes(item * *peak as f64))).unwrap_or_default();
+    format!(
+        "The unbounded channel at {line} fills faster than it is emptied. It held {} messages{held}, and would \
+         hold more with a larger input.",
+        count(*peak)
+    )
+}
+
+pub(super) fn unseen_waits(waits: usize) -> String {
+    format!(
+        "Tasks waited for each other {} times by means that are not measured, such as another crate's channel. \
+         Those waits are played in their recorded order, so a change may gain more than is said, or nothing.",
+        count(waits as u64)
+    )
+}
+
+pub(super) fn unblock(line: &str, places: usize) -> String {
+    format!(
+        "Read the channel at {line} while its senders run, or give it at least {} places.",
+        count(places as u64)
+    )
+}

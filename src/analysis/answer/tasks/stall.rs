@@ -1,0 +1,88 @@
+//! Tasks that all wait for each other.
+
+use std::collections::BTreeMap;
+
+use crate::analysis::trace::seconds;
+use crate::analysis::trace::tasks::is_own_line;
+use crate::common::text::{duration, plural};
+use crate::format::tasks::{Alive, Kind, Site, Tasks};
+
+/// Seconds without a poll before a wait counts as a stall.
+const PATIENCE: f64 = 0.5;
+/// Only so many groups of tasks are named.
+const MAX_NAMED: usize = 8;
+
+pub(super) struct Stall<'a> {
+    seconds: f64,
+    /// So many tasks of the first site wait for the second.
+    waiters: Vec<(&'a Site, &'a Site, usize)>,
+}
+
+/// It is one if every task of the project waits for another, and none for a timer or a library.
+pub(super) fn find(tasks: &Tasks) -> Option<Stall<'_>> {
+    let site = |number: u32| &tasks.sites[number as usize];
+    let is_own =
+        |task: &&Alive| site(task.site).kind == Kind::Thread || is_own_line(&site(task.site).line);
+    let (mut idle, mut groups) = (f64::INFINITY, BTreeMap::new());
+    for task in tasks.alive.iter().filter(is_own) {
+        let awaited = task.awaits?;
+        idle = idle.min(seconds(task.idle));
+        match site(awaited) {
+            Site { line, kind, .. } if is_own_line(line) || *kind == Kind::JoinSet => {
+                *groups.entry((task.site, awaited)).or_insert(0) += 1;
+            }
+            // Ctrl-C ends a hang, and does not resolve it.
+            Site { line, .. } if line.contains("/signal/") => {}
+            _ => return None,
+        }
+    }
+    let mut waiters = Vec::from_iter(
+        groups.into_iter().map(|((task, awaited), count)| (site(task), site(awaited), count)),
+    );
+    // A wait for a task only follows from that task's own.
+    waiters
+        .sort_by_key(|waiter| matches!(waiter.1.kind, Kind::Task | Kind::Blocking | Kind::JoinSet));
+    (idle >= PATIENCE && !waiters.is_empty()).then_some(Stall { seconds: idle, waiters })
+}
+
+impl Stall<'_> {
+    pub fn message(&self) -> String {
+        let sentence = |&(task, awaited, count): &(&Site, &Site, usize)| {
+            let who = match task.kind {
+                Kind::Thread => format!("{} in `block_on`", plural(count, "thread")),
+                _ => format!("{} from {}", plural(count, "task"), task.line),
+            };
+            let Site { line, size, .. } = awaited;
+            let what = match awaited.kind {
+                Kind::Places => format!(
+                    "to send on the channel from {line}, which is full with {}",
+                    plural(*size as usize, "message")
+                ),
+                Kind::Queue => format!(
+                    "to receive from the channel from {line}, which is empty and still has a sender"
+                ),
+                Kind::Semaphore => {
+                    format!("for a permit of the semaphore from {line}, which has {size}")
+                }
+                Kind::Mutex | Kind::RwLock => format!("for the lock from {line}"),
+                Kind::Task | Kind::Blocking => format!("for the end of a task from {line}"),
+                Kind::JoinSet => "for the tasks of a `JoinSet`".into(),
+                Kind::Oneshot => format!("for a reply on the `oneshot` channel from {line}"),
+                Kind::Watch => format!("for a change on the `watch` channel from {line}"),
+                Kind::Broadcast => format!("for a message on the `broadcast` channel from {line}"),
+                _ => format!("for the `Notify` from {line}"),
+            };
+            format!(" {who} {} {what}.", if count == 1 { "waits" } else { "wait" })
+        };
+        let waits: String = self.waiters.iter().take(MAX_NAMED).map(sentence).collect();
+        format!("No task has gone on for {}.{waits}", duration(self.seconds))
+    }
+
+    /// A full channel, and the places with which each of its waiting senders could go on.
+    pub fn full_channel(&self) -> Option<(&str, usize)> {
+        let full = self.waiters.iter().find(|waiter| waiter.1.kind == Kind::Places)?.1;
+        let senders: usize =
+            self.waiters.iter().filter(|waiter| waiter.1 == full).map(|waiter| waiter.2).sum();
+        Some((&full.line, full.size as usize + senders))
+    }
+}

@@ -1,0 +1,232 @@
+//! Turns the steps of a strand into what it does in a changed run.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+use crate::analysis::rules::tasks::{Counter, TaskStudy};
+use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, Pace, Step, TaskTrace, What};
+use crate::format::tasks::{Kind, Site};
+use crate::report::question::Scenario;
+use crate::sim::runtime::{Act, Program, Queue, Strand, Timer};
+
+/// Seconds. A poll that takes longer than this is worth the two wakes that moving it costs.
+pub(super) const LONG_POLL: f64 = 200e-6;
+/// More than any run holds at once.
+pub(super) const UNBOUNDED: i64 = 1 << u32::BITS;
+
+/// What is counted to tell how far a run has got: a stage's steps of one kind.
+pub(super) type Progress<'a> = (&'a str, std::mem::Discriminant<What>);
+
+/// The program has permits, a queue and a gate for each object, under the object's number.
+pub(super) struct Actor<'a> {
+    pub study: &'a TaskStudy,
+    pub sites: &'a [Site],
+    pub scenario: &'a Scenario,
+    /// No timetable holds anyone back.
+    pub is_unpaced: bool,
+    pub program: Program,
+    pub counters: HashMap<Progress<'a>, usize>,
+    pub join_queues: HashMap<(usize, Option<usize>), usize>,
+    pub timers: BTreeMap<(bool, usize), usize>,
+}
+
+impl<'a> Actor<'a> {
+    pub fn trace(&self) -> &'a TaskTrace {
+        &self.study.trace
+    }
+
+    pub fn line(&self, object: &Object) -> &'a str {
+        &self.sites[object.site].line
+    }
+
+    pub fn end_of(&self, strand: usize) -> usize {
+        self.trace().latches + strand
+    }
+
+    pub fn new_latch(&mut self) -> usize {
+        self.program.latches += 1;
+        self.program.latches - 1
+    }
+
+    pub fn is_ordered(&self, set: usize) -> bool {
+        let object = &self.trace().objects[set];
+        object.kind == Kind::OrderedSet && !self.scenario.unordered.contains(self.line(object))
+    }
+
+    /// The bound that an unbounded channel is given.
+    pub fn added_bound(&self, queue: &Object) -> Option<usize> {
+        self.scenario.capacity_of(self.line(queue)).flatten().filter(|_| queue.size == 0)
+    }
+
+    pub fn join_queue(&mut self, joiner: usize, task: usize) -> usize {
+        let (site, queues) = (self.study.trace.strands[task].site, &mut self.program.queues);
+        *self.join_queues.entry((joiner, site)).or_insert_with(|| {
+            queues.push(Queue::default());
+            queues.len() - 1
+        })
+    }
+
+    /// For some of a strand's steps.
+    pub fn acts(&mut self, s: usize, places: Range<usize>) -> Vec<Act> {
+        let strand = &self.trace().strands[s];
+        let counter = self
+            .study
+            .counters
+            .iter()
+            .find(|counter| counter.strand == s && self.window(counter).is_some());
+        // A source is asked for its next item only once there is room.
+        let fed = strand
+            .set
+            .filter(|&set| strand.kind == Kind::Source && self.trace().objects[set].size > 0);
+        let is_add = |step: &Step| matches!(step.what, What::Spawn(other) if fed.is_some() && self.trace().strands[other].set == fed);
+        let last_add = fed.and_then(|_| strand.steps.iter().rposition(is_add));
+        let adds = Vec::from_iter(places.clone().filter(|&place| is_add(&strand.steps[place])));
+        let room = |place: usize| {
+            fed.filter(|_| Some(place) <= last_add)
+                .map(|permits| Act::Acquire { permits, count: 1 })
+        };
+        let mut acts = Vec::from_iter(room(0).filter(|_| places.start == 0));
+        for place in places {
+            let step = &strand.steps[place];
+            match counter {
+                Some(counter) => self.counted(counter, place, &mut acts),
+                None => self.step(s, step, &mut acts),
+            }
+            acts.extend(room(place + 1).filter(|_| adds.binary_search(&place).is_ok()));
+            let progress = self.counters.get(&(&*strand.stage, std::mem::discriminant(&step.what)));
+            acts.extend(progress.map(|&counter| Act::Count(counter)));
+        }
+        acts
+    }
+
+    fn window(&self, counter: &Counter) -> Option<usize> {
+        self.scenario.settings.get(&self.sites[counter.site].line).copied()
+    }
+
+    /// Results are taken where the new size needs it. The work on them stays where it was.
+    fn counted(&mut self, counter: &Counter, place: usize, acts: &mut Vec<Act>) {
+        let Counter { strand, adds, takes, .. } = counter;
+        let (steps, size) =
+            (&self.trace().strands[*strand].steps, self.window(counter).unwrap_or(counter.size));
+        let taken = match (adds.binary_search(&place), takes.binary_search(&place)) {
+            (Ok(added), _) => usize::from(added >= size),
+            (_, Ok(taken)) if taken + 1 == takes.len() => size.min(adds.len()),
+            _ => 0,
+        };
+        (0..taken).for_each(|_| self.step(*strand, &steps[takes[0]], acts));
+        if takes.binary_search(&place).is_err() {
+            self.step(*strand, &steps[place], acts);
+        }
+    }
+
+    fn step(&mut self, s: usize, step: &Step, acts: &mut Vec<Act>) {
+        let (trace, scenario) = (self.trace(), self.scenario);
+        let strand = &trace.strands[s];
+        let factor =
+            scenario.faster.get(&*strand.stage).map_or(1.0, |percent| 100.0 / (100.0 + percent));
+        match step.what {
+            What::Run { on, off, is_aside } => {
+                let parts = [
+                    (off > 0.0).then_some(Act::Block(off * factor)),
+                    (on > 0.0).then_some(Act::Run(on * factor)),
+                ];
+                let is_moved = on + off >= LONG_POLL && scenario.moved.contains(&*strand.stage);
+                match is_aside || is_moved {
+                    true => {
+                        self.elsewhere(BLOCKING_POOL, parts.into_iter().flatten().collect(), acts)
+                    }
+                    false => acts.extend(parts.into_iter().flatten()),
+                }
+            }
+            What::Ready => {}
+            What::Outside { worked } => {
+                acts.push(Act::Sleep((step.seconds() - worked) * factor));
+                if worked > 0.0 {
+                    self.elsewhere(trace.library_pool, vec![Act::Run(worked * factor)], acts);
+                }
+            }
+            What::Timer(timer) if self.study.timers.idle.contains(&timer) => {}
+            What::Timer(timer) => acts.extend(self.timer(timer, step, factor)),
+            What::Acquire { object, .. } | What::Release { object, .. }
+                if trace.objects[object].is_lock()
+                    && scenario.unlocked.contains(self.line(&trace.objects[object])) => {}
+            What::Acquire { object: permits, count } => acts.push(Act::Acquire { permits, count }),
+            What::Release { object: permits, count } => acts.push(Act::Release { permits, count }),
+            What::Put(message) => {
+                let queue = trace.messages[message].queue;
+                acts.extend(
+                    self.added_bound(&trace.objects[queue])
+                        .map(|_| Act::Acquire { permits: queue, count: 1 }),
+                );
+                acts.push(Act::Put { queue, message: Some(message) });
+            }
+            What::Take(message) => {
+                let queue = trace.messages[message].queue;
+                acts.push(Act::Take(queue));
+                acts.extend(self.after_take(queue));
+            }
+            What::Give(latch) => acts.push(Act::Open(latch)),
+            What::Got { latch, .. } => acts.push(Act::Await(latch)),
+            What::Spawn(other) => acts.push(Act::Spawn(other)),
+            What::Join(other)
+                if trace.strands[other].is_cancelled
+                    || self.study.timers.watchers.contains(&other) => {}
+            What::Join(other) => match trace.strands[other].set {
+                Some(set) if trace.objects[set].changed > step.to => {}
+                // The end of a source, once all results are taken.
+                Some(set) => acts.extend([Act::Attend(set), Act::Await(self.end_of(other))]),
+                None => acts.push(Act::Await(self.end_of(other))),
+            },
+            What::JoinAny(task) if trace.strands[task].is_cancelled => {}
+            What::JoinAny(task) => acts.push(Act::Take(self.join_queue(s, task))),
+            What::Collect { set, future } => {
+                let take = match future {
+                    _ if trace.objects[set].kind == Kind::Set => Some(Act::Take(set)),
+                    Some(future) if self.is_ordered(set) => Some(Act::Await(self.end_of(future))),
+                    future => future.map(|_| Act::Take(set)),
+                };
+                acts.extend([Act::Attend(set)].into_iter().chain(take));
+                acts.extend([Act::Release { permits: set, count: 1 }, Act::Ignore(set)]);
+            }
+        }
+    }
+
+    pub fn after_take(&self, queue: usize) -> Option<Act> {
+        self.added_bound(&self.trace().objects[queue])
+            .map(|_| Act::Release { permits: queue, count: 1 })
+    }
+
+    /// Lets a task of another `pool` do the `work`, and waits for that.
+    fn elsewhere(&mut self, pool: usize, mut work: Vec<Act>, acts: &mut Vec<Act>) {
+        let (task, done) = (self.program.strands.len(), self.new_latch());
+        work.push(Act::Open(done));
+        self.program.strands.push(Strand { acts: work, task, pool, ..Strand::default() });
+        acts.extend([Act::Spawn(task), Act::Await(done)]);
+    }
+
+    fn timer(&mut self, number: usize, step: &Step, factor: f64) -> Option<Act> {
+        let (timer, rules) = (&self.trace().timers[number], &self.study.timers);
+        let late = rules.lateness(timer.late);
+        let mut known = |key: (bool, usize), new: Timer| {
+            *self.timers.entry(key).or_insert_with(|| {
+                self.program.timers.push(new);
+                self.program.timers.len() - 1
+            })
+        };
+        match timer.pace {
+            Pace::Tick { interval, period, catches_up } => {
+                let new = Timer { first: timer.deadline - step.from, period, catches_up };
+                (!self.is_unpaced).then(|| Act::Tick { timer: known((true, interval), new), late })
+            }
+            Pace::Deadline { site, .. } if let Some(first_use) = rules.timetables.get(&site) => {
+                let after = timer.deadline - first_use;
+                (!self.is_unpaced).then(|| Act::Until {
+                    timer: known((false, site), Timer::default()),
+                    after,
+                    late,
+                })
+            }
+            _ => (step.seconds() > 0.0).then_some(Act::Sleep((timer.seconds + late) * factor)),
+        }
+    }
+}

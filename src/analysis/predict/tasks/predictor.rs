@@ -1,0 +1,180 @@
+//! Chooses the method for an async program, and gives the range.
+
+use std::cell::RefCell;
+
+use super::knobs::Options;
+use super::replay::{Change, Replay};
+use super::server::{LEAST_REQUESTS, Server};
+use crate::analysis::calibrate::Calibration;
+use crate::analysis::predict::range::{Circumstances, Rate};
+use crate::analysis::rules::NOISE;
+use crate::analysis::rules::tasks::TaskStudy;
+use crate::analysis::trace::seconds;
+use crate::analysis::trace::tasks::{TaskTrace, What, read};
+use crate::format::tasks::{Deed, Tasks, Window};
+use crate::model::INSTANT;
+use crate::report::question::Scenario;
+
+/// A run's other parts may be unlike its windows, which widens the range by this factor.
+const IN_WINDOWS: f64 = 1.15;
+/// With so many waits that only a wake ties to another strand, those are how the program works.
+const MANY_UNSEEN: usize = 10;
+
+pub(crate) struct TaskPredictor<'a> {
+    pub calibration: &'a Calibration<'a>,
+    pub tasks: &'a Tasks,
+    pub options: Options,
+    pub server: Option<Server>,
+    pub(super) replay: Replay<'a>,
+    known: RefCell<Vec<(Scenario, Result<Change, NoFigure>)>>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum NoFigure {
+    /// The run cannot be played again as it was.
+    Unlike,
+    /// With the change, the tasks come to a stop.
+    Stops,
+    /// Tries were refused at this line, and what a task does then was not recorded for all.
+    Refusals(String),
+}
+
+impl<'a> TaskPredictor<'a> {
+    /// `None` for a program without tasks.
+    pub fn of(calibration: &'a Calibration<'a>) -> Option<Self> {
+        let process = calibration.process;
+        let tasks = process.tasks.as_ref().filter(|tasks| !tasks.windows.is_empty())?;
+        let (has_ended, cores) = (process.log.is_some(), process.host.cores);
+        let requests = |window: &Window| {
+            window.events.iter().filter(|event| event.deed == Deed::Request).count()
+        };
+        // A window that the end of the load cut short says little.
+        let most = tasks.windows.iter().map(requests).max().filter(|&most| most >= LEAST_REQUESTS);
+        let loaded =
+            most.and_then(|most| tasks.windows.iter().rfind(|window| 2 * requests(window) >= most));
+        let loaded = loaded.map(|window| TaskStudy::of(read(tasks, window, false, false)));
+        let others = foreign(calibration) * process.seconds() / seconds(tasks.cpu).max(INSTANT);
+        let server = loaded.as_ref().and_then(|study| Server::of(tasks, study, cores, others));
+        let studies = match loaded.filter(|_| server.is_some()) {
+            Some(study) => vec![study],
+            None => tasks
+                .windows
+                .iter()
+                .map(|window| TaskStudy::of(read(tasks, window, has_ended, true)))
+                .collect(),
+        };
+        let options = Options::of(studies.iter(), &tasks.sites);
+        let replay = Replay::of(tasks, studies, cores);
+        Some(Self { calibration, tasks, options, server, replay, known: RefCell::default() })
+    }
+
+    pub fn traces(&self) -> impl Iterator<Item = &TaskTrace> + Clone {
+        self.replay.parts.iter().map(|part| &part.study.trace)
+    }
+
+    /// The seconds of the run, if it has ended and is no server's.
+    pub fn seconds(&self) -> Option<f64> {
+        (self.calibration.process.log.is_some() && self.server.is_none())
+            .then(|| seconds(self.tasks.until))
+    }
+
+    /// Those of the unchanged replay, if that is of the whole run.
+    pub fn replayed(&self) -> Option<f64> {
+        self.replay.whole().map(|(_, played)| played.wall)
+    }
+
+    /// Why no change has a figure, if that is so.
+    pub fn no_figure(&self) -> Option<NoFigure> {
+        let refusals = self.options.refusing.first().map(|line| NoFigure::Refusals(line.clone()));
+        refusals
+            .or((!self.replay.is_playable()).then_some(NoFigure::Unlike))
+            .filter(|_| self.server.is_none())
+    }
+
+    /// The waits that are known only by who ended them, if they are many.
+    pub fn unseen_waits(&self) -> Option<usize> {
+        let steps = self.traces().flat_map(TaskTrace::steps);
+        let unseen =
+            steps.filter(|(_, step)| matches!(step.what, What::Got { object: None, .. })).count();
+        (unseen >= MANY_UNSEEN && self.server.is_none()).then_some(unseen)
+    }
+
+    pub(super) fn change(&self, scenario: &Scenario) -> Result<Change, NoFigure> {
+        if let Some((_, change)) = self.known.borrow().iter().find(|known| known.0 == *scenario) {
+            return change.clone();
+        }
+        let change = match (&self.server, self.no_figure()) {
+            (Some(server), _) => server
+                .modelled(&Scenario::new())
+                .zip(server.modelled(scenario))
+                .map_or(Err(NoFigure::Unlike), |(before, after)| {
+                    // Where the model is too hopeful, the clients or something unseen hold the load back.
+                    let factor = (before.min(server.throughput) / after).max(INSTANT);
+                    let factor = if server.is_full() { factor } else { before / after };
+                    Ok(Change { factor, busy: 0.0, unplayed: factor })
+                }),
+            (None, Some(why)) => Err(why),
+            (None, None) => self
+                .replay
+                .change(scenario, false)
+                .ok_or(NoFigure::Stops)
+                .map(|change| self.on_the_cores(change, scenario)),
+        };
+        self.known.borrow_mut().push((scenario.clone(), change.clone()));
+        change
+    }
+
+    /// No run is shorter than its CPU time on the cores, that of threads outside the log included.
+    fn on_the_cores(&self, change: Change, scenario: &Scenario) -> Change {
+        let cores = scenario.cores.unwrap_or(self.calibration.process.host.cores) as f64;
+        let in_use = (self.tasks.cpu as f64 / self.tasks.until as f64 / cores).min(1.0);
+        let least = if scenario.faster.is_empty() { in_use } else { 0.0 };
+        let factor = change.factor.max(least);
+        Change { factor, busy: change.busy.max(least * cores / factor), ..change }
+    }
+
+    /// How many times as fast as the recorded run.
+    pub fn speed(&self, scenario: &Scenario) -> Option<f64> {
+        if *scenario == Scenario::new() {
+            return Some(1.0);
+        }
+        self.change(scenario).ok().map(|change| change.factor.recip())
+    }
+
+    /// The same with its range.
+    pub fn speeds(&self, scenario: &Scenario) -> Result<Rate, NoFigure> {
+        let is_changed = *scenario != Scenario::new();
+        let unchanged = Change {
+            factor: 1.0,
+            busy: self.tasks.cpu as f64 / self.tasks.until as f64,
+            unplayed: 1.0,
+        };
+        let Change { factor, busy, unplayed } =
+            if is_changed { self.change(scenario)? } else { unchanged };
+        let (calibration, observed) = (self.calibration, seconds(self.tasks.until));
+        let (host, predicted) = (&calibration.process.host, observed * factor);
+        let width = Circumstances {
+            observed,
+            predicted,
+            replayed: self.replayed().filter(|_| is_changed),
+            busy: busy * predicted,
+            stolen: calibration.layout.by_thread.machine.stolen_seconds / host.cpus as f64,
+            taken: foreign(calibration) / host.cores as f64,
+            ..Circumstances::default()
+        }
+        .width();
+        let width =
+            if is_changed && self.replayed().is_none() { width * IN_WINDOWS } else { width };
+        // Other processes may be what it waits for, and then have as much to do in less time.
+        let shared =
+            (busy * factor + foreign(calibration)) / scenario.cores.unwrap_or(host.cores) as f64;
+        let unseen = self.unseen_waits().map_or(0.0, |_| 1.0);
+        let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));
+        Ok(Rate { expected: factor.recip(), low: (longest * width).recip(), high: width / factor })
+    }
+}
+
+fn foreign(calibration: &Calibration<'_>) -> f64 {
+    let cores = calibration.foreign_cores().min(calibration.process.host.cores as f64);
+    if cores > NOISE { cores } else { 0.0 }
+}

@@ -1,0 +1,24 @@
+//! A trace of tasks with all that is taken to hold for it.
+
+use super::counters::{self, Counter};
+use super::crews::{self, Crew};
+use super::timers::{self, Timers};
+use crate::analysis::trace::tasks::TaskTrace;
+
+pub(crate) struct TaskStudy {
+    pub trace: TaskTrace,
+    pub timers: Timers,
+    pub crews: Vec<Crew>,
+    pub counters: Vec<Counter>,
+}
+
+impl TaskStudy {
+    pub fn of(trace: TaskTrace) -> Self {
+        Self {
+            timers: timers::find(&trace),
+            crews: crews::find(&trace),
+            counters: counters::find(&trace),
+            trace,
+        }
+    }
+}

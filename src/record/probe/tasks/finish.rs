@@ -1,0 +1,74 @@
+//! Numbers the sites and objects of the kept events.
+
+use std::collections::HashMap;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::alive::read_alive;
+use super::own::MAIN_THREAD;
+use super::polls::RUNTIMES;
+use super::requests::READINGS;
+use super::store::{self, Kept};
+use super::tag::Tag;
+use crate::format::tasks::{Alive, Deed, Event, Site, Tasks, Window};
+use crate::record::probe::clock::now;
+use crate::record::probe::os;
+use crate::record::probe::source::source_line;
+
+#[derive(Default)]
+struct Numbers {
+    sites: Vec<Site>,
+    /// By the address of the line, the size and the kind.
+    of_sites: HashMap<(usize, u32, u8), u32>,
+    of_objects: HashMap<u64, u32>,
+}
+
+impl Numbers {
+    fn site(&mut self, Tag { line, size, kind, .. }: Tag) -> u32 {
+        let address = line.map_or(0, |line| std::ptr::from_ref(line).addr());
+        *self.of_sites.entry((address, size, kind as u8)).or_insert_with(|| {
+            self.sites.push(Site { kind, line: line.map(source_line).unwrap_or_default(), size });
+            self.sites.len() as u32 - 1
+        })
+    }
+
+    /// 0 stays 0.
+    fn object(&mut self, id: u64) -> u32 {
+        let next = self.of_objects.len() as u32 + 1;
+        if id == 0 { 0 } else { *self.of_objects.entry(id).or_insert(next) }
+    }
+
+    fn event(&mut self, kept: Kept) -> Event {
+        let Kept { deed, slept, thread, at, away, tag, count, other } = kept;
+        let has_waker = matches!(deed, Deed::Enter | Deed::Unpark | Deed::Wake);
+        let other = if has_waker { self.object(other).into() } else { other };
+        let (site, object) = (self.site(tag), self.object(tag.id));
+        Event { deed, thread, at, away, slept, site, object, count, other }
+    }
+}
+
+/// What has been logged so far, or up to the `end` of the run. `None` for a program without tasks.
+pub(crate) fn tasks(end: Option<u64>) -> Option<Tasks> {
+    let (until, cpu) = (end.unwrap_or_else(now), os::process_cpu_time().unwrap_or(0));
+    let (mut numbers, mut windows, mut alive) = (Numbers::default(), Vec::new(), Vec::new());
+    let is_whole = store::read_windows(|from, kept| {
+        let kept = kept.filter(|kept| kept.at <= until);
+        let events = Vec::from_iter(kept.map(|kept| numbers.event(kept)));
+        windows.extend((!events.is_empty()).then_some(Window { from, events }));
+    })?;
+    let unwatched = read_alive(|task, awaited, idle| {
+        let awaits = awaited.map(|object| numbers.site(object));
+        alive.push(Alive { site: numbers.site(task), awaits, idle });
+    });
+    Some(Tasks {
+        sites: numbers.sites,
+        runtimes: RUNTIMES.lock().iter().map(Vec::len).collect(),
+        main: MAIN_THREAD.load(Relaxed),
+        readings: READINGS.lock().iter().copied().collect(),
+        until,
+        cpu,
+        is_whole,
+        windows,
+        alive,
+        unwatched,
+    })
+}

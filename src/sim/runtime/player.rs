@@ -1,0 +1,364 @@
+//! Plays a program of tasks to its end.
+
+use std::collections::VecDeque;
+
+use super::clock::{Clock, Due};
+use super::program::{Act, Program};
+
+/// tokio makes a task give way after so many operations.
+const BUDGET: usize = 128;
+/// Seconds. An interval takes a tick that is later than this to be missed.
+const MISSED: f64 = 5e-3;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Played {
+    pub wall: f64,
+    pub busy: f64,
+    /// When each message was sent and received.
+    pub passages: Vec<(Option<f64>, Option<f64>)>,
+    /// The most messages that each queue held.
+    pub peaks: Vec<usize>,
+}
+
+#[derive(Clone, Default)]
+struct Strand<'a> {
+    /// What is left of its own acts, and of the job that it is at.
+    acts: &'a [Act],
+    job: &'a [Act],
+}
+
+#[derive(Clone, Default)]
+struct Task {
+    ready: VecDeque<usize>,
+    current: Option<usize>,
+    /// It has a thread, or waits for one.
+    is_active: bool,
+    operations: usize,
+}
+
+/// Something that strands or tasks wait for, in the order in which they came.
+#[derive(Clone, Default)]
+struct Awaited<T, W = usize> {
+    state: T,
+    waiting: VecDeque<W>,
+}
+
+#[derive(Clone, Default)]
+struct Messages {
+    held: VecDeque<Option<usize>>,
+    taken: usize,
+}
+
+enum Next {
+    GoOn,
+    /// The strand waits, and its task is free for others.
+    Wait,
+    /// The task keeps its thread until something is due.
+    Busy,
+}
+
+struct Player<'a> {
+    program: &'a Program,
+    clock: Clock,
+    strands: Vec<Strand<'a>>,
+    tasks: Vec<Task>,
+    /// Each with its idle threads.
+    pools: Vec<Awaited<usize>>,
+    permits: Vec<Awaited<i64, (usize, i64)>>,
+    queues: Vec<Awaited<Messages>>,
+    latches: Vec<Awaited<bool>>,
+    gates: Vec<Awaited<bool>>,
+    /// When each was first used, or for an interval when it is next due.
+    timers: Vec<Option<f64>>,
+    /// What each counter lacks, and how many lack anything.
+    lacking: Vec<usize>,
+    unmet: usize,
+    /// The pool of the task that is being polled.
+    pool: Option<usize>,
+    passages: Vec<(Option<f64>, Option<f64>)>,
+    peaks: Vec<usize>,
+}
+
+/// `None` if it comes to a stop before its end.
+pub(crate) fn play(program: &Program) -> Option<Played> {
+    let mut player = Player::new(program);
+    let started = (0..program.strands.len()).filter(|&strand| program.strands[strand].is_started);
+    started.for_each(|strand| player.wake(strand));
+    while player.unmet > 0 {
+        player.pool = None;
+        match player.clock.advance()? {
+            Due::Task(task) => player.poll(task),
+            Due::Strand(strand) => player.wake(strand),
+        }
+    }
+    let Player { clock, passages, peaks, .. } = player;
+    Some(Played { wall: clock.now, busy: clock.busy, passages, peaks })
+}
+
+fn unawaited<T, W>(state: T) -> Awaited<T, W> {
+    Awaited { state, waiting: VecDeque::new() }
+}
+
+impl<'a> Player<'a> {
+    fn new(program: &'a Program) -> Self {
+        let Program { strands, queues, goals, .. } = program;
+        let held = |initial: &[usize]| initial.iter().copied().map(Some).collect();
+        Self {
+            program,
+            clock: Clock::new(program.cores),
+            strands: strands.iter().map(|strand| Strand { acts: &strand.acts, job: &[] }).collect(),
+            tasks: vec![Task::default(); strands.len()],
+            pools: program.pools.iter().copied().map(unawaited).collect(),
+            permits: program.permits.iter().copied().map(unawaited).collect(),
+            queues: (queues.iter())
+                .map(|queue| unawaited(Messages { held: held(&queue.initial), taken: 0 }))
+                .collect(),
+            latches: vec![unawaited(false); program.latches],
+            gates: vec![unawaited(false); program.gates],
+            timers: vec![None; program.timers.len()],
+            lacking: goals.clone(),
+            unmet: goals.iter().filter(|&&goal| goal > 0).count(),
+            pool: None,
+            passages: vec![(None, None); program.messages],
+            peaks: queues.iter().map(|queue| queue.initial.len()).collect(),
+        }
+    }
+
+    fn wake(&mut self, strand: usize) {
+        let task = self.program.strands[strand].task;
+        self.tasks[task].ready.push_back(strand);
+        if !std::mem::replace(&mut self.tasks[task].is_active, true) {
+            self.schedule(task);
+        }
+    }
+
+    fn wake_all(&mut self, strands: VecDeque<usize>) {
+        strands.into_iter().for_each(|strand| self.wake(strand));
+    }
+
+    fn schedule(&mut self, task: usize) {
+        let number = self.program.strands[task].pool;
+        let pool = &mut self.pools[number];
+        if pool.state == 0 {
+            return pool.waiting.push_back(task);
+        }
+        pool.state -= 1;
+        let is_handed_over = self.pool.is_some_and(|own| own != number);
+        self.clock.after(f64::from(is_handed_over) * self.program.handoff, Due::Task(task));
+    }
+
+    fn poll(&mut self, task: usize) {
+        let pool = self.program.strands[task].pool;
+        self.pool = Some(pool);
+        while let Some(strand) = self.tasks[task].current.or_else(|| self.next_ready(task)) {
+            self.tasks[task].current = Some(strand);
+            if self.tasks[task].operations >= BUDGET && !self.pools[pool].waiting.is_empty() {
+                self.pools[pool].waiting.push_back(task);
+                return self.leave(task, pool);
+            }
+            match self.step(strand, task) {
+                Next::GoOn => {}
+                Next::Wait => self.tasks[task].current = None,
+                Next::Busy => return,
+            }
+        }
+        self.tasks[task].is_active = false;
+        self.leave(task, pool);
+    }
+
+    fn leave(&mut self, task: usize, pool: usize) {
+        self.tasks[task].operations = 0;
+        match self.pools[pool].waiting.pop_front() {
+            Some(next) => self.clock.after(0.0, Due::Task(next)),
+            None => self.pools[pool].state += 1,
+        }
+    }
+
+    fn next_ready(&mut self, task: usize) -> Option<usize> {
+        loop {
+            let strand = self.tasks[task].ready.pop_front()?;
+            match self.program.strands[strand].gates.iter().find(|&&gate| !self.gates[gate].state) {
+                Some(&closed) => self.gates[closed].waiting.push_back(strand),
+                None => return Some(strand),
+            }
+        }
+    }
+
+    fn step(&mut self, strand: usize, task: usize) -> Next {
+        let before = self.strands[strand].clone();
+        let Strand { acts, job } = &mut self.strands[strand];
+        let Some(&act) = job.split_off_first().or_else(|| acts.split_off_first()) else {
+            return Next::Wait;
+        };
+        let now = self.clock.now;
+        match act {
+            Act::Run(seconds) => {
+                self.clock.after_work(seconds, Due::Task(task));
+                return Next::Busy;
+            }
+            Act::Block(seconds) => {
+                self.clock.after(seconds, Due::Task(task));
+                return Next::Busy;
+            }
+            Act::Sleep(seconds) => return self.sleep(strand, now + seconds, 0.0),
+            Act::Until { timer, after, late } => {
+                let first_use = *self.timers[timer].get_or_insert(now);
+                return self.sleep(strand, first_use + after, late);
+            }
+            Act::Tick { timer, late } => {
+                let rule = self.program.timers[timer];
+                let due = self.timers[timer].unwrap_or(now + rule.first);
+                let is_missed = now > due + MISSED && !rule.catches_up;
+                self.timers[timer] = Some(if is_missed { now } else { due } + rule.period);
+                return self.sleep(strand, due, late);
+            }
+            Act::Acquire { permits, count } => {
+                self.tasks[task].operations += 1;
+                let permits = &mut self.permits[permits];
+                if permits.state < count || !permits.waiting.is_empty() {
+                    permits.waiting.push_back((strand, count));
+                    return Next::Wait;
+                }
+                permits.state -= count;
+            }
+            Act::Release { permits, count } => self.release(permits, count),
+            Act::Put { queue, message } => self.put(queue, message),
+            Act::Serve(queue) if self.is_served(queue) => {}
+            Act::Take(queue) | Act::Serve(queue) => {
+                self.tasks[task].operations += 1;
+                let Some(message) = self.queues[queue].state.held.pop_front() else {
+                    self.strands[strand] = before;
+                    self.queues[queue].waiting.push_back(strand);
+                    return Next::Wait;
+                };
+                message.inspect(|&message| self.passages[message].1 = Some(now));
+                if act == Act::Serve(queue) {
+                    self.strands[strand] = Strand { job: self.job(queue, message), ..before };
+                }
+            }
+            Act::Open(latch) => {
+                let opened = std::mem::replace(&mut self.latches[latch], unawaited(true));
+                self.wake_all(opened.waiting);
+            }
+            Act::Await(latch) if self.latches[latch].state => {}
+            Act::Await(latch) => {
+                self.latches[latch].waiting.push_back(strand);
+                return Next::Wait;
+            }
+            Act::Spawn(other) => self.wake(other),
+            Act::Attend(gate) => {
+                let opened = std::mem::replace(&mut self.gates[gate], unawaited(true));
+                self.wake_all(opened.waiting);
+            }
+            Act::Ignore(gate) => self.gates[gate].state = false,
+            Act::Count(counter) => {
+                self.unmet -= usize::from(self.lacking[counter] == 1);
+                self.lacking[counter] = self.lacking[counter].saturating_sub(1);
+                if self.unmet == 0 {
+                    return Next::Busy;
+                }
+            }
+        }
+        Next::GoOn
+    }
+
+    fn sleep(&mut self, strand: usize, until: f64, late: f64) -> Next {
+        if until <= self.clock.now {
+            return Next::GoOn;
+        }
+        self.clock.after(until - self.clock.now + late, Due::Strand(strand));
+        Next::Wait
+    }
+
+    fn release(&mut self, number: usize, count: i64) {
+        self.permits[number].state = self.permits[number].state.saturating_add(count);
+        loop {
+            let Awaited { state: free, waiting } = &mut self.permits[number];
+            let Some((strand, count)) = waiting.pop_front_if(|first| first.1 <= *free) else {
+                return;
+            };
+            *free -= count;
+            self.wake(strand);
+        }
+    }
+
+    fn put(&mut self, number: usize, message: Option<usize>) {
+        message.inspect(|&message| self.passages[message].0 = Some(self.clock.now));
+        let queue = &mut self.queues[number];
+        queue.state.held.push_back(message);
+        self.peaks[number] = self.peaks[number].max(queue.state.held.len());
+        if let Some(taker) = queue.waiting.pop_front() {
+            self.wake(taker);
+        }
+    }
+
+    fn is_served(&self, queue: usize) -> bool {
+        self.queues[queue].state.taken == self.program.queues[queue].jobs.len()
+    }
+
+    fn job(&mut self, number: usize, message: Option<usize>) -> &'a [Act] {
+        let (queue, taken) = (&self.program.queues[number], self.queues[number].state.taken);
+        let own = queue.job_of.binary_search_by_key(&message, |pair| Some(pair.0));
+        self.queues[number].state.taken += 1;
+        if self.is_served(number) {
+            let idle = std::mem::take(&mut self.queues[number].waiting);
+            self.wake_all(idle);
+        }
+        &queue.jobs[own.map_or(taken, |place| queue.job_of[place].1)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::program::{Strand, Timer};
+    use super::*;
+
+    /// Each strand is its task's number and its acts. All must end.
+    fn wall(threads: usize, cores: f64, strands: &[(usize, &[Act])]) -> Option<f64> {
+        let strand = |&(task, acts): &(usize, &[Act])| {
+            let acts = [acts, &[Act::Count(0)]].concat();
+            Strand { acts, task, is_started: true, ..Strand::default() }
+        };
+        let program = Program {
+            strands: strands.iter().map(strand).collect(),
+            pools: vec![threads],
+            cores,
+            permits: vec![1],
+            timers: vec![Timer { first: 0.0, period: 3.0, catches_up: true }],
+            latches: 1,
+            goals: vec![strands.len()],
+            ..Program::default()
+        };
+        play(&program).map(|played| played.wall)
+    }
+
+    #[test]
+    fn futures_of_one_task_sleep_side_by_side_and_block_in_turn() {
+        let (sleeps, blocks) = (&[Act::Sleep(1.0)][..], &[Act::Block(1.0)][..]);
+        assert_eq!(wall(2, 2.0, &[(0, sleeps), (0, sleeps)]), Some(1.0));
+        assert_eq!(wall(2, 2.0, &[(0, blocks), (0, blocks)]), Some(2.0));
+        assert_eq!(wall(2, 1.0, &[(0, blocks), (1, blocks)]), Some(1.0));
+        assert_eq!(wall(1, 2.0, &[(0, blocks), (1, blocks)]), Some(2.0));
+    }
+
+    #[test]
+    fn threads_share_the_cores() {
+        let runs = &[Act::Run(1.0)][..];
+        assert_eq!(wall(4, 2.0, &[(0, runs), (1, runs), (2, runs), (3, runs)]), Some(2.0));
+    }
+
+    #[test]
+    fn permits_and_ticks_are_given_in_turn() {
+        let (permits, count) = (0, 1);
+        let holds =
+            &[Act::Acquire { permits, count }, Act::Sleep(1.0), Act::Release { permits, count }];
+        assert_eq!(wall(2, 2.0, &[(0, holds), (1, holds), (2, holds)]), Some(3.0));
+        let ticks = &[Act::Tick { timer: 0, late: 0.0 }];
+        assert_eq!(wall(2, 2.0, &[(0, ticks), (1, ticks), (2, ticks)]), Some(6.0));
+    }
+
+    #[test]
+    fn a_run_that_stops_has_no_time() {
+        assert_eq!(wall(1, 1.0, &[(0, &[Act::Await(0)])]), None);
+    }
+}
