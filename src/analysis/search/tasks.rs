@@ -106,10 +106,14 @@ pub(crate) fn remedies<'a>(
         .chain(locks.take(MAX_TRIED))
         .chain(ordered.take(MAX_TRIED))
         .chain(blocking.take(MAX_TRIED));
-    let faster = stages.iter().take(MAX_TRIED).filter_map(|(name, _)| tried(TaskFix::Faster(name)));
-    let mut found =
-        Vec::from_iter(fixes.filter_map(tried).chain(faster.max_by(|a, b| a.1.total_cmp(&b.1))));
-    found.retain(|&(_, speed)| pays(predictor.seconds(), now, speed));
+    let is_worth_it = |&(_, speed): &(TaskFix<'_>, f64)| pays(predictor.seconds(), now, speed);
+    let mut found = Vec::from_iter(fixes.filter_map(tried).filter(is_worth_it));
+    // A wait outside is seldom the program's to shorten, so that is only the last resort.
+    let is_last_resort = found.is_empty() && plan.is_empty();
+    let faster =
+        stages.iter().take(MAX_TRIED).filter(|(_, times)| is_last_resort || !times.mostly_waits());
+    let faster = faster.filter_map(|(name, _)| tried(TaskFix::Faster(name))).filter(is_worth_it);
+    found.extend(faster.max_by(|a, b| a.1.total_cmp(&b.1)));
     found.sort_by(|a, b| b.1.total_cmp(&a.1));
     let bounds = predictor.backlog().filter(|_| predictor.server.is_none()).into_iter().flat_map(
         |backlog| {

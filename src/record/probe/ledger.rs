@@ -125,10 +125,7 @@ impl Ledger {
         self.gather(registry, true);
         // The latest events may be of channels that were made during that gathering.
         Gauge::refresh(&mut self.gauges, &registry.sites.lock().lanes);
-        let mut cpus = registry.cpus.lock().clone();
-        if cpus.is_empty() {
-            cpus.extend(os::allowed_cpus());
-        }
+        let cpus = registry.cpus_in_use();
         self.host.take_if(|known| known.0 != cpus.len());
         let (_, host) = self.host.get_or_insert_with(|| (cpus.len(), os::host(&cpus)));
         let host = Host { lacks_load: self.load.is_unknown(), ..host.clone() };
@@ -369,7 +366,7 @@ impl Ledger {
             ),
             ..MachineTally::default()
         });
-        let cpus = registry.cpus.lock().clone();
+        let cpus = registry.cpus_in_use();
         let machine = &mut self.history.open.machine;
         machine.add(added);
         machine.add(self.load.advance(&cpus, added.elapsed_seconds));

@@ -16,3 +16,11 @@ pub(super) struct Registry {
     /// Where any of the threads may run.
     pub cpus: Mutex<BTreeSet<usize>>,
 }
+
+impl Registry {
+    /// Where no thread has used a channel, they are those of the caller.
+    pub fn cpus_in_use(&self) -> BTreeSet<usize> {
+        let cpus = self.cpus.lock().clone();
+        if cpus.is_empty() { super::os::allowed_cpus().into_iter().collect() } else { cpus }
+    }
+}

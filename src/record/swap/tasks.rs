@@ -13,6 +13,11 @@ pub use crate::record::probe::tasks::{
     timer, waits_for_socket, waking, working,
 };
 
+/// These two with nothing swapped and no hooks.
+pub mod real {
+    pub use {parking_lot, std};
+}
+
 /// The log begins with the first runtime that does anything.
 #[inline]
 pub fn begin() {

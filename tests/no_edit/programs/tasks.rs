@@ -62,7 +62,7 @@ impl Plan {
             }
             3 => tokio::select! {
                 () = remote(wait) => {}
-                () = remote(2 * self.wait) => unreachable!(),
+                () = remote(60_000) => unreachable!(),
             },
             4 => tokio::spawn(remote(wait)).await.unwrap(),
             _ => remote(wait).await,

@@ -33,12 +33,7 @@ const P99: f64 = 0.99;
 pub(crate) fn predictor<'a>(calibration: &'a Calibration<'a>) -> Option<TaskPredictor<'a>> {
     let process = calibration.process;
     let predictor = TaskPredictor::of(calibration)?;
-    let items: u64 = process
-        .channels
-        .iter()
-        .filter(|channel| !channel.is_lock)
-        .map(|channel| channel.ends.receive.items)
-        .sum();
+    let items = predictor.items_of_threads().unwrap_or(0);
     let steps = || predictor.traces().flat_map(|trace| trace.steps());
     let is_async = |kind: Kind| !matches!(kind, Kind::Thread | Kind::Blocking);
     let waits = steps().filter(|(_, step)| !step.is_plain() && step.seconds() > 0.0).count();
@@ -86,7 +81,8 @@ pub(crate) fn analyse(
     let searched = goal.filter(|_| stall.is_none() && !keeps_up && tier != Tier::Analytic);
     let plan = searched.map(|goal| search::plan(predictor, &asked, goal)).unwrap_or_default();
     let stages = tables::stages(predictor);
-    let busiest = stages.iter().map(|stage| stage.throughput).fold(0.0, f64::max);
+    let busiest =
+        stages.iter().filter(|_| stall.is_none()).map(|stage| stage.throughput).fold(0.0, f64::max);
     let answer = Answer {
         rate: predictor.server.as_ref().map_or(busiest, |server| server.throughput),
         fixes: searched.map(|_| search::remedies(predictor, &asked, &plan)).unwrap_or_default(),
@@ -232,11 +228,11 @@ impl Answer<'_> {
         let best = best.filter(|best| Some(best.1) > predictor.speed(&self.planned));
         let change = match (best, &advice.summary) {
             (Some((fix, speed)), _) => Some(self.sentence(fix, *speed)),
-            (None, Some(summary)) => Some(format!(
-                "{}{}.",
-                summary.trim_end_matches('.'),
-                sentences::then(&advice.bottleneck)
-            )),
+            (None, Some(summary)) => {
+                let next =
+                    (advice.bottleneck != *limit).then(|| sentences::then(&advice.bottleneck));
+                Some(format!("{}{}.", summary.trim_end_matches('.'), next.unwrap_or_default()))
+            }
             (None, None) => (is_advice && !self.fixes.is_empty())
                 .then(|| "No other setting would make it faster.".into()),
         };
@@ -392,6 +388,10 @@ impl Answer<'_> {
             (WarningKind::DebugBuild, process.debug_build.then(|| DEBUG_BUILD.into())),
             (WarningKind::GrowingQueue, predictor.backlog().as_ref().map(sentences::backlog)),
             (WarningKind::UnseenWork, predictor.unseen_waits().map(sentences::unseen_waits)),
+            (
+                WarningKind::UnseenWork,
+                predictor.items_of_threads().map(sentences::items_of_threads),
+            ),
         ];
         let unhooked = process
             .unhooked

@@ -92,10 +92,12 @@ pub(super) fn setting(knob: &Knob, value: usize) -> String {
         SettingKind::Workers => format!("give `{name}` {value} tasks (now {now})"),
         SettingKind::Threads => format!("give `{name}` {value} worker threads (now {now})"),
         SettingKind::Capacity => {
-            format!("give the channel at {name} {} places (now {now})", count(value as u64))
+            format!("give {} places (now {now}) to the channel at {name}", count(value as u64))
         }
-        SettingKind::Permits => format!("give the semaphore at {name} {value} permits (now {now})"),
-        SettingKind::Concurrency => format!("keep {value} under way at once at {name} (now {now})"),
+        SettingKind::Permits => {
+            format!("give {value} permits (now {now}) to the semaphore at {name}")
+        }
+        SettingKind::Concurrency => format!("allow {value} at once (now {now}) at {name}"),
     }
 }
 
@@ -138,7 +140,16 @@ pub(super) fn assumptions(
     });
     let freed = scenario.moved.iter().map(|stage| (&**stage, "more at once".to_owned()));
     let assumed = |(stage, at_once): (&str, String)| {
-        options.stages.get(stage).filter(|times| times.mostly_waits())?;
+        // It may wait through another stage, as for a blocking task that it spawns.
+        let waiting =
+            options.stages.iter().filter(|(_, times)| times.mostly_waits() && times.at.is_some());
+        let other = || Some(&**waiting.max_by(|a, b| a.1.serving().total_cmp(&b.1.serving()))?.0);
+        let stage = options
+            .stages
+            .get(stage)
+            .filter(|times| times.mostly_waits())
+            .map(|_| stage)
+            .or_else(other)?;
         let message =
             format!("What `{stage}` waits for can serve {at_once}. No run has shown that.");
         let assumption =
@@ -162,6 +173,14 @@ pub(super) fn unseen_waits(waits: usize) -> String {
         "Tasks waited for each other {} times by means that are not measured, such as another crate's channel. \
          Those waits are played in their recorded order, so a change may gain more than is said, or nothing.",
         count(waits as u64)
+    )
+}
+
+pub(super) fn items_of_threads(items: u64) -> String {
+    format!(
+        "{} items passed channels of std, crossbeam or flume, which are not played again with the tasks. \
+         The range therefore goes up to no gain at all.",
+        count(items)
     )
 }
 

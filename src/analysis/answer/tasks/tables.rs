@@ -55,7 +55,7 @@ impl Tally {
                 self.inputs.insert(site(message));
             }
             match (step.what, services.last_mut()) {
-                (What::Take(_) | What::Collect { .. }, _) => services.push(0.0),
+                (What::Take(_) | What::Collect { .. } | What::Request, _) => services.push(0.0),
                 (_, Some(service)) if step.serves() => *service += step.seconds(),
                 _ => {}
             }

@@ -33,7 +33,7 @@ pub(crate) fn lacking(lack: Lack, calibration: &Calibration<'_>) -> String {
             format!("This program has more than {MAX_STAGES} stages, which is too many to analyse.")
         }
         Lack::Tasks => format!(
-            "Async tasks pass the items of `{}`, and stagewise cannot model tasks yet. The counts and \
+            "Async tasks pass the items of `{}`, and only `cargo stagewise` sees tokio's tasks. The counts and \
              queue lengths are right. The stages are the threads that ran the tasks.",
             process.channel_of_tasks().map_or("", |channel| &channel.name),
         ),
@@ -91,7 +91,7 @@ pub(crate) fn subject(bottleneck: &Bottleneck, cores: Option<usize>) -> (String,
         (BottleneckKind::Item, _) => (format!("one long item in `{name}`"), false),
         (BottleneckKind::Permits, _) => (format!("the permits of the semaphore at {name}"), true),
         (BottleneckKind::Concurrency, _) => {
-            (format!("the bound on what is under way at {name}"), false)
+            (format!("the number allowed at once at {name}"), false)
         }
         (BottleneckKind::Runtime, _) if name.is_empty() => {
             ("the runtime's one thread".into(), false)

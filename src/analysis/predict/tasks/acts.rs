@@ -139,6 +139,7 @@ impl<'a> Actor<'a> {
                 }
             }
             What::Ready => {}
+            What::Request => acts.push(Act::Sleep(step.seconds())),
             What::Outside { worked } => {
                 acts.push(Act::Sleep((step.seconds() - worked) * factor));
                 if worked > 0.0 {

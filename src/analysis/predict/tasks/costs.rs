@@ -14,6 +14,8 @@ const LEAST_MESSAGES: usize = 10;
 const RELAYED: f64 = 0.9;
 /// Bytes. Less growth than this does not show what an item holds.
 const LEAST_GROWTH: f64 = 3e6;
+/// What an event takes in the program, with its copies while a recording is written.
+const EVENT_BYTES: f64 = 250.0;
 /// A queue has grown without a bound if it held this share of all its messages at once.
 const PILED_UP: f64 = 0.25;
 
@@ -148,16 +150,22 @@ impl TaskPredictor<'_> {
         let at_peak = samples.iter().find(|sample| began + seconds(sample.at) >= at)?.most as f64;
         let growth = at_peak - samples.first()?.most as f64;
         let later = samples.last()?.most as f64 - at_peak;
-        let logged =
-            self.tasks.windows.iter().map(|window| size_of_val(&window.events[..])).sum::<usize>()
-                as f64;
+        let logged = self
+            .tasks
+            .windows
+            .iter()
+            .map(|window| window.events.len() as f64 * EVENT_BYTES)
+            .sum::<f64>();
         (growth >= LEAST_GROWTH.max(logged / PILED_UP) && later <= PILED_UP * growth)
             .then_some(growth / peak)
     }
 
     /// The peak in bytes. `None` where a change may move it by an unknown amount.
     pub fn memory(&self, scenario: &Scenario) -> Option<f64> {
+        let events: usize = self.tasks.windows.iter().map(|window| window.events.len()).sum();
         let observed = self.calibration.process.memory.as_ref()?.peak as f64;
+        // A peak that is mostly the log's says nothing about the program.
+        (2.0 * events as f64 * EVENT_BYTES <= observed).then_some(())?;
         if *scenario == Scenario::new() {
             return Some(observed);
         }

@@ -99,6 +99,13 @@ impl<'a> TaskPredictor<'a> {
         (unseen >= MANY_UNSEEN && self.server.is_none()).then_some(unseen)
     }
 
+    /// The items that passed channels of threads, if they are many. The tasks' log does not hold those.
+    pub fn items_of_threads(&self) -> Option<u64> {
+        let channels = self.calibration.process.channels.iter().filter(|channel| !channel.is_lock);
+        Some(channels.map(|channel| channel.ends.receive.items).sum())
+            .filter(|&items| items >= MANY_UNSEEN as u64)
+    }
+
     pub(super) fn change(&self, scenario: &Scenario) -> Result<Change, NoFigure> {
         if let Some((_, change)) = self.known.borrow().iter().find(|known| known.0 == *scenario) {
             return change.clone();
@@ -168,7 +175,7 @@ impl<'a> TaskPredictor<'a> {
         // Other processes may be what it waits for, and then have as much to do in less time.
         let shared =
             (busy * factor + foreign(calibration)) / scenario.cores.unwrap_or(host.cores) as f64;
-        let unseen = self.unseen_waits().map_or(0.0, |_| 1.0);
+        let unseen = f64::from(self.unseen_waits().is_some() || self.items_of_threads().is_some());
         let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));
         Ok(Rate { expected: factor.recip(), low: (longest * width).recip(), high: width / factor })
     }

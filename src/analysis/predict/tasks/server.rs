@@ -124,6 +124,9 @@ impl Server {
         let at = |station: &Station| {
             let (servers, demand) = station.with(scenario);
             let rest = self.think + (self.unqueued - station.demand).max(0.0);
+            if clients as f64 <= servers {
+                return Some(clients as f64 / (rest + demand).max(INSTANT));
+            }
             let model = ClientServer::new(clients, rest, demand.max(INSTANT))
                 .servers(servers as usize)
                 .variance(0.0);

@@ -49,7 +49,7 @@ pub(super) fn find(trace: &TaskTrace) -> Timers {
 /// stop, it may be what sets the strand's pace, and so must also lead to no operation.
 fn idle(trace: &TaskTrace, strand: &Strand) -> Vec<usize> {
     let (mut found, mut streams, mut signals) =
-        (Vec::new(), HashSet::from([Key::Inner]), HashSet::new());
+        (Vec::new(), HashSet::from([Key::Lasting]), HashSet::new());
     let mut leads_to_nothing = true;
     for step in strand.steps.iter().rev().filter(|step| !step.is_plain()) {
         match step.what {

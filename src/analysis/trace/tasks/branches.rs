@@ -15,8 +15,10 @@ struct Own {
     open: HashMap<u32, usize>,
     /// Branches of `join!` that have ended. They are joined only once all their siblings are spawned.
     ended: Vec<(usize, f64)>,
-    /// The site of the branches that are to come.
+    /// The site of the branches that are to come, how many were made one by one, and how many have begun.
     site: Option<usize>,
+    made: usize,
+    begun: usize,
 }
 
 #[derive(Default)]
@@ -29,8 +31,10 @@ impl Branches {
         self.of_hosts.get(&host)?.open.get(&address).copied()
     }
 
-    pub fn site(&self, host: usize) -> Option<usize> {
-        self.of_hosts.get(&host)?.site
+    /// The site of the host's next branch, and its place there unless they are all alike.
+    pub fn next(&self, host: usize) -> Option<(usize, Option<usize>)> {
+        let own = self.of_hosts.get(&host)?;
+        Some((own.site?, (own.made > 1).then_some(own.begun + 1)))
     }
 
     /// Any earlier branches of `join!` that have not ended were dropped.
@@ -38,12 +42,14 @@ impl Branches {
         self.join_ended(draft, host);
         let own = self.of_hosts.entry(host).or_default();
         own.open.retain(|_, branch| draft.trace.strands[*branch].kind == Kind::Choice);
-        own.site = Some(site);
+        let is_next = own.site == Some(site) && own.begun == 0;
+        (own.site, own.made, own.begun) = (Some(site), if is_next { own.made + 1 } else { 1 }, 0);
     }
 
     pub fn begin(&mut self, draft: &mut Draft, host: usize, address: u32, branch: usize, at: f64) {
         if draft.trace.strands[branch].kind == Kind::Branch {
             draft.operate(host, What::Spawn(branch), None, at);
+            self.of_hosts.entry(host).or_default().begun += 1;
         } else {
             self.join_ended(draft, host);
             draft.explain(host, None, at);
@@ -55,7 +61,11 @@ impl Branches {
     pub fn join_ended(&mut self, draft: &mut Draft, host: usize) {
         let Some(own) = self.of_hosts.get_mut(&host) else { return };
         for (branch, at) in own.ended.drain(..) {
-            draft.operate(host, What::Join(branch), None, at);
+            draft.trace.strands[host].steps.push(Step {
+                what: What::Join(branch),
+                from: at,
+                to: at,
+            });
         }
     }
 
@@ -63,8 +73,13 @@ impl Branches {
         let own = self.of_hosts.entry(host).or_default();
         own.open.retain(|_, open| *open != branch);
         if draft.trace.strands[branch].kind == Kind::Branch {
+            draft.explain(host, None, at);
+            if own.open.is_empty() {
+                draft.end_inner_waits(host);
+            }
             return own.ended.push((branch, at));
         }
+        draft.end_inner_waits(host);
         let is_tick = |step: &Step| matches!(step.what, What::Timer(timer) if matches!(draft.trace.timers[timer].pace, Pace::Tick { .. }));
         // A future that a loop polls beside an interval goes on after each tick.
         let has_ticked = draft.trace.strands[branch].steps.iter().any(is_tick);
@@ -76,7 +91,7 @@ impl Branches {
                 draft
                     .pends(other)
                     .iter()
-                    .chain(goes_on.then_some(&Key::Inner))
+                    .chain(goes_on.then_some(&Key::Lasting))
                     .filter(|_| is_choice),
             );
             losers.extend((is_choice && !goes_on).then_some(other));

@@ -106,6 +106,11 @@ impl Draft {
         }
     }
 
+    /// The futures within it that were not ready earlier in this poll no longer hold it up.
+    pub fn end_inner_waits(&mut self, strand: usize) {
+        self.lull(strand).pends.retain(|&key| key != Key::Inner);
+    }
+
     /// `is_seen` unless the wait began before the window.
     pub fn leave(&mut self, strand: usize, at: f64, is_seen: bool) {
         self.lull(strand).waits = Some((at, is_seen));

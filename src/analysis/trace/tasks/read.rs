@@ -166,7 +166,7 @@ impl Reader<'_> {
             (Deed::Aside | Deed::Back, _) => {
                 self.threads.entry(event.thread).or_default().is_aside = event.deed == Deed::Aside;
             }
-            (Deed::Request | Deed::Reply, _) => self.request(event),
+            (Deed::Request | Deed::Reply, _) => self.request(event, actor),
             _ => match actor {
                 Some(strand) => self.deed(strand, event),
                 None if event.deed == Deed::Give => {
@@ -339,8 +339,12 @@ impl Reader<'_> {
         known.unwrap_or_else(|| {
             let kind =
                 if matches!(kind, Kind::Source | Kind::Choice) { kind } else { Kind::Branch };
-            let site = self.branches.site(host).filter(|_| kind == Kind::Branch);
-            let strand = Strand { set, is_spawned: true, ..self.named(kind, site, Some(host), at) };
+            let (site, place) = self.branches.next(host).filter(|_| kind == Kind::Branch).unzip();
+            let mut strand =
+                Strand { set, is_spawned: true, ..self.named(kind, site, Some(host), at) };
+            if let Some(place) = place.flatten().filter(|_| strand.site == site) {
+                strand.stage = format!("{}#{place}", strand.stage).into();
+            }
             let strand = self.add(set.map(Id::Source), strand);
             match set {
                 Some(_) => _ = self.operate(host, What::Spawn(strand), None, at),
@@ -468,7 +472,8 @@ impl Reader<'_> {
             }
             Deed::Got => {
                 let object = self.object(event);
-                if let Some(&Some(latch)) = self.signals.get(&(event.object, event.count)) {
+                let signal = self.signals.get(&(event.object, event.count));
+                if let Some(&Some(latch)) = signal.filter(|_| !self.abandoned.contains(&object)) {
                     self.operate(
                         strand,
                         What::Got { latch, object: Some(object) },
@@ -523,6 +528,7 @@ impl Reader<'_> {
         future.inspect(|&future| self.memos[strand].message = self.memos[future].message);
         self.operate(strand, What::Collect { set, future }, Some(Key::Object(set)), at);
         self.draft.trace.objects[set].change_level(-1, at);
+        self.draft.end_inner_waits(strand);
     }
 
     fn permits(&mut self, strand: usize, event: &Event) {
@@ -614,8 +620,11 @@ impl Reader<'_> {
         }
     }
 
-    fn request(&mut self, event: &Event) {
+    fn request(&mut self, event: &Event, actor: Option<usize>) {
         let (socket, at) = (event.object, self.time(event.at));
+        if let Some(strand) = actor.filter(|_| event.deed == Deed::Request) {
+            self.operate(strand, What::Request, Some(Key::Socket), at);
+        }
         let requests = &mut self.draft.trace.requests;
         if event.deed == Deed::Request {
             self.requests.insert(socket, requests.len());

@@ -73,6 +73,8 @@ pub(crate) enum What {
         worked: f64,
     },
     Timer(usize),
+    /// A server waits for its next request on a connection.
+    Request,
     Acquire {
         object: usize,
         count: i64,
@@ -114,6 +116,8 @@ pub(crate) enum Key {
     Turn,
     /// A future within the strand, which has steps for its own waits.
     Inner,
+    /// A branch of `select!` that goes on after it has lost.
+    Lasting,
 }
 
 /// Permits, a queue, a signal, a set or an interval.

@@ -30,6 +30,12 @@ pub(super) const TOKIO: Hooked = Hooked {
     oldest: "1.20.0",
     shows_waits: true,
     files: &[
+        // Its own locks are not the program's, and are left as cheap as they are.
+        ("loom/std/mod.rs", &[row("", FILE, At("std::sync::{Condvar", "$T::real::", ""))]),
+        ("loom/std/mutex.rs", &[row("", FILE, At("std::sync::{self", "$T::real::", ""))]),
+        ("loom/std/rwlock.rs", &[row("", "/?", At("std::sync::{self", "$T::real::", ""))]),
+        ("loom/std/parking_lot.rs", &[row("", FILE, At("parking_lot::", "$T::real::", ""))]),
+
         // Tasks. A task's waker points to its header.
         ("runtime/task/core.rs", &[
             row("", "Header", First("pub(super) tap: $T::TaskTap,")),
