@@ -1,5 +1,5 @@
-//! Whether predictions and remedies come true for programs drawn from a seed, whose threads wait for
-//! each other in other ways than on a channel. `--save` keeps each as a case of the corpus.
+//! Whether predictions and remedies come true for programs drawn from a seed: those whose threads wait
+//! for each other in other ways than on a channel, and those on tokio. `--save` keeps each as a case of the corpus.
 
 use std::path::Path;
 use std::process::Command;
@@ -12,10 +12,18 @@ use stagewise::{Recording, Report};
 use super::project::{Project, Ran};
 use super::support::saved::{Case, Fix, Rerun};
 use super::support::{median, option, verdict};
-use super::{HOOKED, ROUNDS, optimised, plain};
+use super::{ASYNC, HOOKED, ROUNDS, optimised, plain};
 
-/// The threads of the recorded run, and those that are asked about.
-const SIZES: [(usize, usize); 5] = [(1, 4), (2, 8), (1, 2), (4, 1), (1, 8)];
+/// A generator of programs.
+struct Family {
+    name: &'static str,
+    source: &'static str,
+    dependencies: &'static str,
+    /// The size in the recorded run, and the one that is asked about.
+    sizes: &'static [(usize, usize)],
+    /// From the report, what the program printed, and those two.
+    resized: fn(&Report, &str, (usize, usize)) -> Scenario,
+}
 
 /// The wall time, and what the program prints.
 fn run(program: &Path, args: &[usize], out: Option<&Path>) -> (f64, String) {
@@ -26,16 +34,41 @@ fn run(program: &Path, args: &[usize], out: Option<&Path>) -> (f64, String) {
     (began.elapsed().as_secs_f64(), printed.trim().to_owned())
 }
 
-fn with_threads(report: &Report, threads: usize) -> Scenario {
+fn with_threads(report: &Report, _: &str, (_, threads): (usize, usize)) -> Scenario {
     let sizes =
         report.settings.iter().filter(|s| s.kind == SettingKind::Threads || s.name == "work");
     sizes.fold(Scenario::new(), |scenario, size| scenario.workers(&size.name, threads))
 }
 
-pub fn drawn() {
-    let source = include_str!("../../tests/no_edit/programs/mixed.rs");
-    let project = optimised(Project::of("mixed", source, HOOKED));
-    let (raw, ours) = (plain(&project, "mixed", ""), project.built("--release", "mixed"));
+fn with_setting(report: &Report, kind: &str, (from, to): (usize, usize)) -> Scenario {
+    let mut own = report.settings.iter().filter(|s| serde_json::to_value(s.kind).unwrap() == kind);
+    let setting = own.find(|setting| setting.value == from);
+    setting.map_or_else(Scenario::new, |setting| Scenario::new().set(&setting.name, to))
+}
+
+pub fn threads() {
+    drawn(&Family {
+        name: "mixed",
+        source: include_str!("../../tests/no_edit/programs/mixed.rs"),
+        dependencies: HOOKED,
+        sizes: &[(1, 4), (2, 8), (1, 2), (4, 1), (1, 8)],
+        resized: with_threads,
+    });
+}
+
+pub fn tasks() {
+    drawn(&Family {
+        name: "tasks",
+        source: include_str!("../../tests/no_edit/programs/tasks.rs"),
+        dependencies: ASYNC,
+        sizes: &[(1, 4), (2, 8), (2, 16), (8, 2), (3, 12), (4, 1), (2, 4)],
+        resized: with_setting,
+    });
+}
+
+fn drawn(&Family { name, source, dependencies, sizes, resized }: &Family) {
+    let project = optimised(Project::of(name, source, dependencies));
+    let (raw, ours) = (plain(&project, name, ""), project.built("--release", name));
     let file = project.folder.join("run.json");
     let record =
         |args: &[usize]| (run(&ours, args, Some(&file)).1, Recording::open(&file).unwrap());
@@ -43,13 +76,13 @@ pub fn drawn() {
     let first = option("seed").unwrap_or(0);
     let seeds = first..first + option("programs").unwrap_or(20);
 
-    println!("| seed | threads | predicted | true | error |\n|--:|---|--:|--:|--:|");
+    println!("| seed | size | predicted | true | error |\n|--:|---|--:|--:|--:|");
     let mut errors = Vec::new();
     for seed in seeds.clone() {
-        let (from, to) = SIZES[seed % SIZES.len()];
-        let (recording, runs) = (record(&[seed, from]).1, walls(&[seed, to]));
+        let (from, to) = sizes[seed % sizes.len()];
+        let ((printed, recording), runs) = (record(&[seed, from]), walls(&[seed, to]));
         let (scenario, truth) =
-            (with_threads(&recording.report(), to), median(runs.iter().copied()));
+            (resized(&recording.report(), &printed, (from, to)), median(runs.iter().copied()));
         let predicted =
             recording.predict(&scenario).unwrap().wall.map_or(f64::INFINITY, |w| w.predicted);
         let error = predicted / truth - 1.0;
@@ -59,7 +92,7 @@ pub fn drawn() {
         );
         errors.push(error.abs());
         let (about, reruns) =
-            (format!("mixed {seed} {from}"), vec![Rerun::of(&scenario, "wall", &runs)]);
+            (format!("{name} {seed} {from}"), vec![Rerun::of(&scenario, "wall", &runs)]);
         Case { about, reruns, ..Case::default() }.save(&seed.to_string(), &[recording]);
     }
     let (middle, near) =
@@ -85,7 +118,7 @@ pub fn drawn() {
         );
         right += usize::from(error.abs() <= 0.2);
         let case =
-            Case { about: format!("mixed {seed} {threads} 0"), fix: Some(fix), ..Case::default() };
+            Case { about: format!("{name} {seed} {threads} 0"), fix: Some(fix), ..Case::default() };
         case.save(&format!("fault-{seed}"), &[recording]);
     }
     print_share("\nAmong the first three remedies, and within 20%", right, seeds.len());

@@ -1,12 +1,13 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|polls]
 //!
 //! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`, and the drawn
 //! programs `--seed N`, `--programs N` and `--save DIR`.
 
 mod drawn;
+mod polls;
 mod predictions;
 #[allow(dead_code)]
 #[path = "../../tests/no_edit/project.rs"]
@@ -23,6 +24,7 @@ use support::{cost, median, option, verdict};
 
 const DEPENDENCIES: &str = "[dependencies]\ncrossbeam-channel = \"0.5.17\"\nflume = \"0.12\"";
 const HOOKED: &str = "[dependencies]\nparking_lot = \"0.12\"\nrayon = \"1\"";
+const ASYNC: &str = "[dependencies]\nfastrand = \"2\"\nfutures = \"0.3\"\ntokio = { version = \"1\", features = [\"full\"] }";
 const PEER: &str = "hotpath = { version = \"=0.30.3\", features = [\"hotpath\", \"crossbeam\", \"flume\"], optional = true }";
 
 const CHANNELS: [&str; 5] = [
@@ -155,7 +157,9 @@ fn main() {
         ("hooks", hooks),
         ("mesh", mesh),
         ("predictions", predictions::predictions),
-        ("drawn", drawn::drawn),
+        ("drawn", drawn::threads),
+        ("tasks", drawn::tasks),
+        ("polls", polls::polls),
     ] {
         if option::<String>("only").is_none_or(|only| only == name) {
             part();

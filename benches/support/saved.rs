@@ -71,6 +71,8 @@ pub struct Change {
     cores: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     clients: Option<usize>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    settings: BTreeMap<String, usize>,
 }
 
 impl Change {
@@ -84,6 +86,9 @@ impl Change {
                 Some(places) => scenario.capacity(channel, places),
                 None => scenario.unbounded(channel),
             };
+        }
+        for (setting, &value) in &self.settings {
+            scenario = scenario.set(setting, value);
         }
         let scenario = self.cores.into_iter().fold(scenario, Scenario::cores);
         self.clients.into_iter().fold(scenario, Scenario::clients)

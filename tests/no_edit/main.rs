@@ -10,6 +10,7 @@ mod measuring;
 mod project;
 mod recorder;
 mod runs;
+mod tasks;
 mod unnoticed;
 mod waits;
 

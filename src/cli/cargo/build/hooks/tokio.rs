@@ -80,7 +80,7 @@ pub(super) const TOKIO: Hooked = Hooked {
         ]),
         ("runtime/park.rs park/thread.rs", &[
             row("", "block_on", ROOT),
-            row("", "wake wake_by_ref", First("$T::waking($1 as usize);")),
+            row("Inner", "unpark", First("$T::waking($T::address(self));")),
         ]),
         ("runtime/scheduler/current_thread/mod.rs runtime/scheduler/current_thread.rs runtime/basic_scheduler.rs", &[
             row("CoreGuard", "block_on", First(

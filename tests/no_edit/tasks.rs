@@ -1,0 +1,255 @@
+//! Programs on tokio and futures.
+#![cfg(target_os = "linux")]
+
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use stagewise::advice::{Limits, Scenario};
+use stagewise::report::{BottleneckKind, RemedyKind, SettingKind, WarningKind};
+use stagewise::{Recording, Report};
+
+use super::project::{Project, Ran, assert_says};
+
+const DRAWN: &str = include_str!("programs/tasks.rs");
+const SERVING: &str = include_str!("programs/serving.rs");
+const NEWEST: &str = "[dependencies]
+fastrand = \"2\"
+futures = \"0.3\"
+tokio = { version = \"1\", features = [\"full\"] }";
+const OLDEST: &str = "[dependencies]
+futures-util = \"=0.3.30\"
+tokio = { version = \"=1.20.6\", features = [\"rt-multi-thread\", \"sync\", \"time\", \"macros\"] }";
+
+struct Program {
+    project: Project,
+    source: &'static str,
+    path: PathBuf,
+    file: PathBuf,
+}
+
+impl Program {
+    fn of(name: &str, source: &'static str, dependencies: &str) -> Self {
+        let project = Project { opt_level: "1", ..Project::of(name, source, dependencies) };
+        Self {
+            path: project.built("", name),
+            file: project.folder.join("run.json"),
+            project,
+            source,
+        }
+    }
+
+    fn line(&self, text: &str) -> String {
+        let number = self.source.lines().position(|line| line.contains(text)).unwrap();
+        format!("src/main.rs:{}", number + 1)
+    }
+
+    fn command(&self, args: &str) -> Command {
+        let mut command = Command::new(&self.path);
+        command.args(args.split_whitespace()).env("STAGEWISE_OUT", &self.file);
+        command
+    }
+
+    fn record(&self, args: &str) -> Recording {
+        Ran::of(&mut self.command(args)).succeeded();
+        Recording::open(&self.file).unwrap()
+    }
+
+    /// Ends the program once its recording `is_ready`, and gives that.
+    fn killed(&self, mut child: Child, is_ready: impl Fn(&Report) -> bool) -> Recording {
+        let look = |_| {
+            std::thread::sleep(Duration::from_millis(100));
+            Recording::open(&self.file).ok().filter(|recording| is_ready(&recording.report()))
+        };
+        let recording = (0..300).find_map(look);
+        child.kill().unwrap();
+        child.wait().unwrap();
+        std::fs::remove_file(&self.file).unwrap();
+        recording.unwrap()
+    }
+
+    fn served(&self, args: &str, clients: usize) -> Recording {
+        let mut server = self.command(args).stdout(Stdio::piped()).spawn().unwrap();
+        let port = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Ran::of(self.command(&format!("load {port} {clients}")).env_remove("STAGEWISE_OUT"))
+            .succeeded();
+        self.killed(server, |report| report.run.seconds > 1.4)
+    }
+}
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64, report: &Report) {
+    assert!((found / expected).ln().abs() < 0.3, "{found}, and not {expected}:\n{report}");
+}
+
+fn wall(recording: &Recording) -> f64 {
+    recording.report().wall.unwrap().observed
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn each_kind_of_setting_is_found_and_its_change_comes_true() {
+    use SettingKind::{Capacity, Concurrency, Permits, Workers};
+    let drawn = Program::of("drawn", DRAWN, NEWEST);
+    let kinds = [
+        Permits,
+        Permits,
+        Concurrency,
+        Concurrency,
+        Concurrency,
+        Workers,
+        Concurrency,
+        Concurrency,
+        Capacity,
+        Permits,
+    ];
+    for (seed, kind) in kinds.into_iter().enumerate() {
+        let recording = drawn.record(&format!("{seed} 2"));
+        let report = recording.report();
+        let setting =
+            report.settings.iter().find(|setting| (setting.kind, setting.value) == (kind, 2));
+        let answer = recording
+            .predict(&Scenario::new().set(&setting.expect(&report.verdict).name, 4))
+            .unwrap();
+        assert_near(
+            answer.wall.unwrap().predicted,
+            wall(&drawn.record(&format!("{seed} 4"))),
+            &answer,
+        );
+    }
+    let report = drawn.record("20 2").report();
+    let line = drawn.line("// The permits");
+    assert_eq!((report.bottleneck.kind, &report.bottleneck.name), (BottleneckKind::Permits, &line));
+    assert_eq!(report.advice.settings[&line], 8, "{report}");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn each_fault_is_named_with_the_time_after_its_fix() {
+    let drawn = Program::of("drawn", DRAWN, NEWEST);
+    for (seed, kind, at) in [
+        (0, RemedyKind::Unlock, "// The cache"),
+        (2, RemedyKind::Unorder, "// The window"),
+        (8, RemedyKind::MoveBlocking, "// The reads"),
+    ] {
+        let report = drawn.record(&format!("{seed} 4 0")).report();
+        let remedy = report
+            .remedies
+            .iter()
+            .take(3)
+            .find(|remedy| remedy.kind == kind)
+            .expect(&report.verdict);
+        assert_eq!(remedy.at, Some(drawn.line(at)), "{report}");
+        assert_near(remedy.wall.unwrap(), wall(&drawn.record(&format!("{seed} 4 1"))), &report);
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_hang_names_the_full_channel_on_both_kinds_of_runtime() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    for args in ["hang 100", "hang-alone 100"] {
+        let child = serving.command(args).spawn().unwrap();
+        let report =
+            serving.killed(child, |report| report.warning(WarningKind::Stalled).is_some()).report();
+        let (tasks, channel) = (serving.line("// The checks"), serving.line("// The results"));
+        let message = &report.warning(WarningKind::Stalled).unwrap().message;
+        assert_says(
+            message,
+            &format!("50 tasks from {tasks} wait to send on the channel from {channel}"),
+        );
+        assert_says(&report.remedies[0].message, "at least 150 places");
+    }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_queue_that_piles_up_gets_a_bound_that_saves_its_memory() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let (recording, line) = (serving.record("backlog 300"), serving.line("// The blocks"));
+    let report = recording.report();
+    assert_says(&report.warning(WarningKind::GrowingQueue).unwrap().message, &line);
+    assert_near(report.channel(&line).unwrap().item_memory.unwrap(), 512.0 * 1024.0, &report);
+    let bounded = recording.predict(&Scenario::new().capacity(&line, 16)).unwrap();
+    assert!(bounded.memory.as_ref().unwrap().predicted.unwrap() < 30 << 20, "{bounded}");
+    assert_near(bounded.wall.unwrap().predicted, wall(&recording), &bounded);
+    let is_kept = |seconds: f64| {
+        recording.check(&Limits::new().delay(Duration::from_secs_f64(seconds))).unwrap().passed
+    };
+    assert!(is_kept(60.0) && !is_kept(0.1));
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_server_gets_its_limit_or_its_headroom() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let line = serving.line("// The database");
+    let full = serving.served("serve 2", 8).report();
+    assert_eq!(
+        (full.bottleneck.kind, &full.bottleneck.name),
+        (BottleneckKind::Permits, &line),
+        "{full}"
+    );
+    assert_near(full.remedies[0].throughput.unwrap(), 4.0 * full.throughput.observed, &full);
+    assert_near(full.delay.as_ref().unwrap().observed.mean, 8.0 / full.throughput.observed, &full);
+
+    let idle = serving.served("serve 8", 2).report();
+    let headroom = idle.headroom.as_ref().expect(&idle.verdict);
+    assert_eq!(headroom.bottleneck.name, line);
+    assert_near(headroom.factor, 4.0, &idle);
+
+    let blocked = serving.served("block-alone", 4).report();
+    assert_eq!(blocked.remedies[0].kind, RemedyKind::MoveBlocking, "{blocked}");
+    assert!(blocked.delay.is_none() && blocked.withheld.contains_key("delay"), "{blocked}");
+
+    let client = serving.record("own-server 2").report();
+    assert_eq!(client.bottleneck.name, serving.line("// The requests"), "{client}");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_long_run_is_predicted_from_windows_in_fixed_memory() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let recording = serving.record("long 40");
+    let answer = recording.predict(&Scenario::new().set(serving.line("// The slots"), 20)).unwrap();
+    assert_eq!(answer.run.replayed, None);
+    assert_near(answer.wall.unwrap().predicted, 2.0 * wall(&recording), &answer);
+    let [fewer, more] =
+        [500_000, 2_000_000].map(|tasks| serving.record(&format!("many {tasks}")).to_json().len());
+    assert!(more < 2 * fewer, "{fewer} and {more} bytes");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_program_sees_the_same_types_and_panics() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    Ran::of(&mut serving.project.cargo("build --release")).succeeded();
+    let [plain, measured] =
+        [&serving.project.target.join("release/serving"), &serving.path].map(|program| {
+            let mut command = Command::new(program);
+            let ran = Ran::of(
+                command.arg("looks").env("STAGEWISE_OUT", &serving.file).env("RUST_BACKTRACE", "0"),
+            );
+            (ran.stdout, ran.stderr.split_once("panicked at").unwrap().1.to_owned(), ran.status)
+        });
+    assert_eq!(measured, plain);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn the_hooks_fit_the_oldest_versions() {
+    let source = "use futures_util::{StreamExt, stream};
+        #[tokio::main]
+        async fn main() {
+            let nap = |_| tokio::spawn(tokio::time::sleep(std::time::Duration::from_millis(9)));
+            tokio::select! {
+                _ = stream::iter(0..40).map(nap).buffer_unordered(2).count() => {} // The window
+                () = std::future::pending() => {}
+            }
+        }";
+    let old = Program::of("old-tokio", source, OLDEST);
+    let report = old.record("").report();
+    assert_eq!(report.advice.settings[&old.line("// The window")], 8, "{report}");
+    assert_near(report.advice.wall.unwrap(), report.wall.unwrap().observed / 4.0, &report);
+}
