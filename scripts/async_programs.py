@@ -95,9 +95,9 @@ def run(command: list[str], folder: Path, out: Path | None = None) -> float:
     return time.monotonic() - began
 
 
-def ask(*question: str) -> Any:
+def ask(*question: str) -> dict[str, Any]:
     command = [str(COMMANDS / "stagewise"), *question, "--json"]
-    return json.loads(subprocess.run(command, capture_output=True).stdout)
+    return dict(json.loads(subprocess.run(command, capture_output=True).stdout))
 
 
 def check_client(name: str, folder: Path, port: int) -> None:
