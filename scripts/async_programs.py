@@ -50,7 +50,8 @@ def dlm(folder: Path, port: int, at_once: int) -> list[str]:
 def drill(folder: Path, port: int, at_once: int, requests: int = REQUESTS) -> list[str]:
     (folder / "plan.yml").write_text(
         f"concurrency: {at_once}\niterations: {requests}\nbase: 'http://127.0.0.1:{port}'\n"
-        "plan:\n  - name: get\n    request:\n      url: /plan.yml\n"
+        # After a reply in two writes, dufs would wait 40 ms for the client's acknowledgement.
+        "plan:\n  - name: get\n    request:\n      url: /plan.yml\n      method: HEAD\n"
     )
     return ["--benchmark", "plan.yml", "--quiet"]
 

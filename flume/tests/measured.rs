@@ -90,7 +90,7 @@ fn tasks_are_counted_and_get_no_prediction() {
     };
     let Some(report) = measured("tasks_are_counted_and_get_no_prediction", program) else { return };
     assert_eq!(counts(&report), [(Some(1), 500, 500)]);
-    assert!(report.verdict.contains("cannot model tasks yet"), "{report}");
+    assert!(report.verdict.contains("only `cargo stagewise` sees"), "{report}");
     assert!(
         report.wall.is_none()
             && report.throughput.predicted == 0.0

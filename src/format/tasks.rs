@@ -71,6 +71,8 @@ pub enum Kind {
     Places,
     /// Its messages.
     Queue,
+    /// One of std, crossbeam or flume. Its messages have no numbers, and its places no events.
+    Channel,
     Oneshot,
     Notify,
     Watch,
@@ -85,11 +87,11 @@ pub enum Kind {
 impl Kind {
     #[cfg(feature = "__swap")]
     #[rustfmt::skip]
-    pub(crate) const ALL: [Self; 22] = [
+    pub(crate) const ALL: [Self; 23] = [
         Self::Thread, Self::Task, Self::Blocking, Self::Set, Self::OrderedSet, Self::Source,
         Self::Branch, Self::Choice, Self::JoinSet, Self::Semaphore, Self::Mutex, Self::RwLock,
         Self::Places, Self::Queue, Self::Oneshot, Self::Notify, Self::Watch, Self::Broadcast,
-        Self::Timer, Self::Interval, Self::Socket, Self::Turn,
+        Self::Timer, Self::Interval, Self::Socket, Self::Turn, Self::Channel,
     ];
 }
 
@@ -149,7 +151,11 @@ pub(crate) enum Deed {
     End,
     /// The task is dropped before its end.
     Cancel,
-    /// The actor waits in `block_on`.
+    /// The thread is the one that was spawned as `object`.
+    Begin,
+    /// It ends.
+    Finish,
+    /// The actor waits in `block_on`, at a channel or for threads.
     Park,
     /// It goes on from there, with the waker `other`.
     Unpark,
@@ -157,11 +163,13 @@ pub(crate) enum Deed {
     Wake,
     /// It finds `object` not ready. For a timer, `count` is the deadline.
     Pend,
-    /// It starts the task `object`, or adds the future `count` to a set that then holds `other` more.
+    /// It starts the task or thread `object`, or adds the future `count` to a set that then holds `other` more.
+    /// For a thread, `count` is 1 within a scope.
     Spawn,
     /// It makes a branch, which is entered later.
     Fork,
     /// It gets the result of the task `object`. `count` is 1 if any task of a `JoinSet` would do.
+    /// For a thread, no `object` means all of a scope.
     Join,
     /// It takes, is refused or gives back `count` permits.
     Acquire,

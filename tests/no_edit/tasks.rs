@@ -16,10 +16,11 @@ const DRAWN: &str = include_str!("programs/tasks.rs");
 const SERVING: &str = include_str!("programs/serving.rs");
 const NEWEST: &str = "[dependencies]
 fastrand = \"2\"
+flume = \"0.12\"
 futures = \"0.3\"
 tokio = { version = \"1\", features = [\"full\"] }";
 const OLDEST: &str = "[dependencies]
-futures-util = \"=0.3.30\"
+futures-util = \"=0.3.31\"
 tokio = { version = \"=1.20.6\", features = [\"rt-multi-thread\", \"sync\", \"time\", \"macros\"] }";
 
 struct Program {
@@ -41,7 +42,7 @@ impl Program {
     }
 
     fn line(&self, text: &str) -> String {
-        let number = self.source.lines().position(|line| line.contains(text)).unwrap();
+        let number = self.source.lines().position(|line| line.ends_with(text)).unwrap();
         format!("src/main.rs:{}", number + 1)
     }
 
@@ -215,9 +216,30 @@ fn a_long_run_is_predicted_from_windows_in_fixed_memory() {
     let answer = recording.predict(&Scenario::new().set(serving.line("// The slots"), 20)).unwrap();
     assert_eq!(answer.run.replayed, None);
     assert_near(answer.wall.unwrap().predicted, 2.0 * wall(&recording), &answer);
-    let [fewer, more] =
-        [500_000, 2_000_000].map(|tasks| serving.record(&format!("many {tasks}")).to_json().len());
-    assert!(more < 2 * fewer, "{fewer} and {more} bytes");
+    // Whole, the log of these would take 500 MB.
+    let bytes = serving.record("many 2000000").to_json().len();
+    assert!(bytes < 12_000_000, "{bytes} bytes");
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn threads_and_tasks_are_one_graph() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let recording = serving.record("mixed 2 2");
+    let [fetch, press] = [("task", "// The fetchers"), ("thread", "// The presses")]
+        .map(|(kind, at)| serving.line(at).replace("src/", &format!("{kind}@")));
+    let report = recording.report();
+    assert_eq!(report.stage(&fetch).unwrap().outputs, report.stage(&press).unwrap().inputs);
+    assert_eq!(report.bottleneck.name, fetch, "{report}");
+    // The threads take over as the limit, until there are more of them too.
+    for (fetchers, presses) in [(8, 2), (8, 6)] {
+        let asked = Scenario::new().set(&fetch, fetchers).set(&press, presses);
+        let (answer, truth) = (
+            recording.predict(&asked).unwrap(),
+            serving.record(&format!("mixed {fetchers} {presses}")),
+        );
+        assert_near(answer.wall.unwrap().predicted, wall(&truth), &answer);
+    }
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! Sending and receiving from async tasks. Their items are counted, and their waits are not timed.
+//! Sending and receiving from async tasks. Their items are counted, and only a log of tasks has
+//! their waits.
 
 use std::borrow::Cow;
 use std::pin::Pin;
@@ -97,7 +98,9 @@ impl<T> Future for SendFut<'_, T> {
     type Output = Result<(), SendError<T>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let sent = ready!(Pin::new(&mut self.inner).poll(cx));
+        let sent = Pin::new(&mut self.inner).poll(cx);
+        self.tap.as_ref().inspect(|tap| tap.polled(sent.is_pending()));
+        let sent = ready!(sent);
         self.tap.take().filter(|_| sent.is_ok()).inspect(|tap| tap.count_for_task());
         Poll::Ready(sent)
     }
@@ -164,8 +167,11 @@ impl<T> Future for RecvFut<'_, T> {
     type Output = Result<T, RecvError>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let received = ready!(Pin::new(&mut self.inner).poll(cx));
-        Poll::Ready(received.inspect(|_| self.tap.count_for_task()))
+        let received = Pin::new(&mut self.inner).poll(cx);
+        self.tap.polled(received.is_pending());
+        let received = ready!(received);
+        self.tap.received_by_task(received.is_ok());
+        Poll::Ready(received)
     }
 }
 
@@ -188,8 +194,11 @@ impl<T> Stream for RecvStream<'_, T> {
     type Item = T;
 
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        let received = ready!(Pin::new(&mut self.inner).poll_next(cx));
-        Poll::Ready(received.inspect(|_| self.tap.count_for_task()))
+        let received = Pin::new(&mut self.inner).poll_next(cx);
+        self.tap.polled(received.is_pending());
+        let received = ready!(received);
+        self.tap.received_by_task(received.is_some());
+        Poll::Ready(received)
     }
 }
 

@@ -42,6 +42,25 @@ impl Tap {
         }
     }
 
+    /// Tells a log of tasks of a poll that has to wait.
+    #[inline]
+    pub fn polled(&self, is_pending: bool) {
+        self.end().filter(|_| is_pending).inspect(|end| {
+            end.mark_task();
+            #[cfg(feature = "__swap")]
+            crate::record::probe::tasks::pend_at(end);
+        });
+    }
+
+    /// Notes what an async receive has got: an item, or else the end of the channel.
+    #[inline]
+    pub fn received_by_task(&self, has_item: bool) {
+        match self.end() {
+            Some(end) if !has_item => Op::begin(end).finish(Outcome::Closed),
+            _ => self.count_for_task(),
+        }
+    }
+
     /// Times a select over `taps`. `wait` gives its result, and unless it timed out the number of
     /// the tap that it chose and whether an item passed there.
     pub fn select<R>(taps: &[&Tap], wait: impl FnOnce() -> (R, Option<(usize, bool)>)) -> R {

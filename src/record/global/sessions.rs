@@ -62,8 +62,7 @@ pub(super) fn main_recording(ending: bool) -> (Recording, Option<Arc<Session>>) 
 #[cfg(feature = "__swap")]
 fn with_tasks(mut recording: Recording) -> Recording {
     for process in &mut recording.processes {
-        process.tasks =
-            crate::record::probe::tasks::tasks(process.log.as_ref().map(|log| log.wall));
+        process.tasks = crate::record::probe::tasks::tasks(process);
     }
     recording
 }

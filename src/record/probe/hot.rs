@@ -108,6 +108,8 @@ impl<'a> Op<'a> {
 
     #[inline(always)]
     pub fn finish(self, outcome: Outcome) {
+        #[cfg(feature = "__swap")]
+        super::tasks::operated(self.end, outcome);
         match (self.hot, outcome) {
             (Some(counters), Outcome::Passed) => counters.blocking.add(1),
             (Some(counters), Outcome::PassedOptional) => counters.optional.add(1),
@@ -126,6 +128,8 @@ impl<'a> Op<'a> {
     #[inline(always)]
     pub fn finish_again(self, end: &End) -> bool {
         let counters = self.hot.filter(|_| std::ptr::eq(self.end, end));
+        #[cfg(feature = "__swap")]
+        counters.inspect(|_| super::tasks::operated(end, Outcome::PassedOptional));
         counters.inspect(|counters| counters.optional.add(1)).is_some()
     }
 
@@ -139,6 +143,8 @@ impl<'a> Op<'a> {
             cache.counters(end.key.load(Relaxed)).filter(|_| cache.countdown.get() > 0)
         });
         let failed = if end.side == Side::Receive { Outcome::Closed } else { Outcome::Nothing };
+        #[cfg(feature = "__swap")]
+        super::tasks::operated(end, if passed { Outcome::PassedOptional } else { failed });
         match hot.filter(|_| passed) {
             Some(counters) => counters.optional.add(1),
             None => local::finish(end, if passed { Outcome::PassedOptional } else { failed }),
@@ -148,6 +154,8 @@ impl<'a> Op<'a> {
     /// Gives the operation that is then being timed.
     pub fn start_wait(self) -> Self {
         local::start_wait(self.end);
+        #[cfg(feature = "__swap")]
+        super::tasks::park_at(self.end);
         Self { hot: None, ..self }
     }
 
@@ -156,6 +164,8 @@ impl<'a> Op<'a> {
     pub fn stop_wait(self) {
         if self.hot.is_none() {
             local::stop_wait();
+            #[cfg(feature = "__swap")]
+            super::tasks::unpark();
         }
     }
 

@@ -9,6 +9,7 @@ use crate::format::PauseKind;
 use crate::format::actors::Deed;
 use crate::record::global::start_unless_starting;
 use crate::record::probe::actors::{self, Living, Logged};
+use crate::record::probe::tasks::ThreadTap;
 use crate::record::probe::{
     self, Line, Object, Paused, Start, Waiting, default_stack, make_room_for, roomy_stack,
 };
@@ -29,6 +30,7 @@ pub struct ScopedJoinHandle<'scope, T>(thread::ScopedJoinHandle<'scope, T>, Spaw
 struct Spawning {
     line: Line,
     actor: u16,
+    tap: ThreadTap,
 }
 
 struct Spawned {
@@ -43,7 +45,8 @@ impl Spawning {
     #[track_caller]
     fn new(scope: Option<&Scope<'_, '_>>) -> Self {
         let line = Location::caller();
-        Self { line, actor: actors::spawning(scope.map_or(0, Scope::address), line) }
+        let actor = actors::spawning(scope.map_or(0, Scope::address), line);
+        Self { line, actor, tap: ThreadTap::spawned(line, scope.is_some()) }
     }
 
     #[inline(always)]
@@ -55,14 +58,14 @@ impl Spawning {
     }
 
     /// On the new thread.
-    fn begin(self, closure: &'static str) -> Living {
+    fn begin(self, closure: &'static str) -> impl Sized {
         // A program may have a pool of threads and no channel.
         start_unless_starting();
         let this = thread::current();
         let is_named = this.name().is_some();
         let start = Start { location: self.line, closure, is_named, thread: this.id() };
         start.note();
-        Living::begin(self.actor, start)
+        (Living::begin(self.actor, start), self.tap.begin())
     }
 
     fn handle<T>(self, inner: thread::JoinHandle<T>) -> JoinHandle<T> {
@@ -142,6 +145,7 @@ where
             Paused::begin(PauseKind::Scope, line),
             Waiting::begin(Object::Scope, line),
             Logged::begin(Deed::Scope, scope.address(), 0, line),
+            ThreadTap::SCOPE.joining(),
         ));
         result
     })
@@ -238,7 +242,8 @@ macro_rules! join_handle {
 
             #[track_caller]
             pub fn join(self) -> thread::Result<T> {
-                let Spawning { line: started_at, actor } = self.1.how;
+                let Spawning { line: started_at, actor, tap } = self.1.how;
+                let _joining = tap.joining();
                 let joined = Object::Join { thread: self.thread().id(), started_at };
                 let _waiting = Waiting::begin(joined, Location::caller());
                 let _paused = Paused::begin(PauseKind::Join, started_at);

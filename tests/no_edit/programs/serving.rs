@@ -116,6 +116,31 @@ async fn long(permits: usize) {
     }
 }
 
+/// A thread feeds tasks, and those feed threads.
+async fn mixed(fetchers: usize, presses: usize) {
+    let ((names, inbox), (pages, outbox)) = (flume::bounded(4), flume::bounded(4));
+    let lister = std::thread::spawn(move || (0..100).try_for_each(|name| names.send(name)));
+    let press = |outbox: flume::Receiver<u32>| {
+        let work =
+            move || outbox.iter().for_each(|_| std::thread::sleep(Duration::from_millis(10)));
+        std::thread::spawn(work) // The presses
+    };
+    let presses = Vec::from_iter((0..presses).map(|_| press(outbox.clone())));
+    for _ in 0..fetchers {
+        let (inbox, pages) = (inbox.clone(), pages.clone());
+        let fetch = async move {
+            while let Ok(name) = inbox.recv_async().await {
+                remote(20).await;
+                pages.send_async(name).await.unwrap();
+            }
+        };
+        tokio::spawn(fetch); // The fetchers
+    }
+    drop(pages);
+    lister.join().unwrap().unwrap();
+    presses.into_iter().for_each(|press| press.join().unwrap());
+}
+
 /// Prints what a program can see of tokio's types, and panics within tokio.
 async fn looks() {
     static FIXED: Semaphore = Semaphore::const_new(2);
@@ -146,6 +171,7 @@ fn main() {
             "serve" => serve(number(1), false).await,
             "block" => serve(0, true).await,
             "own-server" => own_server(number(1)).await,
+            "mixed" => mixed(number(1), number(2)).await,
             "many" => many(number(1)).await,
             "long" => long(number(1)).await,
             _ => looks().await,

@@ -13,6 +13,7 @@ use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::tasks::{Knob, TaskPredictor, limit};
 use crate::analysis::search::tasks::{self as search, TaskFix};
 use crate::analysis::trace::seconds;
+use crate::analysis::trace::tasks::{Step, Strand, What};
 use crate::analysis::{Question, Tier};
 use crate::common::error::Result;
 use crate::common::text::bytes;
@@ -25,6 +26,10 @@ use crate::report::{
 
 /// Tasks that are at work for less than this share of the run do not decide its length.
 const SLIGHT: f64 = 0.2;
+/// Threads that pass so many items for each wait of a task are what the program consists of.
+const FAR_MORE: u64 = 10;
+/// Fewer blocking tasks than this only wrap work whose own threads tell more.
+const MANY_BLOCKING: usize = 10;
 /// The quantile that stands for a long delay.
 const P99: f64 = 0.99;
 
@@ -33,17 +38,25 @@ const P99: f64 = 0.99;
 pub(crate) fn predictor<'a>(calibration: &'a Calibration<'a>) -> Option<TaskPredictor<'a>> {
     let process = calibration.process;
     let predictor = TaskPredictor::of(calibration)?;
-    let items = predictor.items_of_threads().unwrap_or(0);
-    let steps = || predictor.traces().flat_map(|trace| trace.steps());
-    let is_async = |kind: Kind| !matches!(kind, Kind::Thread | Kind::Blocking);
-    let waits = steps().filter(|(_, step)| !step.is_plain() && step.seconds() > 0.0).count();
-    let is_pipeline = calibration.workload.is_ok() && items > waits as u64;
+    let channels = process.channels.iter().filter(|channel| !channel.is_lock);
+    let items: u64 = channels.map(|channel| channel.ends.receive.items).sum();
+    let is_async = |(strand, step): &(&Strand, &Step)| {
+        !matches!(strand.kind, Kind::Thread | Kind::Blocking)
+            || matches!(step.what, What::Timer(_) | What::Outside { .. })
+    };
+    let steps = || {
+        predictor.traces().flat_map(|trace| trace.steps()).filter(is_async).map(|(_, step)| step)
+    };
     let logged: f64 = predictor.traces().map(|trace| trace.seconds).sum();
-    let at_work: f64 = steps()
-        .filter(|(strand, step)| is_async(strand.kind) || !step.is_plain())
-        .map(|(_, step)| step.seconds())
-        .sum();
-    let is_theirs = !is_pipeline && (at_work >= SLIGHT * logged || process.log.is_none());
+    let at_work: f64 = steps().filter(|step| step.serves()).map(Step::seconds).sum();
+    let waits = steps().filter(|step| !step.is_plain() && step.seconds() > 0.0).count();
+    let is_pipeline = calibration.workload.is_ok() && items > FAR_MORE * waits as u64;
+    let strands = predictor.traces().flat_map(|trace| &trace.strands);
+    let spawns_blocking =
+        strands.filter(|strand| strand.kind == Kind::Blocking && !strand.is_cancelled).count()
+            >= MANY_BLOCKING;
+    let is_theirs =
+        !is_pipeline && (at_work >= SLIGHT * logged || spawns_blocking || process.log.is_none());
     (is_theirs || predictor.server.is_some()).then_some(predictor)
 }
 
@@ -388,10 +401,6 @@ impl Answer<'_> {
             (WarningKind::DebugBuild, process.debug_build.then(|| DEBUG_BUILD.into())),
             (WarningKind::GrowingQueue, predictor.backlog().as_ref().map(sentences::backlog)),
             (WarningKind::UnseenWork, predictor.unseen_waits().map(sentences::unseen_waits)),
-            (
-                WarningKind::UnseenWork,
-                predictor.items_of_threads().map(sentences::items_of_threads),
-            ),
         ];
         let unhooked = process
             .unhooked

@@ -8,17 +8,24 @@ use crate::common::text::{bytes, count, duration, number, plural};
 use crate::report::question::Scenario;
 use crate::report::{Assumption, AssumptionKind, Bottleneck, BottleneckKind, SettingKind};
 
+/// The whole verdict.
 pub(super) const STALLED: &str = "This program is stalled or idle; the first warning says where.";
+/// Why a server has no delay.
 pub(super) const UNREAD: &str = "The server's threads are so busy that requests wait in the kernel before \
     they are read, and that wait cannot be seen.";
+/// What its delay is, if it has one.
 pub(super) const OF_REQUESTS: &str =
     "It runs from reading a request to the last write of its reply.";
+/// Why a loss is only a bound.
 pub(super) const IF_DROPPED: &str =
     "Nothing shows whether a refused message was sent again. If it was, none was lost.";
 
 pub(super) fn no_figure(why: &NoFigure) -> String {
     match why {
         NoFigure::Unlike => "The tasks' log is too short, or takes nothing like its recorded time when it is played again.".into(),
+        NoFigure::Threads(line) => format!(
+            "The threads from {line} wait at locks or signals of std, which are not played again together with tasks."
+        ),
         NoFigure::Stops => "The program may deadlock: with that change its tasks come to a stop.".into(),
         NoFigure::Refusals(line) => format!(
             "Tries at {line} were refused, and the run does not show what the tasks would have done otherwise."
@@ -89,7 +96,7 @@ pub(super) fn setting(knob: &Knob, value: usize) -> String {
         SettingKind::Workers if now == 1 => {
             format!("let `{name}` work on {value} messages at once, if none needs the one before")
         }
-        SettingKind::Workers => format!("give `{name}` {value} tasks (now {now})"),
+        SettingKind::Workers => format!("give `{name}` {value} workers (now {now})"),
         SettingKind::Threads => format!("give `{name}` {value} worker threads (now {now})"),
         SettingKind::Capacity => {
             format!("give {} places (now {now}) to the channel at {name}", count(value as u64))
@@ -173,14 +180,6 @@ pub(super) fn unseen_waits(waits: usize) -> String {
         "Tasks waited for each other {} times by means that are not measured, such as another crate's channel. \
          Those waits are played in their recorded order, so a change may gain more than is said, or nothing.",
         count(waits as u64)
-    )
-}
-
-pub(super) fn items_of_threads(items: u64) -> String {
-    format!(
-        "{} items passed channels of std, crossbeam or flume, which are not played again with the tasks. \
-         The range therefore goes up to no gain at all.",
-        count(items)
     )
 }
 

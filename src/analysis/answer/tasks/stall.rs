@@ -61,6 +61,7 @@ impl Stall<'_> {
                 Kind::Queue => format!(
                     "to receive from the channel from {line}, which is empty and still has a sender"
                 ),
+                Kind::Channel => format!("at the channel from {line}"),
                 Kind::Semaphore => {
                     format!("for a permit of the semaphore from {line}, which has {size}")
                 }

@@ -158,6 +158,11 @@ pub(super) fn channels(predictor: &TaskPredictor<'_>) -> Vec<Channel> {
         let mut totals: BTreeMap<&str, [u64; 2]> = BTreeMap::new();
         for (queue, series) in costs::lengths(trace) {
             let object = &trace.objects[queue];
+            // A later window does not show how long a channel is whose messages have no numbers.
+            if !predictor.tasks.is_whole && predictor.tasks.sites[object.site].kind == Kind::Channel
+            {
+                continue;
+            }
             let name = line(object.site);
             let row = rows.entry(name).or_insert_with(|| Channel {
                 name: name.into(),

@@ -11,8 +11,10 @@ use crate::report::{Check, Checked};
 /// What comes before the reason of `no_delay`.
 pub(crate) const NO_DELAY: &str = "This recording cannot tell the delay.";
 
-/// The same for `no_loss`.
+/// Why a loss is only a bound.
 pub(crate) const UNCOUNTED: &str = "The recording does not show whether refused items were sent again. If they were, none was lost.";
+
+/// What comes before the reason of `no_loss`.
 pub(crate) const NO_LOSS: &str = "This recording cannot tell the loss.";
 
 pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {

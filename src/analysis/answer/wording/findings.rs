@@ -307,6 +307,7 @@ pub(super) fn not_replayed(why: NoReplay) -> &'static str {
     }
 }
 
+/// It comes before all else in a report.
 pub(crate) const DEBUG_BUILD: &str = "This is a debug build, whose proportions are not those of a \
     release: its limit and its advice may both be wrong. Build with `--release`, and measure again.";
 

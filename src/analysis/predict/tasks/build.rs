@@ -6,7 +6,7 @@ use std::mem::discriminant;
 use super::acts::{Actor, Progress, UNBOUNDED};
 use crate::analysis::rules::tasks::{Crew, TaskStudy};
 use crate::analysis::trace::median;
-use crate::analysis::trace::tasks::{Object, TaskTrace, What};
+use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, TaskTrace, What};
 use crate::format::tasks::{Kind, Site};
 use crate::report::question::Scenario;
 use crate::sim::runtime::{Act, Program, Queue, Strand};
@@ -177,7 +177,10 @@ impl Actor<'_> {
         for _ in crew.members.len()..size {
             let (task, done) = (self.program.strands.len(), self.new_latch());
             let acts = [&model.acts[..], &[Act::Open(done)]].concat();
-            self.program.strands.push(Strand { acts, task, ..model.clone() });
+            // A thread brings its own pool.
+            let is_thread = trace.strands[first.strand].kind == Kind::Thread;
+            let pool = if is_thread { BLOCKING_POOL } else { model.pool };
+            self.program.strands.push(Strand { acts, task, pool, ..model.clone() });
             spawns.push(Act::Spawn(task));
             joins.push(Act::Await(done));
         }

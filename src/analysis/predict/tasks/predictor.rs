@@ -11,6 +11,7 @@ use crate::analysis::rules::NOISE;
 use crate::analysis::rules::tasks::TaskStudy;
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{TaskTrace, What, read};
+use crate::format::actors::{self, ActorLog};
 use crate::format::tasks::{Deed, Tasks, Window};
 use crate::model::INSTANT;
 use crate::report::question::Scenario;
@@ -19,6 +20,8 @@ use crate::report::question::Scenario;
 const IN_WINDOWS: f64 = 1.15;
 /// With so many waits that only a wake ties to another strand, those are how the program works.
 const MANY_UNSEEN: usize = 10;
+/// A wait for less than this share of the run may keep its recorded time.
+const MUCH: f64 = 0.1;
 
 pub(crate) struct TaskPredictor<'a> {
     pub calibration: &'a Calibration<'a>,
@@ -37,6 +40,8 @@ pub(crate) enum NoFigure {
     Stops,
     /// Tries were refused at this line, and what a task does then was not recorded for all.
     Refusals(String),
+    /// The threads from this line wait at locks or signals that the log of tasks does not have.
+    Threads(String),
 }
 
 impl<'a> TaskPredictor<'a> {
@@ -86,7 +91,9 @@ impl<'a> TaskPredictor<'a> {
     /// Why no change has a figure, if that is so.
     pub fn no_figure(&self) -> Option<NoFigure> {
         let refusals = self.options.refusing.first().map(|line| NoFigure::Refusals(line.clone()));
+        let threads = || self.locking_threads().map(|line| NoFigure::Threads(line.into()));
         refusals
+            .or_else(threads)
             .or((!self.replay.is_playable()).then_some(NoFigure::Unlike))
             .filter(|_| self.server.is_none())
     }
@@ -99,11 +106,30 @@ impl<'a> TaskPredictor<'a> {
         (unseen >= MANY_UNSEEN && self.server.is_none()).then_some(unseen)
     }
 
-    /// The items that passed channels of threads, if they are many. The tasks' log does not hold those.
-    pub fn items_of_threads(&self) -> Option<u64> {
-        let channels = self.calibration.process.channels.iter().filter(|channel| !channel.is_lock);
-        Some(channels.map(|channel| channel.ends.receive.items).sum())
-            .filter(|&items| items >= MANY_UNSEEN as u64)
+    /// The line of threads that have steps here, and wait for much of the run in ways that have none.
+    fn locking_threads(&self) -> Option<&'a str> {
+        let threads = &self.calibration.process.log.as_ref()?.actors.as_ref()?.threads;
+        let waits = |thread: &&ActorLog| {
+            let is_wait = |deed| {
+                matches!(
+                    deed,
+                    actors::Deed::Lock
+                        | actors::Deed::Read
+                        | actors::Deed::Wait
+                        | actors::Deed::Meet
+                )
+            };
+            let waited = thread
+                .steps
+                .iter()
+                .map(|step| step.waited + if is_wait(step.deed) { step.took } else { 0 });
+            waited.sum::<u64>() as f64 >= MUCH * self.tasks.until as f64
+        };
+        let mut lines =
+            threads.iter().filter(waits).filter_map(|thread| thread.started_at.as_deref());
+        lines.find(|&line| {
+            self.options.stages.values().any(|stage| stage.at.as_deref() == Some(line))
+        })
     }
 
     pub(super) fn change(&self, scenario: &Scenario) -> Result<Change, NoFigure> {
@@ -175,7 +201,7 @@ impl<'a> TaskPredictor<'a> {
         // Other processes may be what it waits for, and then have as much to do in less time.
         let shared =
             (busy * factor + foreign(calibration)) / scenario.cores.unwrap_or(host.cores) as f64;
-        let unseen = f64::from(self.unseen_waits().is_some() || self.items_of_threads().is_some());
+        let unseen = f64::from(self.unseen_waits().is_some());
         let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));
         Ok(Rate { expected: factor.recip(), low: (longest * width).recip(), high: width / factor })
     }

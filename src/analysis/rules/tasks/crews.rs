@@ -18,7 +18,7 @@ pub(crate) struct Crew {
     pub jobs: Vec<Job>,
     /// Whether each job is done for its own message, whenever that comes.
     pub follows_messages: bool,
-    /// Whether its members are tasks from one line, so that there could be more or fewer.
+    /// Whether its members are tasks or threads from one line, so that there could be more or fewer.
     pub is_resizable: bool,
 }
 
@@ -101,7 +101,7 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
     let first = &trace.strands[members[0].strand];
     let is_alike = |member: &Member| {
         let strand = &trace.strands[member.strand];
-        matches!(strand.kind, Kind::Task | Kind::Blocking) && strand.stage == first.stage
+        strand.host.is_none() && strand.site.is_some() && strand.stage == first.stage
     };
     let sent = trace.messages.iter().filter(|message| message.queue == queue).count();
     Crew {

@@ -22,6 +22,8 @@ pub(super) struct Folded {
     pub objects: HashSet<u32>,
     /// The threads that are strands. The others only run tasks, or give signals.
     pub threads: HashSet<u32>,
+    /// The number of each thread, by what it was spawned as.
+    pub spawned: HashMap<u32, u32>,
 }
 
 /// A library's task was spawned at its line, and uses nothing that the project made.
@@ -47,6 +49,8 @@ pub(super) fn find(tasks: &Tasks, window: &Window, folds_tasks: bool) -> Folded 
             (Deed::Acquire | Deed::Release | Deed::Put | Deed::Take, _) if task.is_some() => {
                 used.extend(task.zip(Some(event.object)));
             }
+            (Deed::Begin, _) => _ = folded.spawned.insert(event.object, event.thread),
+            (Deed::Spawn, Kind::Thread) => {}
             (
                 Deed::Park | Deed::Unpark | Deed::Acquire | Deed::Put | Deed::Take | Deed::Spawn,
                 _,

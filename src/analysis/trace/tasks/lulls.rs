@@ -52,7 +52,7 @@ pub(super) struct Draft {
     lulls: Vec<Lull>,
     /// CPU time of the libraries' tasks that no wait has been given yet.
     pub library_cpu: f64,
-    /// Wakes that stand for a signal: who gave it, when, and its latch.
+    /// Signals that have no event of their own: who gave it, when, and its latch.
     wakes: Vec<(usize, f64, usize)>,
 }
 
@@ -158,13 +158,17 @@ impl Draft {
         if to <= from || pends.iter().any(|key| matches!(key, Key::Inner | Key::Turn)) {
             return None;
         }
+        // A thread that has no steps is like any other blocking call.
+        if pends.contains(&Key::Threads) {
+            return Some(Step {
+                what: What::Run { on: 0.0, off: to - from, is_aside: false },
+                from,
+                to,
+            });
+        }
         // A future that we have no hooks for, which another strand has made ready.
         let what = match by.filter(|_| pends.iter().all(|key| matches!(key, Key::Timer(_)))) {
-            Some(waker) => {
-                let latch = self.new_latch();
-                self.wakes.push((waker, to, latch));
-                What::Got { latch, object: None }
-            }
+            Some(waker) => What::Got { latch: self.latch_at(waker, to), object: None },
             None => {
                 let worked = self.library_cpu.min(to - from);
                 self.library_cpu -= worked;
@@ -181,12 +185,19 @@ impl Draft {
         to - from
     }
 
+    /// A latch that `strand` opens at that time, which has already been read.
+    pub fn latch_at(&mut self, strand: usize, at: f64) -> usize {
+        let latch = self.new_latch();
+        self.wakes.push((strand, at, latch));
+        latch
+    }
+
     /// Leaves out the waits of a strand that will not get what it waited for.
     pub fn forget_waits(&mut self, strand: usize) {
         self.lull(strand).pieces.retain(|piece| matches!(piece, Piece::Plain(_)));
     }
 
-    /// Gives each waker a step for the wakes that stand for a signal.
+    /// Gives each waker a step for its signals that have no event.
     pub fn finish(mut self) -> TaskTrace {
         let mut wakes = Vec::from_iter(
             (self.wakes.iter()).map(|&(waker, at, latch)| (self.trace.merged(waker), at, latch)),

@@ -50,6 +50,18 @@ struct Memo {
     until: Option<(u64, Pace)>,
     /// The sets whose futures it has polled since its last operation.
     polled: Vec<usize>,
+    /// Its scoped threads that it has not waited for.
+    scoped: Vec<usize>,
+}
+
+/// A channel whose messages and places are counted here, since it has no events for them.
+#[derive(Default)]
+struct Counted {
+    places: Option<usize>,
+    sent: u64,
+    received: u64,
+    /// Who sent last, and when.
+    last_sent: Option<(usize, f64)>,
 }
 
 struct Reader<'a> {
@@ -67,6 +79,8 @@ struct Reader<'a> {
     objects: HashMap<u32, usize>,
     messages: HashMap<(usize, u64), usize>,
     abandoned: HashSet<usize>,
+    /// By queue, for those of std, crossbeam and flume.
+    channels: HashMap<usize, Counted>,
     /// The latest signal of each object and number. `None` if a library gave it.
     signals: HashMap<(u32, u64), Option<usize>>,
     /// By waker: the first wake since the last poll.
@@ -100,6 +114,7 @@ pub(crate) fn read(
         objects: HashMap::new(),
         messages: HashMap::new(),
         abandoned: HashSet::new(),
+        channels: HashMap::new(),
         signals: HashMap::new(),
         wakes: HashMap::new(),
         requests: HashMap::new(),
@@ -129,7 +144,11 @@ impl Reader<'_> {
         let frame = self.frame(event.thread);
         let thread = self.threads.entry(event.thread).or_default();
         let (before, is_aside) = (thread.at.replace(at), thread.is_aside);
-        let from = before.unwrap_or(if thread.stack.is_empty() { at } else { 0.0 }).min(at);
+        let start = match frame {
+            Some(Frame::Strand(strand)) => self.draft.trace.strands[strand].from,
+            _ => at,
+        };
+        let from = before.unwrap_or(start).min(at);
         // Of the time before a thread's first event, only its length is known.
         let away = if before.is_some() { seconds(event.away).min(at - from) } else { at - from };
         let (on, off) =
@@ -153,7 +172,9 @@ impl Reader<'_> {
         match (event.deed, frame) {
             (Deed::Enter, _) => self.enter(event, actor, overhead),
             (Deed::Leave | Deed::Yield | Deed::End, _) => self.leave(event),
-            (Deed::Unpark, Some(Frame::Strand(strand) | Frame::Part(strand))) => {
+            (Deed::Unpark, Some(Frame::Strand(strand) | Frame::Part(strand)))
+                if actor.is_none() =>
+            {
                 self.resume(strand, event, overhead);
             }
             (Deed::Wake, _) => {
@@ -180,14 +201,19 @@ impl Reader<'_> {
     /// The innermost one. A thread that is a strand is its own outermost.
     fn frame(&mut self, thread: u32) -> Option<Frame> {
         if !self.threads.contains_key(&thread) && self.folded.threads.contains(&thread) {
-            let stage = if thread == self.tasks.main { MAIN_THREAD } else { "threads" }.into();
-            let pool = self.pool(0, thread);
-            let strand =
-                self.add(Some(Id::Thread(thread)), Strand { stage, pool, ..Strand::default() });
+            let strand = self.thread(thread);
             self.threads
                 .insert(thread, Thread { stack: vec![Frame::Strand(strand)], ..Thread::default() });
         }
         self.threads.get(&thread)?.stack.last().copied()
+    }
+
+    fn thread(&mut self, thread: u32) -> usize {
+        self.strands.get(&Id::Thread(thread)).copied().unwrap_or_else(|| {
+            let stage = if thread == self.tasks.main { MAIN_THREAD } else { "threads" }.into();
+            let pool = self.pool(0, thread);
+            self.add(Some(Id::Thread(thread)), Strand { stage, pool, ..Strand::default() })
+        })
     }
 
     fn add(&mut self, id: Option<Id>, strand: Strand) -> usize {
@@ -213,6 +239,7 @@ impl Reader<'_> {
             (Kind::Task, "") => "tasks".into(),
             (Kind::Task, place) => format!("task@{place}").into(),
             (Kind::Blocking, place) => format!("blocking@{place}").into(),
+            (Kind::Thread, place) => format!("thread@{place}").into(),
             (Kind::Branch, place) => format!("branch@{place}").into(),
             (_, place) => format!("future@{place}").into(),
         };
@@ -237,6 +264,7 @@ impl Reader<'_> {
 
     fn object(&mut self, event: &Event) -> usize {
         let &Site { kind, size, .. } = self.site(event);
+        let kind = if kind == Kind::Channel { Kind::Queue } else { kind };
         let objects = &mut self.draft.trace.objects;
         let number = *self.objects.entry(event.object).or_insert(objects.len());
         let object =
@@ -439,6 +467,7 @@ impl Reader<'_> {
                 let key = match kind {
                     Kind::Timer => Key::Timer(event.count),
                     Kind::Socket => Key::Socket,
+                    Kind::Thread => Key::Threads,
                     Kind::Turn => Key::Turn,
                     Kind::JoinSet => Key::AnyTask,
                     Kind::Task | Kind::Blocking => Key::Task(event.object),
@@ -449,6 +478,10 @@ impl Reader<'_> {
                     self.draft.pend(strand, Key::Inner);
                 }
             }
+            Deed::Begin | Deed::Finish | Deed::Spawn | Deed::Join if kind == Kind::Thread => {
+                self.of_threads(strand, event);
+            }
+            _ if kind == Kind::Channel => self.at_channel(strand, event),
             Deed::Fork => self.branches.fork(&mut self.draft, strand, event.site as usize),
             Deed::Spawn => self.spawn(strand, event),
             Deed::Join => {
@@ -519,6 +552,83 @@ impl Reader<'_> {
         self.operate(spawner, What::Spawn(new), None, at);
     }
 
+    fn of_threads(&mut self, strand: usize, event: &Event) {
+        let at = self.time(event.at);
+        let thread = self.folded.spawned.get(&event.object).copied();
+        let thread = thread.filter(|thread| self.folded.threads.contains(thread));
+        let is_thread = self.draft.trace.strands[strand].kind == Kind::Thread;
+        match (event.deed, thread.map(|thread| self.thread(thread))) {
+            (Deed::Begin, _) if is_thread => {
+                let Strand { stage, site, .. } =
+                    self.named(Kind::Thread, Some(event.site as usize), None, at);
+                let own = &mut self.draft.trace.strands[strand];
+                (own.stage, own.site) = (stage, site);
+            }
+            (Deed::Finish, _) if is_thread => {
+                let own = &mut self.draft.trace.strands[strand];
+                (own.has_ended, own.to) = (true, at);
+            }
+            (Deed::Spawn, Some(new))
+                if !self.draft.trace.strands[new].is_spawned && new != strand =>
+            {
+                let own = &mut self.draft.trace.strands[new];
+                (own.is_spawned, own.from) = (true, at);
+                self.memos[strand].scoped.extend((event.count > 0).then_some(new));
+                self.operate(strand, What::Spawn(new), None, at);
+            }
+            (Deed::Join, joined) => {
+                let scoped =
+                    (event.object == 0).then(|| std::mem::take(&mut self.memos[strand].scoped));
+                for thread in joined.into_iter().chain(scoped.into_iter().flatten()) {
+                    match self.draft.trace.strands[thread].has_ended {
+                        true => {
+                            _ = self.operate(strand, What::Join(thread), Some(Key::Threads), at)
+                        }
+                        // It belongs to a scope further out.
+                        false => self.memos[strand].scoped.push(thread),
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Gives such a channel the steps that one of tokio has.
+    fn at_channel(&mut self, strand: usize, event: &Event) {
+        let (queue, at) = (self.object(event), self.time(event.at));
+        let objects = &mut self.draft.trace.objects;
+        let mut channel = self.channels.remove(&queue).unwrap_or_else(|| {
+            let places = (objects[queue].size > 0).then_some(objects.len());
+            let own = Object { kind: Kind::Places, held_before: Some(0), ..objects[queue].clone() };
+            objects.extend(places.map(|_| own));
+            Counted { places, ..Counted::default() }
+        });
+        let (key, places) = (Some(Key::Object(queue)), channel.places.into_iter());
+        match event.deed {
+            _ if self.folded.objects.contains(&event.object) => {}
+            Deed::Put => {
+                places.for_each(|places| self.acquire(strand, places, 1, key, at));
+                self.message(strand, &Event { count: channel.sent, ..*event });
+                (channel.sent, channel.last_sent) = (channel.sent + 1, Some((strand, at)));
+            }
+            Deed::Take => {
+                self.message(strand, &Event { count: channel.received, ..*event });
+                places.for_each(|places| self.release(strand, places, 1, at));
+                channel.received += 1;
+            }
+            Deed::Refuse => {
+                places.for_each(|places| self.draft.trace.objects[places].refusals += 1)
+            }
+            // No event shows when the last sender was dropped.
+            Deed::Got if let Some((sender, sent)) = channel.last_sent => {
+                let latch = self.draft.latch_at(sender, sent);
+                self.operate(strand, What::Got { latch, object: Some(queue) }, key, at);
+            }
+            _ => {}
+        }
+        self.channels.insert(queue, channel);
+    }
+
     fn collect(&mut self, strand: usize, event: &Event) {
         let (set, at) = (self.object(event), self.time(event.at));
         let future = self.strands.get(&Id::Future(set, event.count)).copied();
@@ -535,22 +645,21 @@ impl Reader<'_> {
         let (object, at) = (self.object(event), self.time(event.at));
         let count = i64::from(u32::try_from(event.count).unwrap_or(u32::MAX));
         match event.deed {
-            Deed::Acquire => {
-                let waited = self.operate(
-                    strand,
-                    What::Acquire { object, count },
-                    Some(Key::Object(object)),
-                    at,
-                );
-                self.draft.trace.objects[object].waited += waited;
-                self.draft.trace.objects[object].change_level(count, at);
-            }
-            Deed::Release => {
-                self.operate(strand, What::Release { object, count }, None, at);
-                self.draft.trace.objects[object].change_level(-count, at);
-            }
+            Deed::Acquire => self.acquire(strand, object, count, Some(Key::Object(object)), at),
+            Deed::Release => self.release(strand, object, count, at),
             _ => self.draft.trace.objects[object].refusals += 1,
         }
+    }
+
+    fn acquire(&mut self, strand: usize, object: usize, count: i64, key: Option<Key>, at: f64) {
+        let waited = self.operate(strand, What::Acquire { object, count }, key, at);
+        self.draft.trace.objects[object].waited += waited;
+        self.draft.trace.objects[object].change_level(count, at);
+    }
+
+    fn release(&mut self, strand: usize, object: usize, count: i64, at: f64) {
+        self.operate(strand, What::Release { object, count }, None, at);
+        self.draft.trace.objects[object].change_level(-count, at);
     }
 
     fn message(&mut self, strand: usize, event: &Event) {

@@ -113,6 +113,8 @@ pub(crate) enum Key {
     /// With its deadline.
     Timer(u64),
     Socket,
+    /// The end of threads.
+    Threads,
     Turn,
     /// A future within the strand, which has steps for its own waits.
     Inner,

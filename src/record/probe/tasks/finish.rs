@@ -9,24 +9,35 @@ use super::polls::RUNTIMES;
 use super::requests::READINGS;
 use super::store::{self, Kept};
 use super::tag::Tag;
-use crate::format::tasks::{Alive, Deed, Event, Site, Tasks, Window};
+use crate::format::tasks::{Alive, Deed, Event, Kind, Site, Tasks, Window};
+use crate::format::{Channel, Process};
 use crate::record::probe::clock::now;
 use crate::record::probe::os;
 use crate::record::probe::source::source_line;
 
 #[derive(Default)]
-struct Numbers {
+struct Numbers<'a> {
+    channels: &'a [Channel],
     sites: Vec<Site>,
     /// By the address of the line, the size and the kind.
     of_sites: HashMap<(usize, u32, u8), u32>,
     of_objects: HashMap<u64, u32>,
 }
 
-impl Numbers {
+impl Numbers<'_> {
     fn site(&mut self, Tag { line, size, kind, .. }: Tag) -> u32 {
         let address = line.map_or(0, |line| std::ptr::from_ref(line).addr());
         *self.of_sites.entry((address, size, kind as u8)).or_insert_with(|| {
-            self.sites.push(Site { kind, line: line.map(source_line).unwrap_or_default(), size });
+            let site = match self.channels.get(size as usize).filter(|_| kind == Kind::Channel) {
+                // A rendezvous lets about as much go on at once as one place does.
+                Some(Channel { location, capacity, .. }) => {
+                    let size =
+                        capacity.map_or(0, |places| places.max(1).try_into().unwrap_or(u32::MAX));
+                    Site { kind, line: location.clone(), size }
+                }
+                None => Site { kind, line: line.map(source_line).unwrap_or_default(), size },
+            };
+            self.sites.push(site);
             self.sites.len() as u32 - 1
         })
     }
@@ -46,10 +57,12 @@ impl Numbers {
     }
 }
 
-/// What has been logged so far, or up to the `end` of the run. `None` for a program without tasks.
-pub(crate) fn tasks(end: Option<u64>) -> Option<Tasks> {
+/// What has been logged so far, or up to the end of the run. `None` for a program without tasks.
+pub(crate) fn tasks(process: &Process) -> Option<Tasks> {
+    let end = process.log.as_ref().map(|log| log.wall);
     let (until, cpu) = (end.unwrap_or_else(now), os::process_cpu_time().unwrap_or(0));
-    let (mut numbers, mut windows, mut alive) = (Numbers::default(), Vec::new(), Vec::new());
+    let mut numbers = Numbers { channels: &process.channels, ..Numbers::default() };
+    let (mut windows, mut alive) = (Vec::new(), Vec::new());
     let is_whole = store::read_windows(|from, kept| {
         let kept = kept.filter(|kept| kept.at <= until);
         let events = Vec::from_iter(kept.map(|kept| numbers.event(kept)));

@@ -1,6 +1,6 @@
 //! The log of an async program's tasks, and of the futures inside them.
 //!
-//! The hooks call `polls`, `objects`, `sets` and `requests`. Those write through the thread's `own`
+//! The hooks call `polls`, `objects`, `sets` and `requests`, and threads and channels call `threads`. Those write through the thread's `own`
 //! state into the `store`, which takes events only during its windows. `alive` shows at all times
 //! what each task waits for, and `finish` makes a recording's data of both.
 
@@ -16,6 +16,7 @@ mod requests;
 mod sets;
 mod store;
 mod tag;
+mod threads;
 
 pub(super) use alive::look_at_tasks;
 pub(crate) use finish::tasks;
@@ -30,3 +31,5 @@ pub use requests::{SocketTap, connecting};
 pub use sets::SetTap;
 pub(crate) use store::{begin, has_begun};
 pub use tag::{Kind, Making, Tag, Tagged};
+pub(crate) use threads::{ThreadTap, pend_at};
+pub(super) use threads::{operated, park_at, unpark};

@@ -23,6 +23,8 @@ pub(super) struct Own {
     wall: Cell<u64>,
     cpu: Cell<u64>,
     sleeps: Cell<u64>,
+    /// What it was spawned as, and the task that it is in.
+    pub thread: Cell<Option<Tag>>,
     pub task: Cell<Option<(Tag, Watch)>>,
     /// The runtime that it is a worker of, or 0.
     pub runtime: Cell<u32>,
@@ -37,6 +39,7 @@ thread_local! {
             wall: Cell::new(0),
             cpu: Cell::new(0),
             sleeps: Cell::new(0),
+            thread: Cell::new(None),
             task: Cell::new(None),
             runtime: Cell::new(0),
             polls: Cell::new(0),
@@ -55,6 +58,7 @@ impl Own {
         if os::is_main_thread() {
             MAIN_THREAD.store(thread_number(), Relaxed);
         }
+        self.thread.get().inspect(|&thread| self.write(Kept::of(Deed::Begin, thread)));
         if let Some((task, _)) = self.task.get() {
             self.write(Kept { count: self.runtime.get().into(), ..Kept::of(Deed::Enter, task) });
         }
