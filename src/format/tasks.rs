@@ -179,6 +179,8 @@ pub(crate) enum Deed {
     Put,
     /// It receives the message `count`, or takes that result of a set.
     Take,
+    /// It has taken all the messages that were there, or `count` of them if that is not 0.
+    Drain,
     /// It drops the receiver, so the messages that are left are not received.
     Abandon,
     /// It gives a signal, such as a reply, a notice or the closing of a channel. For a broadcast,

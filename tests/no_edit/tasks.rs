@@ -223,6 +223,21 @@ fn a_long_run_is_predicted_from_windows_in_fixed_memory() {
 
 #[test]
 #[ignore = "builds a project"]
+fn batches_grow_with_the_load_and_awaits_in_a_row_may_go_at_once() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let asked = Scenario::new().set(serving.line("// The batched requests"), 8);
+    let answer = serving.record("batches 2").predict(&asked).unwrap();
+    assert_near(answer.wall.unwrap().predicted, wall(&serving.record("batches 8")), &answer);
+
+    let report = serving.record("one-by-one").report();
+    let (advice, observed) = (&report.advice, report.wall.unwrap().observed);
+    assert_eq!(advice.settings["main"], 4, "{report}");
+    assert_near(advice.wall.unwrap(), observed / 4.0, &report);
+    assert!(advice.wall_high.unwrap() >= observed, "{report}");
+}
+
+#[test]
+#[ignore = "builds a project"]
 fn threads_and_tasks_are_one_graph() {
     let serving = Program::of("serving", SERVING, NEWEST);
     let recording = serving.record("mixed 2 2");

@@ -16,6 +16,9 @@ const NO_LOSS: f64 = 0.98;
 /// Only so many locks, windows and stages are tried, each.
 const MAX_TRIED: usize = 6;
 
+/// Settings with their new values.
+pub(crate) type Plan<'a> = Vec<(&'a Knob, usize)>;
+
 /// The line or the stage that each is about.
 #[derive(Clone, Debug)]
 pub(crate) enum TaskFix<'a> {
@@ -40,14 +43,30 @@ impl TaskFix<'_> {
     }
 }
 
-/// The settings to change together, on top of what was `asked`.
-pub(crate) fn plan<'a>(
+/// The settings to change together on top of what was `asked`, and the single changes that pay, each
+/// with its speed. Work that may not divide gets more workers only if nothing else helps.
+pub(crate) fn advice<'a>(
     predictor: &'a TaskPredictor<'_>,
     asked: &Scenario,
     goal: &Goal,
-) -> Vec<(&'a Knob, usize)> {
-    let is_free = |knob: &&Knob| knob.is_a_size && !goal.serial.contains(&knob.setting.name);
-    let knobs = Vec::from_iter(predictor.options.knobs.iter().filter(is_free));
+) -> (Plan<'a>, Vec<(TaskFix<'a>, f64)>) {
+    let with_guesses = |may_guess: bool| {
+        let is_free = |knob: &&Knob| {
+            knob.is_a_size
+                && (may_guess || !knob.is_guessed)
+                && !goal.serial.contains(&knob.setting.name)
+        };
+        let plan =
+            plan(predictor, asked, &Vec::from_iter(predictor.options.knobs.iter().filter(is_free)));
+        let fixes = remedies(predictor, asked, &plan);
+        (plan, fixes)
+    };
+    let (plan, fixes) = with_guesses(false);
+    let helps = !plan.is_empty() || fixes.iter().any(|fix| !matches!(fix.0, TaskFix::Faster(_)));
+    if helps || predictor.server.is_some() { (plan, fixes) } else { with_guesses(true) }
+}
+
+fn plan<'a>(predictor: &TaskPredictor<'_>, asked: &Scenario, knobs: &[&'a Knob]) -> Plan<'a> {
     let size = |knob: &&Knob| {
         let now = knob.setting.value;
         match knob.setting.kind {
@@ -79,7 +98,7 @@ pub(crate) fn with(asked: &Scenario, plan: &[(&Knob, usize)]) -> Scenario {
 }
 
 /// Each with its speed, the best first. A bound for a channel that piles up comes last unless it gains.
-pub(crate) fn remedies<'a>(
+fn remedies<'a>(
     predictor: &'a TaskPredictor<'_>,
     asked: &Scenario,
     plan: &[(&'a Knob, usize)],

@@ -47,6 +47,9 @@ struct Awaited<T, W = usize> {
 struct Messages {
     held: VecDeque<Option<usize>>,
     taken: usize,
+    /// The batches that are done, and the jobs since the last.
+    batches: usize,
+    in_batch: usize,
 }
 
 enum Next {
@@ -102,7 +105,6 @@ fn unawaited<T, W>(state: T) -> Awaited<T, W> {
 impl<'a> Player<'a> {
     fn new(program: &'a Program) -> Self {
         let Program { strands, queues, goals, .. } = program;
-        let held = |initial: &[usize]| initial.iter().copied().map(Some).collect();
         Self {
             program,
             clock: Clock::new(program.cores),
@@ -111,7 +113,12 @@ impl<'a> Player<'a> {
             pools: program.pools.iter().copied().map(unawaited).collect(),
             permits: program.permits.iter().copied().map(unawaited).collect(),
             queues: (queues.iter())
-                .map(|queue| unawaited(Messages { held: held(&queue.initial), taken: 0 }))
+                .map(|queue| {
+                    unawaited(Messages {
+                        held: queue.initial.clone().into(),
+                        ..Messages::default()
+                    })
+                })
                 .collect(),
             latches: vec![unawaited(false); program.latches],
             gates: vec![unawaited(false); program.gates],
@@ -130,6 +137,12 @@ impl<'a> Player<'a> {
         if !std::mem::replace(&mut self.tasks[task].is_active, true) {
             self.schedule(task);
         }
+    }
+
+    /// A stream gives a result as soon as it has one, before it polls its other futures.
+    fn wake_first(&mut self, strand: usize) {
+        self.wake(strand);
+        self.tasks[self.program.strands[strand].task].ready.rotate_right(1);
     }
 
     fn wake_all(&mut self, strands: VecDeque<usize>) {
@@ -223,6 +236,9 @@ impl<'a> Player<'a> {
             }
             Act::Release { permits, count } => self.release(permits, count),
             Act::Put { queue, message } => self.put(queue, message),
+            Act::Serve(queue) if let Some(job) = self.end_batch(queue) => {
+                self.strands[strand] = Strand { job, ..before }
+            }
             Act::Serve(queue) if self.is_served(queue) => {}
             Act::Take(queue) | Act::Serve(queue) => {
                 self.tasks[task].operations += 1;
@@ -238,7 +254,7 @@ impl<'a> Player<'a> {
             }
             Act::Open(latch) => {
                 let opened = std::mem::replace(&mut self.latches[latch], unawaited(true));
-                self.wake_all(opened.waiting);
+                opened.waiting.into_iter().for_each(|strand| self.wake_first(strand));
             }
             Act::Await(latch) if self.latches[latch].state => {}
             Act::Await(latch) => {
@@ -287,8 +303,10 @@ impl<'a> Player<'a> {
         let queue = &mut self.queues[number];
         queue.state.held.push_back(message);
         self.peaks[number] = self.peaks[number].max(queue.state.held.len());
-        if let Some(taker) = queue.waiting.pop_front() {
-            self.wake(taker);
+        match queue.waiting.pop_front() {
+            Some(taker) if message.is_none() => self.wake_first(taker),
+            Some(taker) => self.wake(taker),
+            None => {}
         }
     }
 
@@ -296,10 +314,22 @@ impl<'a> Player<'a> {
         self.queues[queue].state.taken == self.program.queues[queue].jobs.len()
     }
 
+    /// What is done for a batch, if one is whole now.
+    fn end_batch(&mut self, number: usize) -> Option<&'a [Act]> {
+        let (queue, state) = (&self.program.queues[number], &mut self.queues[number].state);
+        let is_whole =
+            state.held.is_empty() || queue.most.is_some_and(|most| state.in_batch >= most);
+        let turn = state.batches.checked_rem(queue.after_batches.len());
+        let turn = turn.filter(|_| is_whole && state.in_batch > 0)?;
+        (state.batches, state.in_batch) = (state.batches + 1, 0);
+        Some(&queue.after_batches[turn])
+    }
+
     fn job(&mut self, number: usize, message: Option<usize>) -> &'a [Act] {
         let (queue, taken) = (&self.program.queues[number], self.queues[number].state.taken);
         let own = queue.job_of.binary_search_by_key(&message, |pair| Some(pair.0));
         self.queues[number].state.taken += 1;
+        self.queues[number].state.in_batch += 1;
         if self.is_served(number) {
             let idle = std::mem::take(&mut self.queues[number].waiting);
             self.wake_all(idle);

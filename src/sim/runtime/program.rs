@@ -34,13 +34,16 @@ pub(crate) struct Strand {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Queue {
-    /// The messages that are in it at first.
-    pub initial: Vec<usize>,
+    /// What is in it at first, each with its number if it is followed.
+    pub initial: Vec<Option<usize>>,
     /// For a queue that is served: what is done after each receive.
     pub jobs: Vec<Vec<Act>>,
     /// If each job belongs to a message: the job's number by that of the message, in order.
     /// Otherwise they are done in their order.
     pub job_of: Vec<(usize, usize)>,
+    /// These are done in turn, whenever the jobs have emptied it or the `most` have been done.
+    pub after_batches: Vec<Vec<Act>>,
+    pub most: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

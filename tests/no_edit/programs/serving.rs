@@ -118,7 +118,8 @@ async fn long(permits: usize) {
 
 /// A thread feeds tasks, and those feed threads.
 async fn mixed(fetchers: usize, presses: usize) {
-    let ((names, inbox), (pages, outbox)) = (flume::bounded(4), flume::bounded(4));
+    let (names, inbox) = flume::bounded(4);
+    let (pages, outbox) = flume::bounded(4);
     let lister = std::thread::spawn(move || (0..100).try_for_each(|name| names.send(name)));
     let press = |outbox: flume::Receiver<u32>| {
         let work =
@@ -139,6 +140,29 @@ async fn mixed(fetchers: usize, presses: usize) {
     drop(pages);
     lister.join().unwrap().unwrap();
     presses.into_iter().for_each(|press| press.join().unwrap());
+}
+
+/// Requests whose results are written in batches of whatever has come.
+async fn batches(at_once: usize) {
+    let (results, mut inbox) = mpsc::channel(256);
+    let writer = tokio::spawn(async move {
+        while inbox.recv_many(&mut Vec::new(), 100).await > 0 {
+            remote(10).await;
+        }
+    });
+    let ask = |number| {
+        let results = results.clone();
+        async move { results.send((remote(6).await, number)).await.unwrap() }
+    };
+    futures::stream::iter(0..300).for_each_concurrent(at_once, ask).await; // The batched requests
+    drop(results);
+    writer.await.unwrap();
+}
+
+async fn one_by_one() {
+    for _ in 0..60 {
+        remote(8).await;
+    }
 }
 
 /// Prints what a program can see of tokio's types, and panics within tokio.
@@ -172,6 +196,8 @@ fn main() {
             "block" => serve(0, true).await,
             "own-server" => own_server(number(1)).await,
             "mixed" => mixed(number(1), number(2)).await,
+            "batches" => batches(number(1)).await,
+            "one-by-one" => one_by_one().await,
             "many" => many(number(1)).await,
             "long" => long(number(1)).await,
             _ => looks().await,

@@ -1,12 +1,17 @@
-//! The answer for an async program. `question` checks what is asked, `assemble` builds the report from
-//! the `tables`, any `stall` and the `sentences`, and `timeline` draws the run.
+//! The answer for an async program, if the `choice` falls on its tasks. `question` checks what is asked.
+//! `assemble` builds the report from the `tables`, the `advice` and any `stall`, in the words of
+//! `sentences`. `timeline` draws the run.
 
+mod advice;
 mod assemble;
+mod choice;
+mod conclude;
 mod question;
 mod sentences;
 mod stall;
 mod tables;
 mod timeline;
 
-pub(crate) use assemble::{analyse, predictor};
+pub(crate) use assemble::analyse;
+pub(crate) use choice::predictor;
 pub(crate) use timeline::timeline;

@@ -94,7 +94,10 @@ pub(super) fn setting(knob: &Knob, value: usize) -> String {
     let (name, now) = (&knob.setting.name, knob.setting.value);
     match knob.setting.kind {
         SettingKind::Workers if now == 1 => {
-            format!("let `{name}` work on {value} messages at once, if none needs the one before")
+            format!("let `{name}` work on {value} items at once, where none needs the one before")
+        }
+        SettingKind::Workers if knob.is_guessed => {
+            format!("share the work of `{name}` evenly among {value} tasks (now {now})")
         }
         SettingKind::Workers => format!("give `{name}` {value} workers (now {now})"),
         SettingKind::Threads => format!("give `{name}` {value} worker threads (now {now})"),

@@ -138,7 +138,7 @@ impl<'a> Actor<'a> {
                     false => acts.extend(parts.into_iter().flatten()),
                 }
             }
-            What::Ready => {}
+            What::Ready | What::Drain { .. } => {}
             What::Request => acts.push(Act::Sleep(step.seconds())),
             What::Outside { worked } => {
                 acts.push(Act::Sleep((step.seconds() - worked) * factor));

@@ -6,7 +6,7 @@ use std::mem::discriminant;
 use super::acts::{Actor, Progress, UNBOUNDED};
 use crate::analysis::rules::tasks::{Crew, TaskStudy};
 use crate::analysis::trace::median;
-use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, TaskTrace, What};
+use crate::analysis::trace::tasks::{Object, TaskTrace, What};
 use crate::format::tasks::{Kind, Site};
 use crate::report::question::Scenario;
 use crate::sim::runtime::{Act, Program, Queue, Strand};
@@ -65,7 +65,10 @@ pub(super) fn program(
         Actor { study, sites, scenario, is_unpaced, program, counters, join_queues, timers };
     actor.fill_objects();
     let mut is_in_crew = vec![false; trace.strands.len()];
-    for crew in &study.crews {
+    // Jobs that were guessed are shared out anew only where that is asked for.
+    let is_resized =
+        |crew: &Crew| scenario.workers_of(&trace.strands[crew.members[0].strand].stage).is_some();
+    for crew in study.crews.iter().filter(|crew| crew.queue.is_some() || is_resized(crew)) {
         actor.script_crew(crew);
         crew.members.iter().for_each(|member| is_in_crew[member.strand] = true);
     }
@@ -95,7 +98,7 @@ impl Actor<'_> {
         for (number, message) in trace.messages.iter().enumerate() {
             self.program.queues[message.queue]
                 .initial
-                .extend(message.passage.0.is_none().then_some(number));
+                .extend(message.passage.0.is_none().then_some(Some(number)));
         }
         let free = |(object, queue): (&Object, &Queue)| {
             let line = self.line(object);
@@ -115,77 +118,6 @@ impl Actor<'_> {
             trace.free_at_first(object) + size.map_or(0, |size| size - object.size)
         };
         self.program.permits = trace.objects.iter().zip(&self.program.queues).map(free).collect();
-    }
-
-    fn script_crew(&mut self, crew: &Crew) {
-        let (trace, queue, first) = (self.trace(), crew.queue, &crew.members[0]);
-        let stage = &*trace.strands[first.strand].stage;
-        let taken = self
-            .counters
-            .get(&(stage, discriminant(&What::Take(0))))
-            .map(|&counter| Act::Count(counter));
-        let jobs = Vec::from_iter(crew.jobs.iter().map(|job| {
-            let before = self.after_take(queue).into_iter().chain(taken);
-            before.chain(self.acts(job.strand, job.steps.clone())).collect()
-        }));
-        let mut job_of = Vec::from_iter(
-            crew.jobs.iter().map(|job| job.message).zip(0..).filter(|_| crew.follows_messages),
-        );
-        job_of.sort_unstable();
-        (self.program.queues[queue].jobs, self.program.queues[queue].job_of) = (jobs, job_of);
-
-        let size = self
-            .scenario
-            .workers_of(stage)
-            .filter(|_| crew.is_resizable)
-            .unwrap_or(crew.members.len());
-        // What others wait for is done once, however many members there are.
-        let is_once = |act: &Act| {
-            matches!(act, Act::Put { .. } | Act::Open(_) | Act::Spawn(_) | Act::Count(_))
-        };
-        for (number, member) in crew.members.iter().enumerate() {
-            let [opening, closing] = [&member.opening, &member.closing]
-                .map(|places| self.acts(member.strand, places.clone()));
-            self.program.strands[member.strand].acts = match number < size {
-                true => [opening, vec![Act::Serve(queue)], closing].concat(),
-                false => {
-                    let wait = [Act::Await(self.end_of(first.strand))];
-                    opening
-                        .into_iter()
-                        .filter(is_once)
-                        .chain(wait)
-                        .chain(closing.into_iter().filter(is_once))
-                        .collect()
-                }
-            };
-        }
-        // The first member starts the new ones, and ends only after them.
-        let is_repeated = |act: &&Act| match **act {
-            Act::Acquire { permits, .. } | Act::Release { permits, .. } => {
-                trace.objects[permits].is_lock()
-            }
-            act => matches!(act, Act::Serve(_) | Act::Run(_) | Act::Block(_) | Act::Sleep(_)),
-        };
-        let model = &self.program.strands[first.strand];
-        let served = model.acts.iter().position(|act| *act == Act::Serve(queue)).unwrap_or(0);
-        let is_cut = !trace.strands[first.strand].has_ended;
-        let own = model.acts[..if is_cut { served + 1 } else { model.acts.len() }]
-            .iter()
-            .filter(is_repeated);
-        let model = Strand { acts: own.copied().collect(), is_started: false, ..model.clone() };
-        let (mut spawns, mut joins) = (Vec::new(), Vec::new());
-        for _ in crew.members.len()..size {
-            let (task, done) = (self.program.strands.len(), self.new_latch());
-            let acts = [&model.acts[..], &[Act::Open(done)]].concat();
-            // A thread brings its own pool.
-            let is_thread = trace.strands[first.strand].kind == Kind::Thread;
-            let pool = if is_thread { BLOCKING_POOL } else { model.pool };
-            self.program.strands.push(Strand { acts, task, pool, ..model.clone() });
-            spawns.push(Act::Spawn(task));
-            joins.push(Act::Await(done));
-        }
-        let acts = &mut self.program.strands[first.strand].acts;
-        *acts = [&spawns[..], acts, &joins].concat();
     }
 
     /// Adds what the end of each strand brings about.
@@ -223,16 +155,8 @@ impl Actor<'_> {
             self.program.strands[s].acts.extend(end.into_iter().chain(done));
         }
         // Results of futures that ended just before the window.
-        let early = unmatched
-            .iter()
-            .enumerate()
-            .flat_map(|(queue, &count)| (0..count).map(move |_| Act::Put { queue, message: None }));
-        let task = self.program.strands.len();
-        self.program.strands.push(Strand {
-            acts: early.collect(),
-            task,
-            is_started: true,
-            ..Strand::default()
-        });
+        for (queue, count) in self.program.queues.iter_mut().zip(unmatched) {
+            queue.initial.extend((0..count).map(|_| None));
+        }
     }
 }

@@ -16,6 +16,8 @@ pub(crate) struct Knob {
     pub setting: Setting,
     /// Whether the run shows it to be a size, and no lock or signal.
     pub is_a_size: bool,
+    /// It is a number of workers whose jobs were not seen, and so may not divide.
+    pub is_guessed: bool,
     /// Whether anything was held up by it.
     pub is_felt: bool,
     /// How much of it is in use in the mean.
@@ -183,6 +185,7 @@ impl Options {
                     at: Some(line.clone()),
                 },
                 is_a_size: object.kind != Kind::Semaphore || is_a_size(trace, object),
+                is_guessed: false,
                 is_felt: object.waited > 0.0 || was_full,
                 load: trace.held_seconds(object) / trace.seconds,
                 stage: users
@@ -198,12 +201,16 @@ impl Options {
         TaskStudy { trace, crews, counters, .. }: &TaskStudy,
         sites: &[Site],
     ) {
+        let guessed = crews.iter().filter(|crew| crew.queue.is_none());
+        let guessed =
+            BTreeSet::from_iter(guessed.map(|crew| &*trace.strands[crew.members[0].strand].stage));
         let mut add =
             |name: String, kind, value: usize, site: Option<usize>, seconds: f64, stage| {
                 let setting =
                     Setting { name, kind, value, at: site.map(|site| sites[site].line.clone()) };
                 let load = seconds / trace.seconds;
                 self.add(Knob {
+                    is_guessed: guessed.contains(&*setting.name),
                     setting,
                     is_a_size: true,
                     is_felt: 2.0 * load > value as f64,

@@ -33,21 +33,22 @@ pub(crate) fn limit(predictor: &TaskPredictor<'_>, scenario: &Scenario) -> Bottl
     let is_changed = *scenario != Scenario::new();
     let gain =
         |changed: Scenario| predictor.speed(&changed).map_or(0.0, |speed| speed * now.factor);
-    let knobs =
-        options.knobs.iter().filter(|knob| knob.is_a_size && (knob.is_felt || is_changed)).map(
-            |knob| {
-                let kind = match knob.setting.kind {
-                    SettingKind::Workers => BottleneckKind::Stage,
-                    SettingKind::Threads => BottleneckKind::Runtime,
-                    SettingKind::Capacity => BottleneckKind::Buffer,
-                    SettingKind::Permits => BottleneckKind::Permits,
-                    SettingKind::Concurrency => BottleneckKind::Concurrency,
-                };
-                let value = knob.value(scenario);
-                let gone = knob.set(scenario.clone(), (GONE * value).min(MAX_WORKERS).max(value));
-                (Bottleneck::new(kind, &knob.setting.name), gain(gone))
-            },
-        );
+    let knobs = options
+        .knobs
+        .iter()
+        .filter(|knob| knob.is_a_size && !knob.is_guessed && (knob.is_felt || is_changed))
+        .map(|knob| {
+            let kind = match knob.setting.kind {
+                SettingKind::Workers => BottleneckKind::Stage,
+                SettingKind::Threads => BottleneckKind::Runtime,
+                SettingKind::Capacity => BottleneckKind::Buffer,
+                SettingKind::Permits => BottleneckKind::Permits,
+                SettingKind::Concurrency => BottleneckKind::Concurrency,
+            };
+            let value = knob.value(scenario);
+            let gone = knob.set(scenario.clone(), (GONE * value).min(MAX_WORKERS).max(value));
+            (Bottleneck::new(kind, &knob.setting.name), gain(gone))
+        });
     let locks = options.locks.iter().filter(|(_, (_, is_felt))| *is_felt || is_changed);
     let locks = locks.map(|(line, _)| {
         (Bottleneck::new(BottleneckKind::Lock, line), gain(scenario.clone().unlock(line)))

@@ -7,6 +7,7 @@
 mod acts;
 mod build;
 pub(crate) mod costs;
+mod crews;
 mod knobs;
 mod limit;
 mod predictor;

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::knobs::Options;
+use super::knobs::{Knob, Options};
 use super::replay::{Change, Replay};
 use super::server::{LEAST_REQUESTS, Server};
 use crate::analysis::calibrate::Calibration;
@@ -59,7 +59,9 @@ impl<'a> TaskPredictor<'a> {
             most.and_then(|most| tasks.windows.iter().rfind(|window| 2 * requests(window) >= most));
         let loaded = loaded.map(|window| TaskStudy::of(read(tasks, window, false, false)));
         let others = foreign(calibration) * process.seconds() / seconds(tasks.cpu).max(INSTANT);
-        let server = loaded.as_ref().and_then(|study| Server::of(tasks, study, cores, others));
+        let measuring = calibration.measuring_seconds() / process.seconds().max(INSTANT);
+        let server =
+            loaded.as_ref().and_then(|study| Server::of(tasks, study, cores, [others, measuring]));
         let studies = match loaded.filter(|_| server.is_some()) {
             Some(study) => vec![study],
             None => tasks
@@ -201,7 +203,10 @@ impl<'a> TaskPredictor<'a> {
         // Other processes may be what it waits for, and then have as much to do in less time.
         let shared =
             (busy * factor + foreign(calibration)) / scenario.cores.unwrap_or(host.cores) as f64;
-        let unseen = f64::from(self.unseen_waits().is_some());
+        let is_guessed =
+            |knob: &Knob| knob.is_guessed && knob.value(scenario) != knob.setting.value;
+        let unseen =
+            f64::from(self.unseen_waits().is_some() || self.options.knobs.iter().any(is_guessed));
         let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));
         Ok(Rate { expected: factor.recip(), low: (longest * width).recip(), high: width / factor })
     }

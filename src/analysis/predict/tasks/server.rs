@@ -18,6 +18,8 @@ use crate::report::{Bottleneck, BottleneckKind};
 pub(super) const LEAST_REQUESTS: usize = 20;
 /// What fewer than this share of the requests use belongs to single connections, or to none.
 const SHARED: f64 = 0.1;
+/// Other processes that take more than so many times the server's CPU time are not its clients.
+const MOST_FOR_CLIENTS: f64 = 3.0;
 
 /// Something that requests wait for.
 #[derive(Debug)]
@@ -46,8 +48,14 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// `others` is the CPU time of other processes for each second of this one's.
-    pub(super) fn of(tasks: &Tasks, study: &TaskStudy, cores: usize, others: f64) -> Option<Self> {
+    /// `others` is the CPU time of other processes for each second of this one's, and `measuring` the
+    /// cores that our own threads took.
+    pub(super) fn of(
+        tasks: &Tasks,
+        study: &TaskStudy,
+        cores: usize,
+        [others, measuring]: [f64; 2],
+    ) -> Option<Self> {
         let trace = &study.trace;
         let answered =
             || trace.requests.iter().filter_map(|request| Some((request, request.answered?)));
@@ -71,6 +79,9 @@ impl Server {
         let on_cores = &mut stations[0];
         let (throughput, cpu) =
             under_load(&tasks.readings).unwrap_or((requests / span, on_cores.demand));
+        // Under a light load, much of the process's time is that of measuring.
+        let cpu = (cpu - measuring / throughput).max(cpu.min(on_cores.demand));
+        let others = if others <= MOST_FOR_CLIENTS { others } else { 0.0 };
         (on_cores.servers, on_cores.demand) = (cores as f64, cpu * (1.0 + others));
         // What logging added to the polls is not there between windows.
         for pool in
@@ -261,17 +272,20 @@ fn stations(
         );
         Some(station)
     });
-    let crews = study.crews.iter().filter(|crew| shared(crew.queue).is_some()).map(|crew| {
-        let stage = &trace.strands[crew.members[0].strand].stage;
-        let steps =
-            crew.jobs.iter().flat_map(|job| &trace.strands[job.strand].steps[job.steps.clone()]);
-        let mut station = Station::new(BottleneckKind::Stage, stage, crew.members.len() as f64);
-        let busy = steps
-            .filter(|step| step.serves() || matches!(step.what, What::Join(_)))
-            .map(|step| step.seconds());
-        station.add(stage, busy.sum::<f64>() / requests, false);
-        station
-    });
+    let crews =
+        study.crews.iter().filter(|crew| crew.queue.and_then(shared).is_some()).map(|crew| {
+            let stage = &trace.strands[crew.members[0].strand].stage;
+            let steps = crew
+                .jobs
+                .iter()
+                .flat_map(|job| &trace.strands[job.strand].steps[job.steps.clone()]);
+            let mut station = Station::new(BottleneckKind::Stage, stage, crew.members.len() as f64);
+            let busy = steps
+                .filter(|step| step.serves() || matches!(step.what, What::Join(_)))
+                .map(|step| step.seconds());
+            station.add(stage, busy.sum::<f64>() / requests, false);
+            station
+        });
     let pools = pools.into_iter().skip(BLOCKING_POOL + 1).filter(|pool| pool.demand > 0.0);
     [cores].into_iter().chain(pools).chain(held).chain(crews).collect()
 }

@@ -8,11 +8,12 @@ use crate::analysis::trace::tasks::{TaskTrace, What};
 use crate::format::tasks::Kind;
 
 /// With fewer messages than this, a receive is more likely a step than a loop.
-const LEAST_JOBS: usize = 4;
+pub(super) const LEAST_JOBS: usize = 4;
 
 #[derive(Debug)]
 pub(crate) struct Crew {
-    pub queue: usize,
+    /// `None` where no library call shows the jobs, so that they are only taken to divide.
+    pub queue: Option<usize>,
     pub members: Vec<Member>,
     /// In the order of their messages.
     pub jobs: Vec<Job>,
@@ -32,7 +33,7 @@ pub(crate) struct Member {
 
 #[derive(Debug)]
 pub(crate) struct Job {
-    pub message: usize,
+    pub message: Option<usize>,
     pub strand: usize,
     /// After the receive.
     pub steps: Range<usize>,
@@ -87,7 +88,7 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
         let end = closed.filter(|&closed| closed >= after_last).unwrap_or(after_last);
         for (&take, &next) in takes.iter().zip(takes.iter().skip(1).chain([&end])) {
             if let What::Take(message) = steps[take].what {
-                jobs.push(Job { message, strand, steps: take + 1..next });
+                jobs.push(Job { message: Some(message), strand, steps: take + 1..next });
             }
         }
         members.push(Member {
@@ -96,7 +97,7 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
             closing: end..steps.len(),
         });
     }
-    jobs.sort_by_key(|job| trace.messages[job.message].number);
+    jobs.sort_by_key(|job| job.message.map(|message| trace.messages[message].number));
     let stands_alone = jobs.iter().all(|job| stands_alone(trace, job));
     let first = &trace.strands[members[0].strand];
     let is_alike = |member: &Member| {
@@ -105,7 +106,7 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
     };
     let sent = trace.messages.iter().filter(|message| message.queue == queue).count();
     Crew {
-        queue,
+        queue: Some(queue),
         follows_messages: stands_alone && trace.last.is_some() && sent == jobs.len(),
         is_resizable: stands_alone && members.iter().all(is_alike),
         members,
@@ -114,7 +115,7 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
 }
 
 /// Whether a job needs nothing of an earlier one, and has no place in an order.
-fn stands_alone(trace: &TaskTrace, job: &Job) -> bool {
+pub(super) fn stands_alone(trace: &TaskTrace, job: &Job) -> bool {
     let steps = &trace.strands[job.strand].steps[job.steps.clone()];
     let spawned = HashSet::<usize>::from_iter(steps.iter().filter_map(|step| match step.what {
         What::Spawn(strand) => Some(strand),

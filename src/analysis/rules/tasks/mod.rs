@@ -3,9 +3,12 @@
 
 mod counters;
 mod crews;
+mod loops;
 mod study;
+#[cfg(test)]
+mod tests;
 mod timers;
 
 pub(crate) use counters::Counter;
-pub(crate) use crews::Crew;
+pub(crate) use crews::{Crew, Job};
 pub(crate) use study::TaskStudy;

@@ -2,6 +2,7 @@
 
 use super::counters::{self, Counter};
 use super::crews::{self, Crew};
+use super::loops;
 use super::timers::{self, Timers};
 use crate::analysis::trace::tasks::TaskTrace;
 
@@ -14,11 +15,8 @@ pub(crate) struct TaskStudy {
 
 impl TaskStudy {
     pub fn of(trace: TaskTrace) -> Self {
-        Self {
-            timers: timers::find(&trace),
-            crews: crews::find(&trace),
-            counters: counters::find(&trace),
-            trace,
-        }
+        let mut crews = crews::find(&trace);
+        crews.extend(loops::find(&trace, &crews));
+        Self { timers: timers::find(&trace), counters: counters::find(&trace), crews, trace }
     }
 }

@@ -86,6 +86,11 @@ pub(crate) enum What {
     /// Both with the number of the message.
     Put(usize),
     Take(usize),
+    /// It has taken all that the queue held, or the `most` that it takes at once.
+    Drain {
+        queue: usize,
+        most: Option<usize>,
+    },
     /// Both with the number of a latch. There is no `object` where only the wake was seen.
     Give(usize),
     Got {
@@ -212,7 +217,7 @@ impl Step {
 
     /// Whether it only takes time within the strand.
     pub fn is_plain(&self) -> bool {
-        matches!(self.what, What::Run { .. } | What::Ready)
+        matches!(self.what, What::Run { .. } | What::Ready | What::Drain { .. })
     }
 }
 

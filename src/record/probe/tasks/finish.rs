@@ -1,6 +1,6 @@
 //! Numbers the sites and objects of the kept events.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::alive::read_alive;
@@ -19,6 +19,7 @@ use crate::record::probe::source::source_line;
 struct Numbers<'a> {
     channels: &'a [Channel],
     sites: Vec<Site>,
+    columns: Vec<u32>,
     /// By the address of the line, the size and the kind.
     of_sites: HashMap<(usize, u32, u8), u32>,
     of_objects: HashMap<u64, u32>,
@@ -38,6 +39,7 @@ impl Numbers<'_> {
                 None => Site { kind, line: line.map(source_line).unwrap_or_default(), size },
             };
             self.sites.push(site);
+            self.columns.push(line.map_or(0, |line| line.column()));
             self.sites.len() as u32 - 1
         })
     }
@@ -57,6 +59,24 @@ impl Numbers<'_> {
     }
 }
 
+/// Where one line makes several things that have a size, each is named with its column.
+fn told_apart(mut sites: Vec<Site>, columns: &[u32]) -> Vec<Site> {
+    use Kind::{Mutex, OrderedSet, Places, Queue, RwLock, Semaphore, Set, Source};
+    let has_size = |site: &Site| {
+        matches!(site.kind, Set | OrderedSet | Source | Semaphore | Mutex | RwLock | Places | Queue)
+    };
+    let mut on_lines: HashMap<String, HashSet<u32>> = HashMap::new();
+    for (site, &column) in sites.iter().zip(columns).filter(|(site, _)| has_size(site)) {
+        on_lines.entry(site.line.clone()).or_default().insert(column);
+    }
+    for (site, column) in sites.iter_mut().zip(columns).filter(|(site, _)| has_size(site)) {
+        if on_lines.get(&site.line).is_some_and(|columns| columns.len() > 1) {
+            site.line = format!("{}:{column}", site.line);
+        }
+    }
+    sites
+}
+
 /// What has been logged so far, or up to the end of the run. `None` for a program without tasks.
 pub(crate) fn tasks(process: &Process) -> Option<Tasks> {
     let end = process.log.as_ref().map(|log| log.wall);
@@ -73,7 +93,7 @@ pub(crate) fn tasks(process: &Process) -> Option<Tasks> {
         alive.push(Alive { site: numbers.site(task), awaits, idle });
     });
     Some(Tasks {
-        sites: numbers.sites,
+        sites: told_apart(numbers.sites, &numbers.columns),
         runtimes: RUNTIMES.lock().iter().map(Vec::len).collect(),
         main: MAIN_THREAD.load(Relaxed),
         readings: READINGS.lock().iter().copied().collect(),

@@ -47,6 +47,11 @@ impl Tag {
     }
 
     #[inline]
+    pub fn drained(&self, most: usize) {
+        log(Deed::Drain, self, most as u64, 0);
+    }
+
+    #[inline]
     pub fn abandoning(&self) {
         log(Deed::Abandon, self, 0, 0);
     }

@@ -93,6 +93,7 @@ pub(in crate::record::probe) fn operated(end: &End, outcome: Outcome) {
             (Outcome::Passed | Outcome::PassedOptional, Side::Send) => Deed::Put,
             (Outcome::Passed | Outcome::PassedOptional, Side::Receive) => Deed::Take,
             (Outcome::Missed | Outcome::TimedOut, Side::Send) => Deed::Refuse,
+            (Outcome::Missed, Side::Receive) => Deed::Drain,
             (Outcome::Closed, _) => Deed::Got,
             _ => return,
         };

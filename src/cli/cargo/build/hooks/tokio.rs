@@ -153,7 +153,13 @@ pub(super) const TOKIO: Hooked = Hooked {
             )),
         ]),
         ("sync/mpsc/chan.rs", &[
-            row("Rx", "recv recv_many?", then!("if result.is_pending() { self.inner.tx.tap.pending() }")),
+            row("Rx", "recv", then!("if result.is_pending() { self.inner.tx.tap.pending() }")),
+            row("Rx", "recv_many?", then!(
+                "if result.is_pending() { self.inner.tx.tap.pending() } else { self.inner.tx.tap.drained($3) }"
+            )),
+            row("Rx", "try_recv", then!(
+                "if matches!(result, Err(TryRecvError::Empty)) { self.inner.tx.tap.drained(0) }"
+            )),
             row("Drop Rx", "drop", First("self.inner.tx.tap.abandoning();")),
         ]),
 

@@ -1,0 +1,174 @@
+//! The verdict, the remedies and the advice for an async program.
+
+use std::collections::BTreeMap;
+
+use super::sentences;
+use super::stall::Stall;
+use crate::analysis::answer::wording::limit::capitalised;
+use crate::analysis::predict::Rate;
+use crate::analysis::predict::steady::WORTHWHILE;
+use crate::analysis::predict::tasks::{Knob, limit};
+use crate::analysis::search::tasks::{self as search, TaskFix};
+use crate::common::text::bytes;
+use crate::report::question::Scenario;
+use crate::report::{Advice, Bottleneck, Change, Remedy, RemedyKind, SettingKind};
+
+use super::conclude::Answer;
+
+impl Answer<'_> {
+    pub fn verdict(&self, limit: &Bottleneck, advice: &Advice, is_advice: bool) -> String {
+        let Self { predictor, asked, .. } = self;
+        if self.stall.is_some() {
+            return sentences::STALLED.into();
+        }
+        let now = match (predictor.speeds(asked), &predictor.server) {
+            (Err(why), _) => {
+                format!("With {asked} there is no figure. {}", sentences::no_figure(&why))
+            }
+            (Ok(Rate { expected, low, high }), _) if *asked != Scenario::new() => {
+                let ends = if predictor.seconds().is_some() { [high, low] } else { [low, high] };
+                let ([from, to], then) =
+                    (ends.map(|speed| self.figure(speed)), sentences::then(limit));
+                let same = if predictor.seconds().is_some() { " for the same work" } else { "" };
+                format!(
+                    "With {asked}: about {} ({from} to {to}){same}{}{then}.",
+                    self.figure(expected),
+                    self.condition(asked)
+                )
+            }
+            (_, Some(server)) if !server.is_full() => sentences::headroom(server),
+            _ if let Some(why) = predictor.no_figure() => {
+                format!("Nothing can be advised. {}", sentences::no_figure(&why))
+            }
+            _ => sentences::limit(predictor, limit),
+        };
+        let best = self.fixes.first().filter(|best| {
+            !matches!(best.0, TaskFix::Setting(..) | TaskFix::Faster(_) | TaskFix::Bound(..))
+        });
+        let best = best.filter(|best| Some(best.1) > predictor.speed(&self.planned));
+        let change = match (best, &advice.summary) {
+            (Some((fix, speed)), _) => Some(self.sentence(fix, *speed)),
+            (None, Some(summary)) => {
+                let next =
+                    (advice.bottleneck != *limit).then(|| sentences::then(&advice.bottleneck));
+                Some(format!("{}{}.", summary.trim_end_matches('.'), next.unwrap_or_default()))
+            }
+            (None, None) => (is_advice && !self.fixes.is_empty())
+                .then(|| "No other setting would make it faster.".into()),
+        };
+        let parts = [sentences::opening(predictor, self.rate), now].into_iter().chain(change);
+        Vec::from_iter(parts.chain(predictor.server.as_ref().and_then(sentences::other_processes)))
+            .join(" ")
+    }
+
+    fn sentence(&self, fix: &TaskFix<'_>, speed: f64) -> String {
+        let (predictor, scenario) = (self.predictor, fix.applied(self.asked.clone()));
+        let memory = predictor.memory(&scenario).zip(predictor.memory(&Scenario::new()));
+        let memory = memory.filter(|_| matches!(fix, TaskFix::Bound(..)));
+        format!(
+            "{}: {}about {}{}{}.",
+            capitalised(&sentences::action(predictor, fix)),
+            if speed < WORTHWHILE { "still " } else { "" },
+            self.figure(speed),
+            memory
+                .map(|(after, before)| format!(
+                    ", with {} of memory and not {}",
+                    bytes(after),
+                    bytes(before)
+                ))
+                .unwrap_or_default(),
+            self.condition(&scenario),
+        )
+    }
+
+    pub fn remedies(&self) -> Vec<Remedy> {
+        let predictor = self.predictor;
+        let remedy = |&(ref fix, speed): &(TaskFix<'_>, f64)| {
+            let of_stage = |stage: &str| predictor.options.stages[stage].at.clone();
+            let (kind, at) = match *fix {
+                TaskFix::Setting(knob, _) => (RemedyKind::Setting, knob.setting.at.clone()),
+                TaskFix::Bound(ref line, _) => (RemedyKind::Setting, Some(line.clone())),
+                TaskFix::Unlock(line) => (RemedyKind::Unlock, Some(line.into())),
+                TaskFix::Unorder(line) => (RemedyKind::Unorder, Some(line.into())),
+                TaskFix::MoveBlocking(stage) => (RemedyKind::MoveBlocking, of_stage(stage)),
+                TaskFix::Faster(stage) => (RemedyKind::Faster, of_stage(stage)),
+            };
+            Remedy {
+                wall: predictor.seconds().map(|seconds| seconds / speed),
+                throughput: predictor.seconds().is_none().then_some(self.rate * speed),
+                message: self.sentence(fix, speed),
+                is_the_advice: matches!(fix, TaskFix::Setting(..)) && self.plan.len() == 1,
+                kind,
+                at,
+            }
+        };
+        let unblock =
+            self.stall.as_ref().and_then(Stall::full_channel).map(|(line, places)| Remedy {
+                kind: RemedyKind::Setting,
+                at: Some(line.into()),
+                wall: None,
+                throughput: None,
+                message: sentences::unblock(line, places),
+                is_the_advice: false,
+            });
+        self.fixes.iter().map(remedy).chain(unblock).collect()
+    }
+
+    pub fn advice(&self, now: &Bottleneck) -> Advice {
+        let Self { predictor, plan, planned, rate, .. } = self;
+        let speeds = predictor.speeds(planned).unwrap_or_default();
+        let wall = self.wall(speeds).filter(|_| speeds.expected > 0.0);
+        let of_kinds = |kinds: &[SettingKind]| {
+            let own = plan
+                .iter()
+                .filter(|(knob, _)| kinds.is_empty() || kinds.contains(&knob.setting.kind));
+            BTreeMap::from_iter(own.map(|(knob, value)| (knob.setting.name.clone(), *value)))
+        };
+        let change = |&(knob, value): &(&Knob, usize)| {
+            let others = Vec::from_iter(
+                plan.iter().copied().filter(|other| other.0.setting != knob.setting),
+            );
+            let without =
+                predictor.speed(&search::with(&self.asked, &others)).unwrap_or(speeds.expected);
+            Change {
+                action: capitalised(&sentences::setting(knob, value)),
+                gain: rate * (speeds.expected - without).max(0.0),
+                saves: predictor
+                    .seconds()
+                    .map(|seconds| (seconds / without - seconds / speeds.expected).max(0.0)),
+            }
+        };
+        let mut changes = Vec::from_iter(plan.iter().map(change));
+        changes.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        let steps =
+            Vec::from_iter(plan.iter().map(|&(knob, value)| sentences::setting(knob, value)))
+                .join(", and ");
+        let in_the_code = self.fixes.iter().filter(|fix| !matches!(fix.0, TaskFix::Setting(..)));
+        Advice {
+            workers: of_kinds(&[SettingKind::Workers, SettingKind::Threads]),
+            capacities: of_kinds(&[SettingKind::Capacity]),
+            settings: of_kinds(&[]),
+            summary: (!plan.is_empty()).then(|| {
+                format!(
+                    "{}: about {}{}.",
+                    capitalised(&steps),
+                    self.figure(speeds.expected),
+                    self.condition(planned)
+                )
+            }),
+            throughput: rate * speeds.expected,
+            low: rate * speeds.low,
+            high: rate * speeds.high,
+            wall: wall.map(|wall| wall.predicted),
+            wall_low: wall.map(|wall| wall.low),
+            wall_high: wall.map(|wall| wall.high),
+            delay: self.delay(planned),
+            memory: predictor.memory(planned).map(|peak| peak as u64),
+            bottleneck: if plan.is_empty() { now.clone() } else { limit(predictor, planned) },
+            changes,
+            next_steps: in_the_code.map(|(fix, speed)| self.sentence(fix, *speed)).collect(),
+            feasible: true,
+            ..Advice::default()
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Whether a program with tasks is answered by them, or by its threads.
+
+use crate::analysis::calibrate::Calibration;
+use crate::analysis::predict::tasks::TaskPredictor;
+use crate::analysis::trace::tasks::{Step, Strand, What};
+use crate::format::tasks::Kind;
+
+/// Tasks that are at work for less than this share of the run do not decide its length.
+const SLIGHT: f64 = 0.2;
+/// Threads that pass so many items for each wait of a task are what the program consists of.
+const FAR_MORE: u64 = 10;
+/// Fewer blocking tasks than this only wrap work whose own threads tell more.
+const MANY_BLOCKING: usize = 10;
+
+/// `None` unless the program's work is that of its tasks. A pipeline of threads is told by its own
+/// analysis, even if a runtime stands beside it.
+pub(crate) fn predictor<'a>(calibration: &'a Calibration<'a>) -> Option<TaskPredictor<'a>> {
+    let process = calibration.process;
+    let predictor = TaskPredictor::of(calibration)?;
+    let channels = process.channels.iter().filter(|channel| !channel.is_lock);
+    let items: u64 = channels.map(|channel| channel.ends.receive.items).sum();
+    let is_async = |(strand, step): &(&Strand, &Step)| {
+        !matches!(strand.kind, Kind::Thread | Kind::Blocking)
+            || matches!(step.what, What::Timer(_) | What::Outside { .. })
+    };
+    let steps = || {
+        predictor.traces().flat_map(|trace| trace.steps()).filter(is_async).map(|(_, step)| step)
+    };
+    let logged: f64 = predictor.traces().map(|trace| trace.seconds).sum();
+    let at_work: f64 = steps().filter(|step| step.serves()).map(Step::seconds).sum();
+    let waits = steps().filter(|step| !step.is_plain() && step.seconds() > 0.0).count();
+    let is_pipeline = calibration.workload.is_ok() && items > FAR_MORE * waits as u64;
+    let strands = predictor.traces().flat_map(|trace| &trace.strands);
+    let spawns_blocking =
+        strands.filter(|strand| strand.kind == Kind::Blocking && !strand.is_cancelled).count()
+            >= MANY_BLOCKING;
+    let is_theirs =
+        !is_pipeline && (at_work >= SLIGHT * logged || spawns_blocking || process.log.is_none());
+    (is_theirs || predictor.server.is_some()).then_some(predictor)
+}

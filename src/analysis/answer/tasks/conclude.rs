@@ -1,0 +1,64 @@
+//! All that an answer about tasks says, and the figures that its parts share.
+
+use super::sentences;
+use super::stall::Stall;
+use crate::analysis::predict::Rate;
+use crate::analysis::predict::steady::WORTHWHILE;
+use crate::analysis::predict::tasks::{Knob, TaskPredictor};
+use crate::analysis::search::tasks::TaskFix;
+use crate::report::question::Scenario;
+use crate::report::{Assumption, DelayTimes, Wall};
+
+/// The quantile that stands for a long delay.
+const P99: f64 = 0.99;
+
+pub(super) struct Answer<'a> {
+    pub predictor: &'a TaskPredictor<'a>,
+    /// Items or requests per second, as recorded.
+    pub rate: f64,
+    pub asked: Scenario,
+    pub plan: Vec<(&'a Knob, usize)>,
+    /// What was asked, with the plan.
+    pub planned: Scenario,
+    pub fixes: Vec<(TaskFix<'a>, f64)>,
+    pub stall: Option<Stall<'a>>,
+}
+
+impl Answer<'_> {
+    pub fn wall(&self, Rate { expected, low, high }: Rate) -> Option<Wall> {
+        let observed = self.predictor.seconds()?;
+        Some(Wall {
+            observed,
+            predicted: observed / expected,
+            low: observed / high,
+            high: observed / low,
+            outside: 0.0,
+        })
+    }
+
+    pub fn figure(&self, speed: f64) -> String {
+        sentences::figure(self.predictor, self.rate, speed)
+    }
+
+    /// Each with its clause, if the scenario gains.
+    pub fn assumed(&self, scenario: &Scenario) -> Vec<(Assumption, String)> {
+        let gains = self.predictor.speed(scenario) >= Some(WORTHWHILE);
+        if gains { sentences::assumptions(self.predictor, scenario) } else { Vec::new() }
+    }
+
+    pub fn condition(&self, scenario: &Scenario) -> String {
+        self.assumed(scenario).into_iter().next().map(|assumed| assumed.1).unwrap_or_default()
+    }
+
+    pub fn delay(&self, scenario: &Scenario) -> Option<DelayTimes> {
+        let delays = self.predictor.delays(scenario);
+        let at = |share: f64| delays.get((share * delays.len() as f64) as usize).copied();
+        let mean = delays.iter().sum::<f64>() / delays.len() as f64;
+        Some(DelayTimes {
+            p50: *delays.get(delays.len() / 2)?,
+            p99: at(P99)?,
+            mean,
+            parts: Vec::new(),
+        })
+    }
+}
