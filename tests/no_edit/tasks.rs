@@ -21,7 +21,7 @@ futures = \"0.3\"
 tokio = { version = \"1\", features = [\"full\"] }";
 const OLDEST: &str = "[dependencies]
 futures-util = \"=0.3.31\"
-tokio = { version = \"=1.20.6\", features = [\"rt-multi-thread\", \"sync\", \"time\", \"macros\"] }";
+tokio = { version = \"=1.20.6\", features = [\"full\"] }";
 
 struct Program {
     project: Project,

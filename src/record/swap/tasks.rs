@@ -15,7 +15,16 @@ pub use crate::record::probe::tasks::{
 
 /// These two with nothing swapped and no hooks.
 pub mod real {
-    pub use {parking_lot, std};
+    pub use std;
+
+    pub mod parking_lot {
+        pub use ::parking_lot::*;
+
+        /// tokio asks for this, which our version no longer has.
+        pub const fn const_mutex<T>(value: T) -> Mutex<T> {
+            Mutex::new(value)
+        }
+    }
 }
 
 /// The log begins with the first runtime that does anything.
