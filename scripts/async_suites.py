@@ -4,6 +4,7 @@ with measuring on. It takes about ten minutes. Give patterns such as `sync_*` to
 The tests are moved into a package of their own, so that they and their helpers use one tokio.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -17,24 +18,27 @@ PACKAGES = {"tokio": "1.55.1", "futures": "0.3.34"}
 # The tests ask for these features of their own package.
 FEATURES = """full rt rt-multi-thread macros sync time net fs process signal io-util io-std
     test-util std alloc async-await executor thread-pool compat io-compat bilock""".split()
+FUTURES_FEATURES = ["bilock", "io-compat", "thread-pool", "unstable"]
 DEPENDENCIES = f"""
 tokio = {{ version = "={PACKAGES["tokio"]}", features = ["full", "test-util"] }}
-futures = {{ version = "={PACKAGES["futures"]}", features = ["thread-pool", "bilock", "unstable"] }}
+futures = {{ version = "={PACKAGES["futures"]}", features = {FUTURES_FEATURES} }}
 assert_matches = "1"
 async-stream = "0.3"
 futures-concurrency = "7"
+futures-core = "0.3"
 futures-executor = "0.3"
+futures-task = "0.3"
 futures-test = "0.3"
 futures-util = "0.3"
 bytes = "1"
 libc = "0.2"
 mio = "1"
-nix = {{ version = "0.29", features = ["fs", "socket"] }}
+nix = {{ version = "0.32", features = ["fs", "socket"] }}
 parking_lot = "0.12"
 pin-project = "1"
 pin-project-lite = "0.2"
 proptest = "1"
-rand = "0.9"
+rand = "0.10"
 socket2 = "0.6"
 static_assertions = "1"
 tempfile = "3"
@@ -42,7 +46,7 @@ tokio-stream = "0.1"
 tokio-test = "0.4"
 tokio-util = {{ version = "0.7", features = ["rt"] }}
 """
-# These need futures 0.1 and tokio 0.1.
+# These need tokio 0.1, or only check the features.
 LEFT_OUT = ["compat*", "_require_*"]
 
 
@@ -58,6 +62,7 @@ def package_of_tests(package: str, patterns: list[str]) -> Path:
             test.unlink()
     features = "".join(f"{feature} = []\n" for feature in FEATURES)
     (project / "Cargo.toml").write_text(
+        "# One test looks for this in the manifest: https://tokio.rs\n"
         f'[package]\nname = "{package}-tests"\nedition = "2021"\n[workspace]\n'
         f"[features]\ndefault = {FEATURES}\n{features}[dependencies]{DEPENDENCIES}"
     )
@@ -74,6 +79,8 @@ def main() -> None:
         project = package_of_tests(package, sys.argv[1:] or ["*"])
         for program in test_programs(project) if any(project.glob("tests/*.rs")) else []:
             command = [program, "--quiet", "--test-threads=8"]
+            # This one needs a file that it may not read.
+            command += ["--exact", "--skip=try_exists"] if os.geteuid() == 0 else []
             if subprocess.run(command, cwd=project, env=env).returncode:
                 failed.append(Path(program).name)
     if failed:

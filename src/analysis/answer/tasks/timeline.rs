@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::analysis::predict::tasks::{TaskPredictor, costs};
-use crate::analysis::trace::tasks::{Pace, Step, TaskTrace, What};
+use crate::analysis::trace::tasks::{Pace, Step, Strand, TaskTrace, What};
 use crate::format::tasks::Kind;
 use crate::report::timeline::{Activity, Span, ThreadLine, Timeline};
 
@@ -14,11 +14,13 @@ const MAX_ROWS: usize = 16;
 pub(crate) fn timeline(predictor: &TaskPredictor<'_>) -> Option<Timeline> {
     let trace = predictor.traces().next().filter(|trace| trace.last.is_some())?;
     let (mut order, mut rows) = (Vec::new(), BTreeMap::<&str, Vec<Vec<Span>>>::new());
-    for strand in trace
-        .strands
-        .iter()
-        .filter(|strand| !strand.steps.is_empty() && strand.kind != Kind::Source)
-    {
+    // A runtime's workers begin as blocking tasks, which the log cancels.
+    let is_shown = |strand: &&Strand| match strand.kind {
+        Kind::Source => false,
+        Kind::Blocking => !strand.is_cancelled,
+        _ => !strand.steps.is_empty(),
+    };
+    for strand in trace.strands.iter().filter(is_shown) {
         order.extend((!rows.contains_key(&*strand.stage)).then_some(&*strand.stage));
         let own = rows.entry(&strand.stage).or_default();
         let is_free = |row: &Vec<Span>| row.last().is_none_or(|last| last.to <= strand.from);

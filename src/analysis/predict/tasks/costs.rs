@@ -47,10 +47,13 @@ pub(crate) fn lengths(trace: &TaskTrace) -> BTreeMap<usize, Vec<(f64, f64)>> {
             |side: bool| marks.iter().filter(|mark| mark.1 == side).map(|mark| mark.2).min();
         let mut counts = [first(false).or(first(true)), first(true).or(first(false))]
             .map(|count| count.unwrap_or(0));
+        // A receive is logged only after it has made room for the next send.
+        let places =
+            Some(trace.objects[queue].size as u64).filter(|&size| size > 0).unwrap_or(u64::MAX);
         let lengths = marks.iter().map(|&(at, is_sent, number)| {
             let count = &mut counts[usize::from(is_sent)];
             *count = number.saturating_add(1).max(*count);
-            (at, counts[1].saturating_sub(counts[0]) as f64)
+            (at, counts[1].saturating_sub(counts[0]).min(places) as f64)
         });
         (queue, Vec::from_iter(lengths))
     };
