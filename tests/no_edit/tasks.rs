@@ -166,6 +166,16 @@ fn a_hang_names_the_full_channel_on_both_kinds_of_runtime() {
 
 #[test]
 #[ignore = "builds a project"]
+fn a_task_that_hangs_at_a_lock_of_std_names_that_lock() {
+    let serving = Program::of("serving", SERVING, NEWEST);
+    let child = serving.command("deadlock").spawn().unwrap();
+    let report = serving.killed(child, |report| report.run.seconds > 1.4).report();
+    let stall = report.warning(WarningKind::Stalled).expect(&report.verdict);
+    assert_says(&stall.message, &serving.line("// The state"));
+}
+
+#[test]
+#[ignore = "builds a project"]
 fn a_queue_that_piles_up_gets_a_bound_that_saves_its_memory() {
     let serving = Program::of("serving", SERVING, NEWEST);
     let (recording, line) = (serving.record("backlog 300"), serving.line("// The blocks"));

@@ -26,6 +26,13 @@ async fn hang(capacity: usize) {
     checks.join_all().await;
 }
 
+/// A task blocks its thread at a lock that the main thread holds while it waits for that task.
+async fn deadlock() {
+    static STATE: std::sync::Mutex<()> = std::sync::Mutex::new(()); // The state
+    let _held = STATE.lock();
+    tokio::spawn(async { drop((remote(20).await, STATE.lock())) }).await.unwrap();
+}
+
 async fn backlog(blocks: usize) {
     let (sender, mut receiver) = mpsc::unbounded_channel(); // The blocks
     spawn_blocking(move || {
@@ -191,6 +198,7 @@ fn main() {
     runtime.unwrap().block_on(async {
         match args[0].trim_end_matches("-alone") {
             "hang" => hang(number(1)).await,
+            "deadlock" => deadlock().await,
             "backlog" => backlog(number(1)).await,
             "serve" => serve(number(1), false).await,
             "block" => serve(0, true).await,

@@ -8,7 +8,7 @@ use crate::common::text::{duration, plural};
 use crate::format::tasks::{Alive, Kind, Site, Tasks};
 
 /// Seconds without a poll before a wait counts as a stall.
-const PATIENCE: f64 = 0.5;
+pub(super) const PATIENCE: f64 = 0.5;
 /// Only so many groups of tasks are named.
 const MAX_NAMED: usize = 8;
 
