@@ -35,7 +35,8 @@ pub(crate) fn analyse(
             )
         }
     };
-    let stall = process.log.is_none().then(|| stall::find(predictor.tasks)).flatten();
+    let stall =
+        process.log.is_none().then(|| stall::find(predictor.tasks, &process.waits)).flatten();
     let keeps_up = predictor.server.as_ref().is_some_and(|server| !server.is_full());
     let searched = goal.filter(|_| stall.is_none() && !keeps_up && tier != Tier::Analytic);
     let (plan, fixes) =

@@ -5,8 +5,8 @@ use crate::analysis::calibrate::Calibration;
 use crate::analysis::predict::tasks::TaskPredictor;
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{Step, Strand, What};
+use crate::format::Process;
 use crate::format::tasks::Kind;
-use crate::format::{Awaited, Process, Wait};
 
 /// Tasks that are at work for less than this share of the run do not decide its length.
 const SLIGHT: f64 = 0.2;
@@ -21,7 +21,7 @@ pub(crate) fn predictor<'a>(calibration: &'a Calibration<'a>) -> Option<TaskPred
     let process = calibration.process;
     let predictor = TaskPredictor::of(calibration)?;
     let is_running = process.log.is_none();
-    if is_running && stall::find(predictor.tasks).is_some() {
+    if is_running && stall::find(predictor.tasks, &process.waits).is_some() {
         return Some(predictor);
     }
     if is_running && threads_may_hang(process, &predictor) {
@@ -48,16 +48,12 @@ pub(crate) fn predictor<'a>(calibration: &'a Calibration<'a>) -> Option<TaskPred
     (is_theirs || predictor.server.is_some()).then_some(predictor)
 }
 
-/// Only the threads' analysis can tell who holds a lock of std, or why a thread's channel stands still.
+/// The tasks have been still for a while, and threads wait for something that only their analysis tells of.
 fn threads_may_hang(process: &Process, predictor: &TaskPredictor<'_>) -> bool {
-    let is_at_a_lock = |wait: &Wait| {
-        wait.seconds >= PATIENCE
-            && matches!(wait.on, Awaited::Lock { .. } | Awaited::Readers { .. })
-    };
     let last_event = predictor.traces().last().map_or(0.0, |trace| trace.from + trace.seconds);
     let is_still =
         predictor.tasks.is_whole && seconds(predictor.tasks.until) - last_event >= PATIENCE;
     let any_waits = !process.waits.is_empty()
         || process.threads.values().any(|thread| thread.waiting.is_some());
-    process.waits.iter().any(is_at_a_lock) || (is_still && any_waits && predictor.server.is_none())
+    is_still && any_waits && predictor.server.is_none()
 }

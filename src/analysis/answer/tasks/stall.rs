@@ -6,6 +6,7 @@ use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::is_own_line;
 use crate::common::text::{duration, plural};
 use crate::format::tasks::{Alive, Kind, Site, Tasks};
+use crate::format::{Awaited, Wait};
 
 /// Seconds without a poll before a wait counts as a stall.
 pub(super) const PATIENCE: f64 = 0.5;
@@ -16,17 +17,29 @@ pub(super) struct Stall<'a> {
     seconds: f64,
     /// So many tasks of the first site wait for the second.
     waiters: Vec<(&'a Site, &'a Site, usize)>,
+    /// Those of threads, at locks of std or parking_lot.
+    blocked: Vec<&'a Wait>,
 }
 
 /// It is one if every task of the project waits for another, and none for a timer or a library.
-pub(super) fn find(tasks: &Tasks) -> Option<Stall<'_>> {
+pub(super) fn find<'a>(tasks: &'a Tasks, waits: &'a [Wait]) -> Option<Stall<'a>> {
+    let is_at_a_lock = |wait: &&Wait| {
+        wait.seconds >= PATIENCE
+            && matches!(wait.on, Awaited::Lock { .. } | Awaited::Readers { .. })
+    };
+    let blocked = Vec::from_iter(waits.iter().filter(is_at_a_lock));
     let site = |number: u32| &tasks.sites[number as usize];
     let is_own =
         |task: &&Alive| site(task.site).kind == Kind::Thread || is_own_line(&site(task.site).line);
     let (mut idle, mut groups) = (f64::INFINITY, BTreeMap::new());
     for task in tasks.alive.iter().filter(is_own) {
-        let awaited = task.awaits?;
         idle = idle.min(seconds(task.idle));
+        let awaited = match task.awaits {
+            Some(awaited) => awaited,
+            // It is in the poll that blocks, or gets no thread because of that.
+            None if !blocked.is_empty() => continue,
+            None => return None,
+        };
         match site(awaited) {
             Site { line, kind, .. } if is_own_line(line) || *kind == Kind::JoinSet => {
                 *groups.entry((task.site, awaited)).or_insert(0) += 1;
@@ -42,7 +55,9 @@ pub(super) fn find(tasks: &Tasks) -> Option<Stall<'_>> {
     // A wait for a task only follows from that task's own.
     waiters
         .sort_by_key(|waiter| matches!(waiter.1.kind, Kind::Task | Kind::Blocking | Kind::JoinSet));
-    (idle >= PATIENCE && !waiters.is_empty()).then_some(Stall { seconds: idle, waiters })
+    let is_stalled =
+        idle >= PATIENCE && idle.is_finite() && !(waiters.is_empty() && blocked.is_empty());
+    is_stalled.then_some(Stall { seconds: idle, waiters, blocked })
 }
 
 impl Stall<'_> {
@@ -75,7 +90,16 @@ impl Stall<'_> {
             };
             format!(" {who} {} {what}.", if count == 1 { "waits" } else { "wait" })
         };
-        let waits: String = self.waiters.iter().take(MAX_NAMED).map(sentence).collect();
+        let at_a_lock = |&Wait { on, at, .. }: &&Wait| match on {
+            Awaited::Lock { made_at, taken_at, .. } => {
+                format!(
+                    " A thread is blocked at {at} by the lock from {made_at}, which was taken at {taken_at}."
+                )
+            }
+            _ => format!(" A thread is blocked at {at} by a lock that readers hold."),
+        };
+        let waits = self.blocked.iter().map(at_a_lock).chain(self.waiters.iter().map(sentence));
+        let waits: String = waits.take(MAX_NAMED).collect();
         format!("No task has gone on for {}.{waits}", duration(self.seconds))
     }
 
