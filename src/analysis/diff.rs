@@ -6,7 +6,7 @@ use super::calibrate::Calibration;
 use super::entry::answer;
 use super::{Moves, Question, Tier};
 use crate::common::error::{InputError, Result, bail};
-use crate::format::Recording;
+use crate::format::{Process, Recording};
 use crate::report::question::Scenario;
 use crate::report::{Diff, Report, Shift, Stage, StageDiff, WallDiff};
 
@@ -108,8 +108,12 @@ fn shift(
 
 /// Of the observed throughput, as a share of it.
 fn standard_error(recording: &Recording) -> f64 {
-    let error = |process| {
+    let error = |process: &Process| {
         let window = Calibration::of(process).window;
+        // Tasks are not counted in the window, so an empty one says nothing of their noise.
+        if process.tasks.is_some() && window.items == 0.0 {
+            return 0.0;
+        }
         (window.spread / (window.blocks.len().max(1) as f64).sqrt())
             .hypot(1.0 / window.items.max(1.0))
     };

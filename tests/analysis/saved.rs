@@ -208,3 +208,11 @@ fn small_messages_are_blamed_for_no_more_time_than_they_cost() {
     let starved = Scenario::new().workers("compress", 2).capacity("read.out", 4);
     assert!(!blames_messages("compress-short", starved));
 }
+
+#[test]
+fn runs_of_tasks_are_compared_with_the_noise_of_any_steady_run() {
+    let run = saved("tasks");
+    let diff = run.diff(&run).unwrap();
+    assert!(diff.before > 0.0 && !diff.significant, "{}", diff.verdict);
+    assert_close(diff.noise, 0.05, 0.01);
+}
