@@ -24,6 +24,8 @@ pub(crate) use histogram::Histogram;
 pub(crate) use ids::{ChannelId, Side, Sides, ThreadId};
 pub(crate) use memory::{Memory, MemorySample};
 pub(crate) use pause::{MAX_PAUSES, Pause, PauseKind};
+#[cfg(any(feature = "__swap", feature = "analysis"))]
+pub(crate) use process::Deadline;
 pub(crate) use process::{
     Channel, Declared, End, Handoffs, Host, Interval, Length, MAIN_THREAD, Process, Thread, Usage,
     order_window, stem,

@@ -61,6 +61,17 @@ pub(crate) struct Process {
     pub unhooked: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tasks: Option<Tasks>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub deadline: Option<Deadline>,
+}
+
+/// A comparison with the clock in the project's source, which gave one result for a time and then the
+/// other for good. Times are nanoseconds since the process began.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Deadline {
+    pub line: String,
+    pub from: u64,
+    pub to: u64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -90,6 +90,15 @@ pub struct Wall {
     pub outside: f64,
 }
 
+impl Wall {
+    /// For a run that ends at a deadline, whatever is changed. The low end keeps its distance.
+    pub(crate) fn unchanged(self) -> Self {
+        let width = self.predicted / self.low;
+        let (low, high) = (self.observed / width, self.observed * width);
+        Self { predicted: self.observed, low, high, ..self }
+    }
+}
+
 /// All are 0 where the recording supports no prediction.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]

@@ -4,6 +4,7 @@
 
 mod agreeing;
 mod building;
+mod deadlines;
 mod hangs;
 mod host;
 mod measuring;

@@ -142,7 +142,8 @@ fn check_names(goal: &Goal, predictor: &Predictor<'_>) -> Result<()> {
 
 fn conclude(predictor: &Predictor<'_>, goal: Option<&Goal>, now: &Outlook) -> (Conclusion, Plan) {
     let calibration = predictor.calibration;
-    let has_wall = now.wall.is_some() && predictor.seconds().is_some();
+    let has_wall =
+        now.wall.is_some() && (predictor.seconds().is_some() || now.of_actors().is_some());
     if now.solution.is_none() && !has_wall {
         let lack = predictor.steady.as_ref().err().copied().unwrap_or(Lack::NoSteadyState);
         let threads = calibration.observed.iter().map(|stage| stage.workers).sum();
@@ -194,7 +195,8 @@ fn conclude(predictor: &Predictor<'_>, goal: Option<&Goal>, now: &Outlook) -> (C
 /// What `outlook` rests on, if it promises a gain.
 fn assumed(predictor: &Predictor<'_>, outlook: &Outlook, is_hurried: bool) -> Vec<Assumed> {
     let (calibration, scenario) = (predictor.calibration, &outlook.scenario);
-    let gain = match (predictor.seconds().and(outlook.wall()), outlook.rate) {
+    let gain = match (predictor.seconds().and(outlook.wall()).or(outlook.of_actors()), outlook.rate)
+    {
         (Some(wall), _) => wall.observed / wall.predicted,
         (None, rate) => rate.map_or(0.0, |rate| rate.expected / calibration.window.rate()),
     };
@@ -211,6 +213,8 @@ pub(super) enum Figure {
     Seconds(f64),
     /// For a run without an end, or with a set one.
     Rate(f64),
+    /// So many times the recorded work, for a run until a deadline whose items are not seen.
+    Work(f64),
 }
 
 impl Figure {
@@ -227,14 +231,21 @@ impl Answer<'_, '_> {
     pub fn figure(&self, outlook: &Outlook) -> Figure {
         match self.predictor.seconds().and(outlook.wall()) {
             Some(wall) => Figure::Seconds(wall.predicted),
+            None if let Some(wall) = outlook.of_actors() => {
+                self.figure_at(wall.observed / wall.predicted)
+            }
             None => Figure::Rate(outlook.rate.map_or(0.0, |rate| rate.expected)),
         }
     }
 
     /// For a run at so many times the recorded `speed`.
     pub fn figure_at(&self, speed: f64) -> Figure {
-        let rate = || Figure::Rate(speed * self.predictor.calibration.window.rate());
-        self.predictor.seconds().map_or_else(rate, |seconds| Figure::Seconds(seconds / speed))
+        let (predictor, rate) = (self.predictor, self.predictor.calibration.window.rate());
+        match predictor.seconds() {
+            Some(seconds) => Figure::Seconds(seconds / speed),
+            None if predictor.deadline().is_some() && rate == 0.0 => Figure::Work(speed),
+            None => Figure::Rate(speed * rate),
+        }
     }
 
     pub fn figure_of(&self, remedy: &Remedy) -> Figure {

@@ -61,7 +61,10 @@ pub(super) fn locks(actors: &ActorReplay<'_>) -> Vec<Lock> {
 pub(super) fn parallelism(answer: &Answer<'_, '_>) -> Option<Parallelism> {
     let Answer { predictor, now, goal, .. } = answer;
     let actors = predictor.actors.as_ref().filter(|actors| !actors.study.is_coarse)?;
-    (predictor.replay.is_none() && now.scenario == Scenario::new()).then_some(())?;
+    (predictor.replay.is_none()
+        && predictor.deadline().is_none()
+        && now.scenario == Scenario::new())
+    .then_some(())?;
     let least = actors.least(&Changes::default(), goal.map_or(&[], |goal| &goal.serial));
     Some(Parallelism {
         phases: actors.phases.list.clone(),

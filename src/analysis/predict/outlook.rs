@@ -35,6 +35,11 @@ impl Outlook {
         self.wall?.ok()
     }
 
+    /// The time for the recorded work, if the replay of all threads gives it.
+    pub fn of_actors(&self) -> Option<Wall> {
+        if let Method::Actors(estimate) = &self.method { Some(estimate.wall) } else { None }
+    }
+
     pub fn estimate(&self) -> Option<&Estimate> {
         if let Method::Replay(estimate) = &self.method { Some(estimate) } else { None }
     }

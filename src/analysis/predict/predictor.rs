@@ -13,8 +13,9 @@ use super::steady::{Forecast, WORTHWHILE};
 use super::{Experiment, Method, Outlook, Rate, Rework, Trust, causes, limit};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Holder, Lack, Learned, Workload};
+use crate::analysis::rules::deadline;
 use crate::common::error::Result;
-use crate::format::Process;
+use crate::format::{Deadline, Process};
 use crate::report::question::Scenario;
 use crate::report::{BottleneckKind, Wall};
 
@@ -91,9 +92,14 @@ impl<'a> Predictor<'a> {
         barriers.map(|barrier| &*barrier.location).collect()
     }
 
+    pub fn deadline(&self) -> Option<&'a Deadline> {
+        deadline(self.calibration.process)
+    }
+
     /// The seconds of the run, if it is those that a change makes fewer.
     pub fn seconds(&self) -> Option<f64> {
-        let of_actors = self.actors.as_ref().map(ActorReplay::observed);
+        let of_actors = self.actors.as_ref().filter(|_| self.deadline().is_none());
+        let of_actors = of_actors.map(ActorReplay::observed);
         self.finite().map(|replay| replay.recorded.wall.observed).or(of_actors)
     }
 
@@ -233,7 +239,11 @@ impl<'a> Predictor<'a> {
             let rate = wall.ok().filter(|_| observed > 0.0);
             return Ok(Outlook {
                 scenario,
-                wall: Some(wall),
+                wall: Some(
+                    wall.map(
+                        |wall| if self.deadline().is_some() { wall.unchanged() } else { wall },
+                    ),
+                ),
                 rate: rate.map(|wall| rate_of(wall, observed * wall.observed / wall.predicted)),
                 bottleneck: estimate.as_ref().map(|e| e.limit.clone()).unwrap_or_default(),
                 method: estimate

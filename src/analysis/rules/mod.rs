@@ -40,4 +40,5 @@ pub(super) use drains::WAKE_LAG;
 pub(super) use in_flight::Keeper;
 pub(super) use rule::{Habit, Helpers, Rule};
 pub(super) use script::Script;
+pub(crate) use set_time::deadline;
 pub(super) use study::Study;

@@ -4,9 +4,9 @@
 
 use super::rule::{Habit, Rule};
 use crate::analysis::trace::{Op, SIGNALS, Thread, Trace, median, seconds};
-use crate::format::Side;
 use crate::format::actors::{ActorLog, Actors, Deed};
 use crate::format::log::{Event, Rest};
+use crate::format::{Deadline, Process, Side};
 
 /// With fewer items than this, a run ends near any time by chance.
 const LEAST_ITEMS: f64 = 50.0;
@@ -25,7 +25,16 @@ const NEARLY_ALL: f64 = 0.9;
 /// Items that pass within so many of their usual spacings of a moment were still flowing then.
 const STILL_FLOWING: f64 = 4.0;
 
-/// `actors` also has the threads that use no channel.
+/// The deadline that the program was seen to work towards for most of a run that has ended.
+pub(crate) fn deadline(process: &Process) -> Option<&Deadline> {
+    let wall = process.log.as_ref()?.wall;
+    process
+        .deadline
+        .as_ref()
+        .filter(|deadline| deadline.to.saturating_sub(deadline.from) > wall / 2)
+}
+
+/// Guesses it where no deadline was seen. `actors` also has the threads that use no channel.
 pub(super) fn find(trace: &Trace, known: &[Rule], actors: Option<&Actors>) -> bool {
     // A source with a pace of its own is not hurried in either case.
     let is_paced = |rule: &Rule| matches!(rule.habit, Habit::Timetable | Habit::RateLimit);

@@ -46,7 +46,8 @@ impl Study {
         let mut rules = habits(&trace);
         let (beside, background) = bystanders::find(&trace, &rules, calibration, log);
         rules.extend(beside);
-        let is_for_a_set_time = set_time::find(&trace, &rules, log.actors.as_ref());
+        let is_for_a_set_time = set_time::deadline(process).is_some()
+            || set_time::find(&trace, &rules, log.actors.as_ref());
 
         let script = Script::of(trace, pools, &rules);
         let seen = as_it_went(&script);

@@ -40,6 +40,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         all_wait: false,
         unhooked: Vec::new(),
         tasks: None,
+        deadline: None,
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

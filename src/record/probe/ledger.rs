@@ -151,6 +151,8 @@ impl Ledger {
             memory: self.resident.memory(),
             #[cfg(feature = "__swap")]
             unhooked: super::unhooked::all(),
+            #[cfg(feature = "__swap")]
+            deadline: super::deadlines::longest(),
             ..Process::default()
         };
         if cfg!(feature = "__swap") {

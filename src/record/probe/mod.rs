@@ -17,6 +17,8 @@ mod cache;
 mod clock;
 #[cfg(feature = "__swap")]
 mod contended;
+#[cfg(feature = "__swap")]
+mod deadlines;
 mod faults;
 mod gauge;
 mod hang;
@@ -87,6 +89,7 @@ pub use unhooked::note_unhooked;
 #[cfg(feature = "__swap")]
 pub(crate) use {
     contended::{LockTap, Queued, TimedHold},
+    deadlines::compared,
     pauses::{Paused, meeting, sleep},
     source::Line,
     stack::{default_stack, roomy_stack},

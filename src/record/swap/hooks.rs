@@ -1,4 +1,5 @@
-//! What the hooks in rayon and parking_lot call. `cli/cargo/build/hooks/threads.rs` says where.
+//! What the hooks in rayon, parking_lot and the project's own crates call. `cli/cargo/build/hooks`
+//! says where.
 
 use std::panic::Location;
 use std::time::Instant;
@@ -8,7 +9,23 @@ use crate::format::actors::Seat;
 use crate::record::global::started_session;
 pub use crate::record::probe::actors::{Entered, Frame, Job, Leaf, Marked};
 pub use crate::record::probe::note_unhooked;
-use crate::record::probe::{LockTap, Object, Waiting, actors};
+use crate::record::probe::{LockTap, Object, Waiting, actors, compared};
+
+/// Stands around a comparison with the clock in the project's own source.
+#[inline]
+#[track_caller]
+pub fn by_the_clock(result: bool) -> bool {
+    compared(result, Location::caller());
+    result
+}
+
+/// The same around what is left of a time, if anything is.
+#[inline]
+#[track_caller]
+pub fn time_left<T>(left: Option<T>) -> Option<T> {
+    compared(left.is_some(), Location::caller());
+    left
+}
 
 /// What a lock carries whose guards are not ours.
 #[derive(Debug)]

@@ -3,10 +3,15 @@
 use crate::common::text::{duration, number, plural};
 use crate::report::Report;
 
-pub(super) const CHANGES_TITLE: &str =
-    "What to change, the best first, with each figure for the same work";
-
 impl Report {
+    pub(super) fn changes_title(&self) -> &'static str {
+        match self.remedies.iter().all(|remedy| remedy.wall.is_none()) && !self.remedies.is_empty()
+        {
+            true => "What to change, the best first",
+            false => "What to change, the best first, with each figure for the same work",
+        }
+    }
+
     /// The remedies, and among them the advice as a whole.
     pub(super) fn change_sentences(&self) -> Vec<String> {
         let advice = &self.advice;
@@ -15,15 +20,24 @@ impl Report {
             Some(wall) => Some(wall) < advice.wall,
             None => remedy.throughput > Some(advice.throughput),
         });
+        let rank =
+            self.remedies.iter().position(|remedy| remedy.is_the_advice).unwrap_or(rank.count());
         let mut sentences = Vec::from_iter(others.map(|remedy| remedy.message.clone()));
         if let Some(summary) = &advice.summary {
             // A run for a set time has a wall time that no advice changes.
-            let is_set = advice.wall == self.wall.map(|wall| wall.observed) && advice.high > 0.0;
+            let is_set = advice.wall == self.wall.map(|wall| wall.observed);
             let range = match advice.wall_low.zip(advice.wall_high).filter(|_| !is_set) {
-                Some((low, high)) => format!("{} and {}", duration(low), duration(high)),
-                None => format!("{} and {} items/s", number(advice.low), number(advice.high)),
+                Some((low, high)) => {
+                    format!(" Expect between {} and {}.", duration(low), duration(high))
+                }
+                None if advice.high == 0.0 => String::new(),
+                None => format!(
+                    " Expect between {} and {} items/s.",
+                    number(advice.low),
+                    number(advice.high)
+                ),
             };
-            sentences.insert(rank.count(), format!("{summary} Expect between {range}."));
+            sentences.insert(rank, format!("{summary}{range}"));
         }
         sentences
     }

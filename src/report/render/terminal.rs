@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::advice::CHANGES_TITLE;
 use super::phases::PHASE_WORDS;
 use crate::common::text::{count, duration, number, percent, plural, row, table, wrap};
 use crate::report::question::Scenario;
@@ -203,7 +202,7 @@ impl Report {
         let changes = self.change_sentences();
         let numbered = changes.iter().zip(1..).map(|(change, n)| wrap(&format!("{n}. "), change));
         let notes = self.advice_notes().into_iter().map(|note| wrap("- ", &note));
-        let title = (!changes.is_empty()).then(|| format!("{CHANGES_TITLE}:\n"));
+        let title = (!changes.is_empty()).then(|| format!("{}:\n", self.changes_title()));
         title.into_iter().chain(numbered).chain(notes).collect()
     }
 

@@ -63,7 +63,10 @@ pub(super) fn diagnose(
     match predictor.steady {
         Ok(ref trust) => found.extend(run::mismatch(trust)),
         Err(Lack::NotMeasuring | Lack::TooLarge | Lack::NoSteadyState) => {}
-        Err(lack) => found.extend(predictor.seconds().is_none().then_some(Finding::Lacking(lack))),
+        Err(lack) => found.extend(
+            (predictor.seconds().is_none() && predictor.actors.is_none())
+                .then_some(Finding::Lacking(lack)),
+        ),
     }
     found.retain(|finding| !whole_run::explains(predictor, now, advised, finding));
     if goal.is_some_and(|goal| !goal.limits.any()) {

@@ -27,8 +27,11 @@ impl Answer<'_> {
             }
             (Ok(Rate { expected, low, high }), _) if *asked != Scenario::new() => {
                 let ends = if predictor.seconds().is_some() { [high, low] } else { [low, high] };
-                let ([from, to], then) =
-                    (ends.map(|speed| self.figure(speed)), sentences::then(limit));
+                let end = |speed: f64| match predictor.deadline() {
+                    Some(_) => format!("{speed:.1}"),
+                    None => self.figure(speed),
+                };
+                let ([from, to], then) = (ends.map(end), sentences::then(limit));
                 let same = if predictor.seconds().is_some() { " for the same work" } else { "" };
                 format!(
                     "With {asked}: about {} ({from} to {to}){same}{}{then}.",

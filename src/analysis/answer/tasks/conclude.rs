@@ -26,14 +26,10 @@ pub(super) struct Answer<'a> {
 
 impl Answer<'_> {
     pub fn wall(&self, Rate { expected, low, high }: Rate) -> Option<Wall> {
-        let observed = self.predictor.seconds()?;
-        Some(Wall {
-            observed,
-            predicted: observed / expected,
-            low: observed / high,
-            high: observed / low,
-            outside: 0.0,
-        })
+        let observed = self.predictor.length()?;
+        let (predicted, low, high) = (observed / expected, observed / high, observed / low);
+        let wall = Wall { observed, predicted, low, high, outside: 0.0 };
+        Some(if self.predictor.deadline().is_some() { wall.unchanged() } else { wall })
     }
 
     pub fn figure(&self, speed: f64) -> String {

@@ -1,6 +1,8 @@
 //! What a report on an async program says.
 
 use crate::analysis::answer::wording::limit::{does, is_the_limit};
+use crate::analysis::answer::wording::remedies::times_the_work;
+use crate::analysis::answer::wording::verdict::until;
 use crate::analysis::predict::tasks::costs::Backlog;
 use crate::analysis::predict::tasks::{Knob, NoFigure, Server, TaskPredictor};
 use crate::analysis::search::tasks::TaskFix;
@@ -37,14 +39,18 @@ pub(super) fn no_figure(why: &NoFigure) -> String {
 pub(super) fn figure(predictor: &TaskPredictor<'_>, rate: f64, speed: f64) -> String {
     match (predictor.seconds(), &predictor.server) {
         (Some(seconds), _) => duration(seconds / speed),
+        (None, _) if predictor.deadline().is_some() => times_the_work(speed),
         (None, Some(_)) => format!("{} requests/s", number(rate * speed)),
         (None, None) => format!("{} items/s", number(rate * speed)),
     }
 }
 
 pub(super) fn opening(predictor: &TaskPredictor<'_>, rate: f64) -> String {
-    match (predictor.seconds(), &predictor.server) {
-        (Some(seconds), _) => format!("This run took {}.", duration(seconds)),
+    match (predictor.length(), &predictor.server) {
+        (Some(seconds), _) => {
+            let rest = predictor.deadline().map(until).unwrap_or_default();
+            format!("This run took {}{rest}.", duration(seconds))
+        }
         (None, Some(server)) => format!(
             "This server answers {} requests/s, on {} at once.",
             number(rate),

@@ -24,7 +24,12 @@ pub(super) fn figure(figure: Figure) -> String {
     match figure {
         Figure::Seconds(seconds) => duration(seconds),
         Figure::Rate(rate) => format!("{} items/s", number(rate)),
+        Figure::Work(factor) => times_the_work(factor),
     }
+}
+
+pub(crate) fn times_the_work(factor: f64) -> String {
+    format!("{factor:.1} times the work in the same time")
 }
 
 /// What follows "give". `subject` is a stage that was just named, and can be called "it".

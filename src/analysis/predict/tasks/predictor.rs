@@ -7,10 +7,11 @@ use super::replay::{Change, Replay};
 use super::server::{LEAST_REQUESTS, Server};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::predict::range::{Circumstances, Rate};
-use crate::analysis::rules::NOISE;
 use crate::analysis::rules::tasks::TaskStudy;
+use crate::analysis::rules::{NOISE, deadline};
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{TaskTrace, What, read};
+use crate::format::Deadline;
 use crate::format::actors::{self, ActorLog};
 use crate::format::tasks::{Deed, Tasks, Window};
 use crate::model::INSTANT;
@@ -79,8 +80,17 @@ impl<'a> TaskPredictor<'a> {
         self.replay.parts.iter().map(|part| &part.study.trace)
     }
 
-    /// The seconds of the run, if it has ended and is no server's.
+    pub fn deadline(&self) -> Option<&'a Deadline> {
+        deadline(self.calibration.process).filter(|_| self.server.is_none())
+    }
+
+    /// The seconds of the run, if it is those that a change makes fewer.
     pub fn seconds(&self) -> Option<f64> {
+        self.length().filter(|_| self.deadline().is_none())
+    }
+
+    /// Those of any run that has ended and is no server's.
+    pub fn length(&self) -> Option<f64> {
         (self.calibration.process.log.is_some() && self.server.is_none())
             .then(|| seconds(self.tasks.until))
     }

@@ -11,7 +11,11 @@ use crate::common::error::Result;
 
 /// The compiler and its arguments, after any wrappers.
 #[derive(Clone, Debug)]
-pub(super) struct Compile(Vec<OsString>);
+pub(super) struct Compile {
+    words: Vec<OsString>,
+    /// Where it runs, if not in the folder that cargo chose.
+    folder: Option<PathBuf>,
+}
 
 /// How a call ended, and what it printed on stderr that cargo has not yet seen.
 pub(super) struct Outcome {
@@ -30,7 +34,7 @@ pub(super) enum Announce {
 
 impl Compile {
     pub fn new(wrapper: Option<&Path>, args: Vec<OsString>) -> Self {
-        Self(wrapper.map(Into::into).into_iter().chain(args).collect())
+        Self { words: wrapper.map(Into::into).into_iter().chain(args).collect(), folder: None }
     }
 
     /// With the arguments that cargo put into a file, because they were too long, in their place.
@@ -41,28 +45,28 @@ impl Compile {
             in_file(arg)
                 .map_or_else(|| vec![arg.clone()], |text| text.lines().map(Into::into).collect())
         };
-        Self(self.0.iter().flat_map(expand).collect())
+        Self { words: self.words.iter().flat_map(expand).collect(), folder: self.folder.clone() }
     }
 
     fn is_too_long(&self) -> bool {
         /// Bytes. Windows allows a command line of 32,767 characters, and Unix far more.
         const LONGEST: usize = 30_000;
-        self.0.iter().map(|arg| arg.len() + 3).sum::<usize>() > LONGEST
+        self.words.iter().map(|arg| arg.len() + 3).sum::<usize>() > LONGEST
     }
 
     /// Whether the crate is a Rust dynamic library, or is to be linked with such.
     pub fn is_dynamic(&self) -> bool {
         let prefers = |arg: &OsString| arg.to_string_lossy().contains("prefer-dynamic");
-        self.has("dylib") || self.0.iter().any(prefers)
+        self.has("dylib") || self.words.iter().any(prefers)
     }
 
     pub fn has(&self, arg: &str) -> bool {
-        self.0.iter().any(|own| own == arg)
+        self.words.iter().any(|own| own == arg)
     }
 
     /// What follows `flag`.
     pub fn value(&self, flag: &str) -> Option<&OsStr> {
-        self.0.windows(2).find(|pair| pair[0] == flag).map(|pair| &*pair[1])
+        self.words.windows(2).find(|pair| pair[0] == flag).map(|pair| &*pair[1])
     }
 
     /// The crate's name, if cargo compiles one. A build script may ask the compiler something too.
@@ -74,14 +78,14 @@ impl Compile {
     /// Its output file that begins and ends so.
     pub fn output(&self, prefix: &str, extension: &str) -> Option<PathBuf> {
         let extra =
-            self.0.iter().rev().find_map(|arg| arg.to_str()?.strip_prefix("extra-filename="));
+            self.words.iter().rev().find_map(|arg| arg.to_str()?.strip_prefix("extra-filename="));
         let name =
             format!("{prefix}{}{}.{extension}", self.crate_name()?, extra.unwrap_or_default());
         Some(Path::new(self.value("--out-dir")?).join(name))
     }
 
     pub fn with(mut self, args: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
-        self.0.extend(args.into_iter().map(Into::into));
+        self.words.extend(args.into_iter().map(Into::into));
         self
     }
 
@@ -97,33 +101,42 @@ impl Compile {
         files.iter().fold(self, |compile, file| compile.with_path("--extern", name, file))
     }
 
+    pub fn in_folder(self, folder: PathBuf) -> Self {
+        Self { folder: Some(folder), ..self }
+    }
+
     pub fn without_lints(self) -> Self {
         if self.has("--cap-lints") { self } else { self.with(["--cap-lints", "allow"]) }
     }
 
     /// The crate's root file.
     pub fn source(&mut self) -> Option<&mut OsString> {
-        self.0.iter_mut().find(|arg| arg.to_string_lossy().ends_with(".rs"))
+        self.words.iter_mut().find(|arg| arg.to_string_lossy().ends_with(".rs"))
     }
 
     /// With `root`, a file of ours, in its place.
     pub fn with_root(mut self, root: &Path) -> Self {
-        self.0.retain(|arg| !arg.to_string_lossy().starts_with("--edition="));
+        self.words.retain(|arg| !arg.to_string_lossy().starts_with("--edition="));
         self.source().into_iter().for_each(|source| *source = root.into());
         self.with(["--edition=2024"]).without_lints()
     }
 
     /// As a crate of its own beside the one that cargo asked for.
     pub fn apart(mut self) -> Self {
-        let extra =
-            self.0.iter_mut().filter(|arg| arg.to_string_lossy().starts_with("extra-filename="));
+        let extra = self
+            .words
+            .iter_mut()
+            .filter(|arg| arg.to_string_lossy().starts_with("extra-filename="));
         extra.for_each(|extra| extra.push("-own"));
         self.with(["-C", "metadata=own"])
     }
 
     pub fn command(&self) -> Command {
-        let mut command = Command::new(&self.0[0]);
-        command.args(&self.0[1..]);
+        let mut command = Command::new(&self.words[0]);
+        command.args(&self.words[1..]);
+        if let Some(folder) = &self.folder {
+            command.current_dir(folder);
+        }
         command
     }
 
@@ -132,16 +145,16 @@ impl Compile {
     pub fn run(&self, announce: Announce) -> Result<Outcome> {
         let (mut short, mut file) = (self.clone(), None);
         if let Some(first) =
-            self.0.iter().position(|arg| arg == "--crate-name").filter(|_| self.is_too_long())
+            self.words.iter().position(|arg| arg == "--crate-name").filter(|_| self.is_too_long())
         {
-            let lines = short.0.split_off(first).join(OsStr::new("\n"));
+            let lines = short.words.split_off(first).join(OsStr::new("\n"));
             let write = |file: tempfile::NamedTempFile| {
                 std::fs::write(&file, lines.as_encoded_bytes()).map(|()| file)
             };
             let written = tempfile::NamedTempFile::new().and_then(write);
             let written = file
                 .insert(written.map_err(|error| failed("write the compiler's arguments", &error))?);
-            short.0.push(format!("@{}", written.path().display()).into());
+            short.words.push(format!("@{}", written.path().display()).into());
         }
         let mut command = short.command();
         listen(&mut command, announce).map_err(|error| cannot_run(&command, &error))

@@ -7,6 +7,7 @@
 mod compile;
 mod hooks;
 mod isolate;
+mod overlay;
 mod plan;
 mod recorder;
 mod source;

@@ -11,8 +11,9 @@ use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use super::compile::{Announce, Compile, Outcome};
-use super::hooks::{Hooked, Mirror, hooks_of};
+use super::hooks::{Hooked, Mirror, hooks_of, with_clock_hooks};
 use super::isolate::isolated;
+use super::overlay;
 use super::plan::{Compiled, HOST_STAMP, Plan, SWAP_STAMP, Swap};
 use super::source::{ABORTING_STD, UNWINDING_STD};
 use crate::cli::cargo::process;
@@ -109,7 +110,7 @@ fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
             let hooks = hooks_of(name).filter(|_| package.replace('-', "_") == name);
             Some(match hooks.zip(Mirror::of(measured.clone())) {
                 Some((hooks, mirror)) => hooked(hooks, &mirror, measured, &package, &version)?,
-                None => measured.run(Announce::Yes)?,
+                None => with_its_deadlines(&measured)?,
             })
         }
     };
@@ -131,6 +132,15 @@ fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
         )),
     }
     ended
+}
+
+/// The hooks are placed by names alone, so they may not fit the types. The crate then goes without.
+fn with_its_deadlines(compile: &Compile) -> Result<Outcome> {
+    let hooked = overlay::edited(compile, with_clock_hooks)?;
+    match hooked.map(|hooked| hooked.run(Announce::Yes)).transpose()? {
+        Some(outcome) if outcome.status.success() || outcome.is_announced => Ok(outcome),
+        _ => compile.run(Announce::Yes),
+    }
 }
 
 /// Compiles the crate with its hooks, or without them if they do not fit this version.

@@ -6,7 +6,6 @@ use super::timeline::timelines;
 use super::{charts, diagram, escape, list, page_after, prose, section, table};
 use crate::common::text::{count, duration, number, percent, plural, row};
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
-use crate::report::render::advice::CHANGES_TITLE;
 use crate::report::render::graph::Diagram;
 use crate::report::render::phases::PHASE_WORDS;
 use crate::report::{Parallelism, Report, Stage, TimeSplit};
@@ -14,7 +13,8 @@ use crate::report::{Parallelism, Report, Stage, TimeSplit};
 /// `plots` has one entry for the process, or one for each of the first instances of a fleet.
 pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
     let changes = list("changes", &report.change_sentences());
-    let mut body = section(CHANGES_TITLE, "", &changes) + &list("", &report.advice_notes());
+    let mut body =
+        section(report.changes_title(), "", &changes) + &list("", &report.advice_notes());
     body += &list("warnings", report.other_warnings());
     if let ([plots], []) = (plots, &report.instances[..]) {
         body += &section("The run", "", &timelines(&plots.timelines));

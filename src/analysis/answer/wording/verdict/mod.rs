@@ -6,16 +6,18 @@ mod parts;
 
 use parts::Verdict;
 
-use crate::analysis::answer::conclude::{Answer, Conclusion};
+use crate::analysis::answer::conclude::{Answer, Conclusion, Figure};
 use crate::analysis::answer::diagnose::Finding;
 use crate::analysis::answer::wording::assumptions::condition;
 use crate::analysis::answer::wording::findings::not_replayed;
 use crate::analysis::answer::wording::limit::{does, is_the_limit, lacking};
+use crate::analysis::answer::wording::remedies::figure;
 use crate::analysis::answer::wording::within;
 use crate::analysis::calibrate::{Lack, Layout};
 use crate::analysis::predict::replay::{Limit, NoReplay};
 use crate::analysis::predict::{KeepingUp, Method};
 use crate::common::text::{duration, number};
+use crate::format::Deadline;
 use crate::report::question::Scenario;
 use crate::report::{Bottleneck, BottleneckKind, Stage, Throughput};
 
@@ -104,12 +106,18 @@ pub(crate) fn no_figure(why: NoReplay, layout: &Layout) -> String {
     }
 }
 
+/// What follows the time that a run took.
+pub(crate) fn until(Deadline { line, .. }: &Deadline) -> String {
+    format!(", and works until the deadline at {line}: more speed gets more done in that time")
+}
+
 impl Verdict<'_, '_> {
     fn took(&self) -> Option<String> {
         let predictor = self.answer.predictor;
         let wall =
             self.answer.now.wall().or(predictor.replay.map(|replay| replay.recorded.wall))?;
         let rest = match () {
+            () if let Some(deadline) = predictor.deadline() => until(deadline),
             () if predictor.seconds().is_none() => {
                 ", and seems to work for a set time: more speed gets more done, and does not end it sooner".into()
             }
@@ -193,7 +201,7 @@ impl Verdict<'_, '_> {
     fn changed(&self) -> String {
         let Answer { predictor, now, goal, assumed, .. } = self.answer;
         let Throughput { observed, predicted, low, high, .. } = *self.rates;
-        let outcome = match now.wall.filter(|_| predictor.seconds().is_some()) {
+        let outcome = match now.wall.filter(|wall| predictor.seconds().is_some() || wall.is_err()) {
             Some(Err(why)) => {
                 return format!(
                     "With {} there is no figure. {}",
@@ -207,6 +215,7 @@ impl Verdict<'_, '_> {
                 let rate = is_steady.then(|| format!(", at {} items/s", number(predicted)));
                 format!("{time} ({low} to {high}) for the same work{}", rate.unwrap_or_default())
             }
+            None if let work @ Figure::Work(_) = self.answer.figure(now) => figure(work),
             None => {
                 let [rate, low, high, observed] = [predicted, low, high, observed].map(number);
                 format!("{rate} items/s ({low} to {high}), against {observed} observed")

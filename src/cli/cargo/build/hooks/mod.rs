@@ -2,7 +2,9 @@
 //!
 //! `threads`, `tokio` and `futures` say which calls go where, in the terms of `table`. `outline` finds
 //! those places, and `insert` writes them in. No line is added, so every line keeps its number.
+//! `clock` has the one kind of hook that goes into the project's own crates.
 
+mod clock;
 mod futures;
 mod insert;
 mod mirror;
@@ -11,6 +13,7 @@ mod table;
 mod threads;
 mod tokio;
 
+pub(super) use clock::with_clock_hooks;
 pub(super) use mirror::Mirror;
 pub(super) use table::Hooked;
 
