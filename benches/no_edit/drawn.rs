@@ -26,9 +26,9 @@ struct Family {
 }
 
 /// The wall time, and what the program prints.
-fn run(program: &Path, args: &[usize], out: Option<&Path>) -> (f64, String) {
+fn run(program: &Path, args: &[impl ToString], out: Option<&Path>) -> (f64, String) {
     let mut command = Command::new(program);
-    command.args(args.iter().map(usize::to_string)).envs(out.map(|out| ("STAGEWISE_OUT", out)));
+    command.args(args.iter().map(ToString::to_string)).envs(out.map(|out| ("STAGEWISE_OUT", out)));
     let began = Instant::now();
     let printed = Ran::of(&mut command).succeeded().stdout;
     (began.elapsed().as_secs_f64(), printed.trim().to_owned())
@@ -64,6 +64,42 @@ pub fn tasks() {
         sizes: &[(1, 4), (2, 8), (2, 16), (8, 2), (3, 12), (4, 1), (2, 4)],
         resized: with_setting,
     });
+}
+
+/// The same for the fixed programs in `reported.rs`.
+pub fn reported() {
+    let name = "reported";
+    let project = optimised(Project::of(name, include_str!("reported.rs"), ASYNC));
+    let (raw, ours) = (plain(&project, name, ""), project.built("--release", name));
+    let file = project.folder.join("run.json");
+    println!("| program | change | predicted | true |\n|---|---|--:|--:|");
+    for (program, kind, from, to) in [
+        ("uploads", "permits", 8, 32),
+        ("actor", "concurrency", 1, 4),
+        ("branches", "capacity", 1, 32),
+        ("throttled", "concurrency", 2, 16),
+        ("gated", "permits", 2, 16),
+        ("inorder", "unorder", 0, 1),
+        ("heldawait", "unlock", 0, 1),
+        ("probes", "move_blocking", 0, 1),
+    ] {
+        let args = |size: usize| [program.to_owned(), size.to_string()];
+        run(&ours, &args(from), Some(&file));
+        let recording = Recording::open(&file).unwrap();
+        let runs = Vec::from_iter((0..ROUNDS).map(|_| run(&raw, &args(to), None).0));
+        let (report, truth) = (recording.report(), median(runs.iter().copied()));
+        let mut case = Case { about: format!("{name} {program} {from}"), ..Case::default() };
+        let predicted = if from == 0 {
+            let fix = case.fix.insert(Fix { kind: kind.into(), wall: truth });
+            fix.among(&report).map(|found| found.1)
+        } else {
+            let scenario = with_setting(&report, kind, (from, to));
+            case.reruns.push(Rerun::of(&scenario, "wall", &runs));
+            recording.predict(&scenario).unwrap().wall.map(|wall| wall.predicted)
+        };
+        println!("| {program} | {kind} | {:.3} | {truth:.3} |", predicted.unwrap_or(f64::NAN));
+        case.save(program, &[recording]);
+    }
 }
 
 fn drawn(&Family { name, source, dependencies, sizes, resized }: &Family) {

@@ -1,7 +1,7 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|polls]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|reported|polls]
 //!
 //! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`, and the drawn
 //! programs `--seed N`, `--programs N` and `--save DIR`.
@@ -159,6 +159,7 @@ fn main() {
         ("predictions", predictions::predictions),
         ("drawn", drawn::threads),
         ("tasks", drawn::tasks),
+        ("reported", drawn::reported),
         ("polls", polls::polls),
     ] {
         if option::<String>("only").is_none_or(|only| only == name) {

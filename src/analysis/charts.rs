@@ -73,8 +73,8 @@ pub(super) fn timelines(
     whole: Option<&Replay<'_>>,
     report: &Report,
 ) -> Vec<Timeline> {
-    if let Some(predictor) = tasks::predictor(calibration) {
-        return Vec::from_iter(tasks::timeline(&predictor));
+    if let Some(predictor) = tasks::predictor(calibration, &[]) {
+        return tasks::timelines(&predictor, &report.advice);
     }
     let advised = Some(report.advice.scenario()).filter(|advised| *advised != Default::default());
     // That of the channels also has the critical path, and shows a pool that is a stage just as well.

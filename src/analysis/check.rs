@@ -59,7 +59,7 @@ fn vouched(costs: &Costs<'_>, limits: &Limits) -> Result<Figures> {
 
 fn figures(process: &Process, limits: &Limits) -> Result<Figures> {
     let calibration = process.tasks.as_ref().map(|_| Calibration::of(process));
-    let Some(predictor) = calibration.as_ref().and_then(tasks::predictor) else {
+    let Some(predictor) = calibration.as_ref().and_then(|own| tasks::predictor(own, &[])) else {
         return with_costs(process, |costs| vouched(costs, limits));
     };
     let report = tasks::analyse(&predictor, Question::Predict(&Scenario::new()), Tier::Analytic)?;
@@ -68,7 +68,7 @@ fn figures(process: &Process, limits: &Limits) -> Result<Figures> {
     }
     let loss = report.loss.map(|loss| loss.observed);
     ensure!(
-        limits.loss.is_none() || loss <= limits.loss,
+        limits.loss.is_none() || loss <= limits.loss || !predictor.may_retry(),
         "{} {}",
         wording::NO_LOSS,
         wording::UNCOUNTED

@@ -1,6 +1,7 @@
 //! What changed between two recordings.
 
 use super::answer::tables::ratio;
+use super::answer::tasks;
 use super::answer::wording::{self, diff::Why};
 use super::calibrate::Calibration;
 use super::entry::answer;
@@ -109,11 +110,11 @@ fn shift(
 /// Of the observed throughput, as a share of it.
 fn standard_error(recording: &Recording) -> f64 {
     let error = |process: &Process| {
-        let window = Calibration::of(process).window;
-        // Tasks are not counted in the window, so an empty one says nothing of their noise.
-        if process.tasks.is_some() && window.items == 0.0 {
-            return 0.0;
+        let calibration = Calibration::of(process);
+        if let Some(predictor) = tasks::predictor(&calibration, &[]) {
+            return predictor.standard_error();
         }
+        let window = &calibration.window;
         (window.spread / (window.blocks.len().max(1) as f64).sqrt())
             .hypot(1.0 / window.items.max(1.0))
     };

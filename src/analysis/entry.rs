@@ -5,7 +5,7 @@ use super::calibrate::{Calibration, Lack};
 use super::predict::Knowledge;
 use super::predict::replay::Replay;
 use super::predict::steady::export;
-use super::{Learned, PoolRun, Question, Tier, charts, fleet};
+use super::{Question, Tier, charts, fleet};
 use crate::common::error::{InputError, Result, bail};
 use crate::format::{Process, Recording};
 use crate::model::ModelFile;
@@ -22,11 +22,10 @@ pub(crate) fn answer(recording: &Recording, question: Question<'_>, tier: Tier) 
 /// The same for a process, with what other runs of it show.
 pub(crate) fn answer_from_runs(
     process: &Process,
-    learned: &Learned,
-    pool_runs: &[PoolRun],
+    knowledge: Knowledge<'_>,
     question: Question<'_>,
 ) -> Result<Report> {
-    analyse(process, Knowledge { stages: Some(learned), pool_runs }, question, Tier::Full)
+    analyse(process, knowledge, question, Tier::Full)
 }
 
 /// The program as a model file.

@@ -20,11 +20,11 @@ mod resize;
 mod rules;
 mod runs;
 mod search;
+mod task_evidence;
 mod trace;
 #[cfg(feature = "cli")]
 mod tuning;
 
-pub(crate) use calibrate::Learned;
 pub(crate) use charts::charts;
 pub(crate) use check::check;
 pub(crate) use counters::counters;
@@ -32,10 +32,13 @@ pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
 pub(crate) use moves::Moves;
 pub(crate) use pool_evidence::PoolEvidence;
+pub(crate) use predict::Knowledge;
 pub(crate) use predict::actors::PoolRun;
+pub(crate) use predict::tasks::Loads;
 pub(crate) use published::Published;
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;
 pub(crate) use runs::{Evidence, learn};
+pub(crate) use task_evidence::TaskEvidence;
 #[cfg(feature = "cli")]
 pub(crate) use tuning::{Measured, Tuner};

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::calibrate::pools;
-use crate::format::Process;
+use crate::format::{Process, tasks};
 
 /// For each place in one run, such as `src/main.rs:14`, where it is in another.
 #[derive(Debug, Default)]
@@ -21,6 +21,7 @@ enum Kind<'a> {
     StartsOtherThread(Option<&'a str>),
     HandsOutWork,
     MakesLock,
+    Async(tasks::Kind),
 }
 
 /// The lines of each kind in each file.
@@ -38,9 +39,11 @@ fn places(process: &Process) -> BTreeMap<(Kind<'_>, &str), BTreeSet<u32>> {
     let actors = process.log.as_ref().and_then(|log| log.actors.as_ref());
     let pools = actors.map(pools::find).unwrap_or_default();
     let pools = pools.iter().map(|pool| (Kind::HandsOutWork, pool.worked_for));
+    let sites = process.tasks.iter().flat_map(|tasks| &tasks.sites);
+    let sites = sites.map(|site| (Kind::Async(site.kind), Some(site.line.as_str())));
     let mut places: BTreeMap<_, BTreeSet<u32>> = BTreeMap::new();
     let all = channels.chain(stages).chain(others).map(|(kind, at)| (kind, at.map(String::as_str)));
-    for (kind, place) in all.chain(pools) {
+    for (kind, place) in all.chain(pools).chain(sites) {
         if let Some((file, line)) = place.and_then(|place| place.rsplit_once(':')) {
             places.entry((kind, file)).or_default().extend(line.parse::<u32>());
         }
@@ -102,6 +105,9 @@ impl Moves {
                 places.extend(actors.threads.iter_mut().filter_map(|t| t.started_at.as_mut()));
             }
         }
+        places.extend(
+            process.tasks.iter_mut().flat_map(|tasks| &mut tasks.sites).map(|site| &mut site.line),
+        );
         for place in places {
             if let Some(new) = self.0.get(place) {
                 place.clone_from(new);

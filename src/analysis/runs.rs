@@ -9,7 +9,7 @@ use crate::common::text::{count, duration};
 use crate::format::{Process, Side};
 
 /// Runs on one input may differ by this share of their items, besides a stop message each.
-const SAME_COUNT: f64 = 0.02;
+pub(super) const SAME_COUNT: f64 = 0.02;
 /// Items that are so many times cheaper with no fewer workers are other items.
 pub(super) const OTHER_ITEMS: f64 = 1.7;
 /// Seconds. Shorter times depend more on hand-offs than on the items.

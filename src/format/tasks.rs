@@ -18,6 +18,9 @@ pub(crate) struct Tasks {
     pub sites: Vec<Site>,
     /// The worker threads of each runtime that has any. Events count runtimes from 1.
     pub runtimes: Vec<usize>,
+    /// The same for rayon's pools.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub pools: Vec<usize>,
     /// The number of the main thread, or 0 if it has no event.
     pub main: u32,
     /// When this was taken, and the process's CPU time until then.
@@ -53,6 +56,10 @@ pub enum Kind {
     Task,
     /// A task of `spawn_blocking`.
     Blocking,
+    /// A closure that was handed to a pool of rayon.
+    Job,
+    /// One thread's share of the parallel work within such a job.
+    Share,
     /// The futures of a `FuturesUnordered`, or of a stream that keeps only so many under way.
     Set,
     /// The same where results are taken in order.
@@ -80,18 +87,19 @@ pub enum Kind {
     Timer,
     Interval,
     Socket,
-    /// Only the task's next turn on its thread.
+    /// Only the task's next turn on its thread. A thread of rayon enters this while it looks for work.
     Turn,
 }
 
 impl Kind {
     #[cfg(feature = "__swap")]
     #[rustfmt::skip]
-    pub(crate) const ALL: [Self; 23] = [
+    pub(crate) const ALL: [Self; 25] = [
         Self::Thread, Self::Task, Self::Blocking, Self::Set, Self::OrderedSet, Self::Source,
         Self::Branch, Self::Choice, Self::JoinSet, Self::Semaphore, Self::Mutex, Self::RwLock,
         Self::Places, Self::Queue, Self::Oneshot, Self::Notify, Self::Watch, Self::Broadcast,
-        Self::Timer, Self::Interval, Self::Socket, Self::Turn, Self::Channel,
+        Self::Timer, Self::Interval, Self::Socket, Self::Turn, Self::Channel, Self::Job,
+        Self::Share,
     ];
 }
 
@@ -140,7 +148,8 @@ impl From<Row> for Event {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Deed {
     /// The thread begins to poll `object`, with the waker `other`. For a task, `count` is the
-    /// thread's runtime. For a set, it is the number of the future in that.
+    /// thread's runtime. For a job, it is the thread's pool. For a set, it is the number of the future in that.
+    /// A share's `count` is 0 if it was stolen, and else one more than the items of all shares.
     #[default]
     Enter,
     /// The poll ends, and the actor waits.
@@ -164,18 +173,18 @@ pub(crate) enum Deed {
     /// It finds `object` not ready. For a timer, `count` is the deadline.
     Pend,
     /// It starts the task or thread `object`, or adds the future `count` to a set that then holds `other` more.
-    /// For a thread, `count` is 1 within a scope.
+    /// For a thread, `count` is 1 within a scope. For a job, `other` is its scope.
     Spawn,
     /// It makes a branch, which is entered later.
     Fork,
     /// It gets the result of the task `object`. `count` is 1 if any task of a `JoinSet` would do.
-    /// For a thread, no `object` means all of a scope.
+    /// For a thread or a job, no `object` means all of a scope, which for jobs is `other`.
     Join,
-    /// It takes, is refused or gives back `count` permits.
+    /// It takes, is refused or gives back `count` permits. `other` is 1 for a try.
     Acquire,
     Refuse,
     Release,
-    /// It sends the message `count`.
+    /// It sends the message `count`. `other` is 1 for a try.
     Put,
     /// It receives the message `count`, or takes that result of a set.
     Take,
@@ -218,7 +227,8 @@ pub(crate) struct Reading {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Alive {
     pub site: u32,
-    /// The site of what it waits for, if only another task or thread can end that wait.
+    /// The site of what it waits for, unless that is a socket or not known. A timer comes before
+    /// anything else that it waits for.
     pub awaits: Option<u32>,
     /// It has not been polled for so long.
     pub idle: u64,

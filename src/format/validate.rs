@@ -245,8 +245,10 @@ fn check_tasks(tasks: &Tasks) -> Result<()> {
     within("events", events().count(), 0, MAX_EVENTS)?;
     within("sites", sites.len(), 0, MAX_EVENTS)?;
     within("runtimes", runtimes.len(), 0, MAX_RUNTIMES)?;
+    within("pools", tasks.pools.len(), 0, MAX_RUNTIMES)?;
     runtimes
         .iter()
+        .chain(&tasks.pools)
         .try_for_each(|&threads| within("a runtime's threads", threads, 1, MAX_THREADS))?;
     within("readings", readings.len(), 0, MAX_READINGS)?;
     within("live tasks", alive.len(), 0, MAX_WATCHED)?;

@@ -282,6 +282,8 @@ pub struct Run {
     /// The seconds that the run takes when its log is played again unchanged, before any
     /// correction. Beside the observed wall time, it is a check on the replay.
     pub replayed: Option<f64>,
+    #[serde(skip)]
+    pub(crate) is_of_tasks: bool,
 }
 
 impl Report {

@@ -3,6 +3,8 @@
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Timeline {
     pub wall: f64,
+    /// When it began, if it is only a part of the run.
+    pub from: Option<f64>,
     /// From and to, wherever the critical path is outside the pipeline.
     pub outside: Vec<(f64, f64)>,
     /// Upstream stages first.

@@ -210,9 +210,10 @@ fn small_messages_are_blamed_for_no_more_time_than_they_cost() {
 }
 
 #[test]
-fn runs_of_tasks_are_compared_with_the_noise_of_any_steady_run() {
+fn runs_of_tasks_are_compared_with_the_noise_of_their_own_range() {
     let run = saved("tasks");
     let diff = run.diff(&run).unwrap();
     assert!(diff.before > 0.0 && !diff.significant, "{}", diff.verdict);
-    assert_close(diff.noise, 0.05, 0.01);
+    let wall = run.report().wall.unwrap();
+    assert_close(diff.noise, 0.05_f64.hypot((wall.high / wall.observed).ln()), 0.01);
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use stagewise::advice::{Limits, Scenario};
+use stagewise::advice::{Goal, Limits, Scenario};
 use stagewise::report::{BottleneckKind, RemedyKind, SettingKind, WarningKind};
 use stagewise::{Recording, Report};
 
@@ -14,10 +14,12 @@ use super::project::{Project, Ran, assert_says};
 
 const DRAWN: &str = include_str!("programs/tasks.rs");
 const SERVING: &str = include_str!("programs/serving.rs");
+const BEYOND: &str = include_str!("programs/beyond.rs");
 const NEWEST: &str = "[dependencies]
 fastrand = \"2\"
 flume = \"0.12\"
 futures = \"0.3\"
+rayon = \"1\"
 tokio = { version = \"1\", features = [\"full\"] }";
 const OLDEST: &str = "[dependencies]
 futures-util = \"=0.3.31\"
@@ -265,6 +267,87 @@ fn threads_and_tasks_are_one_graph() {
         );
         assert_near(answer.wall.unwrap().predicted, wall(&truth), &answer);
     }
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn rayon_and_tasks_are_one_graph() {
+    let beyond = Program::of("beyond", BEYOND, NEWEST);
+    for how in ["spawn", "scope", "aside", "inline"] {
+        let recording = beyond.record(&format!("{how} 2 1"));
+        let report = recording.report();
+        let pool = report.stages.iter().find(|stage| stage.name.starts_with("rayon@")).expect(how);
+        assert_eq!((pool.workers, &report.bottleneck.name), (1, &pool.name), "{report}");
+        let answer = recording.predict(&Scenario::new().set(&pool.name, 8)).unwrap();
+        assert_near(
+            answer.wall.unwrap().predicted,
+            wall(&beyond.record(&format!("{how} 2 8"))),
+            &answer,
+        );
+    }
+    // A parallel iterator that a future runs holds up the other futures of its task.
+    let report = beyond.record("inline 4 32").report();
+    let moved = report.remedies.iter().find(|remedy| remedy.kind == RemedyKind::MoveBlocking);
+    assert_eq!(moved.expect(&report.verdict).at, Some(beyond.line("// The pictures")));
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_dropped_message_is_a_loss_and_a_retried_one_is_none() {
+    let beyond = Program::of("beyond", BEYOND, NEWEST);
+    let (recording, line) = (beyond.record("drop 4"), beyond.line("// The readings"));
+    let answer = recording.predict(&Scenario::new().set(&line, 12)).unwrap();
+    let loss = answer.loss.as_ref().unwrap();
+    assert_near(loss.observed_low, 15.5 / 20.0, &answer);
+    assert_near(loss.predicted.unwrap(), 7.5 / 20.0, &answer);
+    assert!(!recording.check(&Limits::new().loss(0.5)).unwrap().passed);
+    let plan = recording.advise(&Goal::new().within(Limits::new().loss(0.0))).unwrap();
+    assert!(plan.advice.feasible && plan.advice.settings[&line] >= 19, "{plan}");
+
+    let answer = beyond.record("retry 4").predict(&Scenario::new().set(&line, 32)).unwrap();
+    assert!(answer.loss.is_none(), "{answer}");
+    assert_near(answer.wall.unwrap().predicted, wall(&beyond.record("retry 32")), &answer);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_second_run_shows_how_many_the_outside_serves() {
+    let beyond = Program::of("beyond", BEYOND, NEWEST);
+    let line = beyond.line("// The requests");
+    let _ = std::fs::remove_dir_all(beyond.project.target.join("stagewise/runs"));
+    beyond.project.stagewise("run -- requests 2");
+    let second = beyond.project.stagewise("run -- requests 8").stderr;
+    assert_says(&second, "This run follows the last advice");
+    assert_says(&second, &format!("an earlier run, with a limit of 2 at {line}"));
+    assert_says(&second, "serves about 3 at once");
+    assert!(!second.contains("Allow"), "{second}");
+
+    let (two, other) = (beyond.record("requests 2"), beyond.record("notified 2"));
+    assert_says(&two.runs().unwrap().also(&other).unwrap_err().to_string(), "different program");
+    let plan = two.advise(&Goal::new().target(2.2 * two.report().throughput.observed)).unwrap();
+    assert_eq!((plan.advice.feasible, plan.advice.settings[&line]), (true, 5), "{plan}");
+    assert_eq!(two.advise(&Goal::new().threads(6)).unwrap().advice.settings[&line], 6);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn the_range_covers_notices_that_count_as_one() {
+    let beyond = Program::of("beyond", BEYOND, NEWEST);
+    let asked = Scenario::new().set(beyond.line("// The fetches"), 16);
+    let answer = beyond.record("notified 2").predict(&asked).unwrap();
+    assert_near(answer.wall.unwrap().low, wall(&beyond.record("notified 16")), &answer);
+}
+
+#[test]
+#[ignore = "builds a project"]
+fn a_task_that_ticks_hides_no_hang() {
+    let beyond = Program::of("beyond", BEYOND, NEWEST);
+    let child = beyond.command("ticking").spawn().unwrap();
+    let report =
+        beyond.killed(child, |report| report.warning(WarningKind::Stalled).is_some()).report();
+    let message = &report.warning(WarningKind::Stalled).unwrap().message;
+    assert_says(message, &format!("for a timer (from {})", beyond.line("// The ticks")));
+    assert_says(message, &beyond.line("// The silence"));
 }
 
 #[test]

@@ -30,7 +30,9 @@ pub(crate) fn analyse(
 ) -> Result<Report> {
     question.check()?;
     let calibration = process.tasks.as_ref().map(|_| Calibration::of(process));
-    if let Some(predictor) = calibration.as_ref().and_then(tasks::predictor) {
+    if let Some(predictor) =
+        calibration.as_ref().and_then(|own| tasks::predictor(own, knowledge.task_runs))
+    {
         return tasks::analyse(&predictor, question, tier);
     }
     Predictor::consult(process, knowledge, tier, |predictor| {

@@ -27,6 +27,7 @@ mod two_replays;
 pub(super) use experiment::{Experiment, Rework};
 pub(super) use headroom::{KeepingUp, keeping_up};
 pub(super) use outlook::{Method, Outlook};
-pub(super) use predictor::{Knowledge, LEAST_SAVING, Predictor, pays};
+pub(crate) use predictor::Knowledge;
+pub(super) use predictor::{LEAST_SAVING, Predictor, pays};
 pub(super) use range::{Rate, Trust};
 pub(super) use solution::Solution;

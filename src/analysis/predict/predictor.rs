@@ -39,6 +39,7 @@ pub(crate) fn pays(seconds: Option<f64>, before: f64, after: f64) -> bool {
 pub(crate) struct Knowledge<'a> {
     pub stages: Option<&'a Learned>,
     pub pool_runs: &'a [PoolRun],
+    pub task_runs: &'a [super::tasks::Loads],
 }
 
 pub(crate) struct Predictor<'a> {

@@ -1,8 +1,8 @@
 //! Turns each kind of goal into needs for the search.
 
 use super::fewest::{Search, Trials};
-use super::knobs::Knobs;
-use super::needs::{NO_SLOWER, Need, Needs};
+use super::knobs::{Knobs, Ladder};
+use super::needs::{Need, Needs};
 use super::plan::{Plan, Standing};
 use super::speed::{for_speed, is_large_cut, with_spare};
 use super::workers::{self, Workers};
@@ -141,6 +141,15 @@ fn for_target(predictor: &Predictor<'_>, goal: &Goal, target: f64) -> Plan {
     plan.unwrap_or(Plan::none(Standing::Unpredictable))
 }
 
+/// One that meets the needs with a margin for noise, or else without.
+pub(super) fn least_change(search: Search<'_>, ladder: &Ladder<'_>) -> Option<Scenario> {
+    [search.needs.with_margin(), search.needs].into_iter().find_map(|needs| {
+        let search = Search { needs, ..search };
+        let found = search.fewest(ladder, ladder.survey())?;
+        Some(search.pruned(found, is_large_cut, |_, without| search.is_met(without)))
+    })
+}
+
 /// The least change that keeps the goal's limits.
 fn within_limits(predictor: &Predictor<'_>, goal: &Goal) -> Plan {
     let (costs, limits) = (&predictor.costs, goal.limits);
@@ -154,8 +163,7 @@ fn within_limits(predictor: &Predictor<'_>, goal: &Goal) -> Plan {
     if let Some((need, _)) = unknown.into_iter().find(|need| need.1) {
         return Plan::none(Standing::Unknown(need));
     }
-    let speed = goal.target.map_or(NO_SLOWER, |target| target / observed);
-    let needs = Needs { speed, is_target: goal.target.is_some(), limits };
+    let needs = Needs::of(goal, observed);
     let standing = |cost| match needs.with_margin().broken_by(cost).is_empty() {
         true => Standing::Met,
         false => Standing::Tight,
@@ -175,10 +183,7 @@ fn within_limits(predictor: &Predictor<'_>, goal: &Goal) -> Plan {
     let Some(ladder) = knobs.ladder(false) else { return Plan::none(Standing::LacksThreads) };
     let trials = Trials::of_costs(|plan| costs.with(&on_cores(plan, goal)));
     let search = |needs| Search { knobs: &knobs, trials: &trials, needs };
-    let found = [needs.with_margin(), needs].map(search).into_iter().find_map(|search| {
-        let found = search.fewest(&ladder, ladder.survey())?;
-        Some(search.pruned(found, is_large_cut, |_, without| search.is_met(without)))
-    });
+    let found = least_change(search(needs), &ladder);
     match found.and_then(|changes| Some((trials.cost(&changes)?, changes))) {
         Some((cost, changes)) => {
             Plan { standing: standing(&cost), ..Plan::of(changes, &knobs, &trials, false) }

@@ -1,7 +1,7 @@
 //! What a plan has to meet.
 
 use crate::analysis::predict::costs::Cost;
-use crate::report::question::Limits;
+use crate::report::question::{Goal, Limits};
 
 /// A plan aims at these shares of the limits, so that the next run's noise does not break them.
 const DELAY_MARGIN: f64 = 0.75;
@@ -36,6 +36,12 @@ pub(super) struct Needs {
 impl Needs {
     pub fn speed(speed: f64) -> Self {
         Self { speed, is_target: false, limits: Limits::new() }
+    }
+
+    /// For a run that goes at the `observed` rate.
+    pub fn of(goal: &Goal, observed: f64) -> Self {
+        let speed = goal.target.map_or(NO_SLOWER, |target| target / observed);
+        Self { speed, is_target: goal.target.is_some(), limits: goal.limits }
     }
 
     pub fn with_margin(self) -> Self {

@@ -1,15 +1,20 @@
 //! The search for speed, over numbers that the caller knows and the recording does not name.
 
 use super::capacities::Places;
-use super::fewest::Trials;
+use super::fewest::{Search, Trials};
+use super::goals::least_change;
 use super::knobs::Knobs;
+use super::needs::Needs;
+use super::plan::Standing;
 use super::speed::for_speed;
 use super::workers::Workers;
+use crate::analysis::predict::costs::Cost;
 use crate::report::question::{Goal, Scenario};
 
 /// A number that sets workers or places.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Size {
+    /// 0 for a channel without a bound.
     pub now: usize,
     pub least: usize,
     pub most: usize,
@@ -38,14 +43,32 @@ pub(crate) fn best_sizes(
     values(sizes, &changes)
 }
 
-/// The same in round numbers, and only where a larger one pays.
+/// The same in round numbers and only where a larger one pays, or else within a budget. `None` if the
+/// least values break that.
 pub(super) fn advised_sizes(
     sizes: &[Size],
+    budget: Option<usize>,
     seconds: Option<f64>,
     speed: impl Fn(&[usize]) -> Option<f64>,
-) -> Vec<usize> {
+) -> Option<Vec<usize>> {
     let trials = Trials::of_speeds(|plan| speed(&values(sizes, plan)));
-    values(sizes, &for_speed(&knobs(sizes), &trials, &Goal::new(), seconds).changes)
+    let knobs = Knobs { free: budget.unwrap_or(usize::MAX), ..knobs(sizes) };
+    let plan = for_speed(&knobs, &trials, &Goal { threads: budget, ..Goal::new() }, seconds);
+    (!matches!(plan.standing, Standing::LacksThreads)).then(|| values(sizes, &plan.changes))
+}
+
+/// The least values that meet the `needs`, if any do.
+pub(super) fn needed_sizes(
+    sizes: &[Size],
+    budget: Option<usize>,
+    needs: Needs,
+    cost: impl Fn(&[usize]) -> Option<Cost>,
+) -> Option<Vec<usize>> {
+    let trials = Trials::of_costs(|plan| cost(&values(sizes, plan)));
+    let knobs = Knobs { free: budget.unwrap_or(usize::MAX), ..knobs(sizes) };
+    let found =
+        least_change(Search { knobs: &knobs, trials: &trials, needs }, &knobs.ladder(false)?);
+    found.map(|plan| values(sizes, &plan))
 }
 
 fn knobs(sizes: &[Size]) -> Knobs {
@@ -63,7 +86,11 @@ fn knobs(sizes: &[Size]) -> Knobs {
                 are_clients: false,
                 may_be_serial: false,
             }),
-            None => knobs.places.push(Places::growing(number, &name, now, most)),
+            None => knobs.places.push(Places {
+                now: (now > 0).then_some(now),
+                least: Ok(least),
+                ..Places::growing(number, &name, now, most)
+            }),
         }
     }
     knobs

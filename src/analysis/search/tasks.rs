@@ -1,14 +1,21 @@
 //! The settings to advise for an async program, and the single changes that pay.
 
-use super::sizes::{Size, advised_sizes};
+use std::rc::Rc;
+
+use super::needs::Needs;
+use super::sizes::{Size, advised_sizes, needed_sizes};
 use crate::analysis::calibrate::STEP;
+use crate::analysis::predict::costs::Cost;
 use crate::analysis::predict::pays;
+use crate::analysis::predict::replay::Delays;
 use crate::analysis::predict::tasks::{Knob, TaskPredictor};
 use crate::report::SettingKind;
 use crate::report::question::{Goal, MAX_WORKERS, Scenario};
 
 /// No channel is advised more places than this, or than so many steps make of its own.
 const MOST_PLACES: usize = 1_024;
+/// For a budget or a target, a number may get so many times as large. One run says little beyond that.
+const FARTHEST: usize = 64;
 /// The bounds that are tried for a channel that has none.
 const BOUNDS: [usize; 4] = [16, 64, 256, 1_024];
 /// A bound costs nothing if this share of the speed is kept.
@@ -43,54 +50,109 @@ impl TaskFix<'_> {
     }
 }
 
-/// The settings to change together on top of what was `asked`, and the single changes that pay, each
-/// with its speed. Work that may not divide gets more workers only if nothing else helps.
+/// What to change for a goal.
+#[derive(Default)]
+pub(crate) struct Advised<'a> {
+    /// The settings to change together. If the goal cannot be met, they give the most speed.
+    pub plan: Plan<'a>,
+    pub is_missed: bool,
+    /// The single changes that pay, each with its speed.
+    pub fixes: Vec<(TaskFix<'a>, f64)>,
+}
+
+/// On top of what was `asked`, for a run that goes at the `observed` rate. Work that may not divide gets
+/// more workers only if nothing else helps.
 pub(crate) fn advice<'a>(
     predictor: &'a TaskPredictor<'_>,
     asked: &Scenario,
     goal: &Goal,
-) -> (Plan<'a>, Vec<(TaskFix<'a>, f64)>) {
+    observed: f64,
+) -> Advised<'a> {
+    let has_needs = goal.target.is_some() || goal.limits.any();
     let with_guesses = |may_guess: bool| {
         let is_free = |knob: &&Knob| {
+            // A budget is for the tasks, and leaves the threads under them as they are.
+            let is_kept = goal.threads.is_some() && knob.setting.kind == SettingKind::Threads;
             knob.is_a_size
                 && (may_guess || !knob.is_guessed)
+                && !is_kept
                 && !goal.serial.contains(&knob.setting.name)
         };
-        let plan =
-            plan(predictor, asked, &Vec::from_iter(predictor.options.knobs.iter().filter(is_free)));
-        let fixes = remedies(predictor, asked, &plan);
-        (plan, fixes)
+        let options = &predictor.options;
+        let unbounded = options.unbounded.iter().filter(|_| goal.limits.any());
+        let knobs = Vec::from_iter(options.knobs.iter().chain(unbounded).filter(is_free));
+        let sizes = Vec::from_iter(knobs.iter().map(|knob| size(knob, predictor, asked, goal)));
+        let changed = |values: &[usize]| {
+            let all = knobs.iter().copied().zip(values.to_vec());
+            Vec::from_iter(all.filter(|(knob, value)| *value != knob.setting.value))
+        };
+        let scenario = |values: &[usize]| with(asked, &changed(values));
+        let fastest = || {
+            let speed = |values: &[usize]| speed(predictor, &scenario(values));
+            advised_sizes(&sizes, goal.threads, predictor.seconds(), speed)
+        };
+        let found = match has_needs {
+            true => needed_sizes(&sizes, goal.threads, Needs::of(goal, observed), |values| {
+                cost(predictor, &scenario(values), goal)
+            }),
+            false => fastest(),
+        };
+        let is_missed = found.is_none();
+        let found = found.or_else(|| (!goal.limits.any()).then(fastest)?);
+        let plan = found.map(|values| changed(&values)).unwrap_or_default();
+        let is_for_speed = !has_needs || (is_missed && !goal.limits.any());
+        let fixes = if is_for_speed { remedies(predictor, asked, &plan) } else { Vec::new() };
+        Advised { plan, is_missed, fixes }
     };
-    let (plan, fixes) = with_guesses(false);
-    let helps = !plan.is_empty() || fixes.iter().any(|fix| !matches!(fix.0, TaskFix::Faster(_)));
-    if helps || predictor.server.is_some() { (plan, fixes) } else { with_guesses(true) }
-}
-
-fn plan<'a>(predictor: &TaskPredictor<'_>, asked: &Scenario, knobs: &[&'a Knob]) -> Plan<'a> {
-    let size = |knob: &&Knob| {
-        let now = knob.setting.value;
-        match knob.setting.kind {
-            SettingKind::Capacity => {
-                Size { now, least: now, most: MOST_PLACES.max(STEP * now), load: None }
-            }
-            SettingKind::Threads => {
-                let cores = asked.cores.unwrap_or(predictor.calibration.process.host.cores);
-                Size { now, least: now, most: now.max(cores), load: Some(knob.load) }
-            }
-            _ => Size {
-                now,
-                least: now,
-                most: (STEP * now).min(MAX_WORKERS).max(now),
-                load: Some(knob.load),
-            },
+    let sure = with_guesses(false);
+    let helps = match has_needs {
+        true => !sure.is_missed,
+        false => {
+            !sure.plan.is_empty()
+                || sure.fixes.iter().any(|fix| !matches!(fix.0, TaskFix::Faster(_)))
         }
     };
-    let changed = |values: &[usize]| {
-        let all = knobs.iter().copied().zip(values.to_vec());
-        Vec::from_iter(all.filter(|(knob, value)| *value != knob.setting.value))
+    let has_guesses = predictor.options.knobs.iter().any(|knob| knob.is_guessed);
+    if helps || !has_guesses || predictor.server.is_some() { sure } else { with_guesses(true) }
+}
+
+/// Without a budget or needs, a number only grows, and by one step at most.
+fn size(knob: &Knob, predictor: &TaskPredictor<'_>, asked: &Scenario, goal: &Goal) -> Size {
+    let now = knob.setting.value;
+    let is_open = goal.threads.is_none() && goal.target.is_none() && !goal.limits.any();
+    let waits =
+        |stage: &Rc<str>| predictor.options.stages.get(stage).is_some_and(|own| own.mostly_waits());
+    let (least, most) = match knob.setting.kind {
+        SettingKind::Capacity => {
+            (if goal.limits.any() { 1 } else { now }, MOST_PLACES.max(STEP * now))
+        }
+        SettingKind::Threads if !knob.stage.as_ref().is_some_and(waits) => {
+            (now, asked.cores.unwrap_or(predictor.calibration.process.host.cores))
+        }
+        _ if is_open => (now, (STEP * now).min(MAX_WORKERS)),
+        _ => (1, (FARTHEST * now).min(MAX_WORKERS)),
     };
-    let speed = |values: &[usize]| predictor.speed(&with(asked, &changed(values)));
-    changed(&advised_sizes(&Vec::from_iter(knobs.iter().map(size)), predictor.seconds(), speed))
+    let load = (knob.setting.kind != SettingKind::Capacity).then_some(knob.load);
+    Size { now, least, most: most.max(now), load }
+}
+
+/// A change that gains its time by dropping more messages has gained nothing.
+fn speed(predictor: &TaskPredictor<'_>, scenario: &Scenario) -> Option<f64> {
+    Some(predictor.speed(scenario)? * predictor.delivered(scenario).min(1.0))
+}
+
+/// Only what the goal has a limit for is looked at, since each takes a replay.
+fn cost(predictor: &TaskPredictor<'_>, scenario: &Scenario, goal: &Goal) -> Option<Cost> {
+    let pace = predictor.speed(scenario)?;
+    let delay = goal.limits.delay.and_then(|_| predictor.delay(scenario));
+    Some(Cost {
+        delays: delay.map(|delay| Delays { p99: delay.p99, ..Delays::default() }),
+        loss: predictor.loss(scenario),
+        memory: goal.limits.memory.map(|_| predictor.memory(scenario).unwrap_or(f64::INFINITY)),
+        speed: pace * predictor.delivered(scenario),
+        pace,
+        ..Cost::default()
+    })
 }
 
 pub(crate) fn with(asked: &Scenario, plan: &[(&Knob, usize)]) -> Scenario {
@@ -105,9 +167,8 @@ fn remedies<'a>(
 ) -> Vec<(TaskFix<'a>, f64)> {
     let Some(now) = predictor.speed(asked) else { return Vec::new() };
     let options = &predictor.options;
-    let tried = |fix: TaskFix<'a>| {
-        Some((predictor.speed(&fix.applied(asked.clone()))?, fix)).map(|(speed, fix)| (fix, speed))
-    };
+    let tried =
+        |fix: TaskFix<'a>| speed(predictor, &fix.applied(asked.clone())).map(|speed| (fix, speed));
     let mut stages = Vec::from_iter(&options.stages);
     stages.sort_by(|a, b| b.1.serving().total_cmp(&a.1.serving()));
     let settings = plan.iter().map(|&(knob, value)| TaskFix::Setting(knob, value));

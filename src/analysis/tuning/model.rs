@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 
 use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way};
 use super::roles::{self, Role, Target};
-use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::{Calibration, Learned};
+use crate::analysis::learn;
 use crate::analysis::predict::replay::Replay;
 use crate::analysis::search::{Size, best_sizes};
-use crate::analysis::{Learned, learn};
 use crate::format::Process;
 use crate::report::question::knob::Setting;
 

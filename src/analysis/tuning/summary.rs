@@ -6,7 +6,7 @@ use super::history::{History, Run};
 use super::roles::Target;
 use super::{model, roles};
 use crate::analysis::answer::wording::tuning::{self as words, Outcome};
-use crate::analysis::{Question, answer_from_runs};
+use crate::analysis::{Knowledge, Question, answer_from_runs};
 use crate::report::question::Scenario;
 use crate::report::tuning::{Best, Stopped, Tuning, TuningRun};
 use crate::report::{Bottleneck, BottleneckKind, WarningKind};
@@ -44,7 +44,12 @@ pub(super) fn tuning(
     };
     let (first, roles) = (&history.points[0], roles::find(history));
     let report = model::recording_at(history, &roles, best).and_then(|(process, learned)| {
-        answer_from_runs(process, &learned, &[], Question::Predict(&Scenario::new())).ok()
+        answer_from_runs(
+            process,
+            Knowledge { stages: Some(&learned), ..Knowledge::default() },
+            Question::Predict(&Scenario::new()),
+        )
+        .ok()
     });
     let busy_cores = best.cpu.map(|cpu| cpu / best.walls[0]);
     let cores = busy_cores.filter(|&busy| busy > BUSY_CORES * history.cores as f64);

@@ -1,6 +1,8 @@
 //! What several runs of one program can be asked.
 
-use crate::analysis::{self, Evidence, Moves, PoolEvidence, PoolRun, Question};
+use crate::analysis::{
+    self, Evidence, Knowledge, Loads, Moves, PoolEvidence, PoolRun, Question, TaskEvidence,
+};
 use crate::common::error::{Result, bail};
 use crate::format::{Process, Recording};
 use crate::report::Report;
@@ -30,18 +32,34 @@ pub struct Runs<'a> {
     pool: Option<PoolEvidence>,
     others: Vec<Evidence>,
     pool_runs: Vec<PoolRun>,
+    /// For an async program, these stand in place of all those.
+    tasks: Option<TaskEvidence>,
+    task_runs: Vec<Loads>,
 }
 
 impl Recording {
     /// This run, as the first of several. What is observed in an answer is of this one.
     ///
     /// # Errors
-    /// If it is of several processes, or has neither a measured item nor a pool that it waits for.
+    /// If it is of several processes, or has no measured item, no task and no pool that it waits for.
     pub fn runs(&self) -> Result<Runs<'_>> {
         let process = self.only_process()?;
-        let (own, pool) = (Evidence::of(process), PoolEvidence::of(process));
-        let own = if pool.is_some() { own.ok() } else { Some(own?) };
-        Ok(Runs { process, own, pool, others: Vec::new(), pool_runs: Vec::new() })
+        let tasks = TaskEvidence::of(process);
+        let pool = tasks.is_none().then(|| PoolEvidence::of(process)).flatten();
+        let own = match (&tasks, &pool) {
+            (Some(_), _) => None,
+            (None, Some(_)) => Evidence::of(process).ok(),
+            (None, None) => Some(Evidence::of(process)?),
+        };
+        Ok(Runs {
+            process,
+            own,
+            pool,
+            tasks,
+            others: Vec::new(),
+            pool_runs: Vec::new(),
+            task_runs: Vec::new(),
+        })
     }
 
     fn only_process(&self) -> Result<&Process> {
@@ -60,6 +78,10 @@ impl Runs<'_> {
     pub fn also(mut self, other: &Recording) -> Result<Self> {
         let process = other.only_process()?;
         let process = &Moves::between(process, self.process).applied(process);
+        if let Some(tasks) = &self.tasks {
+            self.task_runs.push(tasks.in_run(process)?);
+            return Ok(self);
+        }
         let pool_run = self.pool.as_ref().map(|pool| pool.in_run(process));
         let Some(own) = &self.own else {
             self.pool_runs.extend(pool_run.transpose()?);
@@ -94,7 +116,11 @@ impl Runs<'_> {
     fn answer(&self, question: Question<'_>) -> Result<Report> {
         let others = Vec::from_iter(&self.others);
         let learned = self.own.as_ref().map(|own| analysis::learn(own, &others));
-        let learned = learned.unwrap_or_default();
-        analysis::answer_from_runs(self.process, &learned, &self.pool_runs, question)
+        let (pool_runs, task_runs) = (&self.pool_runs, &self.task_runs);
+        analysis::answer_from_runs(
+            self.process,
+            Knowledge { stages: learned.as_ref(), pool_runs, task_runs },
+            question,
+        )
     }
 }

@@ -7,7 +7,9 @@ use std::time::Instant;
 use super::signals::paused;
 use crate::format::actors::Seat;
 use crate::record::global::started_session;
-pub use crate::record::probe::actors::{Entered, Frame, Job, Leaf, Marked};
+pub use crate::record::probe::actors::{
+    Entered, Frame, Handed, Job, Leaf, Marked, Splitting, draining,
+};
 pub use crate::record::probe::note_unhooked;
 use crate::record::probe::{LockTap, Object, Waiting, actors, compared};
 
@@ -185,7 +187,7 @@ pub fn fork<C, A, B>(
 
 /// For a thread that sleeps until a pool has done a job. The first part lasts until then.
 #[track_caller]
-pub fn call() -> (impl Sized, Job) {
-    let (frame, job, line) = Frame::call();
+pub fn call() -> (impl Sized, Handed) {
+    let (frame, job, line) = Handed::called();
     ((frame, Waiting::begin(Object::Pool, line)), job)
 }

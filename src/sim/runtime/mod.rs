@@ -4,8 +4,13 @@
 //! other future of its task can go on. So futures have a `player` of their own, for their `program`.
 
 mod clock;
+mod played;
 mod player;
 mod program;
 
-pub(crate) use player::{Played, play};
-pub(crate) use program::{Act, Program, Queue, Strand, Timer};
+pub(crate) use played::{Mark, Marked, Played};
+pub(crate) use player::play;
+pub(crate) use program::{Act, Elastic, Program, Queue, Strand, Timer};
+
+#[cfg(test)]
+mod tests;

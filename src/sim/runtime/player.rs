@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::clock::{Clock, Due};
+use super::played::{Mark, Marked, Played};
 use super::program::{Act, Program};
 
 /// tokio makes a task give way after so many operations.
@@ -10,21 +11,19 @@ const BUDGET: usize = 128;
 /// Seconds. An interval takes a tick that is later than this to be missed.
 const MISSED: f64 = 5e-3;
 
-#[derive(Clone, Debug)]
-pub(crate) struct Played {
-    pub wall: f64,
-    pub busy: f64,
-    /// When each message was sent and received.
-    pub passages: Vec<(Option<f64>, Option<f64>)>,
-    /// The most messages that each queue held.
-    pub peaks: Vec<usize>,
-}
-
 #[derive(Clone, Default)]
 struct Strand<'a> {
     /// What is left of its own acts, and of the job that it is at.
     acts: &'a [Act],
     job: &'a [Act],
+    /// When the offer was made that its job is for.
+    offered: Option<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Message {
+    number: Option<usize>,
+    offered: Option<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -33,6 +32,8 @@ struct Task {
     current: Option<usize>,
     /// It has a thread, or waits for one.
     is_active: bool,
+    /// Its current strand waits for a latch, on that thread.
+    is_held: bool,
     operations: usize,
 }
 
@@ -45,7 +46,7 @@ struct Awaited<T, W = usize> {
 
 #[derive(Clone, Default)]
 struct Messages {
-    held: VecDeque<Option<usize>>,
+    held: VecDeque<Message>,
     taken: usize,
     /// The batches that are done, and the jobs since the last.
     batches: usize,
@@ -78,8 +79,11 @@ struct Player<'a> {
     unmet: usize,
     /// The pool of the task that is being polled.
     pool: Option<usize>,
-    passages: Vec<(Option<f64>, Option<f64>)>,
-    peaks: Vec<usize>,
+    /// The strand that is doing something.
+    current: Option<usize>,
+    /// Each latch that closes an elastic queue, with that queue.
+    closers: Vec<(usize, usize)>,
+    played: Played,
 }
 
 /// `None` if it comes to a stop before its end.
@@ -88,14 +92,13 @@ pub(crate) fn play(program: &Program) -> Option<Played> {
     let started = (0..program.strands.len()).filter(|&strand| program.strands[strand].is_started);
     started.for_each(|strand| player.wake(strand));
     while player.unmet > 0 {
-        player.pool = None;
+        (player.pool, player.current) = (None, None);
         match player.clock.advance()? {
             Due::Task(task) => player.poll(task),
             Due::Strand(strand) => player.wake(strand),
         }
     }
-    let Player { clock, passages, peaks, .. } = player;
-    Some(Played { wall: clock.now, busy: clock.busy, passages, peaks })
+    Some(Played { wall: player.clock.now, busy: player.clock.busy, ..player.played })
 }
 
 fn unawaited<T, W>(state: T) -> Awaited<T, W> {
@@ -108,14 +111,21 @@ impl<'a> Player<'a> {
         Self {
             program,
             clock: Clock::new(program.cores),
-            strands: strands.iter().map(|strand| Strand { acts: &strand.acts, job: &[] }).collect(),
+            strands: strands
+                .iter()
+                .map(|strand| Strand { acts: &strand.acts, ..Strand::default() })
+                .collect(),
             tasks: vec![Task::default(); strands.len()],
             pools: program.pools.iter().copied().map(unawaited).collect(),
             permits: program.permits.iter().copied().map(unawaited).collect(),
             queues: (queues.iter())
                 .map(|queue| {
                     unawaited(Messages {
-                        held: queue.initial.clone().into(),
+                        held: queue
+                            .initial
+                            .iter()
+                            .map(|&number| Message { number, offered: None })
+                            .collect(),
                         ..Messages::default()
                     })
                 })
@@ -126,12 +136,26 @@ impl<'a> Player<'a> {
             lacking: goals.clone(),
             unmet: goals.iter().filter(|&&goal| goal > 0).count(),
             pool: None,
-            passages: vec![(None, None); program.messages],
-            peaks: queues.iter().map(|queue| queue.initial.len()).collect(),
+            current: None,
+            closers: (queues.iter().zip(0..))
+                .filter_map(|(queue, number)| Some((queue.elastic?.closed_by?, number)))
+                .collect(),
+            played: Played {
+                passages: vec![(None, None); program.messages],
+                peaks: queues.iter().map(|queue| queue.initial.len()).collect(),
+                ..Played::default()
+            },
+        }
+    }
+
+    fn mark(&mut self, strand: usize, what: Marked) {
+        if self.program.is_traced {
+            self.played.marks.push(Mark { strand, at: self.clock.now, what });
         }
     }
 
     fn wake(&mut self, strand: usize) {
+        self.mark(strand, Marked::Woken(self.current));
         let task = self.program.strands[strand].task;
         self.tasks[task].ready.push_back(strand);
         if !std::mem::replace(&mut self.tasks[task].is_active, true) {
@@ -143,6 +167,18 @@ impl<'a> Player<'a> {
     fn wake_first(&mut self, strand: usize) {
         self.wake(strand);
         self.tasks[self.program.strands[strand].task].ready.rotate_right(1);
+    }
+
+    /// For a strand that has waited for a latch.
+    fn let_go(&mut self, strand: usize) {
+        let task = self.program.strands[strand].task;
+        if self.tasks[task].is_held && self.tasks[task].current == Some(strand) {
+            self.tasks[task].is_held = false;
+            self.mark(strand, Marked::Woken(self.current));
+            self.clock.after(self.program.handoff, Due::Task(task));
+        } else {
+            self.wake_first(strand);
+        }
     }
 
     fn wake_all(&mut self, strands: VecDeque<usize>) {
@@ -199,11 +235,14 @@ impl<'a> Player<'a> {
 
     fn step(&mut self, strand: usize, task: usize) -> Next {
         let before = self.strands[strand].clone();
-        let Strand { acts, job } = &mut self.strands[strand];
+        let Strand { acts, job, .. } = &mut self.strands[strand];
         let Some(&act) = job.split_off_first().or_else(|| acts.split_off_first()) else {
+            self.mark(strand, Marked::Ends);
             return Next::Wait;
         };
         let now = self.clock.now;
+        self.current = Some(strand);
+        self.mark(strand, Marked::Begins(act));
         match act {
             Act::Run(seconds) => {
                 self.clock.after_work(seconds, Due::Task(task));
@@ -235,7 +274,10 @@ impl<'a> Player<'a> {
                 permits.state -= count;
             }
             Act::Release { permits, count } => self.release(permits, count),
-            Act::Put { queue, message } => self.put(queue, message),
+            Act::Put { queue, message } => {
+                self.put(queue, Message { number: message, offered: before.offered });
+            }
+            Act::Offer(queue) => self.offer(queue, before.offered.unwrap_or(now)),
             Act::Serve(queue) if let Some(job) = self.end_batch(queue) => {
                 self.strands[strand] = Strand { job, ..before }
             }
@@ -247,16 +289,30 @@ impl<'a> Player<'a> {
                     self.queues[queue].waiting.push_back(strand);
                     return Next::Wait;
                 };
-                message.inspect(|&message| self.passages[message].1 = Some(now));
+                let Message { number, offered } = message;
+                number.inspect(|&number| self.played.passages[number].1 = Some(now));
+                if self.program.queues[queue].elastic.is_some_and(|elastic| elastic.is_last) {
+                    self.played.offer_delays.extend(offered.map(|offered| now - offered));
+                }
                 if act == Act::Serve(queue) {
-                    self.strands[strand] = Strand { job: self.job(queue, message), ..before };
+                    self.strands[strand] =
+                        Strand { job: self.job(queue, number), offered, ..before };
                 }
             }
             Act::Open(latch) => {
                 let opened = std::mem::replace(&mut self.latches[latch], unawaited(true));
-                opened.waiting.into_iter().for_each(|strand| self.wake_first(strand));
+                opened.waiting.into_iter().for_each(|strand| self.let_go(strand));
+                let closed = self.closers.iter().filter(|closer| closer.0 == latch);
+                Vec::from_iter(closed.map(|closer| closer.1))
+                    .into_iter()
+                    .for_each(|queue| self.dismiss(queue));
             }
-            Act::Await(latch) if self.latches[latch].state => {}
+            Act::Await(latch) | Act::Hold(latch) if self.latches[latch].state => {}
+            Act::Hold(latch) => {
+                self.latches[latch].waiting.push_back(strand);
+                self.tasks[task].is_held = true;
+                return Next::Busy;
+            }
             Act::Await(latch) => {
                 self.latches[latch].waiting.push_back(strand);
                 return Next::Wait;
@@ -298,20 +354,46 @@ impl<'a> Player<'a> {
         }
     }
 
-    fn put(&mut self, number: usize, message: Option<usize>) {
-        message.inspect(|&message| self.passages[message].0 = Some(self.clock.now));
+    fn offer(&mut self, queue: usize, offered: f64) {
+        self.played.offered += 1;
+        if self.permits[queue].state > 0 {
+            self.permits[queue].state -= 1;
+            self.put(queue, Message { number: None, offered: Some(offered) });
+        } else {
+            self.played.dropped += 1;
+        }
+    }
+
+    fn put(&mut self, number: usize, message: Message) {
+        message.number.inspect(|&own| self.played.passages[own].0 = Some(self.clock.now));
         let queue = &mut self.queues[number];
         queue.state.held.push_back(message);
-        self.peaks[number] = self.peaks[number].max(queue.state.held.len());
+        self.played.peaks[number] = self.played.peaks[number].max(queue.state.held.len());
+        let is_a_result = message.number.is_none() && message.offered.is_none();
         match queue.waiting.pop_front() {
-            Some(taker) if message.is_none() => self.wake_first(taker),
+            Some(taker) if is_a_result => self.wake_first(taker),
             Some(taker) => self.wake(taker),
             None => {}
         }
     }
 
-    fn is_served(&self, queue: usize) -> bool {
-        self.queues[queue].state.taken == self.program.queues[queue].jobs.len()
+    fn is_served(&self, number: usize) -> bool {
+        let (queue, state) = (&self.program.queues[number], &self.queues[number].state);
+        match queue.elastic {
+            Some(elastic) => {
+                state.held.is_empty()
+                    && elastic.closed_by.is_some_and(|latch| self.latches[latch].state)
+            }
+            None => state.taken == queue.jobs.len(),
+        }
+    }
+
+    /// Lets the strands go on that wait at a queue, if it has no more jobs.
+    fn dismiss(&mut self, queue: usize) {
+        if self.is_served(queue) {
+            let idle = std::mem::take(&mut self.queues[queue].waiting);
+            self.wake_all(idle);
+        }
     }
 
     /// What is done for a batch, if one is whole now.
@@ -330,65 +412,7 @@ impl<'a> Player<'a> {
         let own = queue.job_of.binary_search_by_key(&message, |pair| Some(pair.0));
         self.queues[number].state.taken += 1;
         self.queues[number].state.in_batch += 1;
-        if self.is_served(number) {
-            let idle = std::mem::take(&mut self.queues[number].waiting);
-            self.wake_all(idle);
-        }
-        &queue.jobs[own.map_or(taken, |place| queue.job_of[place].1)]
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::program::{Strand, Timer};
-    use super::*;
-
-    /// Each strand is its task's number and its acts. All must end.
-    fn wall(threads: usize, cores: f64, strands: &[(usize, &[Act])]) -> Option<f64> {
-        let strand = |&(task, acts): &(usize, &[Act])| {
-            let acts = [acts, &[Act::Count(0)]].concat();
-            Strand { acts, task, is_started: true, ..Strand::default() }
-        };
-        let program = Program {
-            strands: strands.iter().map(strand).collect(),
-            pools: vec![threads],
-            cores,
-            permits: vec![1],
-            timers: vec![Timer { first: 0.0, period: 3.0, catches_up: true }],
-            latches: 1,
-            goals: vec![strands.len()],
-            ..Program::default()
-        };
-        play(&program).map(|played| played.wall)
-    }
-
-    #[test]
-    fn futures_of_one_task_sleep_side_by_side_and_block_in_turn() {
-        let (sleeps, blocks) = (&[Act::Sleep(1.0)][..], &[Act::Block(1.0)][..]);
-        assert_eq!(wall(2, 2.0, &[(0, sleeps), (0, sleeps)]), Some(1.0));
-        assert_eq!(wall(2, 2.0, &[(0, blocks), (0, blocks)]), Some(2.0));
-        assert_eq!(wall(2, 1.0, &[(0, blocks), (1, blocks)]), Some(1.0));
-        assert_eq!(wall(1, 2.0, &[(0, blocks), (1, blocks)]), Some(2.0));
-    }
-
-    #[test]
-    fn threads_share_the_cores() {
-        let runs = &[Act::Run(1.0)][..];
-        assert_eq!(wall(4, 2.0, &[(0, runs), (1, runs), (2, runs), (3, runs)]), Some(2.0));
-    }
-
-    #[test]
-    fn permits_and_ticks_are_given_in_turn() {
-        let (permits, count) = (0, 1);
-        let holds =
-            &[Act::Acquire { permits, count }, Act::Sleep(1.0), Act::Release { permits, count }];
-        assert_eq!(wall(2, 2.0, &[(0, holds), (1, holds), (2, holds)]), Some(3.0));
-        let ticks = &[Act::Tick { timer: 0, late: 0.0 }];
-        assert_eq!(wall(2, 2.0, &[(0, ticks), (1, ticks), (2, ticks)]), Some(6.0));
-    }
-
-    #[test]
-    fn a_run_that_stops_has_no_time() {
-        assert_eq!(wall(1, 1.0, &[(0, &[Act::Await(0)])]), None);
+        self.dismiss(number);
+        &queue.jobs[own.map_or(taken % queue.jobs.len(), |place| queue.job_of[place].1)]
     }
 }

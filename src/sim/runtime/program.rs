@@ -17,6 +17,8 @@ pub(crate) struct Program {
     pub messages: usize,
     /// The run ends when each counter has got so far.
     pub goals: Vec<usize>,
+    /// Whether to note what each strand does when.
+    pub is_traced: bool,
 }
 
 /// A task, or a future within one.
@@ -28,6 +30,8 @@ pub(crate) struct Strand {
     pub pool: usize,
     /// It runs only while these are all open.
     pub gates: Vec<usize>,
+    /// The recorded strand that it stands for, or does a part of.
+    pub origin: usize,
     /// It is there from the start.
     pub is_started: bool,
 }
@@ -44,6 +48,16 @@ pub(crate) struct Queue {
     /// These are done in turn, whenever the jobs have emptied it or the `most` have been done.
     pub after_batches: Vec<Vec<Act>>,
     pub most: Option<usize>,
+    pub elastic: Option<Elastic>,
+}
+
+/// A queue whose number of messages depends on how many were dropped. Its jobs go round.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Elastic {
+    /// Its last sender opens this latch.
+    pub closed_by: Option<usize>,
+    /// Its jobs send nothing on.
+    pub is_last: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -83,11 +97,15 @@ pub(crate) enum Act {
         queue: usize,
         message: Option<usize>,
     },
+    /// Sends if the queue's permits, which have its number, are not all taken.
+    Offer(usize),
     Take(usize),
     /// Does jobs as their messages come, until all are taken.
     Serve(usize),
     Open(usize),
     Await(usize),
+    /// The same, but its task keeps its thread.
+    Hold(usize),
     Spawn(usize),
     /// Opens and closes a gate.
     Attend(usize),

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::goals::has_terms;
 use super::sentences;
 use super::stall::Stall;
 use crate::analysis::answer::wording::limit::capitalised;
@@ -16,10 +17,19 @@ use crate::report::{Advice, Bottleneck, Change, Remedy, RemedyKind, SettingKind}
 use super::conclude::Answer;
 
 impl Answer<'_> {
-    pub fn verdict(&self, limit: &Bottleneck, advice: &Advice, is_advice: bool) -> String {
+    pub fn verdict(&self, limit: &Bottleneck, advice: &Advice) -> String {
         let Self { predictor, asked, .. } = self;
         if self.stall.is_some() {
             return sentences::STALLED.into();
+        }
+        if let Some(goal) =
+            self.goal.filter(|goal| has_terms(goal) && predictor.no_figure().is_none())
+        {
+            return format!(
+                "{} {}",
+                sentences::opening(predictor, self.rate),
+                self.for_goal(goal, advice)
+            );
         }
         let now = match (predictor.speeds(asked), &predictor.server) {
             (Err(why), _) => {
@@ -56,10 +66,13 @@ impl Answer<'_> {
                     (advice.bottleneck != *limit).then(|| sentences::then(&advice.bottleneck));
                 Some(format!("{}{}.", summary.trim_end_matches('.'), next.unwrap_or_default()))
             }
-            (None, None) => (is_advice && !self.fixes.is_empty())
+            (None, None) => (self.goal.is_some() && !self.fixes.is_empty())
                 .then(|| "No other setting would make it faster.".into()),
         };
-        let parts = [sentences::opening(predictor, self.rate), now].into_iter().chain(change);
+        let parts = [sentences::opening(predictor, self.rate), now]
+            .into_iter()
+            .chain(sentences::served_outside(predictor))
+            .chain(change);
         Vec::from_iter(parts.chain(predictor.server.as_ref().and_then(sentences::other_processes)))
             .join(" ")
     }
@@ -121,6 +134,7 @@ impl Answer<'_> {
         let Self { predictor, plan, planned, rate, .. } = self;
         let speeds = predictor.speeds(planned).unwrap_or_default();
         let wall = self.wall(speeds).filter(|_| speeds.expected > 0.0);
+        let delivered = rate * predictor.delivered(planned);
         let of_kinds = |kinds: &[SettingKind]| {
             let own = plan
                 .iter()
@@ -159,18 +173,19 @@ impl Answer<'_> {
                     self.condition(planned)
                 )
             }),
-            throughput: rate * speeds.expected,
-            low: rate * speeds.low,
-            high: rate * speeds.high,
+            throughput: delivered * speeds.expected,
+            low: delivered * speeds.low,
+            high: delivered * speeds.high,
             wall: wall.map(|wall| wall.predicted),
             wall_low: wall.map(|wall| wall.low),
             wall_high: wall.map(|wall| wall.high),
-            delay: self.delay(planned),
+            delay: predictor.delay(planned),
+            loss: predictor.loss(planned),
             memory: predictor.memory(planned).map(|peak| peak as u64),
             bottleneck: if plan.is_empty() { now.clone() } else { limit(predictor, planned) },
             changes,
             next_steps: in_the_code.map(|(fix, speed)| self.sentence(fix, *speed)).collect(),
-            feasible: true,
+            feasible: !self.is_missed,
             ..Advice::default()
         }
     }

@@ -1,16 +1,16 @@
 //! Builds the report on an async program.
 
+use super::goals::has_terms;
 use super::stall::{self, Stall};
 use super::{question, sentences, tables};
 use crate::analysis::answer::tables::run_of;
 use crate::analysis::answer::wording::findings::{DEBUG_BUILD, unhooked};
 use crate::analysis::predict::Rate;
 use crate::analysis::predict::tasks::{TaskPredictor, limit};
-use crate::analysis::search::tasks::{self as search};
+use crate::analysis::search::tasks::{self as search, Advised};
 use crate::analysis::trace::seconds;
 use crate::analysis::{Question, Tier};
 use crate::common::error::Result;
-use crate::format::tasks::Kind;
 use crate::report::question::Scenario;
 use crate::report::{
     Bottleneck, Delay, Headroom, Loss, Memory, Report, Run, Throughput, Warning, WarningKind,
@@ -38,14 +38,18 @@ pub(crate) fn analyse(
     let stall =
         process.log.is_none().then(|| stall::find(predictor.tasks, &process.waits)).flatten();
     let keeps_up = predictor.server.as_ref().is_some_and(|server| !server.is_full());
-    let searched = goal.filter(|_| stall.is_none() && !keeps_up && tier != Tier::Analytic);
-    let (plan, fixes) =
-        searched.map(|goal| search::advice(predictor, &asked, goal)).unwrap_or_default();
     let stages = tables::stages(predictor);
     let busiest =
         stages.iter().filter(|_| stall.is_none()).map(|stage| stage.throughput).fold(0.0, f64::max);
+    let rate = predictor.server.as_ref().map_or(busiest, |server| server.throughput);
+    let searched = goal
+        .filter(|goal| stall.is_none() && (!keeps_up || has_terms(goal)) && tier != Tier::Analytic);
+    let Advised { plan, is_missed, fixes } =
+        searched.map(|goal| search::advice(predictor, &asked, goal, rate)).unwrap_or_default();
     let answer = Answer {
-        rate: predictor.server.as_ref().map_or(busiest, |server| server.throughput),
+        rate,
+        goal,
+        is_missed,
         fixes,
         planned: search::with(&asked, &plan),
         predictor,
@@ -53,11 +57,11 @@ pub(crate) fn analyse(
         plan,
         stall,
     };
-    Ok(Report { stages, ..answer.report(goal.is_some()) })
+    Ok(Report { stages, ..answer.report() })
 }
 
 impl Answer<'_> {
-    fn report(&self, is_advice: bool) -> Report {
+    fn report(&self) -> Report {
         let Self { predictor, asked, rate, .. } = self;
         let bottleneck =
             if self.stall.is_some() { Bottleneck::default() } else { limit(predictor, asked) };
@@ -74,6 +78,7 @@ impl Answer<'_> {
                     * expected
             }
         };
+        let rate = &(rate * predictor.delivered(asked));
         let predicted = if *asked == Scenario::new() { modelled } else { rate * expected };
         let is_unread =
             predictor.server.as_ref().is_some_and(|server| server.has_unread_requests());
@@ -81,19 +86,19 @@ impl Answer<'_> {
             ("wall", speeds.as_ref().err().map(sentences::no_figure)),
             ("delay", is_unread.then(|| sentences::UNREAD.into())),
         ];
-        let delay = self.delay(&Scenario::new()).map(|observed| Delay {
+        let delay = predictor.delay(&Scenario::new()).map(|observed| Delay {
             observed,
-            predicted: self.delay(asked),
+            predicted: predictor.delay(asked),
             rests_on: predictor.server.iter().map(|_| sentences::OF_REQUESTS.into()).collect(),
         });
         let memory = |scenario: &Scenario| predictor.memory(scenario).map(|peak| peak as u64);
         let assumed = self.assumed(&self.planned).into_iter().map(|assumed| assumed.0);
         Report {
-            verdict: self.verdict(&bottleneck, &advice, is_advice),
+            verdict: self.verdict(&bottleneck, &advice),
             remedies: self.remedies(),
             wall: speeds.ok().and_then(|speeds| self.wall(speeds)),
             throughput: Throughput {
-                observed: *rate,
+                observed: self.rate,
                 predicted,
                 modelled,
                 low: (rate * low).min(predicted),
@@ -133,19 +138,17 @@ impl Answer<'_> {
     }
 
     fn loss(&self) -> Option<Loss> {
-        let objects = self.predictor.traces().flat_map(|trace| &trace.objects);
-        let refusing = objects.filter(|object| object.kind == Kind::Places && object.refusals > 0);
-        let (refused, sent) =
-            refusing.fold((0, 0), |sum, places| (sum.0 + places.refusals, sum.1 + places.turns));
-        let observed = (refused > 0).then(|| refused as f64 / (refused + sent) as f64)?;
-        let predicted = (self.asked == Scenario::new()).then_some(observed);
-        let rests_on = vec![sentences::IF_DROPPED.into()];
-        Some(Loss {
+        let predictor = self.predictor;
+        let (observed, predicted) =
+            (predictor.loss(&Scenario::new())?, predictor.loss(&self.asked));
+        let is_sure = observed > 0.0 && !predictor.may_retry();
+        let low = |loss: f64| if is_sure { loss } else { 0.0 };
+        (observed > 0.0 || predicted > Some(0.0)).then(|| Loss {
             observed,
             predicted,
-            observed_low: 0.0,
-            predicted_low: predicted.map(|_| 0.0),
-            rests_on,
+            observed_low: low(observed),
+            predicted_low: predicted.map(low),
+            rests_on: Vec::from_iter((!is_sure).then(|| sentences::IF_DROPPED.into())),
         })
     }
 
@@ -177,6 +180,7 @@ impl Answer<'_> {
             steady_to: traces().last().map_or(0.0, |last| last.from + last.seconds),
             simulated: predictor.server.is_none(),
             replayed: predictor.replayed(),
+            is_of_tasks: true,
             ..run_of(predictor.calibration)
         }
     }

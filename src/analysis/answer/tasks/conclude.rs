@@ -6,17 +6,17 @@ use crate::analysis::predict::Rate;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::tasks::{Knob, TaskPredictor};
 use crate::analysis::search::tasks::TaskFix;
-use crate::report::question::Scenario;
-use crate::report::{Assumption, DelayTimes, Wall};
-
-/// The quantile that stands for a long delay.
-const P99: f64 = 0.99;
+use crate::report::question::{Goal, Scenario};
+use crate::report::{Assumption, Wall};
 
 pub(super) struct Answer<'a> {
     pub predictor: &'a TaskPredictor<'a>,
     /// Items or requests per second, as recorded.
     pub rate: f64,
     pub asked: Scenario,
+    /// `None` for a what-if.
+    pub goal: Option<&'a Goal>,
+    pub is_missed: bool,
     pub plan: Vec<(&'a Knob, usize)>,
     /// What was asked, with the plan.
     pub planned: Scenario,
@@ -44,17 +44,5 @@ impl Answer<'_> {
 
     pub fn condition(&self, scenario: &Scenario) -> String {
         self.assumed(scenario).into_iter().next().map(|assumed| assumed.1).unwrap_or_default()
-    }
-
-    pub fn delay(&self, scenario: &Scenario) -> Option<DelayTimes> {
-        let delays = self.predictor.delays(scenario);
-        let at = |share: f64| delays.get((share * delays.len() as f64) as usize).copied();
-        let mean = delays.iter().sum::<f64>() / delays.len() as f64;
-        Some(DelayTimes {
-            p50: *delays.get(delays.len() / 2)?,
-            p99: at(P99)?,
-            mean,
-            parts: Vec::new(),
-        })
     }
 }

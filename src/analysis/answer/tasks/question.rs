@@ -76,11 +76,5 @@ pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Resul
 pub(super) fn check(goal: &Goal, predictor: &TaskPredictor<'_>) -> Result<()> {
     let known = predictor.options.stages.keys().map(|stage| &**stage);
     let known = known.chain(predictor.options.knobs.iter().map(|knob| &*knob.setting.name));
-    check_lines("stage or setting", &goal.serial.iter().cloned().collect(), known.collect())?;
-    ensure!(
-        goal.threads.is_none() && goal.target.is_none() && !goal.limits.any(),
-        "this program runs on tasks, and advice for those takes no budget, target or limits. Ask `predict` \
-         about a setting instead"
-    );
-    Ok(())
+    check_lines("stage or setting", &goal.serial.iter().cloned().collect(), known.collect())
 }

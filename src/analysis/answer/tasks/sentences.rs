@@ -107,6 +107,9 @@ pub(super) fn setting(knob: &Knob, value: usize) -> String {
         }
         SettingKind::Workers => format!("give `{name}` {value} workers (now {now})"),
         SettingKind::Threads => format!("give `{name}` {value} worker threads (now {now})"),
+        SettingKind::Capacity if now == 0 => {
+            format!("bound the channel at {name} to {} places", count(value as u64))
+        }
         SettingKind::Capacity => {
             format!("give {} places (now {now}) to the channel at {name}", count(value as u64))
         }
@@ -166,6 +169,7 @@ pub(super) fn assumptions(
             .filter(|times| times.mostly_waits())
             .map(|_| stage)
             .or_else(other)?;
+        predictor.served_outside(stage).is_none().then_some(())?;
         let message =
             format!("What `{stage}` waits for can serve {at_once}. No run has shown that.");
         let assumption =
@@ -173,6 +177,15 @@ pub(super) fn assumptions(
         Some((assumption, format!(", if what `{stage}` waits for can serve {at_once}")))
     };
     grown.chain(freed).filter_map(assumed).collect()
+}
+
+pub(super) fn served_outside(predictor: &TaskPredictor<'_>) -> Option<String> {
+    let mut stages = predictor.options.stages.iter().filter(|(_, times)| times.mostly_waits());
+    let (stage, servers) =
+        stages.find_map(|(stage, _)| Some((stage, predictor.served_outside(stage)?)))?;
+    Some(format!(
+        "The runs together show that what `{stage}` waits for serves about {servers:.0} at once."
+    ))
 }
 
 pub(super) fn backlog(Backlog { line, peak, item, .. }: &Backlog) -> String {

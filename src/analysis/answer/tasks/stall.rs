@@ -1,6 +1,6 @@
 //! Tasks that all wait for each other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::is_own_line;
@@ -10,6 +10,8 @@ use crate::format::{Awaited, Wait};
 
 /// Seconds without a poll before a wait counts as a stall.
 pub(super) const PATIENCE: f64 = 0.5;
+/// The same beside a task that wakes for a timer, which might also be slow work that the others wait for.
+const PATIENCE_WITH_TIMERS: f64 = 2.0;
 /// Only so many groups of tasks are named.
 const MAX_NAMED: usize = 8;
 
@@ -19,9 +21,11 @@ pub(super) struct Stall<'a> {
     waiters: Vec<(&'a Site, &'a Site, usize)>,
     /// Those of threads, at locks of std or parking_lot.
     blocked: Vec<&'a Wait>,
+    /// The tasks that have woken for a timer meanwhile.
+    ticking: BTreeSet<&'a str>,
 }
 
-/// It is one if every task of the project waits for another, and none for a timer or a library.
+/// It is one if every task of the project waits for another, or only wakes for a timer now and then.
 pub(super) fn find<'a>(tasks: &'a Tasks, waits: &'a [Wait]) -> Option<Stall<'a>> {
     let is_at_a_lock = |wait: &&Wait| {
         wait.seconds >= PATIENCE
@@ -32,7 +36,11 @@ pub(super) fn find<'a>(tasks: &'a Tasks, waits: &'a [Wait]) -> Option<Stall<'a>>
     let is_own =
         |task: &&Alive| site(task.site).kind == Kind::Thread || is_own_line(&site(task.site).line);
     let (mut idle, mut groups) = (f64::INFINITY, BTreeMap::new());
-    for task in tasks.alive.iter().filter(is_own) {
+    let is_timed =
+        |task: &&Alive| task.awaits.is_some_and(|awaited| site(awaited).kind == Kind::Timer);
+    let (timed, others): (Vec<&Alive>, Vec<&Alive>) =
+        tasks.alive.iter().filter(is_own).partition(is_timed);
+    for task in others {
         idle = idle.min(seconds(task.idle));
         let awaited = match task.awaits {
             Some(awaited) => awaited,
@@ -53,11 +61,17 @@ pub(super) fn find<'a>(tasks: &'a Tasks, waits: &'a [Wait]) -> Option<Stall<'a>>
         groups.into_iter().map(|((task, awaited), count)| (site(task), site(awaited), count)),
     );
     // A wait for a task only follows from that task's own.
-    waiters
-        .sort_by_key(|waiter| matches!(waiter.1.kind, Kind::Task | Kind::Blocking | Kind::JoinSet));
+    let is_a_join = |site: &Site| matches!(site.kind, Kind::Task | Kind::Blocking | Kind::JoinSet);
+    waiters.sort_by_key(|waiter| is_a_join(waiter.1));
+    // One that has not woken since the others stopped may be about to let them go on.
+    let only_tick = idle >= PATIENCE_WITH_TIMERS
+        && timed.iter().all(|task| 2.0 * seconds(task.idle) < idle)
+        && (waiters.iter().any(|waiter| !is_a_join(waiter.1)) || !blocked.is_empty());
+    (timed.is_empty() || only_tick).then_some(())?;
+    let ticking = timed.iter().map(|task| &*site(task.site).line).collect();
     let is_stalled =
         idle >= PATIENCE && idle.is_finite() && !(waiters.is_empty() && blocked.is_empty());
-    is_stalled.then_some(Stall { seconds: idle, waiters, blocked })
+    is_stalled.then_some(Stall { seconds: idle, waiters, blocked, ticking })
 }
 
 impl Stall<'_> {
@@ -100,7 +114,13 @@ impl Stall<'_> {
         };
         let waits = self.blocked.iter().map(at_a_lock).chain(self.waiters.iter().map(sentence));
         let waits: String = waits.take(MAX_NAMED).collect();
-        format!("No task has gone on for {}.{waits}", duration(self.seconds))
+        let place =
+            |line: &&str| if line.is_empty() { "`block_on`".into() } else { line.to_string() };
+        let ticking = match &Vec::from_iter(self.ticking.iter().take(MAX_NAMED).map(place))[..] {
+            [] => String::new(),
+            lines => format!(", except to wake for a timer (from {})", lines.join(", ")),
+        };
+        format!("No task has gone on for {}{ticking}.{waits}", duration(self.seconds))
     }
 
     /// A full channel, and the places with which each of its waiting senders could go on.

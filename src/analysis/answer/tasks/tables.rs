@@ -37,6 +37,8 @@ impl Tally {
                     (*on_core, *off_core) = (*on_core + on, *off_core + off);
                     *for_core += (step.seconds() - on - off).max(0.0);
                 }
+                // A job that waits for a thread is in a queue, and no worker yet.
+                What::Ready if strand.seat.is_some() => {}
                 What::Ready => *for_core += step.seconds(),
                 What::Outside { worked } => {
                     (*on_core, *off_core) = (*on_core + worked, *off_core + step.seconds() - worked)
@@ -48,6 +50,8 @@ impl Tally {
                 {
                     *for_reply += step.seconds()
                 }
+                What::Call(_) => *for_reply += step.seconds(),
+                What::Split(_) => {}
                 What::Put(message) => _ = self.outputs.insert(site(message)),
                 _ => *starved += step.seconds(),
             }
@@ -56,12 +60,13 @@ impl Tally {
             }
             match (step.what, services.last_mut()) {
                 (What::Take(_) | What::Collect { .. } | What::Request, _) => services.push(0.0),
+                (What::Split(_), Some(service)) => *service += step.seconds(),
                 (_, Some(service)) if step.serves() => *service += step.seconds(),
                 _ => {}
             }
         }
         let has_items = services.len() > 1;
-        let is_an_item = !matches!(strand.kind, Kind::Source | Kind::Choice);
+        let is_an_item = !matches!(strand.kind, Kind::Source | Kind::Choice | Kind::Share);
         self.services.extend(
             services.into_iter().skip(has_items.into()).filter(|_| has_items || is_an_item),
         );
@@ -101,16 +106,25 @@ pub(super) fn stages(predictor: &TaskPredictor<'_>) -> Vec<Stage> {
         }
         for (stage, lives) in lives {
             let tally = tallies.entry(stage).or_default();
-            tally.most_alive = tally.most_alive.max(most_at_once(lives));
+            let pool = trace.rayon.iter().find(|pool| *pool.stage == *stage);
+            let alive = pool.map_or_else(|| most_at_once(lives), |pool| pool.threads);
+            tally.most_alive = tally.most_alive.max(alive);
         }
     }
     let logged = logged(predictor);
+    let pools = predictor.traces().flat_map(|trace| &trace.rayon);
+    let pools = BTreeSet::from_iter(pools.map(|pool| &*pool.stage));
     let lines = |sites: &BTreeSet<usize>| {
         sites.iter().map(|&site| predictor.tasks.sites[site].line.clone()).collect()
     };
     let row = |name: &str| {
         let (Tally { seconds, services, most_alive, inputs, outputs }, times) =
             (&tallies[name], predictor.options.stages.get(name)?);
+        let (mut seconds, is_a_pool) = (*seconds, pools.contains(name));
+        // A pool's threads are starved whenever they have no job.
+        let idle = f64::from(is_a_pool) * *most_alive as f64 * logged - seconds.iter().sum::<f64>();
+        let [_, _, _, starved, ..] = &mut seconds;
+        *starved += idle.max(0.0);
         let whole = seconds.iter().sum::<f64>().max(INSTANT);
         let time = TimeSplit::from_shares(seconds.map(|seconds| seconds / whole));
         let mean = services.iter().sum::<f64>() / services.len().max(1) as f64;

@@ -88,7 +88,7 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
     }
 }
 
-pub(super) fn listed(parts: impl IntoIterator<Item = String>) -> String {
+pub(crate) fn listed(parts: impl IntoIterator<Item = String>) -> String {
     let mut parts = Vec::from_iter(parts);
     let last = parts.pop().unwrap_or_default();
     if parts.is_empty() { last } else { format!("{} and {last}", parts.join(", ")) }

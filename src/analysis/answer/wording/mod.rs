@@ -14,6 +14,6 @@ mod stall;
 #[cfg(feature = "cli")]
 pub(crate) mod tuning;
 pub(super) mod verdict;
-mod within;
+pub(super) mod within;
 
 pub(crate) use limit::lacking;

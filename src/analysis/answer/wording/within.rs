@@ -12,15 +12,15 @@ use crate::analysis::search::{Conflict, Fixed, Need, Standing};
 use crate::common::text::{bytes, duration, fine_percent, number, percent, plural};
 use crate::report::question::{Goal, Scenario};
 
-fn delay_of(seconds: f64) -> String {
+pub(crate) fn delay_of(seconds: f64) -> String {
     format!("a 99th percentile delay of {}", duration(seconds))
 }
 
-fn loss_of(share: f64) -> String {
+pub(crate) fn loss_of(share: f64) -> String {
     if share == 0.0 { "no loss".into() } else { format!("a loss of {}", fine_percent(share)) }
 }
 
-fn memory_of(size: f64) -> String {
+pub(crate) fn memory_of(size: f64) -> String {
     format!("a peak of {}", bytes(size))
 }
 
@@ -37,7 +37,7 @@ fn figure(need: Need, cost: &Cost, throughput: f64) -> String {
 }
 
 /// `None` if the goal does not state it.
-fn stated(need: Need, goal: &Goal) -> Option<String> {
+pub(crate) fn stated(need: Need, goal: &Goal) -> Option<String> {
     match need {
         Need::Delay => goal.limits.delay.map(delay_of),
         Need::Loss => goal.limits.loss.map(loss_of),

@@ -16,6 +16,7 @@ pub(crate) fn timeline(course: &Course, layout: &Layout) -> Timeline {
     let shown = threads.into_iter().zip(&course.lines).filter(|(_, line)| !line.is_hidden);
     Timeline {
         wall: course.wall,
+        from: None,
         outside: path.outside_spans,
         threads: shown.map(|(thread, _)| thread).collect(),
         queues: queues(course, layout),

@@ -1,9 +1,9 @@
 //! Turns the steps of a strand into what it does in a changed run.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 
-use crate::analysis::rules::tasks::{Counter, TaskStudy};
+use crate::analysis::rules::tasks::{Counter, Outside, TaskStudy};
 use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, Pace, Step, TaskTrace, What};
 use crate::format::tasks::{Kind, Site};
 use crate::report::question::Scenario;
@@ -17,13 +17,38 @@ pub(super) const UNBOUNDED: i64 = 1 << u32::BITS;
 /// What is counted to tell how far a run has got: a stage's steps of one kind.
 pub(super) type Progress<'a> = (&'a str, std::mem::Discriminant<What>);
 
+/// How a run is played.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Reading {
+    AsFound,
+    /// No timetable holds anyone back.
+    Unpaced,
+    /// Messages that seem to be dropped are tried again.
+    Retrying,
+    /// Strands that listen for notices keep up with any number, by taking several in a round.
+    Merging,
+}
+
+/// What the latest try makes of the steps that follow it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Trying {
+    No,
+    /// They wait to try again, which a send that waits for room stands for.
+    Again,
+    /// Its send is already scripted.
+    Sent,
+}
+
 /// The program has permits, a queue and a gate for each object, under the object's number.
 pub(super) struct Actor<'a> {
     pub study: &'a TaskStudy,
     pub sites: &'a [Site],
     pub scenario: &'a Scenario,
-    /// No timetable holds anyone back.
-    pub is_unpaced: bool,
+    pub reading: Reading,
+    /// By stage: what other runs show of the outside, and the permits that stand for that.
+    pub outside: HashMap<&'a str, (Outside, usize)>,
+    /// The places of the elastic queues, whose own permits stand for them.
+    pub replaced: BTreeSet<usize>,
     pub program: Program,
     pub counters: HashMap<Progress<'a>, usize>,
     pub join_queues: HashMap<(usize, Option<usize>), usize>,
@@ -53,9 +78,15 @@ impl<'a> Actor<'a> {
         object.kind == Kind::OrderedSet && !self.scenario.unordered.contains(self.line(object))
     }
 
-    /// The bound that an unbounded channel is given.
-    pub fn added_bound(&self, queue: &Object) -> Option<usize> {
-        self.scenario.capacity_of(self.line(queue)).flatten().filter(|_| queue.size == 0)
+    /// The bound that a queue keeps by permits of its own: one that had none, or is elastic.
+    pub fn added_bound(&self, number: usize) -> Option<usize> {
+        let queue = &self.trace().objects[number];
+        let recorded = (queue.size > 0).then_some(queue.size as usize);
+        let bound = self.scenario.capacity_of(self.line(queue)).unwrap_or(recorded);
+        match self.is_elastic(number) {
+            true => bound.or(Some(UNBOUNDED as usize)),
+            false => bound.filter(|_| recorded.is_none()),
+        }
     }
 
     pub fn join_queue(&mut self, joiner: usize, task: usize) -> usize {
@@ -86,9 +117,11 @@ impl<'a> Actor<'a> {
                 .map(|permits| Act::Acquire { permits, count: 1 })
         };
         let mut acts = Vec::from_iter(room(0).filter(|_| places.start == 0));
+        let mut trying = Trying::No;
         for place in places {
             let step = &strand.steps[place];
             match counter {
+                _ if self.tried(step, &mut trying, &mut acts) => {}
                 Some(counter) => self.counted(counter, place, &mut acts),
                 None => self.step(s, step, &mut acts),
             }
@@ -122,44 +155,51 @@ impl<'a> Actor<'a> {
     fn step(&mut self, s: usize, step: &Step, acts: &mut Vec<Act>) {
         let (trace, scenario) = (self.trace(), self.scenario);
         let strand = &trace.strands[s];
-        let factor =
-            scenario.faster.get(&*strand.stage).map_or(1.0, |percent| 100.0 / (100.0 + percent));
+        let factor = match scenario.faster.get(&*strand.stage) {
+            _ if self.reading == Reading::Merging && self.study.listeners.contains(&s) => 0.0,
+            percent => percent.map_or(1.0, |percent| 100.0 / (100.0 + percent)),
+        };
         match step.what {
             What::Run { on, off, is_aside } => {
-                let parts = [
-                    (off > 0.0).then_some(Act::Block(off * factor)),
-                    (on > 0.0).then_some(Act::Run(on * factor)),
-                ];
+                let mut parts = self.outside(&strand.stage, off * factor, Act::Block);
+                parts.extend((on > 0.0).then_some(Act::Run(on * factor)));
                 let is_moved = on + off >= LONG_POLL && scenario.moved.contains(&*strand.stage);
                 match is_aside || is_moved {
-                    true => {
-                        self.elsewhere(BLOCKING_POOL, parts.into_iter().flatten().collect(), acts)
-                    }
-                    false => acts.extend(parts.into_iter().flatten()),
+                    true => self.elsewhere(s, BLOCKING_POOL, parts, acts),
+                    false => acts.extend(parts),
                 }
             }
-            What::Ready | What::Drain { .. } => {}
+            What::Ready | What::Drain { .. } | What::Offer { .. } => {}
+            What::Call(job) => acts.extend(self.call(s, job, step)),
+            What::Split(split) => acts.extend(self.split(s, &trace.splits[split])),
             What::Request => acts.push(Act::Sleep(step.seconds())),
             What::Outside { worked } => {
-                acts.push(Act::Sleep((step.seconds() - worked) * factor));
+                acts.extend(self.outside(
+                    &strand.stage,
+                    (step.seconds() - worked) * factor,
+                    Act::Sleep,
+                ));
                 if worked > 0.0 {
-                    self.elsewhere(trace.library_pool, vec![Act::Run(worked * factor)], acts);
+                    self.elsewhere(s, trace.library_pool, vec![Act::Run(worked * factor)], acts);
                 }
             }
             What::Timer(timer) if self.study.timers.idle.contains(&timer) => {}
             What::Timer(timer) => acts.extend(self.timer(timer, step, factor)),
             What::Acquire { object, .. } | What::Release { object, .. }
-                if trace.objects[object].is_lock()
-                    && scenario.unlocked.contains(self.line(&trace.objects[object])) => {}
+                if self.replaced.contains(&object)
+                    || (trace.objects[object].is_lock()
+                        && scenario.unlocked.contains(self.line(&trace.objects[object]))) => {}
             What::Acquire { object: permits, count } => acts.push(Act::Acquire { permits, count }),
             What::Release { object: permits, count } => acts.push(Act::Release { permits, count }),
             What::Put(message) => {
                 let queue = trace.messages[message].queue;
                 acts.extend(
-                    self.added_bound(&trace.objects[queue])
-                        .map(|_| Act::Acquire { permits: queue, count: 1 }),
+                    self.added_bound(queue).map(|_| Act::Acquire { permits: queue, count: 1 }),
                 );
-                acts.push(Act::Put { queue, message: Some(message) });
+                acts.push(Act::Put {
+                    queue,
+                    message: (!self.is_elastic(queue)).then_some(message),
+                });
             }
             What::Take(message) => {
                 let queue = trace.messages[message].queue;
@@ -192,16 +232,34 @@ impl<'a> Actor<'a> {
         }
     }
 
+    /// A wait of so many `seconds` for something that may serve only a few at once.
+    fn outside(&self, stage: &str, seconds: f64, wait: fn(f64) -> Act) -> Vec<Act> {
+        match self.outside.get(stage) {
+            _ if seconds <= 0.0 => Vec::new(),
+            None => vec![wait(seconds)],
+            Some(&(Outside { servers, unqueued }, permits)) => {
+                // A whole number of servers gets through as much if each is held for less time.
+                let (own, count) = (seconds * unqueued, 1);
+                let held = own * servers.floor() / servers;
+                vec![
+                    Act::Acquire { permits, count },
+                    wait(held),
+                    Act::Release { permits, count },
+                    wait(own - held),
+                ]
+            }
+        }
+    }
+
     pub fn after_take(&self, queue: usize) -> Option<Act> {
-        self.added_bound(&self.trace().objects[queue])
-            .map(|_| Act::Release { permits: queue, count: 1 })
+        self.added_bound(queue).map(|_| Act::Release { permits: queue, count: 1 })
     }
 
     /// Lets a task of another `pool` do the `work`, and waits for that.
-    fn elsewhere(&mut self, pool: usize, mut work: Vec<Act>, acts: &mut Vec<Act>) {
+    fn elsewhere(&mut self, origin: usize, pool: usize, mut work: Vec<Act>, acts: &mut Vec<Act>) {
         let (task, done) = (self.program.strands.len(), self.new_latch());
         work.push(Act::Open(done));
-        self.program.strands.push(Strand { acts: work, task, pool, ..Strand::default() });
+        self.program.strands.push(Strand { acts: work, task, pool, origin, ..Strand::default() });
         acts.extend([Act::Spawn(task), Act::Await(done)]);
     }
 
@@ -217,11 +275,12 @@ impl<'a> Actor<'a> {
         match timer.pace {
             Pace::Tick { interval, period, catches_up } => {
                 let new = Timer { first: timer.deadline - step.from, period, catches_up };
-                (!self.is_unpaced).then(|| Act::Tick { timer: known((true, interval), new), late })
+                (self.reading != Reading::Unpaced)
+                    .then(|| Act::Tick { timer: known((true, interval), new), late })
             }
             Pace::Deadline { site, .. } if let Some(first_use) = rules.timetables.get(&site) => {
                 let after = timer.deadline - first_use;
-                (!self.is_unpaced).then(|| Act::Until {
+                (self.reading != Reading::Unpaced).then(|| Act::Until {
                     timer: known((false, site), Timer::default()),
                     after,
                     late,

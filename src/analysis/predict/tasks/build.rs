@@ -1,10 +1,11 @@
 //! Makes a program for the simulator of one window and a scenario.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::mem::discriminant;
+use std::rc::Rc;
 
-use super::acts::{Actor, Progress, UNBOUNDED};
-use crate::analysis::rules::tasks::{Crew, TaskStudy};
+use super::acts::{Actor, Progress, Reading, UNBOUNDED};
+use crate::analysis::rules::tasks::{Crew, Outside, TaskStudy};
 use crate::analysis::trace::median;
 use crate::analysis::trace::tasks::{Object, TaskTrace, What};
 use crate::format::tasks::{Kind, Site};
@@ -35,8 +36,9 @@ pub(super) fn progress(trace: &TaskTrace) -> Vec<(Progress<'_>, usize)> {
 pub(super) fn program(
     (study, sites): (&TaskStudy, &[Site]),
     scenario: &Scenario,
+    outside: &BTreeMap<Rc<str>, Outside>,
     cores: f64,
-    is_unpaced: bool,
+    reading: Reading,
 ) -> Option<Program> {
     let trace = &study.trace;
     let progress = if trace.last.is_some() { Vec::new() } else { progress(trace) };
@@ -61,9 +63,24 @@ pub(super) fn program(
     (!program.goals.is_empty()).then_some(())?;
     let counters = progress.iter().zip(0..).map(|(count, number)| (count.0, number)).collect();
     let (join_queues, timers) = (HashMap::new(), BTreeMap::new());
-    let mut actor =
-        Actor { study, sites, scenario, is_unpaced, program, counters, join_queues, timers };
+    let (none, replaced) = (HashMap::new(), BTreeSet::new());
+    let mut actor = Actor {
+        study,
+        sites,
+        scenario,
+        reading,
+        outside: none,
+        replaced,
+        program,
+        counters,
+        join_queues,
+        timers,
+    };
     actor.fill_objects();
+    for (stage, &limit) in outside {
+        actor.outside.insert(stage, (limit, actor.program.permits.len()));
+        actor.program.permits.push(limit.servers as i64);
+    }
     let mut is_in_crew = vec![false; trace.strands.len()];
     // Jobs that were guessed are shared out anew only where that is asked for.
     let is_resized =
@@ -72,7 +89,10 @@ pub(super) fn program(
         actor.script_crew(crew);
         crew.members.iter().for_each(|member| is_in_crew[member.strand] = true);
     }
-    for strand in (0..trace.strands.len()).filter(|&strand| !is_in_crew[strand]) {
+    // A share is played as part of its job.
+    let is_alone =
+        |&strand: &usize| !is_in_crew[strand] && trace.strands[strand].kind != Kind::Share;
+    for strand in (0..trace.strands.len()).filter(is_alone) {
         actor.program.strands[strand].acts =
             actor.acts(strand, 0..trace.strands[strand].steps.len());
     }
@@ -86,6 +106,7 @@ fn unscripted(trace: &TaskTrace, strand: usize) -> Strand {
     Strand {
         acts: Vec::new(),
         task,
+        origin: strand,
         pool: trace.strands[task].pool,
         gates: sets.filter(|&set| !trace.objects[set].is_always_polled).collect(),
         is_started: !trace.strands[strand].is_spawned,
@@ -100,12 +121,15 @@ impl Actor<'_> {
                 .initial
                 .extend(message.passage.0.is_none().then_some(Some(number)));
         }
-        let free = |(object, queue): (&Object, &Queue)| {
+        let queues = &self.study.offers.queues;
+        self.replaced =
+            queues.keys().copied().filter(|places| self.is_elastic(queues[places])).collect();
+        let free = |(number, (object, queue)): (usize, (&Object, &Queue))| {
             let line = self.line(object);
             let size = match object.kind {
                 Kind::Queue => {
                     return self
-                        .added_bound(object)
+                        .added_bound(number)
                         .map_or(0, |bound| bound as i64 - queue.initial.len() as i64);
                 }
                 Kind::Places => self
@@ -117,7 +141,11 @@ impl Actor<'_> {
             };
             trace.free_at_first(object) + size.map_or(0, |size| size - object.size)
         };
-        self.program.permits = trace.objects.iter().zip(&self.program.queues).map(free).collect();
+        self.program.permits =
+            trace.objects.iter().zip(&self.program.queues).enumerate().map(free).collect();
+        let threads =
+            Vec::from_iter((0..trace.rayon.len()).map(|seat| self.threads_of(seat) as i64));
+        self.program.permits.extend(threads);
     }
 
     /// Adds what the end of each strand brings about.
@@ -149,7 +177,11 @@ impl Actor<'_> {
                 ends[host].push(Act::Attend(set));
             }
         }
-        for (s, end) in ends.into_iter().enumerate() {
+        for (s, mut end) in ends.into_iter().enumerate() {
+            if let Some([take, give_back]) = trace.strands[s].seat.map(|seat| self.seat(seat)) {
+                self.program.strands[s].acts.insert(0, take);
+                end.push(give_back);
+            }
             let last = (trace.last == Some(s)).then_some(Act::Count(0));
             let done = [Act::Open(self.end_of(s))].into_iter().chain(last);
             self.program.strands[s].acts.extend(end.into_iter().chain(done));

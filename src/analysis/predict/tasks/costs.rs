@@ -1,13 +1,19 @@
-//! The delay of an async program's messages, and the memory of its queues.
+//! The delay and loss of an async program's messages, and the memory of its queues.
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::acts::Reading;
 use super::predictor::TaskPredictor;
+use crate::analysis::rules::tasks::TaskStudy;
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{Passage, TaskTrace, is_own_line};
-use crate::format::tasks::Site;
+use crate::format::tasks::{Kind, Site};
+use crate::model::INSTANT;
+use crate::report::DelayTimes;
 use crate::report::question::Scenario;
 
+/// The quantile that stands for a long delay.
+const P99: f64 = 0.99;
 /// A channel with fewer messages than this carries orders, and no items.
 const LEAST_MESSAGES: usize = 10;
 /// A stage that passes on a smaller share of its messages may gather them, which hides their delay.
@@ -97,24 +103,75 @@ fn delays(trace: &TaskTrace, sites: &[Site], passages: &[Passage]) -> Vec<f64> {
 }
 
 impl TaskPredictor<'_> {
-    /// Of requests, or else of messages in a run that was logged whole. The shortest come first.
+    /// Of requests, or else of messages. The shortest come first. A change has them only for a run that
+    /// was logged whole, since a window is too short for a queue to find its new length.
     pub fn delays(&self, scenario: &Scenario) -> Vec<f64> {
-        let whole = self.replay.whole().map(|(study, _)| study);
-        let passages = match (&self.server, whole) {
-            (Some(server), _) if *scenario == Scenario::new() && !server.has_unread_requests() => {
-                return server.delays.clone();
-            }
-            (None, Some(study)) if *scenario == Scenario::new() => {
-                Some(study.trace.messages.iter().map(|message| message.passage).collect())
-            }
-            (None, Some(study)) if self.speed(scenario).is_some() => {
-                self.replay.play(study, scenario, false).map(|played| played.passages)
-            }
-            _ => None,
+        let sites = &self.tasks.sites;
+        let recorded = |trace: &TaskTrace| {
+            delays(
+                trace,
+                sites,
+                &Vec::from_iter(trace.messages.iter().map(|message| message.passage)),
+            )
         };
-        whole.zip(passages).map_or_else(Vec::new, |(study, passages)| {
-            delays(&study.trace, &self.tasks.sites, &passages)
+        let is_changed = *scenario != Scenario::new();
+        let mut all = match (&self.server, self.replay.whole()) {
+            (Some(server), _) if !is_changed && !server.has_unread_requests() => {
+                server.delays.clone()
+            }
+            (None, _) if !is_changed => {
+                let windows = Vec::from_iter(self.traces().map(recorded));
+                if windows.iter().any(Vec::is_empty) { Vec::new() } else { windows.concat() }
+            }
+            (None, Some((study, _))) if self.speed(scenario).is_some() => {
+                match self.replay.play(study, scenario, Reading::AsFound) {
+                    Some(played) if played.offered == 0 => {
+                        delays(&study.trace, sites, &played.passages)
+                    }
+                    Some(played) if !recorded(&study.trace).is_empty() => played.offer_delays,
+                    _ => Vec::new(),
+                }
+            }
+            _ => Vec::new(),
+        };
+        all.sort_by(f64::total_cmp);
+        all
+    }
+
+    pub fn delay(&self, scenario: &Scenario) -> Option<DelayTimes> {
+        let delays = self.delays(scenario);
+        let at = |share: f64| delays.get((share * delays.len() as f64) as usize).copied();
+        let mean = delays.iter().sum::<f64>() / delays.len() as f64;
+        Some(DelayTimes {
+            p50: *delays.get(delays.len() / 2)?,
+            p99: at(P99)?,
+            mean,
+            parts: Vec::new(),
         })
+    }
+
+    /// The items that get through, over those that did in the run.
+    pub fn delivered(&self, scenario: &Scenario) -> f64 {
+        let losses = self.loss(scenario).zip(self.loss(&Scenario::new()));
+        losses.map_or(1.0, |(after, before)| (1.0 - after) / (1.0 - before).max(INSTANT))
+    }
+
+    /// The share of the tries at full channels whose messages are dropped. `None` for a program that
+    /// makes no such tries, and for a change that cannot be played.
+    pub fn loss(&self, scenario: &Scenario) -> Option<f64> {
+        let studies = self.replay.parts.iter().map(|part| &part.study);
+        let (mut refused, mut offered) = (0, 0);
+        for TaskStudy { trace, offers, .. } in studies {
+            for (number, places) in trace.objects.iter().enumerate() {
+                let may_drop = places.refusals > 0 || offers.dropped.contains_key(&number);
+                if places.kind == Kind::Places && may_drop && !offers.retried.contains(&number) {
+                    (refused, offered) =
+                        (refused + places.refusals, offered + places.refusals + places.turns);
+                }
+            }
+        }
+        let observed = (offered > 0).then(|| refused as f64 / offered as f64)?;
+        if *scenario == Scenario::new() { Some(observed) } else { self.change(scenario).ok()?.loss }
     }
 
     /// The longest one.
@@ -175,7 +232,7 @@ impl TaskPredictor<'_> {
         // More items under way hold more, and nothing shows how much.
         (scenario.settings.is_empty() && scenario.workers.is_empty()).then_some(())?;
         let (backlog, (study, _)) = (self.backlog()?, self.replay.whole()?);
-        let peak = self.replay.play(study, scenario, false)?.peaks[backlog.queue];
+        let peak = self.replay.play(study, scenario, Reading::AsFound)?.peaks[backlog.queue];
         Some((observed + (peak as f64 - backlog.peak as f64) * backlog.item?).max(0.0))
     }
 }

@@ -75,7 +75,15 @@ impl Actor<'_> {
                 .push(Queue { initial: vec![None; crew.jobs.len()], ..Queue::default() });
             self.program.queues.len() - 1
         });
-        crew.jobs.iter().for_each(|job| self.add_job(job, crew, queue));
+        // The last job may have no steps, if nothing shows where it ended.
+        let is_elastic = self.is_elastic(queue);
+        let is_typical =
+            |(number, job): &(usize, &Job)| !is_elastic || *number == 0 || !job.steps.is_empty();
+        crew.jobs
+            .iter()
+            .enumerate()
+            .filter(is_typical)
+            .for_each(|(_, job)| self.add_job(job, crew, queue));
         let job_of = &mut self.program.queues[queue].job_of;
         job_of.extend(
             crew.jobs
@@ -85,6 +93,9 @@ impl Actor<'_> {
                 .filter(|_| crew.follows_messages),
         );
         job_of.sort_unstable();
+        if is_elastic {
+            self.make_elastic(crew, queue);
+        }
 
         let size = self
             .scenario

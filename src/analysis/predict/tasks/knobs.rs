@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::acts::LONG_POLL;
 use super::build::runtime_name;
 use crate::analysis::rules::tasks::TaskStudy;
-use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, TaskTrace, What};
+use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, Step, TaskTrace, What, is_own_line};
 use crate::format::tasks::{Kind, Site};
 use crate::report::question::Scenario;
 use crate::report::{Setting, SettingKind};
@@ -50,11 +50,13 @@ impl Knob {
 #[derive(Debug, Default)]
 pub(crate) struct Options {
     pub knobs: Vec<Knob>,
+    /// The channels that could be given a bound. Their value is 0.
+    pub unbounded: Vec<Knob>,
     /// These are lines. For each lock, whether it is held across an await, and whether anyone waited.
     pub locks: BTreeMap<String, (bool, bool)>,
     pub ordered: BTreeSet<String>,
     pub channels: BTreeSet<String>,
-    /// Where a try was refused.
+    /// Where a try was refused, and nothing shows what would follow if it were not.
     pub refusing: BTreeSet<String>,
     pub stages: BTreeMap<Rc<str>, StageTimes>,
 }
@@ -86,7 +88,7 @@ impl Options {
         let mut options = Self::default();
         for study in studies {
             options.add_stages(&study.trace, sites);
-            options.add_objects(&study.trace, sites);
+            options.add_objects(study, sites);
             options.add_workers(study, sites);
         }
         options
@@ -120,6 +122,10 @@ impl Options {
                 .or_insert_with(|| StageTimes { at: at(), ..StageTimes::default() });
             let is_on_runtime = strand.kind != Kind::Thread
                 && trace.strands[trace.task_of(s)].pool != BLOCKING_POOL;
+            let calls = strand.steps.iter().filter(|step| matches!(step.what, What::Call(_)));
+            let long =
+                calls.map(Step::seconds).filter(|&seconds| is_on_runtime && seconds >= LONG_POLL);
+            times.long_polls += long.sum::<f64>();
             for step in strand.steps.iter().filter(|step| step.serves()) {
                 let What::Run { on, off, is_aside } = step.what else {
                     times.waiting += step.seconds();
@@ -133,7 +139,7 @@ impl Options {
         }
     }
 
-    fn add_objects(&mut self, trace: &TaskTrace, sites: &[Site]) {
+    fn add_objects(&mut self, TaskStudy { trace, offers, .. }: &TaskStudy, sites: &[Site]) {
         let mut users: HashMap<usize, &Rc<str>> = HashMap::new();
         let mut awaited_under = BTreeSet::new();
         for strand in &trace.strands {
@@ -167,8 +173,24 @@ impl Options {
             }
             self.ordered
                 .extend((object.kind == Kind::OrderedSet && object.size > 0).then(|| line.clone()));
-            self.channels.extend((object.kind == Kind::Queue).then(|| line.clone()));
-            self.refusing.extend((object.refusals > 0).then(|| line.clone()));
+            if object.kind == Kind::Queue && self.channels.insert(line.clone()) && object.size == 0
+            {
+                let at = Some(line.clone());
+                let setting =
+                    Setting { name: line.clone(), kind: SettingKind::Capacity, value: 0, at };
+                let (is_a_size, stage) = (is_own_line(line), None);
+                self.unbounded.push(Knob {
+                    setting,
+                    is_a_size,
+                    is_guessed: false,
+                    is_felt: false,
+                    load: 0.0,
+                    stage,
+                });
+            }
+            let is_played =
+                offers.retried.contains(&number) || offers.dropped.contains_key(&number);
+            self.refusing.extend((object.refusals > 0 && !is_played).then(|| line.clone()));
             let kind = match object.kind {
                 _ if object.size == 0 || object.turns == 0 => continue,
                 Kind::Semaphore => SettingKind::Permits,
@@ -186,7 +208,7 @@ impl Options {
                 },
                 is_a_size: object.kind != Kind::Semaphore || is_a_size(trace, object),
                 is_guessed: false,
-                is_felt: object.waited > 0.0 || was_full,
+                is_felt: object.waited > 0.0 || object.refusals > 0 || was_full,
                 load: trace.held_seconds(object) / trace.seconds,
                 stage: users
                     .get(&number)
@@ -202,8 +224,11 @@ impl Options {
         sites: &[Site],
     ) {
         let guessed = crews.iter().filter(|crew| crew.queue.is_none());
-        let guessed =
-            BTreeSet::from_iter(guessed.map(|crew| &*trace.strands[crew.members[0].strand].stage));
+        let guessed = guessed.map(|crew| crew.members[0].strand);
+        // Work that has no known number of items may not divide any further.
+        let forks = trace.splits.iter().filter(|split| split.items.is_none());
+        let guessed = guessed.chain(forks.filter_map(|split| split.shares.first().copied()));
+        let guessed = BTreeSet::from_iter(guessed.map(|strand| &*trace.strands[strand].stage));
         let mut add =
             |name: String, kind, value: usize, site: Option<usize>, seconds: f64, stage| {
                 let setting =
@@ -253,12 +278,24 @@ impl Options {
                 stage,
             );
         }
+        for (seat, pool) in trace.rayon.iter().enumerate().filter(|(_, pool)| pool.site.is_some()) {
+            let own =
+                trace.steps().filter(|(strand, step)| strand.seat == Some(seat) && step.serves());
+            let (busy, stage) = (own.map(|(_, step)| step.seconds()).sum(), pool.stage.clone());
+            add(
+                stage.to_string(),
+                SettingKind::Threads,
+                pool.threads,
+                pool.site,
+                busy,
+                Some(stage),
+            );
+        }
         let mut polled = vec![0.0; trace.pools.len()];
         for (s, strand) in trace.strands.iter().enumerate() {
-            let runs = strand
-                .steps
-                .iter()
-                .filter(|step| matches!(step.what, What::Run { is_aside: false, .. }));
+            let runs = strand.steps.iter().filter(|step| {
+                matches!(step.what, What::Run { is_aside: false, .. } | What::Call(_))
+            });
             polled[trace.strands[trace.task_of(s)].pool] +=
                 runs.map(|step| step.seconds()).sum::<f64>();
         }

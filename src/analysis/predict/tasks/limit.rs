@@ -1,5 +1,6 @@
 //! What limits an async program: the constraint whose removal gains most.
 
+use super::acts::Reading;
 use super::predictor::TaskPredictor;
 use crate::analysis::calibrate::FULL_CORES;
 use crate::analysis::trace::tasks::Pace;
@@ -40,6 +41,7 @@ pub(crate) fn limit(predictor: &TaskPredictor<'_>, scenario: &Scenario) -> Bottl
         .map(|knob| {
             let kind = match knob.setting.kind {
                 SettingKind::Workers => BottleneckKind::Stage,
+                SettingKind::Threads if knob.stage.is_some() => BottleneckKind::Stage,
                 SettingKind::Threads => BottleneckKind::Runtime,
                 SettingKind::Capacity => BottleneckKind::Buffer,
                 SettingKind::Permits => BottleneckKind::Permits,
@@ -64,7 +66,7 @@ pub(crate) fn limit(predictor: &TaskPredictor<'_>, scenario: &Scenario) -> Bottl
     });
     let is_paced =
         predictor.traces().flat_map(|trace| &trace.timers).any(|timer| timer.pace != Pace::Length);
-    let paced = is_paced.then(|| predictor.replay.change(scenario, true)).flatten();
+    let paced = is_paced.then(|| predictor.replay.change(scenario, Reading::Unpaced)).flatten();
     let paced = paced
         .map(|unpaced| (Bottleneck::new(BottleneckKind::Timer, ""), now.factor / unpaced.factor));
     // Of two that gain alike, the later one wins.

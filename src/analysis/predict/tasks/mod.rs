@@ -7,14 +7,17 @@
 mod acts;
 mod build;
 pub(crate) mod costs;
+pub(crate) mod course;
 mod crews;
 mod knobs;
 mod limit;
+mod offers;
+mod pools;
 mod predictor;
 mod replay;
 mod server;
 
 pub(crate) use knobs::{Knob, Options};
 pub(crate) use limit::limit;
-pub(crate) use predictor::{NoFigure, TaskPredictor};
+pub(crate) use predictor::{Loads, NoFigure, TaskPredictor};
 pub(crate) use server::Server;

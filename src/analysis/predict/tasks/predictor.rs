@@ -1,19 +1,22 @@
 //! Chooses the method for an async program, and gives the range.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::f64::consts::SQRT_2;
 
+use super::acts::Reading;
 use super::knobs::{Knob, Options};
 use super::replay::{Change, Replay};
 use super::server::{LEAST_REQUESTS, Server};
 use crate::analysis::calibrate::Calibration;
 use crate::analysis::predict::range::{Circumstances, Rate};
-use crate::analysis::rules::tasks::TaskStudy;
+use crate::analysis::rules::tasks::{Load, TaskStudy, loads, shared_outside};
 use crate::analysis::rules::{NOISE, deadline};
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{TaskTrace, What, read};
 use crate::format::Deadline;
 use crate::format::actors::{self, ActorLog};
-use crate::format::tasks::{Deed, Tasks, Window};
+use crate::format::tasks::{self, Deed, Tasks, Window};
 use crate::model::INSTANT;
 use crate::report::question::Scenario;
 
@@ -23,6 +26,9 @@ const IN_WINDOWS: f64 = 1.15;
 const MANY_UNSEEN: usize = 10;
 /// A wait for less than this share of the run may keep its recorded time.
 const MUCH: f64 = 0.1;
+
+/// What each stage asked of the outside in one run.
+pub(crate) type Loads = BTreeMap<String, Load>;
 
 pub(crate) struct TaskPredictor<'a> {
     pub calibration: &'a Calibration<'a>,
@@ -46,8 +52,8 @@ pub(crate) enum NoFigure {
 }
 
 impl<'a> TaskPredictor<'a> {
-    /// `None` for a program without tasks.
-    pub fn of(calibration: &'a Calibration<'a>) -> Option<Self> {
+    /// `None` for a program without tasks. `others` are from other runs of it.
+    pub fn of(calibration: &'a Calibration<'a>, others: &[Loads]) -> Option<Self> {
         let process = calibration.process;
         let tasks = process.tasks.as_ref().filter(|tasks| !tasks.windows.is_empty())?;
         let (has_ended, cores) = (process.log.is_some(), process.host.cores);
@@ -58,21 +64,27 @@ impl<'a> TaskPredictor<'a> {
         let most = tasks.windows.iter().map(requests).max().filter(|&most| most >= LEAST_REQUESTS);
         let loaded =
             most.and_then(|most| tasks.windows.iter().rfind(|window| 2 * requests(window) >= most));
-        let loaded = loaded.map(|window| TaskStudy::of(read(tasks, window, false, false)));
-        let others = foreign(calibration) * process.seconds() / seconds(tasks.cpu).max(INSTANT);
+        let loaded =
+            loaded.map(|window| TaskStudy::of(read(tasks, window, false, false), &tasks.sites));
+        let clients = foreign(calibration) * process.seconds() / seconds(tasks.cpu).max(INSTANT);
         let measuring = calibration.measuring_seconds() / process.seconds().max(INSTANT);
         let server =
-            loaded.as_ref().and_then(|study| Server::of(tasks, study, cores, [others, measuring]));
+            loaded.as_ref().and_then(|study| Server::of(tasks, study, cores, [clients, measuring]));
         let studies = match loaded.filter(|_| server.is_some()) {
             Some(study) => vec![study],
             None => tasks
                 .windows
                 .iter()
-                .map(|window| TaskStudy::of(read(tasks, window, has_ended, true)))
+                .map(|window| TaskStudy::of(read(tasks, window, has_ended, true), &tasks.sites))
                 .collect(),
         };
         let options = Options::of(studies.iter(), &tasks.sites);
-        let replay = Replay::of(tasks, studies, cores);
+        let own = loads(studies.iter().map(|study| &study.trace));
+        let outside = own.iter().filter_map(|(stage, &load)| {
+            let theirs = others.iter().filter_map(|other| other.get(&**stage).copied());
+            Some((stage.clone(), shared_outside(load, theirs)?))
+        });
+        let replay = Replay::of(tasks, studies, outside.collect(), cores);
         Some(Self { calibration, tasks, options, server, replay, known: RefCell::default() })
     }
 
@@ -82,6 +94,47 @@ impl<'a> TaskPredictor<'a> {
 
     pub fn deadline(&self) -> Option<&'a Deadline> {
         deadline(self.calibration.process).filter(|_| self.server.is_none())
+    }
+
+    pub fn loads(&self) -> Loads {
+        loads(self.traces()).into_iter().map(|(stage, load)| (stage.to_string(), load)).collect()
+    }
+
+    /// How many at once the outside serves for this stage, if other runs show that.
+    pub fn served_outside(&self, stage: &str) -> Option<f64> {
+        self.replay.outside.get(stage).map(|outside| outside.servers)
+    }
+
+    /// Whether messages that are taken to be dropped may have been tried again.
+    pub fn may_retry(&self) -> bool {
+        let mut studies = self.replay.parts.iter().map(|part| &part.study);
+        studies.any(|TaskStudy { trace, offers, .. }| {
+            let mut refusing =
+                trace.objects.iter().enumerate().filter(|(_, object)| object.refusals > 0);
+            refusing.any(|(places, _)| {
+                !offers.retried.contains(&places) && offers.dropped.get(&places) != Some(&true)
+            })
+        })
+    }
+
+    /// Of the recorded throughput, as a share of it.
+    pub fn standard_error(&self) -> f64 {
+        let span = |[a, b]: &[tasks::Reading; 2]| {
+            b.requests.saturating_sub(a.requests) as f64 / seconds(b.at - a.at)
+        };
+        let rates = Vec::from_iter(self.tasks.readings.array_windows().map(span));
+        match (&self.server, self.speeds(&Scenario::new())) {
+            (Some(server), _) => {
+                let loaded = Vec::from_iter(
+                    rates.into_iter().filter(|rate| 2.0 * rate >= server.throughput),
+                );
+                let squares: f64 =
+                    loaded.iter().map(|rate| (rate / server.throughput - 1.0).powi(2)).sum();
+                squares.sqrt() / loaded.len().max(1) as f64
+            }
+            // The range reaches to about two standard errors of the difference between two runs.
+            (None, speeds) => speeds.map_or(0.0, |speeds| speeds.high.ln() / (2.0 * SQRT_2)),
+        }
     }
 
     /// The seconds of the run, if it is those that a change makes fewer.
@@ -156,12 +209,12 @@ impl<'a> TaskPredictor<'a> {
                     // Where the model is too hopeful, the clients or something unseen hold the load back.
                     let factor = (before.min(server.throughput) / after).max(INSTANT);
                     let factor = if server.is_full() { factor } else { before / after };
-                    Ok(Change { factor, busy: 0.0, unplayed: factor })
+                    Ok(Change { factor, busy: 0.0, unplayed: factor, loss: None })
                 }),
             (None, Some(why)) => Err(why),
             (None, None) => self
                 .replay
-                .change(scenario, false)
+                .change(scenario, Reading::AsFound)
                 .ok_or(NoFigure::Stops)
                 .map(|change| self.on_the_cores(change, scenario)),
         };
@@ -193,8 +246,9 @@ impl<'a> TaskPredictor<'a> {
             factor: 1.0,
             busy: self.tasks.cpu as f64 / self.tasks.until as f64,
             unplayed: 1.0,
+            loss: None,
         };
-        let Change { factor, busy, unplayed } =
+        let Change { factor, busy, unplayed, .. } =
             if is_changed { self.change(scenario)? } else { unchanged };
         let (calibration, observed) = (self.calibration, seconds(self.tasks.until));
         let (host, predicted) = (&calibration.process.host, observed * factor);
@@ -218,7 +272,22 @@ impl<'a> TaskPredictor<'a> {
         let unseen =
             f64::from(self.unseen_waits().is_some() || self.options.knobs.iter().any(is_guessed));
         let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));
-        Ok(Rate { expected: factor.recip(), low: (longest * width).recip(), high: width / factor })
+        // The range reaches to the time for the other answer to each question that the run leaves open.
+        let has_listeners = self.replay.parts.iter().any(|part| !part.study.listeners.is_empty());
+        let open = [
+            (Reading::Retrying, self.may_retry()),
+            (Reading::Merging, has_listeners && factor < 1.0),
+        ];
+        let open = open.into_iter().filter(|open| open.1 && is_changed && self.server.is_none());
+        let others = open.filter_map(|(reading, _)| self.replay.change(scenario, reading));
+        let (longest, shortest) = others.fold((longest, factor), |(longest, shortest), other| {
+            (longest.max(other.factor), shortest.min(other.factor))
+        });
+        Ok(Rate {
+            expected: factor.recip(),
+            low: (longest * width).recip(),
+            high: width / shortest,
+        })
     }
 }
 

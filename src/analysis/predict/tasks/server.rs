@@ -233,6 +233,12 @@ fn stations(
         )
     };
     let mut pools = Vec::from_iter(trace.pools.iter().map(pool));
+    let mut rayon = Vec::from_iter(
+        trace
+            .rayon
+            .iter()
+            .map(|pool| Station::new(BottleneckKind::Stage, &pool.stage, pool.threads as f64)),
+    );
     // By object: the stage that last gave it back, and the strands that took it.
     let mut users: HashMap<usize, (&Rc<str>, HashSet<usize>)> = HashMap::new();
     for (s, strand) in trace.strands.iter().enumerate() {
@@ -241,8 +247,20 @@ fn stations(
             let used = match step.what {
                 What::Run { on, off, is_aside } => {
                     cores.add(&strand.stage, on / requests, false);
+                    strand.seat.inspect(|&seat| {
+                        rayon[seat].add(&strand.stage, (on + off) / requests, false)
+                    });
                     let pool = if is_aside { BLOCKING_POOL } else { trace.strands[task].pool };
                     pools[pool].add(&strand.stage, (on + off) / requests, on + off >= LONG_POLL);
+                    None
+                }
+                What::Call(_) => {
+                    let seconds = step.seconds();
+                    pools[trace.strands[task].pool].add(
+                        &strand.stage,
+                        seconds / requests,
+                        seconds >= LONG_POLL,
+                    );
                     None
                 }
                 What::Release { object, .. } => Some(object),
@@ -286,6 +304,7 @@ fn stations(
             station.add(stage, busy.sum::<f64>() / requests, false);
             station
         });
-    let pools = pools.into_iter().skip(BLOCKING_POOL + 1).filter(|pool| pool.demand > 0.0);
+    let pools =
+        pools.into_iter().skip(BLOCKING_POOL + 1).chain(rayon).filter(|pool| pool.demand > 0.0);
     [cores].into_iter().chain(pools).chain(held).chain(crews).collect()
 }

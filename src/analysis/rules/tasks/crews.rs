@@ -45,7 +45,7 @@ type Use = (Vec<usize>, Option<usize>);
 pub(super) fn find(trace: &TaskTrace) -> Vec<Crew> {
     // By queue and strand.
     let mut uses: BTreeMap<usize, BTreeMap<usize, Use>> = BTreeMap::new();
-    for (s, strand) in trace.strands.iter().enumerate() {
+    for (s, strand) in trace.strands.iter().enumerate().filter(|(_, s)| s.kind != Kind::Share) {
         for (place, step) in strand.steps.iter().enumerate() {
             match step.what {
                 What::Take(message) => {
@@ -102,7 +102,10 @@ fn crew(trace: &TaskTrace, queue: usize, users: BTreeMap<usize, Use>) -> Crew {
     let first = &trace.strands[members[0].strand];
     let is_alike = |member: &Member| {
         let strand = &trace.strands[member.strand];
-        strand.host.is_none() && strand.site.is_some() && strand.stage == first.stage
+        strand.host.is_none()
+            && strand.seat.is_none()
+            && strand.site.is_some()
+            && strand.stage == first.stage
     };
     let sent = trace.messages.iter().filter(|message| message.queue == queue).count();
     Crew {
@@ -128,7 +131,9 @@ pub(super) fn stands_alone(trace: &TaskTrace, job: &Job) -> bool {
         HashSet::<usize>::from_iter(spawned.iter().filter_map(|&strand| trace.strands[strand].set));
     !fed.is_some_and(is_ordered)
         && steps.iter().all(|step| match step.what {
-            What::Join(strand) | What::JoinAny(strand) => spawned.contains(&strand),
+            What::Join(strand) | What::JoinAny(strand) | What::Call(strand) => {
+                spawned.contains(&strand)
+            }
             What::Collect { set, .. } => own_sets.contains(&set),
             _ => true,
         })

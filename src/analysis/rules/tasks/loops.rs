@@ -16,16 +16,17 @@ pub(super) fn find(trace: &TaskTrace, crews: &[Crew]) -> Vec<Crew> {
         crews.iter().flat_map(|crew| &crew.members).map(|member| member.strand),
     );
     let mut stages: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
-    for (s, strand) in trace
-        .strands
-        .iter()
-        .enumerate()
-        .filter(|(_, strand)| strand.host.is_none() && !strand.steps.is_empty())
-    {
+    for (s, strand) in trace.strands.iter().enumerate().filter(|(_, strand)| {
+        strand.host.is_none() && strand.seat.is_none() && !strand.steps.is_empty()
+    }) {
         stages.entry(&strand.stage).or_default().push(s);
     }
     let crew = |strands: Vec<usize>| {
-        let is_lasting = |&s: &usize| !serving.contains(&s) && is_long(trace, s);
+        // One that drops what does not fit keeps a pace of its own.
+        let offers = |s: usize| {
+            trace.strands[s].steps.iter().any(|step| matches!(step.what, What::Offer { .. }))
+        };
+        let is_lasting = |&s: &usize| !serving.contains(&s) && is_long(trace, s) && !offers(s);
         strands.iter().all(is_lasting).then_some(())?;
         let (mut members, mut jobs) = (Vec::new(), Vec::new());
         for strand in strands {
@@ -73,7 +74,7 @@ fn pieces(trace: &TaskTrace, strand: usize) -> Vec<Range<usize>> {
     let joined =
         HashSet::<usize>::from_iter(trace.strands[strand].steps.iter().filter_map(|step| {
             match step.what {
-                What::Join(other) | What::JoinAny(other) => Some(other),
+                What::Join(other) | What::JoinAny(other) | What::Call(other) => Some(other),
                 _ => None,
             }
         }));
@@ -82,13 +83,13 @@ fn pieces(trace: &TaskTrace, strand: usize) -> Vec<Range<usize>> {
         let is_sent = |object: usize| trace.objects[object].kind == Kind::Places;
         match step.what {
             What::Acquire { object, .. } | What::Release { object, .. } if is_sent(object) => {}
-            What::Spawn(other) | What::Join(other) | What::JoinAny(other)
+            What::Spawn(other) | What::Join(other) | What::JoinAny(other) | What::Call(other)
                 if is_long(trace, other) => {}
             What::Spawn(other)
                 if trace.strands[other].set.is_none() && !joined.contains(&other) => {}
             What::Acquire { .. } | What::Spawn(_) => open += 1,
             What::Release { .. } => open -= 1,
-            What::Join(_) | What::JoinAny(_) | What::Collect { .. } => {
+            What::Join(_) | What::JoinAny(_) | What::Call(_) | What::Collect { .. } => {
                 (open, has_waited) = (open - 1, true)
             }
             What::Timer(_) | What::Outside { .. } | What::Got { .. } => has_waited = true,

@@ -1,7 +1,9 @@
-use super::{counters, crews, loops, timers};
+use super::{Load, counters, crews, loops, offers, shared_outside, timers};
+use crate::analysis::trace::tasks::Object;
 use crate::analysis::trace::tasks::What::{Join, JoinAny, Outside, Spawn, Take, Timer};
 use crate::analysis::trace::tasks::sketch::{QUEUE, timer, trace};
 use crate::analysis::trace::tasks::{Key, Pace, What};
+use crate::format::tasks::{Kind, Site};
 
 const WAIT: What = Outside { worked: 0.0 };
 
@@ -72,4 +74,38 @@ fn a_loop_is_cut_where_nothing_is_held() {
     assert_eq!((crew.queue, crew.jobs.len(), crew.jobs[1].steps.clone()), (None, 5, 4..8));
     let held_throughout = [&round[..1], &[WAIT; 9], &round[3..]].concat();
     assert!(loops::find(&trace(&[vec![], held_throughout]), &[]).is_empty());
+}
+
+#[test]
+fn waits_that_grow_with_their_number_show_how_many_the_outside_serves() {
+    let load = |at_once, wait| Load { at_once, wait };
+    let (two, twelve) = (load(2.0, 1.0), load(12.0, 4.0));
+    let found = |own, other| shared_outside(own, [other].into_iter());
+    assert_eq!(found(two, twelve), Some(super::Outside { servers: 3.0, unqueued: 1.0 }));
+    assert_eq!(found(twelve, two), Some(super::Outside { servers: 3.0, unqueued: 0.25 }));
+    assert_eq!(found(two, load(12.0, 1.1)), None);
+    assert_eq!(found(two, load(2.1, 3.0)), None);
+}
+
+#[test]
+fn a_sender_that_pauses_only_after_a_refusal_tries_again() {
+    const PLACES: usize = 1;
+    let (refused, pause) =
+        (What::Offer { places: PLACES, is_refused: true }, What::Outside { worked: 0.0 });
+    let send = |message| {
+        let offer = What::Offer { places: PLACES, is_refused: false };
+        vec![offer, What::Acquire { object: PLACES, count: 1 }, What::Put(message)]
+    };
+    let found = |between: &[What], end: &[What]| {
+        let sends = (0..4).flat_map(|message| [between, &send(message)].concat());
+        let takes = (0..4).flat_map(|message| [What::Take(message), pause]);
+        let mut trace = trace(&[sends.chain(end.to_vec()).collect(), takes.collect()]);
+        let refusals = trace.steps().filter(|(_, step)| step.what == refused).count();
+        trace.objects.push(Object { kind: Kind::Places, refusals, ..Object::default() });
+        let offers = offers::find(&trace, &crews::find(&trace), &[Site::default()]);
+        (offers.retried.contains(&PLACES), offers.dropped.get(&PLACES).copied())
+    };
+    assert_eq!(found(&[&[refused][..], &[pause; 9]].concat(), &[]), (true, None));
+    assert_eq!(found(&[refused, pause, pause], &[]), (false, Some(false)));
+    assert_eq!(found(&[refused, pause, pause], &[refused]), (false, Some(true)));
 }

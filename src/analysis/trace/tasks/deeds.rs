@@ -11,6 +11,7 @@ impl Reader<'_> {
     pub fn deed(&mut self, strand: usize, event: &Event) {
         let (kind, at) = (self.site(event).kind, self.time(event.at));
         match event.deed {
+            _ if kind == Kind::Job => self.of_jobs(strand, event),
             Deed::Park => self.draft.leave(strand, at, true),
             Deed::Cancel => {
                 self.draft.trace.strands[strand].is_cancelled = true;
@@ -125,10 +126,20 @@ impl Reader<'_> {
     fn permits(&mut self, strand: usize, event: &Event) {
         let (object, at) = (self.object(event), self.time(event.at));
         let count = i64::from(u32::try_from(event.count).unwrap_or(u32::MAX));
+        self.offer(strand, object, event);
         match event.deed {
             Deed::Acquire => self.acquire(strand, object, count, Some(Key::Object(object)), at),
             Deed::Release => self.release(strand, object, count, at),
             _ => self.draft.trace.objects[object].refusals += 1,
+        }
+    }
+
+    /// Adds a step if the event is a try for a place in a channel.
+    pub fn offer(&mut self, strand: usize, places: usize, event: &Event) {
+        if event.other > 0 && self.draft.trace.objects[places].kind == Kind::Places {
+            let (at, is_refused) = (self.time(event.at), event.deed == Deed::Refuse);
+            self.draft
+                .work(strand, Step { what: What::Offer { places, is_refused }, from: at, to: at });
         }
     }
 

@@ -37,7 +37,11 @@ pub(super) fn find(tasks: &Tasks, window: &Window, folds_tasks: bool) -> Folded 
         let (kind, task) = (tasks.sites[site].kind, stack.last().copied().flatten());
         own_tasks.extend(task.filter(|_| is_own[site]));
         match (event.deed, kind) {
-            (Deed::Enter, Kind::Task | Kind::Blocking) => {
+            (Deed::Enter, Kind::Share | Kind::Turn) => {
+                stack.push(None);
+                pool_threads.insert(event.thread);
+            }
+            (Deed::Enter, Kind::Task | Kind::Blocking | Kind::Job) => {
                 stack.push(Some(event.object));
                 folded.tasks.extend((kind == Kind::Task && !is_own[site]).then_some(event.object));
                 pool_threads

@@ -34,6 +34,9 @@ impl Reader<'_> {
                 self.resume(strand, event, overhead);
                 Frame::Strand(strand)
             }
+            (Kind::Job, _) => self.enter_job(event),
+            (Kind::Share, _) => self.enter_share(event, host),
+            (Kind::Turn, _) => Frame::Idle,
             (_, None) => Frame::Library,
             (_, Some(host)) if depth == DEEPEST => Frame::Part(host),
             (Kind::Set | Kind::OrderedSet, Some(host)) => {
@@ -65,7 +68,7 @@ impl Reader<'_> {
     }
 
     /// One that has not been seen yet has been waiting since the window began.
-    fn known_or_waiting(
+    pub fn known_or_waiting(
         &mut self,
         id: Id,
         kind: Kind,
@@ -155,7 +158,8 @@ impl Reader<'_> {
                     Kind::Branch | Kind::Choice => {
                         self.branches.end(&mut self.draft, poller, strand, at)
                     }
-                    Kind::Set => {}
+                    Kind::Set | Kind::Job => {}
+                    Kind::Share => self.end_split(poller, at),
                     // A `LocalSet` that is awaited for its own sake ends with its last task.
                     Kind::Task if self.draft.pends(poller).iter().any(|&key| key != Key::Inner) => {
                     }

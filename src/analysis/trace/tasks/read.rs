@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::branches::Branches;
 use super::folded::{self};
 use super::lulls::{Draft, Wake};
+use super::pools;
 use super::strands::{Pool, Step, TaskTrace, What};
 use crate::analysis::trace::ops::seconds;
 use crate::format::tasks::{Deed, Event, Kind, Tasks, Window};
@@ -40,12 +41,15 @@ pub(crate) fn read(
         signals: HashMap::new(),
         wakes: HashMap::new(),
         requests: HashMap::new(),
+        scopes: HashMap::new(),
+        splits: HashMap::new(),
     };
     reader.draft.trace = TaskTrace {
         from: seconds(from),
         seconds: seconds(if is_whole { tasks.until } else { last } - from),
         has_start,
         pools: vec![Pool { runtime: None, threads: usize::MAX }],
+        rayon: pools::pools(tasks),
         ..TaskTrace::default()
     };
     window.events.iter().for_each(|event| reader.event(event));
@@ -73,6 +77,8 @@ impl Reader<'_> {
         };
         let actor = actor.filter(|&strand| !self.draft.is_waiting(strand));
         match actor {
+            // Its wait for rayon gets a step of its own.
+            Some(strand) if self.memos[strand].called.is_some() => {}
             Some(strand) => {
                 let worker = self.spawner(strand, event);
                 self.draft
@@ -82,7 +88,8 @@ impl Reader<'_> {
             None => {}
         }
         // What a thread does between polls is the cost of the next one.
-        let overhead = if actor.is_none() && frame != Some(Frame::Library) { on } else { 0.0 };
+        let is_between = actor.is_none() && !matches!(frame, Some(Frame::Library | Frame::Idle));
+        let overhead = if is_between { on } else { 0.0 };
         match (event.deed, frame) {
             (Deed::Enter, _) => self.enter(event, actor, overhead),
             (Deed::Leave | Deed::Yield | Deed::End, _) => self.leave(event),

@@ -27,6 +27,8 @@ pub(super) enum Frame {
     /// A future that counts as part of this strand.
     Part(usize),
     Library,
+    /// A thread of rayon looks for work.
+    Idle,
 }
 
 #[derive(Default)]
@@ -47,6 +49,8 @@ pub(super) struct Memo {
     pub polled: Vec<usize>,
     /// Its scoped threads that it has not waited for.
     pub scoped: Vec<usize>,
+    /// Since when it waits for jobs of rayon.
+    pub called: Option<f64>,
 }
 
 /// A channel whose messages and places are counted here, since it has no events for them.
@@ -82,6 +86,10 @@ pub(super) struct Reader<'a> {
     pub wakes: HashMap<u64, Wake>,
     /// By socket: its latest request.
     pub requests: HashMap<u32, usize>,
+    /// By its address: the jobs of a scope of rayon.
+    pub scopes: HashMap<u64, Vec<usize>>,
+    /// By the number that events give it: the latest split, and its job.
+    pub splits: HashMap<u32, (usize, usize)>,
 }
 
 impl Reader<'_> {
@@ -140,6 +148,7 @@ impl Reader<'_> {
             (Kind::Task, "") => "tasks".into(),
             (Kind::Task, place) => format!("task@{place}").into(),
             (Kind::Blocking, place) => format!("blocking@{place}").into(),
+            (Kind::Job, place) => format!("rayon@{place}").into(),
             (Kind::Thread, place) => format!("thread@{place}").into(),
             (Kind::Branch, place) => format!("branch@{place}").into(),
             (_, place) => format!("future@{place}").into(),

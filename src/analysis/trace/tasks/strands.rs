@@ -22,6 +22,9 @@ pub(crate) struct TaskTrace {
     pub timers: Vec<Timer>,
     pub latches: usize,
     pub pools: Vec<Pool>,
+    /// rayon's pools, each as a stage with its threads, and the parallel work in their jobs.
+    pub rayon: Vec<RayonPool>,
+    pub splits: Vec<Split>,
     /// The pool of the libraries' tasks.
     pub library_pool: usize,
     /// From a wake on one thread until another, which slept, polls the task.
@@ -40,6 +43,8 @@ pub(crate) struct Strand {
     pub host: Option<usize>,
     pub set: Option<usize>,
     pub pool: usize,
+    /// The pool of rayon in which it takes a thread.
+    pub seat: Option<usize>,
     pub steps: Vec<Step>,
     pub from: f64,
     pub to: f64,
@@ -99,6 +104,15 @@ pub(crate) enum What {
     },
     Spawn(usize),
     Join(usize),
+    /// It waits for this job of rayon, and does not give up its thread as a future would.
+    Call(usize),
+    /// Its work is shared among the threads of its pool.
+    Split(usize),
+    /// It tries to take a place in a channel. If it gets one, the send follows.
+    Offer {
+        places: usize,
+        is_refused: bool,
+    },
     /// It got this task from a `JoinSet`, where any other would have done.
     JoinAny(usize),
     /// It takes a result from a set. Of an ordered one it needs this future's, unless that had ended
@@ -197,6 +211,22 @@ pub(crate) struct Pool {
     pub threads: usize,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) struct RayonPool {
+    pub stage: Rc<str>,
+    /// That of its first job.
+    pub site: Option<usize>,
+    pub threads: usize,
+}
+
+/// The outermost fork or parallel iterator of a job.
+#[derive(Clone, Debug)]
+pub(crate) struct Split {
+    /// A strand for each time that a thread came to work on it. The job's own thread is the first.
+    pub shares: Vec<usize>,
+    pub items: Option<usize>,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Request {
     pub socket: u32,
@@ -217,7 +247,17 @@ impl Step {
 
     /// Whether it only takes time within the strand.
     pub fn is_plain(&self) -> bool {
-        matches!(self.what, What::Run { .. } | What::Ready | What::Drain { .. })
+        matches!(
+            self.what,
+            What::Run { .. } | What::Ready | What::Drain { .. } | What::Offer { .. }
+        )
+    }
+}
+
+impl Strand {
+    /// Whether it runs on a thread that no other strand could use while it waits.
+    pub fn has_own_thread(&self) -> bool {
+        matches!(self.kind, Kind::Thread | Kind::Blocking | Kind::Job | Kind::Share)
     }
 }
 

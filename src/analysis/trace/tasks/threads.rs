@@ -58,6 +58,9 @@ impl Reader<'_> {
             Counted { places, ..Counted::default() }
         });
         let (key, places) = (Some(Key::Object(queue)), channel.places.into_iter());
+        if matches!(event.deed, Deed::Put | Deed::Refuse) {
+            places.clone().for_each(|places| self.offer(strand, places, event));
+        }
         match event.deed {
             _ if self.folded.objects.contains(&event.object) => {}
             Deed::Put => {

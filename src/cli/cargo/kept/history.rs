@@ -38,7 +38,9 @@ impl Earlier {
         let mut settings = Settings::of(&recording.report_by(Tier::Analytic));
         // Workers that come and go are counted by their time, which varies from run to run.
         let workers = |settings: &Settings| settings.workers.values().sum::<usize>();
-        let has_same_threads = threads(now).is_some() && threads(&recording) == threads(now);
+        let has_same_threads = process.tasks.is_none()
+            && threads(now).is_some()
+            && threads(&recording) == threads(now);
         if has_same_threads && workers(&settings) != workers(present) {
             settings.workers.clone_from(&present.workers);
         }

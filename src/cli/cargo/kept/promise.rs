@@ -25,8 +25,7 @@ impl Promise {
     /// `None` if the report advises no change.
     pub fn of(report: &Report) -> Option<Self> {
         let advice = &report.advice;
-        let changes =
-            Settings { workers: advice.workers.clone(), capacities: advice.capacities.clone() };
+        let changes = Settings::advised(report);
         let figure = match (advice.wall, advice.wall_low, advice.wall_high) {
             (Some(likely), Some(low), Some(high)) => Figure { is_wall: true, likely, low, high },
             _ => Figure {

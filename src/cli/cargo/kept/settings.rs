@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::Report;
 use crate::analysis::Moves;
 use crate::common::text::{count, plural};
+use crate::report::SettingKind;
 use crate::report::question::Scenario;
 
 /// Workers by stage, and capacities by channel.
@@ -14,23 +15,48 @@ use crate::report::question::Scenario;
 pub(super) struct Settings {
     pub workers: BTreeMap<String, usize>,
     pub capacities: BTreeMap<String, usize>,
+    /// The permits and limits of an async program, by line.
+    #[serde(default)]
+    pub limits: BTreeMap<String, usize>,
 }
 
 impl Settings {
     pub fn of(report: &Report) -> Self {
         let bounded = report.channels.iter().filter_map(|c| Some((c.name.clone(), c.capacity?)));
+        let of_kinds = |kinds: [SettingKind; 2]| {
+            let own = report.settings.iter().filter(|setting| kinds.contains(&setting.kind));
+            own.map(|setting| (setting.name.clone(), setting.value)).collect()
+        };
         Self {
-            workers: report.stages.iter().map(|s| (s.name.clone(), s.workers)).collect(),
+            // The number of a stage's tasks mostly follows from a limit, and is no setting.
+            workers: match report.run.is_of_tasks {
+                true => of_kinds([SettingKind::Workers, SettingKind::Threads]),
+                false => report.stages.iter().map(|s| (s.name.clone(), s.workers)).collect(),
+            },
             capacities: bounded.collect(),
+            limits: of_kinds([SettingKind::Permits, SettingKind::Concurrency]),
         }
     }
 
+    /// Those that a report advises.
+    pub fn advised(report: &Report) -> Self {
+        let (advice, now) = (&report.advice, Self::of(report));
+        let mut limits = advice.settings.clone();
+        limits.retain(|name, _| now.limits.contains_key(name));
+        Self { workers: advice.workers.clone(), capacities: advice.capacities.clone(), limits }
+    }
+
     pub fn is_empty(&self) -> bool {
-        self.workers.is_empty() && self.capacities.is_empty()
+        self.workers.is_empty() && self.capacities.is_empty() && self.limits.is_empty()
     }
 
     pub fn values(&self) -> BTreeSet<usize> {
-        self.workers.values().chain(self.capacities.values()).copied().collect()
+        self.workers
+            .values()
+            .chain(self.capacities.values())
+            .chain(self.limits.values())
+            .copied()
+            .collect()
     }
 
     /// Those that `other` has too, with another value.
@@ -43,6 +69,7 @@ impl Settings {
         Self {
             workers: unlike(&self.workers, &other.workers),
             capacities: unlike(&self.capacities, &other.capacities),
+            limits: unlike(&self.limits, &other.limits),
         }
     }
 
@@ -50,7 +77,11 @@ impl Settings {
         let renamed = |values: &BTreeMap<String, usize>| {
             values.iter().map(|(name, &value)| (moves.renamed(name), value)).collect()
         };
-        Self { workers: renamed(&self.workers), capacities: renamed(&self.capacities) }
+        Self {
+            workers: renamed(&self.workers),
+            capacities: renamed(&self.capacities),
+            limits: renamed(&self.limits),
+        }
     }
 
     pub fn scenario(&self) -> Scenario {
@@ -58,6 +89,7 @@ impl Settings {
         Scenario {
             workers: self.workers.clone(),
             capacities: capacities.collect(),
+            settings: self.limits.clone(),
             ..Scenario::new()
         }
     }
@@ -69,6 +101,8 @@ impl Settings {
         let capacities = (self.capacities.iter()).map(|(channel, &places)| {
             format!("a capacity of {} in `{channel}`", count(places as u64))
         });
-        Vec::from_iter(workers.chain(capacities)).join(" and ")
+        let limits =
+            self.limits.iter().map(|(line, limit)| format!("a limit of {limit} at {line}"));
+        Vec::from_iter(workers.chain(capacities).chain(limits)).join(" and ")
     }
 }

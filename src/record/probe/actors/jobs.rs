@@ -15,6 +15,7 @@ use super::threads;
 use crate::format::actors::Deed;
 use crate::record::probe::clock::now;
 use crate::record::probe::source::{Line, group_of};
+use crate::record::probe::tasks::{self, Polling};
 
 /// Steps that each level of forks leaves for those around it.
 const RESERVE: f32 = 32.0;
@@ -66,7 +67,7 @@ impl Entered {
     }
 
     #[track_caller]
-    fn line() -> Line {
+    pub(super) fn line() -> Line {
         ENTERED_AT.get().unwrap_or(Location::caller())
     }
 }
@@ -82,13 +83,15 @@ impl Drop for Entered {
 
 /// Work that any thread may do.
 #[derive(Clone, Copy, Debug)]
-pub struct Job(Context);
+pub struct Job(pub(super) Context);
 
 /// Lasts for as long as a job or a wait does.
 #[derive(Debug)]
 pub struct Frame {
     outer: Context,
     is_logged: bool,
+    /// In the log of tasks.
+    share: Option<Polling>,
 }
 
 impl Drop for Frame {
@@ -113,7 +116,7 @@ fn new_jobs(count: u32) -> u32 {
 impl Job {
     /// For work that no thread has to wait for. `scope` is an address or 0.
     #[track_caller]
-    pub fn spawned(scope: usize) -> Self {
+    pub(super) fn spawned(scope: usize) -> Self {
         let mut job = 0;
         if threads::begin() {
             job = new_jobs(1);
@@ -127,11 +130,21 @@ impl Job {
     #[inline]
     pub fn enter(self) -> Frame {
         let outer = OWN.with(|own| own.context.get());
-        if outer == self.0 { Frame { outer, is_logged: false } } else { self.enter_anew() }
+        if outer == self.0 {
+            Frame { outer, is_logged: false, share: None }
+        } else {
+            self.enter_anew()
+        }
     }
 
     #[cold]
     fn enter_anew(self) -> Frame {
+        let mut frame = self.begin();
+        frame.share = self.0.split.stolen(frame.outer.split);
+        frame
+    }
+
+    pub(super) fn begin(self) -> Frame {
         let deed = if self.0.is_opaque { Deed::Help } else { Deed::Begin };
         Frame::open(Kept { object: self.0.job as usize, ..Kept::of(deed) }, self.0)
     }
@@ -143,23 +156,25 @@ impl Frame {
         if is_logged {
             own::log(step, now());
         }
-        Self { outer: OWN.with(|own| own.context.replace(context)), is_logged }
+        Self { outer: OWN.with(|own| own.context.replace(context)), is_logged, share: None }
     }
 
     /// For a thread of a pool that looks for jobs.
     pub fn idle() -> Self {
-        Self::open(Kept::of(Deed::Idle), Context::WAITING)
+        let mut frame = Self::open(Kept::of(Deed::Idle), Context::WAITING);
+        frame.share = Some(tasks::looking());
+        frame
     }
 
     /// For a wait for the jobs of the `scope` at that address.
-    pub fn drain(scope: usize) -> Self {
+    pub(super) fn drain(scope: usize) -> Self {
         Self::open(Kept { object: scope, ..Kept::of(Deed::Drain) }, Context::WAITING)
     }
 
     /// For a thread that hands a job to a pool of which it is no member, and waits. Also gives
     /// the program's line.
     #[track_caller]
-    pub fn call() -> (Self, Job, Line) {
+    pub(super) fn call() -> (Self, Job, Line) {
         let line = ENTERED_AT.get().or(JOINED_AT.take()).unwrap_or(Location::caller());
         let job = if threads::begin() { new_jobs(1) } else { 0 };
         let step = Kept::at(line, Deed::Call, job as usize);
@@ -199,7 +214,7 @@ impl Frame {
         OWN.with(|own| {
             let outer = own.context.get();
             own.context.set(Context { is_opaque: true, ..outer });
-            (Self { outer, is_logged: false }, Job(own.context.get()))
+            (Self { outer, is_logged: false, share: None }, Job(own.context.get()))
         })
     }
 
@@ -226,7 +241,7 @@ impl Frame {
             let site = if is_range { group_of(line, SITES) as u8 } else { outer.site };
             // A range's first fork is what hands it to the pool, and so is outermost too.
             let depth = outer.depth.saturating_add(u8::from(!(is_range && is_outermost)));
-            let first = Context { job: new_jobs(2), depth, site, is_opaque: false };
+            let first = Context { job: new_jobs(2), depth, site, is_opaque: false, ..outer };
             let count = items.try_into().unwrap_or(u32::MAX);
             let step = Kept { count, other: least, ..Kept::at(line, deed, first.job as usize) };
             Some((Self::open(step, if is_range { first } else { outer }), first))

@@ -8,6 +8,7 @@ use super::store::{self, Kept};
 use crate::format::actors::{Deed, MAX_ACTORS};
 use crate::record::probe::clock::{NO_SWITCH, SHORTEST_SLEEP, now};
 use crate::record::probe::os;
+use crate::record::probe::tasks::Split;
 
 /// Nanoseconds that pay for a step, which takes about a fiftieth of that. They double each time
 /// that the log has grown by so many steps, so it has room for hours.
@@ -31,10 +32,12 @@ pub(super) struct Context {
     pub site: u8,
     /// It is inside a fork that has no step, so its own forks get none either.
     pub is_opaque: bool,
+    pub split: Split,
 }
 
 impl Context {
-    pub const OWN: Self = Self { job: 0, depth: 0, site: 0, is_opaque: false };
+    pub const OWN: Self =
+        Self { job: 0, depth: 0, site: 0, is_opaque: false, split: Split::NOT_YET };
     /// The thread is inside a wait, and the locks that it takes there are no deeds of the program.
     pub const WAITING: Self = Self { job: u32::MAX, ..Self::OWN };
 }

@@ -86,6 +86,7 @@ impl Drop for Living {
 
 pub(crate) fn seated(seat: Seat) {
     begin();
+    crate::record::probe::tasks::seated(seat);
     change_own(|known| known.seat = Some(seat));
 }
 

@@ -20,9 +20,9 @@ const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 #[derive(Clone, Copy)]
 pub(super) enum Awaited {
     Nothing,
-    /// The latest object that only another task or thread can make ready.
+    /// A timer, or else the latest object that only another task or thread can make ready.
     Object(Tag),
-    /// A timer or a socket as well, so the wait may end by itself.
+    /// A socket as well, so the wait may end by itself.
     Outside,
 }
 

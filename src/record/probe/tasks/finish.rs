@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::alive::read_alive;
 use super::own::MAIN_THREAD;
 use super::polls::RUNTIMES;
+use super::pools::POOLS;
 use super::requests::READINGS;
 use super::store::{self, Kept};
 use super::tag::Tag;
@@ -95,6 +96,7 @@ pub(crate) fn tasks(process: &Process) -> Option<Tasks> {
     Some(Tasks {
         sites: told_apart(numbers.sites, &numbers.columns),
         runtimes: RUNTIMES.lock().iter().map(Vec::len).collect(),
+        pools: POOLS.lock().iter().map(|&(_, threads)| threads).collect(),
         main: MAIN_THREAD.load(Relaxed),
         readings: READINGS.lock().iter().copied().collect(),
         until,

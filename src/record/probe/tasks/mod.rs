@@ -1,6 +1,7 @@
 //! The log of an async program's tasks, and of the futures inside them.
 //!
-//! The hooks call `polls`, `objects`, `sets` and `requests`, and threads and channels call `threads`. Those write through the thread's `own`
+//! The hooks call `polls`, `objects`, `sets` and `requests`, threads and channels call `threads`, and rayon
+//! calls `pools`. Those write through the thread's `own`
 //! state into the `store`, which takes events only during its windows. `alive` shows at all times
 //! what each task waits for, and `finish` makes a recording's data of both.
 
@@ -12,6 +13,7 @@ mod finish;
 mod objects;
 mod own;
 mod polls;
+mod pools;
 mod requests;
 mod sets;
 mod store;
@@ -27,6 +29,7 @@ pub(crate) use polls::Blocked;
 pub use polls::{
     Aside, Choice, InTask, Polling, TaskTap, branch, forking, launching, waking, working,
 };
+pub(super) use pools::{Awaiting, FirstShare, JobTap, Split, looking, seated};
 pub use requests::{SocketTap, connecting};
 pub use sets::SetTap;
 pub(crate) use store::{begin, has_begun};

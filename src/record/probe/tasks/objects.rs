@@ -28,7 +28,7 @@ impl Tag {
 
     #[inline]
     pub fn tried(&self, permits: usize, is_won: bool) {
-        log(if is_won { Deed::Acquire } else { Deed::Refuse }, self, permits as u64, 0);
+        log(if is_won { Deed::Acquire } else { Deed::Refuse }, self, permits as u64, 1);
     }
 
     #[inline]

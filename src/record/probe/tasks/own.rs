@@ -26,8 +26,9 @@ pub(super) struct Own {
     /// What it was spawned as, and the task that it is in.
     pub thread: Cell<Option<Tag>>,
     pub task: Cell<Option<(Tag, Watch)>>,
-    /// The runtime that it is a worker of, or 0.
+    /// The runtime or the pool of rayon that it is a worker of, or 0.
     pub runtime: Cell<u32>,
+    pub pool: Cell<u32>,
     pub polls: Cell<u32>,
     pub awaited: Cell<Awaited>,
 }
@@ -42,6 +43,7 @@ thread_local! {
             thread: Cell::new(None),
             task: Cell::new(None),
             runtime: Cell::new(0),
+            pool: Cell::new(0),
             polls: Cell::new(0),
             awaited: Cell::new(Awaited::Nothing),
         }
@@ -49,6 +51,11 @@ thread_local! {
 }
 
 impl Own {
+    #[inline]
+    pub fn executor(&self, task: Tag) -> u64 {
+        if task.kind == Kind::Job { self.pool.get() } else { self.runtime.get() }.into()
+    }
+
     /// A window may open in the middle of a poll, so its first event tells whose that is.
     fn join(&self, window: u32) {
         self.window.set(window);
@@ -60,7 +67,7 @@ impl Own {
         }
         self.thread.get().inspect(|&thread| self.write(Kept::of(Deed::Begin, thread)));
         if let Some((task, _)) = self.task.get() {
-            self.write(Kept { count: self.runtime.get().into(), ..Kept::of(Deed::Enter, task) });
+            self.write(Kept { count: self.executor(task), ..Kept::of(Deed::Enter, task) });
         }
     }
 
@@ -102,8 +109,8 @@ pub(super) fn log(deed: Deed, tag: &Tag, count: u64, other: u64) -> u32 {
 pub(super) fn pend(tag: &Tag, count: u64) {
     log(Deed::Pend, tag, count, 0);
     OWN.with(|own| match (tag.kind, own.awaited.get()) {
-        (Kind::Timer | Kind::Socket | Kind::Turn, _) => own.awaited.set(Awaited::Outside),
-        (_, Awaited::Outside) => {}
+        (Kind::Socket | Kind::Turn, _) => own.awaited.set(Awaited::Outside),
+        (_, Awaited::Outside | Awaited::Object(Tag { kind: Kind::Timer, .. })) => {}
         _ => own.awaited.set(Awaited::Object(*tag)),
     });
 }

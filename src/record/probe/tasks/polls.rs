@@ -28,6 +28,11 @@ impl TaskTap {
     pub fn spawned() -> Self {
         let tag = Tag::new(Kind::Task, &[Kind::Blocking]);
         log(Deed::Spawn, &tag, 0, 0);
+        Self::watched(tag)
+    }
+
+    #[inline]
+    pub(super) fn watched(tag: Tag) -> Self {
         Self { tag, watch: Watch::begin(tag) }
     }
 
@@ -38,7 +43,7 @@ impl TaskTap {
             if own.polls.get() % POLLS_PER_LOOK == 0 && store::open_window() == 0 {
                 store::open_if_due();
             }
-            log(Deed::Enter, &self.tag, own.runtime.get().into(), waker as u64);
+            log(Deed::Enter, &self.tag, own.executor(self.tag), waker as u64);
             self.watch.show(Awaited::Nothing);
             InTask {
                 outer: own.task.replace(Some((self.tag, self.watch))),
@@ -87,6 +92,7 @@ impl Drop for InTask {
 }
 
 /// Lasts for one poll of a future within a task.
+#[derive(Debug)]
 pub struct Polling {
     window: u32,
     deed: Deed,
@@ -184,7 +190,7 @@ impl Blocked {
         let begin =
             || task.map_or_else(|| Watch::begin(Tag::new(Kind::Thread, &[])), |task| task.1);
         self.watch.get_or_insert_with(begin).show(awaited);
-        matches!(awaited, Awaited::Object(_))
+        matches!(awaited, Awaited::Object(object) if object.kind != Kind::Timer)
     }
 }
 

@@ -52,7 +52,7 @@ impl ThreadTap {
 /// A task of a runtime that waits in such a way keeps its thread, and so counts as blocking.
 fn may_park() -> bool {
     store::open_window() > 0
-        && OWN.with(|own| own.task.get().is_none_or(|task| task.0.kind == Kind::Blocking))
+        && OWN.with(|own| own.task.get().is_none_or(|task| task.0.kind != Kind::Task))
 }
 
 fn park(tag: &Tag) {
@@ -97,7 +97,8 @@ pub(in crate::record::probe) fn operated(end: &End, outcome: Outcome) {
             (Outcome::Closed, _) => Deed::Got,
             _ => return,
         };
-        log(deed, &tag_of(end), 0, 0);
+        let is_a_try = matches!(outcome, Outcome::PassedOptional | Outcome::Missed);
+        log(deed, &tag_of(end), 0, is_a_try.into());
     }
     if store::open_window() > 0 {
         write(end, outcome);

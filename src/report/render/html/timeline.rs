@@ -24,8 +24,11 @@ pub(super) fn timelines(runs: &[Timeline]) -> String {
             .map(|share| format!("<span>{}</span>", duration(longest * share)))
             .concat();
         format!(
-            "<figure><figcaption>{kind} {}</figcaption><div class=\"timeline\">\n{}<span></span><div class=\"axis\">{axis}</div></div></figure>\n",
+            "<figure><figcaption>{kind} {}{}</figcaption><div class=\"timeline\">\n{}<span></span><div class=\"axis\">{axis}</div></div></figure>\n",
             duration(run.wall),
+            run.from
+                .map(|from| format!(" of the run, from {} on", duration(from)))
+                .unwrap_or_default(),
             rows(run, longest),
         )
     };

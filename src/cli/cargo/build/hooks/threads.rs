@@ -17,7 +17,10 @@ pub(super) const RAYON_CORE: Hooked = Hooked {
     files: &[
         ("join/mod.rs", &[
             row("", "join join_context", Caller),
-            row("", "join_context", First("let (_frame, $1, $2) = $P::fork($1, $2);")),
+            row("", "join_context", First(
+                "let _split = $P::Splitting::begin(0);
+                 let (_frame, $1, $2) = $P::fork($1, $2);",
+            )),
         ]),
         ("registry.rs", &[
             row("WorkerThread", "set_current", First(
@@ -32,7 +35,7 @@ pub(super) const RAYON_CORE: Hooked = Hooked {
                  };",
             )),
             row("Registry", "in_worker_cross", First(
-                "let (_frame, job, _) = $P::Frame::call();
+                "let (_frame, job, _) = $P::Handed::called();
                  let $2 = move |on: &WorkerThread, is_injected: bool| {
                      let _frame = job.enter(); $2(on, is_injected)
                  };",
@@ -43,14 +46,14 @@ pub(super) const RAYON_CORE: Hooked = Hooked {
             row("", SCOPES, ENTERED),
             row("", "spawn spawn_fifo", Caller),
             row("", "spawn spawn_fifo", First(
-                "let job = $P::Job::spawned($P::address(&self.base));
+                "let job = $P::Handed::spawned($P::address(&self.base));
                  let $1 = move |scope: &Self| { let _frame = job.enter(); $1(scope) };",
             )),
             row("ScopeBase", "complete", First(
                 "let mut _frame = None;
                  let $2 = || {
                      $P::Entered::leave();
-                     let result = $2(); _frame = Some($P::Frame::drain($P::address(self))); result
+                     let result = $2(); _frame = Some($P::draining($P::address(self))); result
                  };",
             )),
         ]),
@@ -58,7 +61,7 @@ pub(super) const RAYON_CORE: Hooked = Hooked {
             row("", "spawn spawn_fifo", Caller),
             row("", "spawn spawn_fifo", ENTERED),
             row("", "spawn_job", First(
-                "let job = $P::Job::spawned(0);
+                "let job = $P::Handed::spawned(0);
                  let $1 = move || { let _frame = job.enter(); $1() };",
             )),
         ]),
@@ -85,9 +88,10 @@ pub(super) const RAYON: Hooked = Hooked {
         ("iter/plumbing/mod.rs", &[
             row("", "bridge_producer_consumer", First(
                 "let least = if $2.max_len() >= $1 { ::std::cmp::max($2.min_len(), 1) } else { 0 };
+                 let _split = $P::Splitting::begin($1);
                  let _frame = $P::Frame::range($1, least);",
             )),
-            row("", "bridge_unindexed", First("let _frame = $P::Frame::range(0, 0);")),
+            row("", "bridge_unindexed", First("let _split = $P::Splitting::begin(0); let _frame = $P::Frame::range(0, 0);")),
             row("LengthSplitter", "try_split", Around(
                 "let is_split =", "; if !is_split { $P::Leaf::reached($1) } is_split",
             )),
