@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::Tier;
 use super::answer::tasks;
 use super::calibrate::{Calibration, Workload};
+use super::flames::flames;
 use super::predict::actors::{ActorReplay, Changes};
 use super::predict::costs::Costs;
 use super::predict::replay::{Replay, timeline};
@@ -56,13 +57,15 @@ fn for_process(calibration: &Calibration<'_>, report: &Report, tier: Tier) -> Ch
         (layout.links[l].channel.name.clone(), series(&length))
     };
     let whole = Replay::of(calibration);
+    let timelines = timelines(calibration, whole.as_ref(), report);
     Charts {
+        flames: flames(process, report, timelines.first()),
         capacity: (tier != Tier::Analytic)
             .then(|| search::curve(&Costs::of(calibration, whole.as_ref(), tier), report))
             .flatten(),
         curves: curves(calibration, report, tier).unwrap_or_default(),
         throughput: series(&|i| window.exits[i]),
-        timelines: timelines(calibration, whole.as_ref(), report),
+        timelines,
         queues: links.iter().take(MAX_QUEUES).map(queue).collect(),
     }
 }
@@ -88,11 +91,17 @@ pub(super) fn timelines(
         return runs.filter_map(|changes| actors.timeline(&changes)).collect();
     }
     let Some(replay) = whole.filter(|whole| whole.has_log) else { return Vec::new() };
-    let advised = advised.and_then(|advised| replay.estimate(&advised.into()).ok()?.ok());
-    [&replay.recorded]
+    let layout = &replay.calibration.layout;
+    let advised = advised.and_then(|advised| {
+        Some(timeline(
+            &replay.estimate(&advised.clone().into()).ok()?.ok()?.course,
+            layout,
+            &advised,
+        ))
+    });
+    [timeline(&replay.recorded.course, layout, &Default::default())]
         .into_iter()
-        .chain(&advised)
-        .map(|run| timeline(&run.course, &replay.calibration.layout))
+        .chain(advised)
         .collect()
 }
 

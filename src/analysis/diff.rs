@@ -5,11 +5,14 @@ use super::answer::tasks;
 use super::answer::wording::{self, diff::Why};
 use super::calibrate::Calibration;
 use super::entry::answer;
+use super::flames::with_samples;
+use super::predict::functions::Dear;
+use super::rules::deadline;
 use super::{Moves, Question, Tier};
 use crate::common::error::{InputError, Result, bail};
 use crate::format::{Process, Recording};
 use crate::report::question::Scenario;
-use crate::report::{Diff, Report, Shift, Stage, StageDiff, WallDiff};
+use crate::report::{Diff, FunctionDiff, Report, Shift, Stage, StageDiff, WallDiff};
 
 /// Two identical runs differ by about this much, however steady each one is.
 const LEAST_NOISE: f64 = 0.05;
@@ -25,6 +28,8 @@ const TAIL_NOISE: (f64, f64) = (1.5, 4e-3);
 const LOSS_NOISE: (f64, f64) = (1.1, 0.01);
 /// And for bytes.
 const MEMORY_NOISE: (f64, f64) = (1.2, 8e6);
+/// The share and the seconds by which a function's sampled times in two like runs may differ.
+const FUNCTION_NOISE: (f64, f64) = (0.25, 0.02);
 
 pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
     let moves = Moves::between(&before.processes[0], &after.processes[0]);
@@ -89,11 +94,47 @@ pub(crate) fn diff(before: &Recording, after: &Recording) -> Result<Diff> {
         noise,
         significant,
         cause: stage.map(|stage| stage.name.clone()),
+        function: (significant || wall.is_some_and(|wall| wall.significant))
+            .then(|| function([before, after], [old, new], change < 0.0))
+            .flatten(),
         bottleneck: new.bottleneck.clone(),
         stages,
     };
     diff.verdict = wording::diff::verdict(&diff, &why);
     Ok(diff)
+}
+
+/// The one whose time on the cores moved most in the direction of the change, and by more than chance.
+fn function(
+    runs: [&Recording; 2],
+    [old, new]: [&Report; 2],
+    is_slower: bool,
+) -> Option<FunctionDiff> {
+    let dearest = |run: &Recording| {
+        with_samples(&run.processes[0], |all| all.dearest(|sample| !sample.is_waiting))
+    };
+    let (before, after) = (dearest(runs[0])?, dearest(runs[1])?);
+    // Runs without an end, or with a set one, did unlike amounts of work.
+    let items = |report: &Report| report.throughput.observed * report.run.seconds;
+    let has_set_input =
+        |run: &Recording| run.processes[0].log.is_some() && deadline(&run.processes[0]).is_none();
+    let scale = if runs.into_iter().all(has_set_input) { 1.0 } else { items(old) / items(new) };
+    let seconds = |all: &[Dear], name: &str| {
+        all.iter().find(|own| own.name == name).map_or(0.0, |own| own.seconds)
+    };
+    let diffs = after.iter().chain(&before).map(|Dear { name, at, .. }| FunctionDiff {
+        name: name.clone(),
+        at: at.clone(),
+        before: seconds(&before, name),
+        after: seconds(&after, name) * scale,
+    });
+    let moved = |diff: &FunctionDiff| {
+        if is_slower { diff.after - diff.before } else { diff.before - diff.after }
+    };
+    let is_notable = |diff: &FunctionDiff| {
+        moved(diff) > (FUNCTION_NOISE.0 * diff.before.min(diff.after)).max(FUNCTION_NOISE.1)
+    };
+    diffs.filter(is_notable).min_by(|a, b| moved(b).total_cmp(&moved(a)))
 }
 
 fn shift(

@@ -10,6 +10,7 @@ mod check;
 mod counters;
 mod diff;
 mod entry;
+mod flames;
 mod fleet;
 mod moves;
 mod pool_evidence;

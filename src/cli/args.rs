@@ -190,6 +190,9 @@ pub(super) struct Output {
     /// Also write the timeline as a trace for Perfetto
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
+    /// Also write the samples of stacks as a file for the Firefox Profiler
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
     /// Also write the report as one HTML page
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
@@ -234,8 +237,8 @@ pub(super) struct Changes {
     /// Let items arrive at this rate
     #[arg(long, value_name = "RATE", value_parser = rate, allow_negative_numbers = true)]
     pub arrival: Option<f64>,
-    /// Make a stage so much faster; 100 is twice as fast
-    #[arg(long, value_name = "STAGE=PERCENT", value_parser = named(signed_percentage))]
+    /// Make a stage or a function so much faster; 100 is twice as fast
+    #[arg(long, value_name = "NAME=PERCENT", value_parser = named(signed_percentage))]
     pub faster: Vec<(String, f64)>,
     /// Make two stages one
     #[arg(long, value_name = "FIRST+SECOND", value_parser = pair)]
@@ -275,6 +278,8 @@ impl From<Changes> for Scenario {
             clients: changes.clients,
             arrival: changes.arrival,
             faster: changes.faster.into_iter().collect(),
+            functions: Default::default(),
+            speedup: None,
             fused: changes.fuse,
             batches: changes.batch.into_iter().collect(),
             unlocked: changes.unlock.into_iter().collect(),

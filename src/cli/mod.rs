@@ -2,6 +2,7 @@
 
 mod args;
 mod cargo;
+mod firefox;
 mod inbox;
 mod output;
 mod parent;

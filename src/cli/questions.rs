@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use super::args::{Input, Output, Question};
 use super::output::{print, status, write_apart_from};
-use super::prometheus;
 use super::subject::Subject;
+use super::{firefox, prometheus};
 use crate::analysis::Tier;
 use crate::common::error::{Result, bail};
 use crate::report::question::{Goal, Limits};
@@ -145,6 +145,9 @@ fn report(subject: &Subject<'_>, output: &Output, inputs: &[PathBuf]) -> Result<
     }
     if let Some(path) = &output.trace {
         write_apart_from(path, &recording.trace(&report)?, inputs)?;
+    }
+    if let Some(path) = &output.profile {
+        write_apart_from(path, &firefox::profile(recording)?, inputs)?;
     }
     let text = match output {
         Output { dot: true, .. } => report.to_dot(),

@@ -18,6 +18,8 @@ pub(crate) struct Actors {
 #[serde(default)]
 pub(crate) struct ActorLog {
     pub id: u32,
+    /// The system's number for it, or 0.
+    pub system_id: u32,
     /// These three are as for a [`Thread`](super::Thread).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,

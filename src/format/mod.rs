@@ -10,6 +10,7 @@ pub(crate) mod log;
 mod memory;
 mod pause;
 mod process;
+pub(crate) mod profile;
 #[cfg(feature = "analysis")]
 mod read;
 mod recording;

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::log::Log;
+use super::profile::Profile;
 use super::tasks::Tasks;
 use super::{
     ChannelId, Decision, Histogram, MachineTally, Memory, Pause, PortTally, Side, Sides, Tally,
@@ -63,6 +64,11 @@ pub(crate) struct Process {
     pub tasks: Option<Tasks>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub deadline: Option<Deadline>,
+    /// When it began, in nanoseconds of the system's monotonic clock.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub epoch: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub profile: Option<Profile>,
 }
 
 /// A comparison with the clock in the project's source, which gave one result for a time and then the
@@ -170,6 +176,9 @@ pub(crate) struct Thread {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pauses: Vec<Pause>,
     pub count: usize,
+    /// The system's numbers for the first of them, if `cargo stagewise` built the program.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub system_ids: Vec<u32>,
     /// What its first operation was.
     pub first: Option<Side>,
     pub ended: bool,
@@ -281,6 +290,12 @@ impl Interval {
 }
 
 impl Process {
+    /// The system's number for it, which on Linux is also that of its main thread.
+    #[cfg(feature = "analysis")]
+    pub fn pid(&self) -> Option<u32> {
+        self.instance.rsplit(':').next()?.parse().ok()
+    }
+
     /// The busiest channel that async tasks use, unless they only pass a few signals.
     pub fn channel_of_tasks(&self) -> Option<&Channel> {
         /// A channel with less than one part in so many of the busiest one's items is no route.

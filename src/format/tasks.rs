@@ -116,6 +116,7 @@ pub(crate) struct Window {
 #[serde(from = "Row", into = "Row")]
 pub(crate) struct Event {
     pub deed: Deed,
+    /// On Linux, the system's number for it.
     pub thread: u32,
     pub at: u64,
     /// The thread's time off the cores since its last event, and whether it slept in that.

@@ -2,6 +2,7 @@
 
 use super::actors::{Actors, Deed, MAX_ACTORS, MAX_STEPS};
 use super::log::{Event, Log};
+use super::profile::{Frame, MAX_FRAMES, MAX_SAMPLES, Profile, Sample};
 use super::tasks::{self, MAX_EVENTS, MAX_READINGS, MAX_RUNTIMES, MAX_WATCHED, MAX_WINDOWS, Tasks};
 use super::{Histogram, Interval, MAX_PAUSES, MAX_WAITS, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
@@ -93,6 +94,7 @@ fn check(process: &Process) -> Result<()> {
         ensure!(log.cut.is_some() == is_cut, "{name}: only an excerpt has a cut, and it needs one");
         check_log(process, log).map_err(|error| error.at(name))?;
     }
+    process.profile.iter().try_for_each(check_profile).map_err(|error| error.at("profile"))?;
     process.tasks.iter().try_for_each(check_tasks).map_err(|error| error.at("tasks"))?;
     if let Some(memory) = &process.memory {
         within("memory samples", memory.samples.len(), 0, MAX_INTERVALS)?;
@@ -235,6 +237,21 @@ fn check_actors(Actors { lines, threads }: &Actors, wall: u64) -> Result<()> {
         }
         ensure!(end <= wall.into(), "actor {id} outlives the run");
     }
+    Ok(())
+}
+
+fn check_profile(Profile { functions, frames, samples, .. }: &Profile) -> Result<()> {
+    within("samples", samples.len(), 0, MAX_SAMPLES)?;
+    within("frames", frames.len().max(functions.len()), 0, MAX_FRAMES)?;
+    counts("samples", samples.iter().flat_map(|sample| [sample.at, sample.weight]))?;
+    let is_listed = |(frame, number): (&Frame, u32)| {
+        frame.caller.is_none_or(|caller| caller < number)
+            && (frame.function as usize) < functions.len()
+    };
+    ensure!(frames.iter().zip(0..).all(is_listed), "a frame's caller or function is not listed");
+    let is_whole = |sample: &Sample| (sample.frame as usize) < frames.len() && sample.weight > 0;
+    ensure!(samples.iter().all(is_whole), "a sample has no frame or no weight");
+    ensure!(samples.is_sorted_by_key(|sample| sample.at), "its samples are out of order");
     Ok(())
 }
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::{
-    Assumption, Channel, Decision, Delay, DelayTimes, Guess, Lock, Loss, Memory, Parallelism,
-    Remedy, Setting, Stage, Warning, WarningKind,
+    Assumption, Channel, Decision, Delay, DelayTimes, Function, Guess, Lock, Loss, Memory,
+    Parallelism, Remedy, Setting, Stage, Warning, WarningKind,
 };
 use crate::report::question::Scenario;
 
@@ -39,11 +39,16 @@ pub struct Report {
     pub loss: Option<Loss>,
     /// `None` if it was not measured.
     pub memory: Option<Memory>,
-    /// Why a figure is missing that a run could have, by its key: `wall`, `delay` or `loss`. Where
+    /// Why a figure is missing that a run could have, by its key: `wall`, `delay`, `loss` or `functions`. Where
     /// only a predicted cost is missing, its own `rests_on` says why.
     pub withheld: BTreeMap<String, String>,
     /// What limits the run.
     pub bottleneck: Bottleneck,
+    /// Its three dearest functions on the cores. Only `cargo stagewise` samples those.
+    pub functions: Vec<Function>,
+    /// What else the samples show, in plain words.
+    #[serde(skip)]
+    pub(crate) function_notes: Vec<String>,
     /// For a run without a pipeline, if `cargo stagewise` saw all of its threads.
     pub parallelism: Option<Parallelism>,
     /// Upstream stages first.

@@ -1,5 +1,6 @@
 //! What the page plots beside a report's figures.
 
+use super::flame::Flame;
 use super::timeline::Timeline;
 use std::collections::BTreeMap;
 
@@ -17,6 +18,7 @@ pub(crate) struct Charts {
     /// For a run that has ended: that run, and the advised one if it differs.
     pub timelines: Vec<Timeline>,
     pub capacity: Option<CapacityCurve>,
+    pub flames: Vec<Flame>,
 }
 
 /// What the capacity of the channel that matters most costs and buys.

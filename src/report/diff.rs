@@ -32,10 +32,26 @@ pub struct Diff {
     pub significant: bool,
     /// The stage that explains a significant change, if one does.
     pub cause: Option<String>,
+    /// The function that does, if both runs have samples of their stacks.
+    pub function: Option<FunctionDiff>,
     /// What limits the second run.
     pub bottleneck: Bottleneck,
     /// The stages of either run.
     pub stages: Vec<StageDiff>,
+}
+
+/// The seconds on the cores that a function took for the work of the first run.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FunctionDiff {
+    /// With its crate and modules.
+    pub name: String,
+    /// Its dearest line.
+    pub at: String,
+    /// In the first run.
+    pub before: f64,
+    /// In the second.
+    pub after: f64,
 }
 
 /// How long two runs took.

@@ -9,6 +9,8 @@ pub(crate) mod charts;
 mod costs;
 mod diff;
 #[cfg(feature = "analysis")]
+pub(crate) mod flame;
+#[cfg(feature = "analysis")]
 pub(crate) mod metric;
 mod parts;
 mod phases;
@@ -29,8 +31,8 @@ pub use answer::{
 };
 pub use assumption::{Assumption, AssumptionKind, Guess};
 pub use costs::{Check, Checked, Delay, DelayPart, DelayPartKind, DelayTimes, Loss, Memory};
-pub use diff::{Diff, Shift, StageDiff, WallDiff};
-pub use parts::{Channel, Lock, Stage, TimeSplit, Times};
+pub use diff::{Diff, FunctionDiff, Shift, StageDiff, WallDiff};
+pub use parts::{Channel, Function, Lock, Stage, TimeSplit, Times};
 pub use phases::{Parallelism, Phase};
 pub use remedy::{Remedy, RemedyKind, Setting, SettingKind};
 pub use warning::{Warning, WarningKind};

@@ -37,6 +37,22 @@ pub struct Stage {
     pub inputs: Vec<String>,
     /// The channels that it sends to.
     pub outputs: Vec<String>,
+    /// Its dearest on the cores, the dearest first. Only `cargo stagewise` samples those.
+    pub functions: Vec<Function>,
+    /// The same for its time asleep in blocking calls, such as a read from a socket.
+    pub waits: Vec<Function>,
+}
+
+/// A function of the project, with the time in the libraries that it calls itself.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Function {
+    /// With its crate and modules. A closure counts as the function that it is written in.
+    pub name: String,
+    /// The file and line within it that take the most time.
+    pub at: String,
+    /// Of all the time of the stage, lock or limit that lists it.
+    pub share: f64,
 }
 
 /// A distribution of times.
@@ -115,6 +131,8 @@ pub struct Lock {
     pub wait: f64,
     /// The share of time for which it is held.
     pub utilization: f64,
+    /// The dearest of those that run under it, the dearest first.
+    pub functions: Vec<Function>,
 }
 
 impl Stage {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::conclude::{Answer, Conclusion};
 use super::diagnose::Finding;
+use super::functions::Functions;
 use super::wording::{self, remedies, verdict};
 use super::{costs, crews, settings, tables, tasks};
 use crate::analysis::calibrate::{Calibration, LOCK_INSIDE, Lack};
@@ -49,7 +50,9 @@ fn report(answer: &Answer<'_, '_>) -> Report {
     let Answer { predictor, now, .. } = answer;
     let calibration = predictor.calibration;
     let (delay, loss, memory) = costs::of(answer);
-    let (throughput, stages) = (throughput(answer), tables::stages(predictor, now));
+    let functions = functions(predictor);
+    let (throughput, stages) =
+        (throughput(answer), functions.stages(tables::stages(predictor, now)));
     let steady_latency = now.solution.as_ref().map_or(0.0, |solution| solution.forecast.latency);
     let bottleneck = bottleneck(answer, &stages);
     let remedies = Vec::from_iter(
@@ -64,7 +67,18 @@ fn report(answer: &Answer<'_, '_>) -> Report {
         ),
         ("delay", wording::costs::no_delay(&predictor.costs)),
         ("loss", wording::costs::no_loss(&predictor.costs)),
+        ("functions", functions.missing()),
     ];
+    let speed = |asked: Scenario| {
+        Some(predictor.speed(&asked.into())? / predictor.speed(&now.scenario.clone().into())?)
+    };
+    let of_advice = answer.goal.map(|_| {
+        (
+            functions.of_the_limit(&bottleneck),
+            functions.notes(&bottleneck, &stages, &now.scenario, speed),
+        )
+    });
+    let (dearest, function_notes) = of_advice.unwrap_or_default();
     Report {
         verdict: verdict::verdict(answer, &bottleneck, &throughput, &stages),
         wall: now.wall(),
@@ -77,7 +91,9 @@ fn report(answer: &Answer<'_, '_>) -> Report {
             .filter_map(|(key, why)| Some((key.to_owned(), why?)))
             .collect(),
         channels: tables::channels(predictor, &now.scenario),
-        locks: tables::locks(predictor),
+        locks: functions.locks(tables::locks(predictor)),
+        functions: dearest,
+        function_notes,
         parallelism: crews::parallelism(answer),
         settings: settings::list(predictor),
         advice: advice(answer, &remedies, &bottleneck),
@@ -100,6 +116,10 @@ fn report(answer: &Answer<'_, '_>) -> Report {
         bottleneck,
         stages,
     }
+}
+
+fn functions<'a>(predictor: &'a Predictor<'_>) -> Functions<'a> {
+    Functions { process: predictor.calibration.process, samples: predictor.samples.as_ref() }
 }
 
 fn bottleneck(answer: &Answer<'_, '_>, stages: &[Stage]) -> Bottleneck {
@@ -181,6 +201,7 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
         Fix::Overlap(line) => (RemedyKind::Overlap, Some(line.clone())),
         Fix::ShareQueue(stage) => (RemedyKind::ShareQueue, at(stage)),
         Fix::Faster { stage, .. } => (RemedyKind::Faster, at(stage)),
+        Fix::Function(function) => (RemedyKind::Faster, Some(function.at.clone())),
         Fix::FasterOutside => (RemedyKind::Faster, None),
         Fix::Batch { .. } => (RemedyKind::Batch, None),
         Fix::Fuse(first, _) => (RemedyKind::Fuse, at(first)),
@@ -195,6 +216,11 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
     let figure = answer.figure_of(remedy);
     let (wall, throughput) = (figure.seconds(), figure.rate());
     let message = remedies::sentence(&remedy.fix, figure, cost.as_ref(), answer);
+    let under = at
+        .as_ref()
+        .filter(|_| kind == RemedyKind::Unlock)
+        .map(|lock| functions(predictor).work_under(lock));
+    let message = message + &under.unwrap_or_default();
     report::Remedy { kind, at, wall, throughput, message, is_the_advice }
 }
 

@@ -49,6 +49,7 @@ pub(super) fn locks(actors: &ActorReplay<'_>) -> Vec<Lock> {
         (held + waited >= SLIGHT * wall && !names::is_in_rayon(line)).then(|| Lock {
             name: line.clone(),
             location: line.clone(),
+            functions: Vec::new(),
             acquisitions: turns as u64,
             hold: held / turns.max(1.0),
             wait: waited / turns.max(1.0),

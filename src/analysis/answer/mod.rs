@@ -9,6 +9,7 @@ mod conclude;
 mod costs;
 mod crews;
 mod diagnose;
+mod functions;
 mod settings;
 pub(super) mod tables;
 pub(super) mod tasks;

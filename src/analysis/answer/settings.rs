@@ -85,6 +85,12 @@ pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Sc
         };
     }
     scenario.check()?;
+    if let Some(samples) = &predictor.samples {
+        let crews =
+            predictor.actors.iter().flat_map(|actors| &actors.study.crews).map(|crew| &*crew.name);
+        let stages = Vec::from_iter(layout.stages.iter().map(|stage| &*stage.name).chain(crews));
+        scenario = samples.resolved(scenario, &stages)?;
+    }
     let none = Options::default();
     let options = predictor.actors.as_ref().map_or(&none, |actors| &actors.options);
     let locks = scenario.unlocked.iter().map(|lock| lock_name(lock, predictor, options));

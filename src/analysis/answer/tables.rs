@@ -62,6 +62,8 @@ fn stage(calibration: &Calibration<'_>, s: usize) -> Stage {
         (0..layout.links.len()).filter(used).map(|l| layout.links[l].channel.name.clone()).collect()
     };
     Stage {
+        functions: Vec::new(),
+        waits: Vec::new(),
         name: layout.stages[s].name.clone(),
         is_unnamed: layout.stages[s].plain_name.contains(".rs:"),
         package: layout.stages[s].package.clone(),
@@ -149,6 +151,11 @@ fn changed(
         let is_other = was.service.mean == 0.0
             || stage.service() != workload.stages[s].service()
             || scenario.faster.contains_key(&stage.name)
+            || scenario
+                .speedup
+                .iter()
+                .flat_map(|speedup| speedup.stages())
+                .any(|name| *name == stage.name)
             || !(scenario.unlocked.is_empty() && scenario.without_barriers.is_empty());
         let scaled = |times: &Times, mean: f64| {
             Times::new(mean, times.histogram.scaled(ratio(mean, times.mean)))
@@ -223,6 +230,7 @@ pub(super) fn locks(predictor: &Predictor<'_>) -> Vec<Lock> {
         let (link, turns) = (&layout.links[l], port(&steady, Side::Receive, l));
         let hold = ratio(turns.hold_seconds, turns.timed_holds);
         Lock {
+            functions: Vec::new(),
             name: link.channel.name.clone(),
             location: link.channel.location.clone(),
             acquisitions: link.channel.ends.receive.items,

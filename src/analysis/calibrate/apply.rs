@@ -10,7 +10,7 @@ use crate::analysis::calibrate::workload::{Stage, Tokens};
 use crate::common::error::{InputError, Result, bail, ensure};
 use crate::format::MAX_THREADS;
 use crate::model::INSTANT;
-use crate::report::question::Scenario;
+use crate::report::question::{Scenario, Speedup, Under};
 use crate::sim::Time;
 
 impl Workload {
@@ -59,6 +59,18 @@ impl Workload {
         (0..self.locks.len()).filter(|&lock| names.contains(&self.locks[lock].name)).collect()
     }
 
+    fn speed_up(&self, stage: &mut Stage, speedup: &Speedup) {
+        let free = speedup
+            .mean(&stage.name, if stage.holds.is_empty() { Under::Any } else { Under::NoLock });
+        stage.on_core.mean *= free.on;
+        stage.off_core.mean *= free.off;
+        for hold in &mut stage.holds {
+            let held = speedup.mean(&stage.name, self.locks[hold.lock].under());
+            hold.on_core *= held.on;
+            hold.off_core *= held.off;
+        }
+    }
+
     pub fn with(&self, scenario: &Scenario) -> Result<Self> {
         scenario.check()?;
         let mut changed = self.clone();
@@ -71,6 +83,9 @@ impl Workload {
         }
         for (stage, percent) in &scenario.faster {
             changed.stages[self.find_stage(stage)?].scale_time(100.0 / (100.0 + percent));
+        }
+        if let Some(speedup) = &scenario.speedup {
+            changed.stages.iter_mut().for_each(|stage| self.speed_up(stage, speedup));
         }
         for (first, second) in &scenario.fused {
             changed.fuse(changed.find_stage(first)?, changed.find_stage(second)?)?;

@@ -1,5 +1,6 @@
 //! A program as the models see it: demands, routes and capacities. It holds no throughput.
 
+use crate::report::question::Under;
 use std::sync::Arc;
 
 use super::{InFlight, Scaling};
@@ -50,6 +51,13 @@ pub(crate) struct Lock {
     pub name: String,
     /// For one that is not measured: the stage whose workers were seen to hold each other up.
     pub inside: Option<String>,
+}
+
+impl Lock {
+    /// A lock of std is named by its line, with a number if that line has several names.
+    pub fn under(&self) -> Under<'_> {
+        Under::Lock(self.name.split('#').next().unwrap_or_default())
+    }
 }
 
 /// `per_item` items on a link for each item that the stage serves.

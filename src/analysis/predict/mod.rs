@@ -13,6 +13,7 @@ pub(super) mod causes;
 mod correct;
 pub(super) mod costs;
 mod experiment;
+pub(crate) mod functions;
 mod headroom;
 mod limit;
 mod outlook;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::actors::{ActorReplay, PoolRun};
 use super::costs::Costs;
+use super::functions;
 use super::replay::{Estimate, Limit, NoReplay, Replay};
 use super::solution::{self, Solution};
 use super::steady::{Forecast, WORTHWHILE};
@@ -14,6 +15,7 @@ use super::{Experiment, Method, Outlook, Rate, Rework, Trust, causes, limit};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::{Calibration, Holder, Lack, Learned, Workload};
 use crate::analysis::rules::deadline;
+use crate::analysis::trace::samples::Samples;
 use crate::common::error::Result;
 use crate::format::{Deadline, Process};
 use crate::report::question::Scenario;
@@ -51,6 +53,7 @@ pub(crate) struct Predictor<'a> {
     /// For one whose threads also wait for other things than channels.
     pub actors: Option<ActorReplay<'a>>,
     pub costs: Costs<'a>,
+    pub samples: Option<Samples<'a>>,
     known_rates: RefCell<Vec<(Experiment, Option<f64>)>>,
 }
 
@@ -71,6 +74,8 @@ impl<'a> Predictor<'a> {
             tier,
             replay: replay.as_ref(),
             steady: steady(&calibration, replay.as_ref(), tier),
+            samples: functions::of_threads(&calibration, actors.as_ref())
+                .filter(|_| tier != Tier::Analytic),
             actors: actors.map(|actors| actors.knowing(knowledge.pool_runs)),
             costs: Costs::of(&calibration, replay.as_ref(), tier),
             known_rates: RefCell::default(),

@@ -19,6 +19,7 @@ impl<'a> Predictor<'a> {
         let Some(actors) = &self.actors else { return Ok(None) };
         let (asked, options) = (&experiment.scenario, &actors.options);
         let named = asked.workers.keys().chain(asked.faster.keys()).chain(&asked.shared_queues);
+        let named = named.chain(asked.speedup.iter().flat_map(|speedup| speedup.stages()));
         let mut named = named.filter_map(|name| actors.study.crew_named(name));
         let unstaged =
             named.clone().map(|crew| &actors.study.crews[crew]).find(|c| c.stage.is_none());

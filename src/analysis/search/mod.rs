@@ -10,6 +10,7 @@ mod capacities;
 mod conflict;
 mod curve;
 mod fewest;
+pub(super) mod functions;
 mod goals;
 mod knobs;
 mod needs;

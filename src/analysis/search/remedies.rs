@@ -1,13 +1,16 @@
 //! Single changes, each tried as an experiment. Only those that pay are kept.
 
 use super::buffers::{FewBuffers, few_buffers};
+use super::functions;
 use super::plan::{Plan, Setting, Step};
 use crate::analysis::Tier;
 use crate::analysis::calibrate::Split;
 use crate::analysis::predict::actors::ActorReplay;
 use crate::analysis::predict::causes::Cause;
+use crate::analysis::predict::functions::Dear;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::{Experiment, Outlook, Predictor, Solution, pays};
+use crate::format::MAIN_THREAD;
 use crate::report::question::Scenario;
 use crate::report::{BottleneckKind, Detail};
 
@@ -50,6 +53,7 @@ pub(crate) enum Fix {
         stage: String,
         share: Option<f64>,
     },
+    Function(Dear),
     /// The time outside the pipeline is halved.
     FasterOutside,
     /// Hand-offs take `share` of the CPU time.
@@ -96,6 +100,17 @@ fn tried(
     });
     let mut found = Vec::from_iter(fixes.filter_map(remedy).chain(outside));
     found.retain(|remedy| pays(predictor.seconds(), before, remedy.speed));
+    // To name a function says more than to name its stage.
+    let stages = found.iter().filter_map(|remedy| match &remedy.fix {
+        Fix::Function(function) => function.stage.clone(),
+        _ => None,
+    });
+    let named = Vec::from_iter(stages);
+    found.retain(|remedy| match &remedy.fix {
+        Fix::Faster { stage, .. } => !named.contains(&stage.as_str().into()),
+        Fix::FasterOutside => !named.contains(&MAIN_THREAD.into()),
+        _ => true,
+    });
     found.sort_by(|a, b| b.speed.total_cmp(&a.speed));
     found
 }
@@ -155,6 +170,12 @@ fn of_the_code(predictor: &Predictor<'_>, now: &Outlook, plan: &Plan) -> Vec<(Fi
     let others =
         Vec::from_iter(others.filter(|other| found.iter().all(|known| known.1 != other.1)));
     found.extend(others);
+    if let Some(samples) = &predictor.samples {
+        for function in functions::worth_trying(samples, &now.bottleneck) {
+            let halved = samples.halved(&function, scenario).into();
+            found.push((Fix::Function(function), halved));
+        }
+    }
     for (stage, share) in dearest(predictor, now) {
         let faster = scenario.clone().faster(&stage, 100.0);
         found.push((Fix::Faster { stage, share }, faster.into()));

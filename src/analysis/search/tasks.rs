@@ -2,13 +2,16 @@
 
 use std::rc::Rc;
 
+use super::functions;
 use super::needs::Needs;
 use super::sizes::{Size, advised_sizes, needed_sizes};
 use crate::analysis::calibrate::STEP;
 use crate::analysis::predict::costs::Cost;
+use crate::analysis::predict::functions::Dear;
 use crate::analysis::predict::pays;
 use crate::analysis::predict::replay::Delays;
-use crate::analysis::predict::tasks::{Knob, TaskPredictor};
+use crate::analysis::predict::tasks::{Knob, TaskPredictor, limit};
+use crate::analysis::trace::samples::Samples;
 use crate::report::SettingKind;
 use crate::report::question::{Goal, MAX_WORKERS, Scenario};
 
@@ -27,7 +30,7 @@ const MAX_TRIED: usize = 6;
 pub(crate) type Plan<'a> = Vec<(&'a Knob, usize)>;
 
 /// The line or the stage that each is about.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) enum TaskFix<'a> {
     Setting(&'a Knob, usize),
     Bound(String, usize),
@@ -35,6 +38,7 @@ pub(crate) enum TaskFix<'a> {
     Unorder(&'a str),
     MoveBlocking(&'a str),
     Faster(&'a str),
+    Function(Dear, &'a Samples<'a>),
 }
 
 impl TaskFix<'_> {
@@ -46,6 +50,7 @@ impl TaskFix<'_> {
             Self::Unorder(line) => scenario.unorder(line),
             Self::MoveBlocking(stage) => scenario.move_blocking(stage),
             Self::Faster(stage) => scenario.faster(stage, 100.0),
+            Self::Function(ref function, samples) => samples.halved(function, &scenario),
         }
     }
 }
@@ -109,7 +114,10 @@ pub(crate) fn advice<'a>(
         true => !sure.is_missed,
         false => {
             !sure.plan.is_empty()
-                || sure.fixes.iter().any(|fix| !matches!(fix.0, TaskFix::Faster(_)))
+                || sure
+                    .fixes
+                    .iter()
+                    .any(|fix| !matches!(fix.0, TaskFix::Faster(_) | TaskFix::Function(..)))
         }
     };
     let has_guesses = predictor.options.knobs.iter().any(|knob| knob.is_guessed);
@@ -193,7 +201,14 @@ fn remedies<'a>(
     let faster =
         stages.iter().take(MAX_TRIED).filter(|(_, times)| is_last_resort || !times.mostly_waits());
     let faster = faster.filter_map(|(name, _)| tried(TaskFix::Faster(name))).filter(is_worth_it);
-    found.extend(faster.max_by(|a, b| a.1.total_cmp(&b.1)));
+    let functions = predictor.samples.iter().flat_map(|samples| {
+        let all = functions::worth_trying(samples, &limit(predictor, asked)).into_iter();
+        all.map(move |function| TaskFix::Function(function, samples))
+    });
+    let functions = Vec::from_iter(functions.filter_map(tried).filter(is_worth_it));
+    // To name a function says more than to name its stage.
+    found.extend(functions.is_empty().then(|| faster.max_by(|a, b| a.1.total_cmp(&b.1))).flatten());
+    found.extend(functions);
     found.sort_by(|a, b| b.1.total_cmp(&a.1));
     let bounds = predictor.backlog().filter(|_| predictor.server.is_none()).into_iter().flat_map(
         |backlog| {

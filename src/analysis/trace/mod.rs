@@ -9,6 +9,7 @@ mod barriers;
 mod expand;
 mod ops;
 mod read;
+pub(crate) mod samples;
 #[cfg(test)]
 pub(super) mod sketch;
 mod sleeps;

@@ -19,7 +19,8 @@ Commands that build the project, as a release unless `--profile` says otherwise:
 
 They take the options of cargo's command of the same name, and these:
       --runs <N>           Run so many times, and answer from all the runs
-      --unmeasured <NAME>  Leave `std`, `crossbeam-channel`, `flume` or any one crate as it is
+      --unmeasured <NAME>  Leave `std`, `crossbeam-channel`, `flume` or any one crate as it is,
+                           or with `stacks` sample none
   -h, --help               Print this
 
 Commands about the latest run, each with a `--help` of its own:

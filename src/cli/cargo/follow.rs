@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 use crossbeam_channel::RecvTimeoutError;
 
 use super::process::cannot_run;
+use super::stacks::{self, Places, Stacks};
 use crate::Recording;
 use crate::analysis::Tier;
 use crate::cli::inbox::{Inbox, joined};
@@ -27,21 +28,25 @@ pub(super) struct Follower {
     view: LiveView,
     progress: Progress,
     has_warned: bool,
+    /// Where the programs are whose stacks are sampled, and those of the last run.
+    sampled: Option<Places>,
+    stacks: Option<Stacks>,
 }
 
 impl Follower {
-    pub fn new(progress: Progress) -> Self {
+    pub fn new(progress: Progress, sampled: Option<Places>) -> Self {
         let mut settings = Settings::of_process(Settings::PID);
         settings.summary |= settings.out.is_none();
         settings.complaint.as_deref().inspect(|complaint| complain(complaint));
-        Self { settings, view: LiveView::new(), progress, has_warned: false }
+        Self { settings, view: LiveView::new(), progress, has_warned: false, sampled, stacks: None }
     }
 
     /// Runs the command to its end. What its processes record is then in the inbox.
     pub fn run(&mut self, command: &mut Command, inbox: &Inbox) -> Result<Ended> {
         inbox.receive_from(command);
         let (running, done) = crossbeam_channel::bounded::<()>(0);
-        let ended = std::thread::scope(|threads| {
+        let sampled = self.sampled.clone();
+        let (ended, stacks) = std::thread::scope(|threads| {
             if self.settings.live || self.settings.out.is_some() {
                 threads.spawn(|| {
                     let mut seen = BTreeMap::new();
@@ -51,16 +56,32 @@ impl Follower {
                 });
             }
             let _running = running;
-            wait(command)
+            match &sampled {
+                Some(places) => {
+                    let (ended, stacks) = stacks::sample(places, || wait(command));
+                    (ended, Some(stacks))
+                }
+                None => (wait(command), None),
+            }
         });
+        self.stacks = stacks;
         self.view.close();
         inbox.close(self.progress);
         if self.settings.is_per_process {
             for file in inbox.files() {
-                let _ = Recording::open(&file).map(|each| self.save_own(&file, &each, Tier::Full));
+                let _ = Recording::open(&file)
+                    .map(|each| self.with_stacks(each))
+                    .map(|each| self.save_own(&file, &each, Tier::Full));
             }
         }
         ended.map_err(|error| cannot_run(command, &error))
+    }
+
+    pub fn with_stacks(&self, mut recording: Recording) -> Recording {
+        if let Some(stacks) = &self.stacks {
+            recording.processes.iter_mut().for_each(|process| stacks.add_to(process));
+        }
+        recording
     }
 
     /// Writes the one file that is for all processes, if that is asked for.

@@ -8,6 +8,7 @@ use super::arguments::Arguments;
 use super::follow::Follower;
 use super::kept::{History, Input, Note, Promise, Store, rewind_stdin};
 use super::project::Project;
+use super::stacks::Places;
 use super::{next, process};
 use crate::Recording;
 use crate::analysis::Tier;
@@ -41,8 +42,9 @@ pub(super) fn measure(
     mut cargo: Command,
     project: &Project,
     arguments: &Arguments,
+    sampled: Option<Places>,
 ) -> Result<ExitCode> {
-    let mut follower = Follower::new(arguments.options.progress());
+    let mut follower = Follower::new(arguments.options.progress(), sampled);
     if follower.settings.off {
         return process::become_it(&mut cargo);
     }
@@ -86,7 +88,8 @@ fn record(
         let ended = follower.run(cargo, &inbox)?;
         let is_whole = ended.status.success() && !ended.was_interrupted;
         // From here on, the program's own status matters more than any fault of ours.
-        let recorded = progress.during("reading the recording", || by_program(&inbox, arguments));
+        let recorded =
+            progress.during("reading the recording", || by_program(&inbox, follower, arguments));
         let recorded = recorded.inspect_err(|error| complain(&error.to_string()));
         for (name, recording) in recorded.unwrap_or_default() {
             match programs.iter_mut().find(|known| known.name == name) {
@@ -109,10 +112,15 @@ fn record(
 
 /// All processes of `run` are one program. Tests and benchmarks are several, most of which may
 /// have no stage to report on.
-fn by_program(inbox: &Inbox, arguments: &Arguments) -> Result<Vec<(String, Recording)>> {
+fn by_program(
+    inbox: &Inbox,
+    follower: &Follower,
+    arguments: &Arguments,
+) -> Result<Vec<(String, Recording)>> {
     let is_one = arguments.subcommand == "run";
     let mut groups: Vec<Vec<Recording>> = Vec::new();
     for recording in inbox.recordings()? {
+        let recording = follower.with_stacks(recording);
         let name = &recording.processes[0].program;
         match groups.iter_mut().find(|group| is_one || group[0].processes[0].program == *name) {
             Some(group) => group.push(recording),

@@ -1,7 +1,8 @@
 //! `cargo stagewise`: builds a project with its channels, locks and threads measured.
 //!
 //! `build` makes the call of cargo that does so. `measure` stays as the parent of that call, and
-//! reports on what the program recorded. The runs are `kept`, and `ask` answers from them later.
+//! reports on what the program recorded and on its `stacks`.
+//! The runs are `kept`, and `ask` answers from them later.
 
 mod arguments;
 mod ask;
@@ -13,12 +14,14 @@ mod next;
 mod options;
 mod process;
 mod project;
+mod stacks;
 
 use std::process::ExitCode;
 
 use arguments::{Arguments, HELP, Request};
 use build::Build;
 use project::Project;
+use stacks::Places;
 
 use super::output::{complain, print};
 use crate::common::error::Result;
@@ -48,7 +51,10 @@ fn build_and_measure(arguments: &Arguments) -> Result<ExitCode> {
     }
     let Build { mut cargo, programs } = Build::prepare(&project, arguments)?;
     if arguments.runs_programs() {
-        return measure::measure(cargo, &project, arguments);
+        let for_target = programs.parent().unwrap_or(&programs);
+        let places = Places { workspace: project.workspace.clone(), programs: for_target.into() };
+        let is_sampled = !arguments.unmeasured().iter().any(|name| name == stacks::NAME);
+        return measure::measure(cargo, &project, arguments, is_sampled.then_some(places));
     }
     if arguments.subcommand == "build" && !arguments.options.has("--quiet") {
         complain(&format!(

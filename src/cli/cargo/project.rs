@@ -23,6 +23,7 @@ Signature: 8a477f597d28d172789f06886806bc55
 pub(super) struct Project {
     /// Ours, within the project's target folder.
     pub folder: PathBuf,
+    pub workspace: PathBuf,
     /// The options that lead to it, as one would type them, each after a space.
     pub typed_options: String,
 }
@@ -32,6 +33,7 @@ impl Project {
         #[derive(serde::Deserialize)]
         struct Metadata {
             target_directory: PathBuf,
+            workspace_root: PathBuf,
         }
         let mut cargo = process::cargo();
         cargo.args(["metadata", "--no-deps", "--format-version=1"]);
@@ -46,6 +48,7 @@ impl Project {
             |option: &std::ffi::OsString| format!(" {}", shell_word(&option.to_string_lossy()));
         Ok(Self {
             folder: metadata.target_directory.join("stagewise"),
+            workspace: metadata.workspace_root,
             typed_options: options.only(&LOCATING).iter().map(typed).collect(),
         })
     }

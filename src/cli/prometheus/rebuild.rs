@@ -41,6 +41,8 @@ pub(super) fn process(instance: &Instance) -> Process {
         unhooked: Vec::new(),
         tasks: None,
         deadline: None,
+        epoch: None,
+        profile: None,
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

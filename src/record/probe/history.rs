@@ -17,6 +17,8 @@ const KEPT_SHARP: usize = 12;
 /// Ended threads beyond this many are folded together with their likes.
 const MAX_ENDED: usize = 64;
 const MAX_KINDS: usize = 256;
+/// The stacks of any more threads of one row belong to no stage.
+const MAX_SYSTEM_IDS: usize = 1_024;
 /// Running threads beyond this many are recorded together with their likes.
 const MAX_APART: usize = 128;
 
@@ -73,6 +75,8 @@ pub(super) struct Row {
 impl Row {
     fn absorb(&mut self, other: &Row) {
         self.thread.count = (self.thread.count + 1).min(u32::MAX as usize);
+        let room = MAX_SYSTEM_IDS.saturating_sub(self.thread.system_ids.len());
+        self.thread.system_ids.extend(other.thread.system_ids.iter().take(room));
         self.thread.quiet_seconds = self.thread.quiet_seconds.min(other.thread.quiet_seconds);
         other.thread.pauses.iter().for_each(|pause| pause.add_to(&mut self.thread.pauses));
         for (kept, gaps) in self.gaps.iter_mut().zip(&other.gaps) {

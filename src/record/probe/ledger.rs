@@ -153,6 +153,8 @@ impl Ledger {
             unhooked: super::unhooked::all(),
             #[cfg(feature = "__swap")]
             deadline: super::deadlines::longest(),
+            #[cfg(all(feature = "__swap", target_os = "linux"))]
+            epoch: os::monotonic_time().map(|time| time.saturating_sub(now())),
             ..Process::default()
         };
         if cfg!(feature = "__swap") {
@@ -272,6 +274,8 @@ impl Ledger {
                 started_at: worker.start.map(Start::line),
                 started_in: worker.start.map(Start::function),
                 count: 1,
+                #[cfg(feature = "__swap")]
+                system_ids: vec![worker.handle.id() as u32],
                 ..Thread::default()
             };
             self.history.rows.insert(id, Row { thread, ..Row::default() });

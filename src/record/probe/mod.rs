@@ -71,6 +71,8 @@ pub(crate) use hot::Op;
 pub use hot::Tap;
 pub(crate) use lane::End;
 pub(crate) use local::Held;
+#[cfg(all(target_os = "linux", target_arch = "x86_64", feature = "cli"))]
+pub(crate) use os::{allowed_cpus, monotonic_time};
 #[cfg(all(unix, feature = "cli"))]
 pub(crate) use os::{children_bytes_read, children_cpu_time, with_signals_blocked};
 pub(crate) use os::{

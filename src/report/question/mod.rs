@@ -4,7 +4,9 @@
 pub(crate) mod knob;
 mod limits;
 mod scenario;
+mod speedup;
 
 pub use limits::Limits;
 pub(crate) use scenario::MAX_WORKERS;
 pub use scenario::{Goal, Scenario};
+pub(crate) use speedup::{Factors, Saving, Speedup, Under};

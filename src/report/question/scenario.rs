@@ -1,9 +1,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::Limits;
+use super::speedup::Speedup;
 use crate::common::error::{Result, ensure};
 use crate::common::text::exact;
 use crate::format::MAX_CORES;
@@ -36,6 +38,11 @@ pub struct Scenario {
     pub(crate) arrival: Option<f64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) faster: BTreeMap<String, f64>,
+    /// The analysis moves the names of functions here, and finds what they do to the stages.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) functions: BTreeMap<String, f64>,
+    #[serde(skip)]
+    pub(crate) speedup: Option<Arc<Speedup>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) fused: Vec<(String, String)>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -105,7 +112,8 @@ impl Scenario {
         Self { arrival: Some(rate), ..self }
     }
 
-    /// Makes a stage `percent` faster: at 100 it takes half the time.
+    /// Makes a stage `percent` faster: at 100 it takes half the time. If the recording has samples of
+    /// stacks, this may also be a function, with all that it calls.
     #[must_use]
     pub fn faster(mut self, stage: impl Into<String>, percent: f64) -> Self {
         self.faster.insert(stage.into(), percent);
@@ -247,6 +255,7 @@ impl fmt::Display for Scenario {
         parts.extend(
             self.faster
                 .iter()
+                .chain(&self.functions)
                 .map(|(stage, percent)| format!("{stage} {}% faster", exact(*percent))),
         );
         parts.extend(self.unlocked.iter().map(|lock| format!("no work under {lock}")));

@@ -3,6 +3,9 @@
 use crate::common::text::{duration, number, plural};
 use crate::report::Report;
 
+pub(super) const FUNCTION_WORDS: &str = "These are the dearest functions of what limits the run. Share is of \
+    its time on the cores, and includes the libraries that a function calls.";
+
 impl Report {
     pub(super) fn changes_title(&self) -> &'static str {
         match self.remedies.iter().all(|remedy| remedy.wall.is_none()) && !self.remedies.is_empty()

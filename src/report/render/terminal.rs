@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::advice::FUNCTION_WORDS;
 use super::phases::PHASE_WORDS;
 use crate::common::text::{count, duration, number, percent, plural, row, table, wrap};
 use crate::report::question::Scenario;
@@ -60,6 +61,8 @@ impl Report {
             paint(self.notice().map(|notice| wrap("! ", notice)).unwrap_or_default(), "33", colour),
             paint(wrap("", &self.verdict), "1", colour),
             self.advice_lines(),
+            explained(self.function_table(), FUNCTION_WORDS),
+            self.function_notes.iter().map(|note| wrap("", note)).collect(),
             self.serial_sentences().map(|text| wrap("", &text)).unwrap_or_default(),
             explained(self.phase_table(), PHASE_WORDS),
             explained(self.stage_table(), stage_words) + &self.packages(),
@@ -170,6 +173,12 @@ impl Report {
                 length,
                 duration(c.queue_time)
             ]
+        })
+    }
+
+    fn function_table(&self) -> String {
+        listing(row!["  function", "dearest line", "share"], &self.functions, |function| {
+            row![format!("  {}", function.name), function.at.clone(), percent(function.share)]
         })
     }
 

@@ -56,7 +56,13 @@ impl Answer<'_> {
             _ => sentences::limit(predictor, limit),
         };
         let best = self.fixes.first().filter(|best| {
-            !matches!(best.0, TaskFix::Setting(..) | TaskFix::Faster(_) | TaskFix::Bound(..))
+            !matches!(
+                best.0,
+                TaskFix::Setting(..)
+                    | TaskFix::Faster(_)
+                    | TaskFix::Function(..)
+                    | TaskFix::Bound(..)
+            )
         });
         let best = best.filter(|best| Some(best.1) > predictor.speed(&self.planned));
         let change = match (best, &advice.summary) {
@@ -81,8 +87,18 @@ impl Answer<'_> {
         let (predictor, scenario) = (self.predictor, fix.applied(self.asked.clone()));
         let memory = predictor.memory(&scenario).zip(predictor.memory(&Scenario::new()));
         let memory = memory.filter(|_| matches!(fix, TaskFix::Bound(..)));
+        let sampled = match *fix {
+            TaskFix::Unlock(line) if !predictor.options.locks[line].0 => {
+                self.functions().work_under(line)
+            }
+            TaskFix::MoveBlocking(stage) => {
+                let times = &predictor.options.stages[stage];
+                self.functions().long_polls(stage, times.blocking > times.on_core)
+            }
+            _ => String::new(),
+        };
         format!(
-            "{}: {}about {}{}{}.",
+            "{}: {}about {}{}{}.{sampled}",
             capitalised(&sentences::action(predictor, fix)),
             if speed < WORTHWHILE { "still " } else { "" },
             self.figure(speed),
@@ -107,6 +123,9 @@ impl Answer<'_> {
                 TaskFix::Unlock(line) => (RemedyKind::Unlock, Some(line.into())),
                 TaskFix::Unorder(line) => (RemedyKind::Unorder, Some(line.into())),
                 TaskFix::MoveBlocking(stage) => (RemedyKind::MoveBlocking, of_stage(stage)),
+                TaskFix::Function(ref function, _) => {
+                    (RemedyKind::Faster, Some(function.at.clone()))
+                }
                 TaskFix::Faster(stage) => (RemedyKind::Faster, of_stage(stage)),
             };
             Remedy {

@@ -13,7 +13,7 @@ use crate::analysis::{Question, Tier};
 use crate::common::error::Result;
 use crate::report::question::Scenario;
 use crate::report::{
-    Bottleneck, Delay, Headroom, Loss, Memory, Report, Run, Throughput, Warning, WarningKind,
+    Bottleneck, Delay, Headroom, Loss, Memory, Report, Run, Stage, Throughput, Warning, WarningKind,
 };
 
 use super::conclude::Answer;
@@ -57,11 +57,11 @@ pub(crate) fn analyse(
         plan,
         stall,
     };
-    Ok(Report { stages, ..answer.report() })
+    Ok(answer.report(stages, tier))
 }
 
 impl Answer<'_> {
-    fn report(&self) -> Report {
+    fn report(&self, stages: Vec<Stage>, tier: Tier) -> Report {
         let Self { predictor, asked, rate, .. } = self;
         let bottleneck =
             if self.stall.is_some() { Bottleneck::default() } else { limit(predictor, asked) };
@@ -82,10 +82,22 @@ impl Answer<'_> {
         let predicted = if *asked == Scenario::new() { modelled } else { rate * expected };
         let is_unread =
             predictor.server.as_ref().is_some_and(|server| server.has_unread_requests());
+        let functions = self.functions();
         let withheld = [
             ("wall", speeds.as_ref().err().map(sentences::no_figure)),
             ("delay", is_unread.then(|| sentences::UNREAD.into())),
+            ("functions", functions.missing()),
         ];
+        let stages = functions.stages(stages);
+        let speed = |changed: Scenario| Some(predictor.speed(&changed)? / predictor.speed(asked)?);
+        let of_advice =
+            self.goal.filter(|_| tier != Tier::Analytic && self.stall.is_none()).map(|_| {
+                (
+                    functions.of_the_limit(&bottleneck),
+                    functions.notes(&bottleneck, &stages, asked, speed),
+                )
+            });
+        let (dearest, function_notes) = of_advice.unwrap_or_default();
         let delay = predictor.delay(&Scenario::new()).map(|observed| Delay {
             observed,
             predicted: predictor.delay(asked),
@@ -120,7 +132,10 @@ impl Answer<'_> {
                 .filter_map(|(key, why)| Some((key.to_owned(), why?)))
                 .collect(),
             channels: tables::channels(predictor),
-            locks: tables::locks(predictor),
+            locks: functions.locks(tables::locks(predictor)),
+            functions: dearest,
+            function_notes,
+            stages,
             settings: predictor.options.knobs.iter().map(|knob| knob.setting.clone()).collect(),
             assumptions: assumed.collect(),
             headroom: predictor.server.as_ref().filter(|server| !server.is_full()).map(|server| {

@@ -2,6 +2,7 @@
 
 use super::sentences;
 use super::stall::Stall;
+use crate::analysis::answer::functions::Functions;
 use crate::analysis::predict::Rate;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::tasks::{Knob, TaskPredictor};
@@ -30,6 +31,13 @@ impl Answer<'_> {
         let (predicted, low, high) = (observed / expected, observed / high, observed / low);
         let wall = Wall { observed, predicted, low, high, outside: 0.0 };
         Some(if self.predictor.deadline().is_some() { wall.unchanged() } else { wall })
+    }
+
+    pub fn functions(&self) -> Functions<'_> {
+        Functions {
+            process: self.predictor.calibration.process,
+            samples: self.predictor.samples.as_ref(),
+        }
     }
 
     pub fn figure(&self, speed: f64) -> String {

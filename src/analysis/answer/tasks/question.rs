@@ -36,6 +36,10 @@ pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Resul
         };
     }
     scenario.check()?;
+    if let Some(samples) = &predictor.samples {
+        scenario =
+            samples.resolved(scenario, &Vec::from_iter(stages.keys().map(|stage| &**stage)))?;
+    }
     scenario.cores =
         scenario.cores.filter(|&cores| cores != predictor.calibration.process.host.cores);
     ensure!(

@@ -1,5 +1,6 @@
 //! What a report on an async program says.
 
+use crate::analysis::answer::wording::functions::make_faster;
 use crate::analysis::answer::wording::limit::{does, is_the_limit};
 use crate::analysis::answer::wording::remedies::times_the_work;
 use crate::analysis::answer::wording::verdict::until;
@@ -140,6 +141,7 @@ pub(super) fn action(predictor: &TaskPredictor<'_>, fix: &TaskFix<'_>) -> String
                 if times.blocking > times.on_core { "blocking calls" } else { "long computations" };
             format!("move the {what} of `{stage}` into `spawn_blocking`")
         }
+        TaskFix::Function(ref function, _) => make_faster(function),
         TaskFix::Faster(stage) if options.stages[stage].mostly_waits() => {
             format!("make `{stage}` wait half as long")
         }

@@ -1,7 +1,7 @@
 //! The verdict on two runs.
 
 use crate::common::text::{Unit, bytes, duration, fine_percent, number, percent};
-use crate::report::{Diff, Shift};
+use crate::report::{Diff, FunctionDiff, Shift};
 
 /// What explains a difference. Pairs are before and after.
 pub(crate) enum Why {
@@ -20,11 +20,22 @@ pub(crate) fn verdict(diff: &Diff, why: &Why) -> String {
         ("The loss", diff.loss, fine_percent),
         ("The peak memory", diff.memory, bytes),
     ];
-    shifts.into_iter().fold(speed(diff, why), |verdict, (what, shift, text)| {
-        let Some(Shift { before, after, significant: true }) = shift else { return verdict };
-        let direction = if after > before { "rose" } else { "fell" };
-        format!("{verdict} {what} {direction} from {} to {}.", text(before), text(after))
-    })
+    let function = diff.function.as_ref().map(|FunctionDiff { name, at, before, after }| {
+        let direction = if after > before { "grew" } else { "shrank" };
+        format!(
+            " The function `{name}` ({at}) {direction} from {} to {} on the cores.",
+            duration(*before),
+            duration(*after)
+        )
+    });
+    shifts.into_iter().fold(
+        speed(diff, why) + &function.unwrap_or_default(),
+        |verdict, (what, shift, text)| {
+            let Some(Shift { before, after, significant: true }) = shift else { return verdict };
+            let direction = if after > before { "rose" } else { "fell" };
+            format!("{verdict} {what} {direction} from {} to {}.", text(before), text(after))
+        },
+    )
 }
 
 fn speed(diff: &Diff, why: &Why) -> String {

@@ -6,6 +6,7 @@ pub(crate) mod costs;
 pub(crate) mod diff;
 pub(super) mod findings;
 pub(crate) mod fleet;
+pub(super) mod functions;
 pub(super) mod guesses;
 pub(super) mod limit;
 pub(super) mod remedies;

@@ -1,8 +1,8 @@
 //! Changes in words.
 
 use super::assumptions::condition;
-use super::limit::uncapitalised;
-use super::{causes, costs};
+use super::limit::{capitalised, uncapitalised};
+use super::{causes, costs, functions};
 use crate::analysis::answer::conclude::{Answer, Figure};
 use crate::analysis::calibrate::LOCK_INSIDE;
 use crate::analysis::predict::assumptions::Assumed;
@@ -184,6 +184,7 @@ fn change(fix: &Fix, answer: &Answer<'_, '_>) -> String {
                 percent(*share)
             )
         }
+        Fix::Function(function) => capitalised(&functions::make_faster(function)),
         Fix::FasterOutside => "Halve the time outside the pipeline".into(),
         Fix::Batch { size, share } => {
             format!(

@@ -5,6 +5,7 @@ use super::queues::{self, Pass};
 use crate::analysis::trace::Place;
 use crate::analysis::trace::actors::What;
 use crate::format::Side;
+use crate::report::question::{Factors, Under};
 use crate::sim::Act;
 
 /// Parallel iterators within each other are followed so far, which bounds the stack.
@@ -76,24 +77,53 @@ impl Builder<'_> {
         let work = self.trace.item(place).work().unwrap_or_default();
         let factor = self.study.crew_at(place.0).and_then(|crew| self.changes.times.get(&crew));
         let share = share * factor.copied().unwrap_or(1.0);
-        let spend = |part: f64, out: &mut Vec<Act>| {
-            let (on, off) = (work.on * share * part, work.off * share * part);
+        let mut seconds = 0.0;
+        let mut spend = |part: f64, lock: Option<usize>, out: &mut Vec<Act>| {
+            let faster = self.faster(place, lock);
+            let (on, off) =
+                (work.on * share * part * faster.on, work.off * share * part * faster.off);
             match out.last_mut() {
                 Some(Act::Run(before)) => *before += on,
                 _ => out.extend((on > 0.0).then_some(Act::Run(on))),
             }
             out.extend((off > 0.0).then_some(Act::Sleep(off)));
+            seconds += on + off;
         };
         let mut free = 1.0;
         let holds = self.study.samples.holds.get(&place).into_iter().flatten();
-        for hold in holds.filter(|hold| self.plays(hold.lock)) {
-            out.push(if hold.is_shared { Act::Read(hold.lock) } else { Act::Lock(hold.lock) });
-            spend(hold.share, out);
-            out.push(Act::Unlock(hold.lock));
+        for hold in
+            holds.filter(|hold| self.plays(hold.lock) || self.changes.rest.speedup.is_some())
+        {
+            let plays = self.plays(hold.lock);
+            out.extend(plays.then_some(if hold.is_shared {
+                Act::Read(hold.lock)
+            } else {
+                Act::Lock(hold.lock)
+            }));
+            spend(hold.share, Some(hold.lock), out);
+            out.extend(plays.then_some(Act::Unlock(hold.lock)));
             free -= hold.share;
         }
-        spend(free.max(0.0), out);
-        work.seconds() * share
+        spend(free.max(0.0), self.held.get(&place).copied(), out);
+        seconds
+    }
+
+    /// What faster functions do to the work at `place` that is done under this `lock`.
+    fn faster(&self, place: Place, lock: Option<usize>) -> Factors {
+        let (trace, crew) = (self.trace, self.study.crew_at(place.0));
+        let Some((speedup, crew)) = self.changes.rest.speedup.as_ref().zip(crew) else {
+            return Factors::NONE;
+        };
+        let (stage, item) = (&self.study.crews[crew].name, trace.item(place));
+        match lock {
+            _ if self.study.is_coarse => speedup.mean(stage, Under::Any),
+            Some(lock) => speedup.during(
+                stage,
+                Under::Lock(&trace.lines[trace.locks[lock]]),
+                (item.from, item.to),
+            ),
+            None => speedup.during(stage, Under::NoLock, (item.from, item.to)),
+        }
     }
 
     fn closing(&self, channel: usize) -> usize {

@@ -50,6 +50,8 @@ pub(super) struct Builder<'a> {
     /// How many parallel iterators lie around the item that is being written.
     pub depth: usize,
     pub is_too_deep: bool,
+    /// The innermost lock that each stretch of work is under, if a function is made faster.
+    pub held: BTreeMap<Place, usize>,
 }
 
 /// Items that are not played one by one.
@@ -90,6 +92,7 @@ pub(super) fn program<'a>(
         ungrouped: Vec::new(),
         depth: 0,
         is_too_deep: false,
+        held: if changes.rest.speedup.is_some() { held(trace) } else { BTreeMap::new() },
         study,
         trace,
         changes,
@@ -108,6 +111,21 @@ pub(super) fn program<'a>(
             return (!builder.is_too_deep).then_some(builder.built);
         }
     }
+}
+
+fn held(trace: &ActorTrace) -> BTreeMap<Place, usize> {
+    let mut all = BTreeMap::new();
+    for thread in 0..trace.threads.len() {
+        let mut locks = Vec::new();
+        for (place, item) in trace.deeds(thread) {
+            match item.what {
+                What::Lock { lock, .. } => locks.push(lock),
+                What::Unlock(lock) => locks.retain(|&own| own != lock),
+                _ => all.extend(locks.last().map(|&lock| (place, lock))),
+            }
+        }
+    }
+    all
 }
 
 /// Each with the end of its items.

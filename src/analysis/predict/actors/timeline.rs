@@ -82,5 +82,29 @@ fn timeline(
             }
         }
     }
+    add_critical_path(&mut lines, wall);
     Timeline { wall, threads: lines, ..Timeline::default() }
+}
+
+/// Goes back from the end. No log says who ended a wait, so that is taken to be the thread that was
+/// the last to finish a stretch of work before it did.
+fn add_critical_path(lines: &mut [ThreadLine], wall: f64) {
+    /// Seconds. A shorter wait is only the time that a deed takes.
+    const REAL_WAIT: f64 = 20e-6;
+    let works = |(l, line): (usize, &ThreadLine)| {
+        let own = line.spans.iter().filter(|span| span.activity == Activity::Working);
+        Vec::from_iter(own.map(|span| (l, span.from, span.to)))
+    };
+    let own = Vec::from_iter(lines.iter().enumerate().map(works));
+    let mut all = own.concat();
+    all.sort_by(|a, b| a.2.total_cmp(&b.2));
+    let last_by = |spans: &[(usize, f64, f64)], time: f64| {
+        spans[..spans.partition_point(|span| span.2 <= time)].last().copied()
+    };
+    let mut next = last_by(&all, f64::INFINITY).map(|(line, from, to)| (line, from, to.min(wall)));
+    while let Some((line, from, to)) = next {
+        lines[line].critical.push((from, to));
+        let goes_on = last_by(&own[line], from).filter(|before| from - before.2 < REAL_WAIT);
+        next = goes_on.or_else(|| last_by(&all, from));
+    }
 }

@@ -1,6 +1,7 @@
 //! One recorded operation as the acts of a replay.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::meetings::Meeting;
 use crate::analysis::rules::Script;
@@ -8,6 +9,7 @@ use crate::analysis::rules::gates::Gates;
 use crate::analysis::trace::{Op, Place};
 use crate::format::Side;
 use crate::format::log::Event;
+use crate::report::question::{Factors, Speedup, Under};
 use crate::sim::{Act, Jobs, Timer};
 
 /// Seconds. The log does not say whether a gap computes or sleeps first, which matters in one that
@@ -31,6 +33,20 @@ pub(super) struct Style {
     pub keeps_time: bool,
     /// It drops no item that passed in the recorded run.
     pub retries: bool,
+    /// What faster functions do, and the name of the stage in that.
+    pub speedup: Option<(Arc<Speedup>, String)>,
+}
+
+impl Style {
+    /// With the faster functions, for the work outside its locks between two times of the run.
+    pub fn during(&self, times: (f64, f64)) -> Factors {
+        let under = if self.holds.is_empty() { Under::Any } else { Under::NoLock };
+        let faster = self
+            .speedup
+            .as_ref()
+            .map_or(Factors::NONE, |(speedup, stage)| speedup.during(stage, under, times));
+        Factors { on: self.on * faster.on, off: self.off * faster.off }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -83,9 +99,9 @@ impl<'a> Writer<'a> {
         if style.keeps_time && op.guess.may_be_due {
             (op.guess.due, op.off) = (Some(op.woke()), 0.0);
         }
-        let (mut on, mut off) = (op.on, op.off);
+        let (mut on, mut off, factors) = (op.on, op.off, style.during((op.from, op.began)));
         if let Some(&(gate, after)) = self.gates.joins.get(&place) {
-            spend(acts, (on - after).max(0.0) * style.on / scale, 0.0);
+            spend(acts, (on - after).max(0.0) * factors.on / scale, 0.0);
             acts.push(Act::Await(gate));
             (on, off) = (on.min(after), (after - on).max(0.0));
         }
@@ -99,7 +115,7 @@ impl<'a> Writer<'a> {
             acts.extend((0..helpers.width).map(|_| Act::Take(helpers.replies)));
         }
         acts.extend(op.guess.due.map(|due| Act::Until((due - start) / scale)));
-        spend(acts, on * style.on / scale, off * style.off / scale);
+        spend(acts, on * factors.on / scale, off * factors.off / scale);
         acts.extend(signals(&self.gates.after_work, place));
     }
 

@@ -12,6 +12,7 @@ use crate::analysis::rules::batches::Batching;
 use crate::analysis::rules::crews::Generation;
 use crate::analysis::rules::{Script, Study, gates, in_flight};
 use crate::format::{ChannelId, MAX_THREADS, Side};
+use crate::report::question::Factors;
 use crate::sim::{Act, Crew, Intake, Jobs, Machine, Member, Program, Queue, Throttle};
 
 /// Cores are shared out at most so often in a run. Finer ticks change nothing that is that long.
@@ -116,7 +117,12 @@ pub(super) fn program(study: &Study, calibration: &Calibration<'_>, changes: &Ch
         let generation = &study.generations[*g];
         let style = generation.stage.map_or(&plain, |stage| &styles[stage]);
         let sends = script.threads[threads.start].ops.iter().any(|op| op.passes(Side::Send));
-        let style = Style { is_source: generation.inputs.is_empty() && sends, ..style.clone() };
+        let name = generation
+            .stage
+            .map_or(&script.threads[threads.start].name, |s| &calibration.layout.stages[s].name);
+        let speedup = changes.speedup.clone().map(|speedup| (speedup, name.clone()));
+        let style =
+            Style { is_source: generation.inputs.is_empty() && sends, speedup, ..style.clone() };
         let crew = match *workers {
             Some(workers) => builder.crew(*g, workers, &style),
             None => builder.alone(threads.start, &style),
@@ -306,10 +312,17 @@ impl Builder<'_> {
                 let holds = stage.holds.iter();
                 style.holds = holds
                     .map(|h| {
+                        let faster =
+                            self.changes.speedup.as_ref().zip(workload).map_or(
+                                Factors::NONE,
+                                |(speedup, all)| {
+                                    speedup.mean(&group.name, all.locks[h.lock].under())
+                                },
+                            );
                         (
                             first_lock + h.lock,
-                            h.on_core * h.per_item * on,
-                            h.off_core * h.per_item * on,
+                            h.on_core * h.per_item * on * faster.on,
+                            h.off_core * h.per_item * on * faster.off,
                         )
                     })
                     .collect();

@@ -1,10 +1,12 @@
 //! An experiment in the replay's terms.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use crate::analysis::calibrate::Stretch;
 use crate::analysis::predict::Rework;
 use crate::analysis::rules::Keeper;
+use crate::report::question::Speedup;
 
 /// By the layout's numbers for stages and links.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -12,6 +14,7 @@ pub(super) struct Changes {
     pub workers: BTreeMap<usize, usize>,
     pub capacities: BTreeMap<usize, Option<usize>>,
     pub times: BTreeMap<usize, Stretch>,
+    pub speedup: Option<Arc<Speedup>>,
     pub cores: Option<usize>,
     /// Locks of the workload whose work is done outside them.
     pub unlocked: BTreeSet<usize>,

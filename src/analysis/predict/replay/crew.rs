@@ -177,7 +177,8 @@ impl Builder<'_> {
             );
         }
         let (rule, scale) = (&batching.rule, self.study.script.scale);
-        let scaled = |(on, off): (f64, f64)| (on * style.on / scale, off * style.off / scale);
+        let mean = style.during((0.0, f64::INFINITY));
+        let scaled = |(on, off): (f64, f64)| (on * mean.on / scale, off * mean.off / scale);
         Batches {
             items: kept,
             per_item: scaled(rule.per_item),

@@ -41,6 +41,7 @@ impl Replay<'_> {
             without_barriers: without_barriers.clone(),
             shared_queues: shared_queues.iter().map(stage).collect::<Result<_>>()?,
             rework: experiment.rework,
+            speedup: experiment.scenario.speedup.clone(),
             ..Changes::default()
         };
         for (name, &count) in workers {

@@ -3,10 +3,11 @@
 use super::course::{Course, Line};
 use super::path;
 use crate::analysis::calibrate::Layout;
+use crate::report::question::Scenario;
 use crate::report::timeline::{Activity, Span, ThreadLine, Timeline};
 use crate::sim::WaitFor;
 
-pub(crate) fn timeline(course: &Course, layout: &Layout) -> Timeline {
+pub(crate) fn timeline(course: &Course, layout: &Layout, scenario: &Scenario) -> Timeline {
     let mut threads: Vec<ThreadLine> =
         course.lines.iter().map(|line| thread(line, layout)).collect();
     let path = path::find(course);
@@ -19,7 +20,7 @@ pub(crate) fn timeline(course: &Course, layout: &Layout) -> Timeline {
         from: None,
         outside: path.outside_spans,
         threads: shown.map(|(thread, _)| thread).collect(),
-        queues: queues(course, layout),
+        queues: queues(course, layout, scenario),
     }
 }
 
@@ -69,8 +70,22 @@ pub(crate) fn spans(
 }
 
 /// Longest first.
-fn queues(course: &Course, layout: &Layout) -> Vec<(String, Vec<(f64, f64)>)> {
-    let named = |(link, lengths): (usize, _)| (layout.links[link].channel.name.clone(), lengths);
+fn queues(course: &Course, layout: &Layout, scenario: &Scenario) -> Vec<(String, Vec<(f64, f64)>)> {
+    let named = |(link, mut lengths): (usize, Vec<(f64, f64)>)| {
+        let (channel, lanes) = (&layout.links[link].channel, course.lanes(link, layout));
+        // Items that were only counted get times of their own on each side, which may lie too far apart.
+        let places = scenario.capacity_of(&channel.name).unwrap_or(channel.capacity);
+        let most = places.map_or(f64::INFINITY, |places| places as f64 * lanes as f64);
+        lengths.iter_mut().for_each(|point| point.1 = point.1.min(most));
+        (
+            if lanes > 1 {
+                format!("{} (all {lanes})", channel.name)
+            } else {
+                channel.name.clone()
+            },
+            lengths,
+        )
+    };
     let mut queues: Vec<(String, Vec<(f64, f64)>)> =
         course.lengths(layout).into_iter().map(named).collect();
     queues.sort_by_cached_key(|(_, points)| {

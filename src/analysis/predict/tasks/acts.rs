@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::analysis::rules::tasks::{Counter, Outside, TaskStudy};
 use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, Pace, Step, TaskTrace, What};
 use crate::format::tasks::{Kind, Site};
-use crate::report::question::Scenario;
+use crate::report::question::{Factors, Scenario, Under};
 use crate::sim::runtime::{Act, Program, Queue, Strand, Timer};
 
 /// Seconds. A poll that takes longer than this is worth the two wakes that moving it costs.
@@ -161,8 +161,9 @@ impl<'a> Actor<'a> {
         };
         match step.what {
             What::Run { on, off, is_aside } => {
-                let mut parts = self.outside(&strand.stage, off * factor, Act::Block);
-                parts.extend((on > 0.0).then_some(Act::Run(on * factor)));
+                let faster = self.faster(s, step);
+                let mut parts = self.outside(&strand.stage, off * factor * faster.off, Act::Block);
+                parts.extend((on > 0.0).then_some(Act::Run(on * factor * faster.on)));
                 let is_moved = on + off >= LONG_POLL && scenario.moved.contains(&*strand.stage);
                 match is_aside || is_moved {
                     true => self.elsewhere(s, BLOCKING_POOL, parts, acts),
@@ -230,6 +231,15 @@ impl<'a> Actor<'a> {
                 acts.extend([Act::Release { permits: set, count: 1 }, Act::Ignore(set)]);
             }
         }
+    }
+
+    /// What faster functions do to a strand's work in this step.
+    fn faster(&self, strand: usize, step: &Step) -> Factors {
+        let Some(speedup) = &self.scenario.speedup else { return Factors::NONE };
+        let (trace, strand) = (self.trace(), &self.trace().strands[strand]);
+        let lock = strand.lock_at(step.from.midpoint(step.to));
+        let under = lock.map_or(Under::NoLock, |lock| Under::Lock(self.line(&trace.objects[lock])));
+        speedup.during(&strand.stage, under, (trace.from + step.from, trace.from + step.to))
     }
 
     /// A wait of so many `seconds` for something that may serve only a few at once.

@@ -12,11 +12,12 @@ use crate::analysis::calibrate::Calibration;
 use crate::analysis::predict::range::{Circumstances, Rate};
 use crate::analysis::rules::tasks::{Load, TaskStudy, loads, shared_outside};
 use crate::analysis::rules::{NOISE, deadline};
+use crate::analysis::trace::samples::{Belonging, Samples};
 use crate::analysis::trace::seconds;
 use crate::analysis::trace::tasks::{TaskTrace, What, read};
-use crate::format::Deadline;
 use crate::format::actors::{self, ActorLog};
 use crate::format::tasks::{self, Deed, Tasks, Window};
+use crate::format::{Deadline, Process};
 use crate::model::INSTANT;
 use crate::report::question::Scenario;
 
@@ -35,6 +36,7 @@ pub(crate) struct TaskPredictor<'a> {
     pub tasks: &'a Tasks,
     pub options: Options,
     pub server: Option<Server>,
+    pub samples: Option<Samples<'a>>,
     pub(super) replay: Replay<'a>,
     known: RefCell<Vec<(Scenario, Result<Change, NoFigure>)>>,
 }
@@ -85,7 +87,16 @@ impl<'a> TaskPredictor<'a> {
             Some((stage.clone(), shared_outside(load, theirs)?))
         });
         let replay = Replay::of(tasks, studies, outside.collect(), cores);
-        Some(Self { calibration, tasks, options, server, replay, known: RefCell::default() })
+        let samples = samples(process, &replay);
+        Some(Self {
+            calibration,
+            tasks,
+            options,
+            server,
+            samples,
+            replay,
+            known: RefCell::default(),
+        })
     }
 
     pub fn traces(&self) -> impl Iterator<Item = &TaskTrace> + Clone {
@@ -226,7 +237,8 @@ impl<'a> TaskPredictor<'a> {
     fn on_the_cores(&self, change: Change, scenario: &Scenario) -> Change {
         let cores = scenario.cores.unwrap_or(self.calibration.process.host.cores) as f64;
         let in_use = (self.tasks.cpu as f64 / self.tasks.until as f64 / cores).min(1.0);
-        let least = if scenario.faster.is_empty() { in_use } else { 0.0 };
+        let least =
+            if scenario.faster.is_empty() && scenario.speedup.is_none() { in_use } else { 0.0 };
         let factor = change.factor.max(least);
         Change { factor, busy: change.busy.max(least * cores / factor), ..change }
     }
@@ -289,6 +301,28 @@ impl<'a> TaskPredictor<'a> {
             high: width / shortest,
         })
     }
+}
+
+/// Between the windows, a sample is of the stage that its place in the code has within them.
+fn samples<'a>(process: &'a Process, replay: &Replay<'_>) -> Option<Samples<'a>> {
+    let sites = &process.tasks.as_ref()?.sites;
+    let traces = Vec::from_iter(replay.parts.iter().map(|part| &part.study.trace));
+    let window = |at: f64| {
+        traces.iter().find(|trace| (trace.from..=trace.from + trace.seconds).contains(&at))
+    };
+    let samples = Samples::of(process, |sample| {
+        let at = seconds(sample.at);
+        let found = window(at)
+            .and_then(|trace| Some((trace, trace.strand_at(sample.thread, at - trace.from)?)));
+        found.map_or_else(Belonging::default, |(trace, strand)| Belonging {
+            stage: Some(strand.stage.clone()),
+            lock: strand
+                .lock_at(at - trace.from)
+                .map(|lock| sites[trace.objects[lock].site].line.as_str().into()),
+            unlogged_turns: 0,
+        })
+    });
+    Some(samples?.stage_by_place(|sample| window(sample.at).is_none()))
 }
 
 fn foreign(calibration: &Calibration<'_>) -> f64 {

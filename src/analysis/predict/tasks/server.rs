@@ -11,7 +11,7 @@ use crate::analysis::trace::tasks::{BLOCKING_POOL, Pool, TaskTrace, What};
 use crate::analysis::trace::{median, seconds};
 use crate::format::tasks::{Kind, Reading, Tasks};
 use crate::model::{ClientServer, INSTANT};
-use crate::report::question::Scenario;
+use crate::report::question::{Factors, Scenario, Under};
 use crate::report::{Bottleneck, BottleneckKind};
 
 /// With fewer requests than this, a program is not known to be a server.
@@ -29,6 +29,8 @@ struct Station {
     /// Seconds for one request, and the parts of that by stage: all, and those in long polls.
     demand: f64,
     parts: BTreeMap<Rc<str>, (f64, f64)>,
+    /// By stage: the shares of its work that are on a core and asleep in a poll.
+    mix: Rc<BTreeMap<Rc<str>, Factors>>,
 }
 
 #[derive(Debug)]
@@ -149,7 +151,13 @@ impl Server {
 
 impl Station {
     fn new(kind: BottleneckKind, name: &str, servers: f64) -> Self {
-        Self { limit: Bottleneck::new(kind, name), servers, demand: 0.0, parts: BTreeMap::new() }
+        Self {
+            limit: Bottleneck::new(kind, name),
+            servers,
+            demand: 0.0,
+            parts: BTreeMap::new(),
+            mix: Rc::default(),
+        }
     }
 
     fn add(&mut self, stage: &Rc<str>, seconds: f64, is_long_poll: bool) {
@@ -170,7 +178,17 @@ impl Station {
         let saved = self.parts.iter().map(|(stage, &(all, long))| {
             let factor =
                 scenario.faster.get(&**stage).map_or(1.0, |percent| 100.0 / (100.0 + percent));
-            all - (all - f64::from(scenario.moved.contains(&**stage)) * long) * factor
+            let faster =
+                scenario.speedup.as_ref().zip(self.mix.get(stage)).map_or(1.0, |(speedup, mix)| {
+                    let Factors { on, off } = speedup.mean(stage, Under::Any);
+                    let saved = mix.on * (1.0 - on) + mix.off * (1.0 - off);
+                    match self.limit.kind {
+                        BottleneckKind::Cores => on,
+                        BottleneckKind::Runtime => 1.0 - saved / (mix.on + mix.off).max(INSTANT),
+                        _ => 1.0 - saved,
+                    }
+                });
+            all - (all - f64::from(scenario.moved.contains(&**stage)) * long) * factor * faster
         });
         (
             servers.map_or(self.servers, |servers| servers as f64),
@@ -306,5 +324,23 @@ fn stations(
         });
     let pools =
         pools.into_iter().skip(BLOCKING_POOL + 1).chain(rayon).filter(|pool| pool.demand > 0.0);
-    [cores].into_iter().chain(pools).chain(held).chain(crews).collect()
+    let mix = Rc::new(mix(trace));
+    let all = [cores].into_iter().chain(pools).chain(held).chain(crews);
+    all.map(|station| Station { mix: mix.clone(), ..station }).collect()
+}
+
+fn mix(trace: &TaskTrace) -> BTreeMap<Rc<str>, Factors> {
+    let mut totals: BTreeMap<Rc<str>, (f64, f64, f64)> = BTreeMap::new();
+    for (strand, step) in trace.steps().filter(|(_, step)| step.serves()) {
+        let (on_core, asleep, all) = totals.entry(strand.stage.clone()).or_default();
+        *all += step.seconds();
+        if let What::Run { on, off, .. } = step.what {
+            (*on_core, *asleep) = (*on_core + on, *asleep + off);
+        }
+    }
+    let shares = |(on, off, all): (f64, f64, f64)| Factors {
+        on: on / all.max(on + off).max(INSTANT),
+        off: off / all.max(on + off).max(INSTANT),
+    };
+    totals.into_iter().map(|(stage, total)| (stage, shares(total))).collect()
 }

@@ -147,11 +147,18 @@ impl Reader<'_> {
         let waited = self.operate(strand, What::Acquire { object, count }, key, at);
         self.draft.trace.objects[object].waited += waited;
         self.draft.trace.objects[object].change_level(count, at);
+        if self.draft.trace.objects[object].is_lock() {
+            self.draft.trace.strands[strand].locks.push((at, Some(object)));
+        }
     }
 
     pub fn release(&mut self, strand: usize, object: usize, count: i64, at: f64) {
         self.operate(strand, What::Release { object, count }, None, at);
         self.draft.trace.objects[object].change_level(-count, at);
+        let locks = &mut self.draft.trace.strands[strand].locks;
+        if locks.last().is_some_and(|last| last.1 == Some(object)) {
+            locks.push((at, locks.iter().nth_back(1).and_then(|outer| outer.1)));
+        }
     }
 
     pub fn message(&mut self, strand: usize, event: &Event) {

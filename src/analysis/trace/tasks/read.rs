@@ -76,6 +76,10 @@ impl Reader<'_> {
             _ => None,
         };
         let actor = actor.filter(|&strand| !self.draft.is_waiting(strand));
+        let changes = self.draft.trace.threads.entry(event.thread).or_default();
+        if changes.last().is_none_or(|last| last.1 != actor) {
+            changes.push((from, actor));
+        }
         match actor {
             // Its wait for rayon gets a step of its own.
             Some(strand) if self.memos[strand].called.is_some() => {}
@@ -121,6 +125,14 @@ impl Reader<'_> {
 
     fn finish(mut self, is_whole: bool) -> TaskTrace {
         let end = self.draft.trace.seconds;
+        for (number, thread) in self.threads.iter().filter(|(_, thread)| thread.stack.is_empty()) {
+            self.draft
+                .trace
+                .threads
+                .entry(*number)
+                .or_default()
+                .extend(thread.at.map(|at| (at, None)));
+        }
         let main = self.strands.get(&Id::Thread(self.tasks.main)).copied();
         self.draft.trace.last = main.filter(|&main| is_whole && !self.draft.is_waiting(main));
         if let Some(main) = self.draft.trace.last {

@@ -1,5 +1,6 @@
 //! The trace of tasks as data. Times are seconds from the start of its window.
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use crate::format::tasks::Kind;
@@ -30,6 +31,8 @@ pub(crate) struct TaskTrace {
     /// From a wake on one thread until another, which slept, polls the task.
     pub handoffs: Vec<f64>,
     pub requests: Vec<Request>,
+    /// By thread: from each time on, the strand that it is in.
+    pub threads: HashMap<u32, Vec<(f64, Option<usize>)>>,
 }
 
 /// A task, a future within one, or a thread that uses async objects.
@@ -46,6 +49,8 @@ pub(crate) struct Strand {
     /// The pool of rayon in which it takes a thread.
     pub seat: Option<usize>,
     pub steps: Vec<Step>,
+    /// From each time on, the lock that it took last and still holds.
+    pub locks: Vec<(f64, Option<usize>)>,
     pub from: f64,
     pub to: f64,
     /// If not, it was there as the window began.
@@ -254,7 +259,16 @@ impl Step {
     }
 }
 
+/// For a list of times, each with what holds from then on.
+fn latest(changes: &[(f64, Option<usize>)], time: f64) -> Option<usize> {
+    changes[..changes.partition_point(|change| change.0 <= time)].last()?.1
+}
+
 impl Strand {
+    pub fn lock_at(&self, time: f64) -> Option<usize> {
+        latest(&self.locks, time)
+    }
+
     /// Whether it runs on a thread that no other strand could use while it waits.
     pub fn has_own_thread(&self) -> bool {
         matches!(self.kind, Kind::Thread | Kind::Blocking | Kind::Job | Kind::Share)
@@ -286,6 +300,10 @@ impl Object {
 }
 
 impl TaskTrace {
+    pub fn strand_at(&self, thread: u32, time: f64) -> Option<&Strand> {
+        latest(self.threads.get(&thread)?, time).map(|strand| &self.strands[strand])
+    }
+
     /// The strand that stands for this one, which is itself unless it was merged.
     pub fn merged(&self, strand: usize) -> usize {
         self.hosts(strand).find(|&host| !self.strands[host].is_merged).unwrap_or(strand)

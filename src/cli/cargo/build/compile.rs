@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::{BufRead, BufReader, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use crate::cli::cargo::process::cannot_run;
@@ -103,6 +103,20 @@ impl Compile {
 
     pub fn in_folder(self, folder: PathBuf) -> Self {
         Self { folder: Some(folder), ..self }
+    }
+
+    /// Cargo names the files of the workspace from its root, and those of dependencies in full.
+    pub fn root_in_workspace(&self) -> Option<PathBuf> {
+        let root = PathBuf::from(&*self.clone().source()?);
+        root.components().all(|part| matches!(part, Component::Normal(_))).then_some(root)
+    }
+
+    /// With the names and lines of its functions in the program, inlined ones too. The code stays the same.
+    pub fn with_names(self) -> Self {
+        let level = (!self.has("debuginfo=2")).then_some("-Cdebuginfo=1");
+        // The code of a macro then has the line that uses it, which lies within the function.
+        let others = ["-Cstrip=none", "-Csplit-debuginfo=off", "-Ccollapse-macro-debuginfo=yes"];
+        self.with(level.into_iter().chain(others))
     }
 
     pub fn without_lints(self) -> Self {

@@ -4,7 +4,7 @@
 //! to everything else, so `file!()`, `include_str!` and the files that cargo watches stay the same.
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use walkdir::{DirEntry, WalkDir};
@@ -19,10 +19,8 @@ pub(super) fn edited(
     compile: &Compile,
     edit: impl Fn(&str) -> Option<String>,
 ) -> Result<Option<Compile>> {
-    let root = compile.clone().source().map(|root| PathBuf::from(&*root));
-    // Cargo names the files of the workspace from its root, and those of dependencies in full.
-    let is_inside = |root: &PathBuf| root.components().all(|c| matches!(c, Component::Normal(_)));
-    let (Some(root), Some(overlay)) = (root.filter(is_inside), compile.output("", "source")) else {
+    let (Some(root), Some(overlay)) = (compile.root_in_workspace(), compile.output("", "source"))
+    else {
         return Ok(None);
     };
     let changed = |file: PathBuf| Some((edit(&fs::read_to_string(&file).ok()?)?, file));

@@ -16,7 +16,7 @@ use super::isolate::isolated;
 use super::overlay;
 use super::plan::{Compiled, HOST_STAMP, Plan, SWAP_STAMP, Swap};
 use super::source::{ABORTING_STD, UNWINDING_STD};
-use crate::cli::cargo::process;
+use crate::cli::cargo::{process, stacks};
 use crate::cli::output::{complain, failed};
 use crate::cli::parent::end_like;
 use crate::common::error::Result;
@@ -75,6 +75,12 @@ fn rustdoc(plan: &Plan, args: Vec<OsString>) -> Command {
 
 fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
     let plain = compile.with_path("-L", "dependency", &swap.recorder.crates);
+    let is_for_linux = plain
+        .value("--target")
+        .is_some_and(|target| target.to_string_lossy().starts_with("x86_64-unknown-linux"));
+    let is_sampled =
+        is_for_linux && plain.root_in_workspace().is_some() && !swap.leaves(stacks::NAME);
+    let plain = if is_sampled { plain.with_names() } else { plain };
     if let Some(folder) = plain.value("--out-dir").filter(|_| plain.is_dynamic()) {
         copy_dynamic_library(&swap.recorder, Path::new(folder))?;
     }

@@ -81,6 +81,7 @@ pub(in crate::record::probe) fn actors(until: u64) -> Option<Actors> {
         let last = last.or_else(|| is_of_use.then(|| known.handle.runnable_time())?);
         log.runnable = last.unwrap_or(0).saturating_sub(first);
         (log.name, log.seat) = (known.name.clone(), known.seat);
+        log.system_id = known.handle.id() as u32;
         log.started_at = known.start.map(Start::line);
         log.started_in = known.start.map(Start::function);
     }

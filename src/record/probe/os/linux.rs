@@ -153,6 +153,12 @@ pub(crate) fn thread_age() -> Option<u64> {
     Some(longest.midpoint(longest.saturating_sub(STEP)))
 }
 
+/// The clock that the kernel's samples have their times from.
+#[cfg(feature = "__swap")]
+pub(crate) fn monotonic_time() -> Option<u64> {
+    ask_clock(libc::clock_gettime, libc::CLOCK_MONOTONIC)
+}
+
 /// How often this thread has gone to sleep.
 pub(crate) fn sleeps() -> u64 {
     usage(libc::RUSAGE_THREAD).ru_nvcsw as u64

@@ -27,14 +27,15 @@ pub(super) use fork::{Origin, count_forks};
 pub(crate) use fork::{has_forked, is_forked, notice_forks};
 #[cfg(target_os = "linux")]
 pub(super) use host_load::HostLoad;
-#[cfg(target_os = "linux")]
-pub(crate) use linux::is_alone;
+#[cfg(all(feature = "__swap", target_os = "linux"))]
+pub(crate) use linux::monotonic_time;
 #[cfg(target_os = "linux")]
 pub(super) use linux::{
-    ThreadHandle, allowed_cpus, has_spot_checks, has_thread, is_main_thread, keep_to,
-    process_sleeps, raise_stack_limit, resident, rough_peak, runnable_time, sleeps, thread_age,
-    tick,
+    ThreadHandle, has_spot_checks, has_thread, is_main_thread, keep_to, process_sleeps,
+    raise_stack_limit, resident, rough_peak, runnable_time, sleeps, thread_age, tick,
 };
+#[cfg(target_os = "linux")]
+pub(crate) use linux::{allowed_cpus, is_alone};
 pub(super) use pages::Pages;
 #[cfg(not(target_os = "linux"))]
 pub(crate) use portable::is_alone;

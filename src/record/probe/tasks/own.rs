@@ -18,6 +18,7 @@ const WORTH_A_CLOCK: u64 = 20_000;
 pub(super) static MAIN_THREAD: AtomicU32 = AtomicU32::new(0);
 
 pub(super) struct Own {
+    number: Cell<u32>,
     /// The window of its last event, and its clocks then.
     pub window: Cell<u32>,
     wall: Cell<u64>,
@@ -38,6 +39,7 @@ thread_local! {
         Own {
             window: Cell::new(0),
             wall: Cell::new(0),
+            number: Cell::new(0),
             cpu: Cell::new(0),
             sleeps: Cell::new(0),
             thread: Cell::new(None),
@@ -59,11 +61,13 @@ impl Own {
     /// A window may open in the middle of a poll, so its first event tells whose that is.
     fn join(&self, window: u32) {
         self.window.set(window);
+        let system_id = os::ThreadHandle::current().id() as u32;
+        self.number.set(if system_id > 0 { system_id } else { thread_number() });
         self.cpu.set(os::cpu_time().unwrap_or(0));
         self.sleeps.set(os::sleeps());
         self.wall.set(now());
         if os::is_main_thread() {
-            MAIN_THREAD.store(thread_number(), Relaxed);
+            MAIN_THREAD.store(self.number.get(), Relaxed);
         }
         self.thread.get().inspect(|&thread| self.write(Kept::of(Deed::Begin, thread)));
         if let Some((task, _)) = self.task.get() {
@@ -81,7 +85,7 @@ impl Own {
         let slept = span - cpu >= SHORTEST_SLEEP
             && (self.sleeps.replace(os::sleeps()) < self.sleeps.get()
                 || !cfg!(target_os = "linux"));
-        store::push(Kept { thread: thread_number(), at, away: span - cpu, slept, ..event });
+        store::push(Kept { thread: self.number.get(), at, away: span - cpu, slept, ..event });
     }
 }
 

@@ -4,6 +4,7 @@
 mod capacity;
 mod chart;
 mod diagram;
+mod flame;
 mod report;
 mod timeline;
 mod trial;

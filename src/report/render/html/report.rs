@@ -2,10 +2,12 @@
 
 use super::capacity::capacity_charts;
 use super::chart::{Chart, Point};
+use super::flame::flames;
 use super::timeline::timelines;
 use super::{charts, diagram, escape, list, page_after, prose, section, table};
 use crate::common::text::{count, duration, number, percent, plural, row};
 use crate::report::charts::{Charts, Curve, CurvePoint, STAGES_IN_DETAIL};
+use crate::report::render::advice::FUNCTION_WORDS;
 use crate::report::render::graph::Diagram;
 use crate::report::render::phases::PHASE_WORDS;
 use crate::report::{Parallelism, Report, Stage, TimeSplit};
@@ -18,6 +20,12 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
     body += &list("warnings", report.other_warnings());
     if let ([plots], []) = (plots, &report.instances[..]) {
         body += &section("The run", "", &timelines(&plots.timelines));
+        let notes = list("", &report.function_notes);
+        body += &section(
+            "Where the time goes",
+            "",
+            &(function_table(report) + &notes + &flames(&plots.flames)),
+        );
     }
     body += &section("Phases", "", &phases(report));
     let (drawing, wide) = diagram::draw(&Diagram::of(report));
@@ -39,8 +47,9 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         body += &details(report, plots);
     }
     for (instance, plots) in report.instances.iter().zip(plots) {
-        let inside =
-            section("The run", "", &timelines(&plots.timelines)) + &details(instance, plots);
+        let inside = section("The run", "", &timelines(&plots.timelines))
+            + &flames(&plots.flames)
+            + &details(instance, plots);
         let summary =
             format!("<b>{}</b>: {}", escape(&instance.run.instance), prose(&instance.verdict));
         body += &format!("<details><summary>{summary}</summary>{inside}</details>\n");
@@ -53,6 +62,18 @@ pub(crate) fn report_page(report: &Report, plots: &[Charts]) -> String {
         escape(&report.run.host)
     );
     page_after(report.notice(), &report.run.program, &report.verdict, &body)
+}
+
+fn function_table(report: &Report) -> String {
+    let rows = report
+        .functions
+        .iter()
+        .map(|own| row![own.name.clone(), own.at.clone(), percent(own.share)]);
+    let rows = Vec::from_iter([row!["function", "dearest line", "share"]].into_iter().chain(rows));
+    match report.functions.is_empty() {
+        true => String::new(),
+        false => format!("{}<p><small>{FUNCTION_WORDS}</small></p>\n", table(&rows)),
+    }
 }
 
 fn phases(report: &Report) -> String {

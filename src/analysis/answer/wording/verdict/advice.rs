@@ -55,8 +55,10 @@ impl Verdict<'_, '_> {
         const FAR_BETTER: f64 = 1.25;
         let Answer { remedies, plan, .. } = self.answer;
         let best = remedies.first().filter(|best| best.speed > FAR_BETTER * plan.speed.max(1.0))?;
-        let is_structural =
-            !matches!(best.fix, Fix::Setting(_) | Fix::Faster { .. } | Fix::FasterOutside);
+        let is_structural = !matches!(
+            best.fix,
+            Fix::Setting(_) | Fix::Faster { .. } | Fix::Function(_) | Fix::FasterOutside
+        );
         is_structural.then(|| {
             format!("The first change below gives about {}.", figure(self.answer.figure_of(best)))
         })
