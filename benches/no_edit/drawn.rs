@@ -160,6 +160,6 @@ fn drawn(&Family { name, source, dependencies, sizes, resized }: &Family) {
     print_share("\nAmong the first three remedies, and within 20%", right, seeds.len());
 }
 
-fn print_share(what: &str, some: usize, all: usize) {
+pub fn print_share(what: &str, some: usize, all: usize) {
     println!("{what}: {some} of {all}; target nine in ten: {}.\n", verdict(10 * some >= 9 * all));
 }

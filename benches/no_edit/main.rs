@@ -1,12 +1,13 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|reported|polls]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|reported|polls|functions|sampling]
 //!
 //! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`, and the drawn
 //! programs `--seed N`, `--programs N` and `--save DIR`.
 
 mod drawn;
+mod functions;
 mod polls;
 mod predictions;
 #[allow(dead_code)]
@@ -160,6 +161,8 @@ fn main() {
         ("drawn", drawn::threads),
         ("tasks", drawn::tasks),
         ("reported", drawn::reported),
+        ("functions", functions::accuracy),
+        ("sampling", functions::cost),
         ("polls", polls::polls),
     ] {
         if option::<String>("only").is_none_or(|only| only == name) {

@@ -13,14 +13,13 @@ use crate::format::{MAIN_THREAD, Process};
 
 const NO_SAMPLES: &str = "this recording has no samples of stacks. Only `cargo stagewise run`, `test` and `bench` take those";
 
-/// It has the samples on the cores, which are all of one weight. Those of sleeping threads are too few.
+/// It has the samples on the cores. Those of sleeping threads are too few to stand beside them.
 pub(super) fn profile(recording: &Recording) -> Result<String> {
     let profiles = || {
         recording.processes.iter().filter_map(|process| Some((process, process.profile.as_ref()?)))
     };
-    let Some(first) =
-        profiles().flat_map(|(_, own)| &own.samples).find(|sample| !sample.is_waiting)
-    else {
+    let on_cores = profiles().flat_map(|(_, own)| &own.samples).filter(|sample| !sample.is_waiting);
+    let Some(period) = on_cores.map(|sample| sample.weight).min() else {
         bail!("{}", profiles().find_map(|(_, own)| own.missing.as_deref()).unwrap_or(NO_SAMPLES));
     };
     let began =
@@ -31,7 +30,7 @@ pub(super) fn profile(recording: &Recording) -> Result<String> {
     let mut file = Profile::new(
         &recording.processes[0].program,
         date.into(),
-        SamplingInterval::from_nanos(first.weight),
+        SamplingInterval::from_nanos(period),
     );
     file.set_symbolicated(true);
     let [library, own] = [("Library", CategoryColor::Gray), ("Project", CategoryColor::Blue)]
@@ -59,7 +58,14 @@ pub(super) fn profile(recording: &Recording) -> Result<String> {
                     flags: FrameFlags::empty(),
                 }));
             let stack = file.intern_stack_frames(thread, frames.into_iter().rev());
-            file.add_sample(thread, time(sample.at), stack, CpuDelta::from_nanos(sample.weight), 1);
+            let weight = (sample.weight as f64 / period as f64).round() as i32;
+            file.add_sample(
+                thread,
+                time(sample.at),
+                stack,
+                CpuDelta::from_nanos(sample.weight),
+                weight,
+            );
         }
     }
     Ok(serde_json::to_string(&file).unwrap_or_default())

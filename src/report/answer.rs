@@ -46,9 +46,8 @@ pub struct Report {
     pub bottleneck: Bottleneck,
     /// Its three dearest functions on the cores. Only `cargo stagewise` samples those.
     pub functions: Vec<Function>,
-    /// What else the samples show, in plain words.
-    #[serde(skip)]
-    pub(crate) function_notes: Vec<String>,
+    /// Where busy stages wait, and which dear functions the run does not wait for, in plain words.
+    pub function_notes: Vec<String>,
     /// For a run without a pipeline, if `cargo stagewise` saw all of its threads.
     pub parallelism: Option<Parallelism>,
     /// Upstream stages first.

@@ -6,6 +6,7 @@ mod calls;
 mod capacity;
 mod diagnosis;
 mod files;
+mod functions;
 mod inference;
 #[path = "../support/logged.rs"]
 mod logged;

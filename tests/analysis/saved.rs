@@ -1,20 +1,19 @@
 //! Recordings of real programs, on which the verdict is not left to the load of a test's machine.
 
-use std::io::Read;
-
 use stagewise::Recording;
 use stagewise::advice::{Goal, Scenario};
 use stagewise::report::{BottleneckKind, WarningKind};
 
 use super::assert_close;
 
-fn saved(name: &str) -> Recording {
+pub fn saved_text(name: &str) -> String {
     let path = format!("{}/tests/data/{name}.json.gz", env!("CARGO_MANIFEST_DIR"));
-    let mut json = Vec::new();
-    flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap())
-        .read_to_end(&mut json)
-        .unwrap();
-    Recording::parse(json).unwrap()
+    std::io::read_to_string(flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap()))
+        .unwrap()
+}
+
+pub fn saved(name: &str) -> Recording {
+    Recording::parse(saved_text(name)).unwrap()
 }
 
 /// The time with `workers` for rayon, over the recorded one.
@@ -216,4 +215,11 @@ fn runs_of_tasks_are_compared_with_the_noise_of_their_own_range() {
     assert!(diff.before > 0.0 && !diff.significant, "{}", diff.verdict);
     let wall = run.report().wall.unwrap();
     assert_close(diff.noise, 0.05_f64.hypot((wall.high / wall.observed).ln()), 0.01);
+}
+
+#[test]
+fn no_queue_of_the_timeline_is_longer_than_its_channel() {
+    // Most of its items were only counted, so their times on the two sides do not fit each other.
+    let page = saved("fd").to_html();
+    assert!(page.contains("walk.rs:636, up to 2<") && !page.contains("walk.rs:636, up to 273"));
 }

@@ -5,6 +5,7 @@
 mod agreeing;
 mod building;
 mod deadlines;
+mod functions;
 mod hangs;
 mod host;
 mod measuring;

@@ -7,12 +7,16 @@ use crate::analysis::search::functions::{of_the_limit, tempting};
 use crate::analysis::trace::samples::Samples;
 use crate::format::Process;
 use crate::report::question::Scenario;
-use crate::report::{Bottleneck, BottleneckKind, Function, Lock, Stage};
+use crate::report::{Bottleneck, Function, Lock, Stage};
 
 /// A stage or a lock lists so many.
 const MAX_LISTED: usize = 8;
+/// The text names the waits of so many busy stages, those of the limit first.
+const MAX_WAITING: usize = 2;
 /// A smaller gain than this factor is within the error of the samples.
 const NO_GAIN: f64 = 1.02;
+/// A stage that spends this share of its time in blocking calls, and hardly waits otherwise, works to their pace.
+const MUCH_BLOCKED: f64 = 0.1;
 
 pub(super) struct Functions<'a> {
     pub process: &'a Process,
@@ -89,13 +93,24 @@ impl Functions<'_> {
     ) -> Vec<String> {
         let Some(samples) = self.samples else { return Vec::from_iter(self.missing()) };
         let sleeps = |stage: &&Stage| stage.time.off_core > stage.time.on_core;
-        let is_the_limit =
-            |stage: &&Stage| limit.kind == BottleneckKind::Stage && stage.name == limit.name;
-        let waiting = stages.iter().filter(is_the_limit).filter(sleeps);
+        let mut waiting =
+            Vec::from_iter(stages.iter().filter(sleeps).filter(|own| 2.0 * own.utilization > 1.0));
+        waiting.sort_by_key(|stage| stage.name != limit.name);
+        let waiting = waiting.into_iter().take(MAX_WAITING);
         let waits = waiting.filter_map(|stage| {
             Some(words::waits(&stage.name, self.of_stage(&stage.name, true).first()?))
         });
-        let in_vain = tempting(samples).into_iter().filter_map(|function| {
+        // Threads may wait for each other through a pipe or a socket, which no replay knows of.
+        let may_serve_another = |function: &Dear| {
+            let own = stages.iter().find(|stage| function.stage.as_deref() == Some(&stage.name));
+            own.is_some_and(|own| {
+                own.time.off_core >= MUCH_BLOCKED && own.utilization >= 1.0 - MUCH_BLOCKED
+            })
+        };
+        let known = tempting(samples)
+            .into_iter()
+            .filter(|own| own.stage.is_some() && !may_serve_another(own));
+        let in_vain = known.filter_map(|function| {
             let gain = speed(samples.halved(&function, asked)).filter(|&gain| gain < WORTHWHILE)?;
             Some(words::in_vain(&function, (gain >= NO_GAIN).then_some(gain)))
         });

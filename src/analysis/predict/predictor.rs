@@ -67,8 +67,14 @@ impl<'a> Predictor<'a> {
     ) -> T {
         let calibration =
             Calibration::knowing(process, knowledge.stages.unwrap_or(&Learned::new()));
-        let replay = Replay::of(&calibration);
+        let mut replay = Replay::of(&calibration);
         let actors = ActorReplay::of(&calibration, replay.as_ref());
+        if let Some(replay) = &mut replay
+            && actors.is_none()
+            && ActorReplay::is_stuck(&calibration)
+        {
+            replay.as_recorded = Err(NoReplay::Unfinished);
+        }
         ask(&Predictor {
             calibration: &calibration,
             tier,

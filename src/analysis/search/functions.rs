@@ -7,7 +7,7 @@ use crate::report::{Bottleneck, BottleneckKind};
 
 /// Each costs a replay, so only so many of the limit's functions are tried, and of the program's.
 const MOST_TRIED: usize = 3;
-/// One with less than this share of the CPU time would not tempt anyone.
+/// One with less than this share of the CPU time, or of the run, would not tempt anyone.
 const TEMPTING: f64 = 0.1;
 
 /// The dearest on the cores of what limits the run.
@@ -30,7 +30,10 @@ pub(crate) fn of_the_limit(samples: &Samples<'_>, limit: &Bottleneck) -> Vec<Dea
 /// Those that a profiler would point to.
 pub(crate) fn tempting(samples: &Samples<'_>) -> Vec<Dear> {
     let all = samples.dearest(|sample| !sample.is_waiting).into_iter();
-    all.take(MOST_TRIED).filter(|function| function.share >= TEMPTING).collect()
+    let run = samples.all.last().map_or(0.0, |last| last.at);
+    all.take(MOST_TRIED)
+        .filter(|own| own.share >= TEMPTING && own.seconds >= TEMPTING * run)
+        .collect()
 }
 
 /// Both, each once.

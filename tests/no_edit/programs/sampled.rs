@@ -74,8 +74,8 @@ fn watchful() {
     unsafe extern "C" {
         safe fn usleep(micros: u32) -> i32;
     }
-    let busy = thread::spawn(|| sort(400_000));
-    let interrupted = (0..300).filter(|_| (sort(2_000), usleep(300)).1 != 0).count();
+    let busy = thread::spawn(|| sort(4_000_000));
+    let interrupted = (0..300).filter(|_| (sort(30_000), usleep(300)).1 != 0).count();
     busy.join().unwrap();
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let signals = Vec::from_iter(
@@ -89,7 +89,7 @@ fn main() {
     let args = Vec::from_iter(std::env::args().skip(1));
     let size = args.get(1).map_or(0, |size| size.parse().unwrap());
     match &*args[0] {
-        "libraries" => stage(200, move || (sort(size), copy(600)).0),
+        "libraries" => stage(200, move || (sort(size), copy(100)).0),
         "reads" => reads(),
         "blocks" => tokio::runtime::Runtime::new().unwrap().block_on(blocks()),
         "ping-pong" => ping_pong(),

@@ -17,6 +17,7 @@ use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::rules::NOISE;
 use crate::analysis::rules::actors::{ActorStudy, Crew, Kind};
 use crate::common::error::Result;
+use crate::format::actors::{ActorLog, Deed};
 use crate::model::INSTANT;
 use crate::report::timeline::Timeline;
 use crate::report::{Bottleneck, Wall};
@@ -26,6 +27,8 @@ use crate::sim::{self, Machine, Played};
 const FAITHFUL: f64 = 1.3;
 /// Threads that work for less than this share of the run do not decide its length.
 const SLIGHT: f64 = 0.02;
+/// A wait for less than this share of the run moves no prediction out of its range.
+const LONG_WAIT: f64 = 0.1;
 /// Seconds for a turn at a lock whose cache line another core has just written.
 const CONTENDED_TURN: f64 = 100e-9;
 /// So many threads take only milliseconds to start.
@@ -55,6 +58,12 @@ pub(crate) struct ActorEstimate {
     pub is_guessed: bool,
 }
 
+/// To the channels, such a stage seems to sleep for a fixed time, however fast the others are.
+fn awaits_the_others(study: &ActorStudy) -> bool {
+    let mut single = study.crews.iter().filter(|crew| !crew.is_resizable());
+    single.any(|crew| crew.stage.is_some() && study.waits_unseen(crew))
+}
+
 impl<'a> ActorReplay<'a> {
     /// `None` unless the run has ended, and has threads of which `on_channels` knows too little.
     pub fn of(calibration: &'a Calibration<'a>, on_channels: Option<&Replay<'_>>) -> Option<Self> {
@@ -79,14 +88,29 @@ impl<'a> ActorReplay<'a> {
         })
     }
 
+    /// Whether a stage waits long for the others at a `Condvar`, and that cannot be played.
+    pub fn is_stuck(calibration: &'a Calibration<'a>) -> bool {
+        let Some(log) = &calibration.process.log else { return false };
+        let waits_long = |thread: &ActorLog| {
+            let waits = thread.steps.iter().filter(|step| step.deed == Deed::Wait);
+            waits.map(|step| step.took as f64).sum::<f64>() > LONG_WAIT * log.wall as f64
+        };
+        log.actors.iter().flat_map(|actors| &actors.threads).any(waits_long)
+            && ActorStudy::of(calibration, log)
+                .filter(awaits_the_others)
+                .is_some_and(|study| Self::with(study, calibration, false).is_none())
+    }
+
     fn with(study: ActorStudy, calibration: &'a Calibration<'a>, has_stages: bool) -> Option<Self> {
+        let are_awaited = awaits_the_others(&study);
         let is_own = |&c: &usize| {
             let crew = &study.crews[c];
+            let is_unseen = are_awaited || study.waits_unseen(crew);
             let has_runs = crew.stage.is_some_and(|s| calibration.scalings[s].has_several_runs());
             crew.is_resizable()
                 && crew.work() >= SLIGHT * study.trace.wall
                 && !study.only_polls(crew)
-                && !(has_stages && crew.stage.is_some() && (has_runs || !study.waits_unseen(crew)))
+                && !(has_stages && crew.stage.is_some() && (has_runs || !is_unseen))
         };
         let mut own = Vec::from_iter((0..study.crews.len()).filter(is_own));
         own.sort_by(|&a, &b| study.crews[b].work().total_cmp(&study.crews[a].work()));

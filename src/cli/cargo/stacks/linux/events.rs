@@ -1,6 +1,7 @@
 //! The kernel's samples of running threads, by `perf_event_open`.
 
 use std::io;
+use std::time::Instant;
 
 use perf_event::events::Software;
 use perf_event::{Builder, Clock, SampleFlag, Sampler, data};
@@ -10,7 +11,7 @@ use crate::record::probe::allowed_cpus;
 
 /// Nanoseconds of a thread's CPU time between samples. It is no round time, so that it keeps no step
 /// with a program's own timers. Past so many cores it grows with them, so one thread can read all.
-const PERIOD: u64 = 1_009_000;
+const PERIOD: u64 = 1_607_000;
 const CORES_AT_FULL_RATE: usize = 8;
 /// What Linux lets any user lock for each core.
 const BUFFER_BYTES: usize = 512 << 10;
@@ -23,6 +24,10 @@ pub(super) struct Events {
     buffers: Vec<Sampler>,
     period: u64,
     pub lacks_kernel: bool,
+    /// When the kernel last began to take samples, unless it takes none now, and until when those that
+    /// were read stand for the run.
+    on_since: Option<Instant>,
+    read_until: Instant,
 }
 
 /// Each with the id of its process.
@@ -44,6 +49,7 @@ impl Events {
     fn with(lacks_kernel: bool) -> io::Result<Self> {
         let cpus = allowed_cpus();
         let period = PERIOD * cpus.len().div_ceil(CORES_AT_FULL_RATE) as u64;
+        let now = Instant::now();
         let mut builder = Builder::new(Software::CPU_CLOCK);
         builder.inherit(true).enabled(true).exclude_kernel(lacks_kernel).mmap(true);
         builder.sample(
@@ -53,16 +59,37 @@ impl Events {
         builder.sample_regs_user(REGISTERS).sample_stack_user(STACK_BYTES as u32);
         let buffers =
             cpus.into_iter().map(|cpu| builder.one_cpu(cpu).build()?.sampled(BUFFER_BYTES));
-        Ok(Self { buffers: buffers.collect::<io::Result<_>>()?, period, lacks_kernel })
+        Ok(Self {
+            buffers: buffers.collect::<io::Result<_>>()?,
+            period,
+            lacks_kernel,
+            on_since: Some(now),
+            read_until: now,
+        })
     }
 
-    /// All that has come since the last call. Mappings come first, since samples need them.
+    pub fn switch(&mut self, is_on: bool) {
+        if is_on != self.on_since.is_some() {
+            self.on_since = is_on.then(Instant::now);
+            // Where this fails, the samples only cost more or are fewer.
+            self.buffers
+                .iter_mut()
+                .for_each(|own| _ = if is_on { own.enable() } else { own.disable() });
+        }
+    }
+
+    /// All that has come since the last call. Samples also stand for any pause before them. Mappings come first, since samples need them.
     pub fn read(&mut self) -> Vec<Record> {
-        let mut records = Vec::new();
+        let (mut records, now) = (Vec::new(), Instant::now());
+        let mut weight = self.period;
+        if let Some(since) = self.on_since.as_mut() {
+            let whole = now - std::mem::replace(&mut self.read_until, now);
+            let sampled = now - std::mem::replace(since, now);
+            weight = (weight as f64 * whole.div_duration_f64(sampled).max(1.0)) as u64;
+        }
         for buffer in &mut self.buffers {
             while let Some(record) = buffer.next_record() {
-                records
-                    .extend(record.parse_record().ok().and_then(|parsed| of(parsed, self.period)));
+                records.extend(record.parse_record().ok().and_then(|parsed| of(parsed, weight)));
             }
         }
         records.sort_by_key(|record| match record {

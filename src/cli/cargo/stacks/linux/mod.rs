@@ -17,8 +17,12 @@ use super::places::Places;
 use crate::format::Process;
 use crate::format::profile::Profile;
 
-/// A third of the time in which a busy core fills its buffer.
-const BETWEEN_READS: Duration = Duration::from_millis(10);
+/// Under half the time in which a busy core fills its buffer.
+const BETWEEN_READS: Duration = Duration::from_millis(20);
+/// While samples are taken, each switch to a thread costs it about 2 us. So one that gets more than so many
+/// in a second is sampled only in one round of several, up to the second number.
+const FREE_SWITCHES: f64 = 4_000.0;
+const MOST_ROUNDS: f64 = 16.0;
 /// Any more processes get no samples, which bounds the memory.
 const MAX_PROCESSES: usize = 64;
 
@@ -47,6 +51,7 @@ pub(crate) fn sample<T>(places: &Places, run: impl FnOnce() -> T) -> (T, Stacks)
 
 fn gather(mut events: Events, places: &Places, done: &Receiver<()>) -> BTreeMap<u32, Collection> {
     let mut processes: BTreeMap<u32, Collection> = BTreeMap::new();
+    let mut paused = 0.0;
     loop {
         let is_running = done.recv_timeout(BETWEEN_READS) == Err(RecvTimeoutError::Timeout);
         for record in events.read() {
@@ -70,6 +75,14 @@ fn gather(mut events: Events, places: &Places, done: &Receiver<()>) -> BTreeMap<
         for (&pid, process) in &mut processes {
             process.waits.look(pid).iter().for_each(|copy| process.add(copy));
         }
+        let switches =
+            processes.values().map(|process| process.waits.switches()).fold(0.0, f64::max);
+        paused = if paused + 1.0 < (switches / FREE_SWITCHES).min(MOST_ROUNDS) {
+            paused + 1.0
+        } else {
+            0.0
+        };
+        events.switch(paused == 0.0);
     }
 }
 

@@ -1,40 +1,67 @@
 //! Samples of sleeping threads. Linux shows a parent where each one's stack is, and lets it read that.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
+use std::time::Duration;
 
 use super::unwind::{STACK_BYTES, StackCopy};
 use crate::record::probe::monotonic_time;
 
-/// Nanoseconds between looks, and the threads of each. They cost a few thousandths of a core.
-const BETWEEN_LOOKS: u64 = 15_000_000;
+/// So many cost a few thousandths of a core.
 const THREADS_PER_LOOK: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Waits {
-    last_look: u64,
-    /// The threads whose turn is still to come in this round, and how many it began with.
+    last_look: Option<u64>,
+    /// The threads whose turn is still to come, among all that there were as this round began.
     due: Vec<u32>,
-    threads: usize,
+    threads: BTreeMap<u32, Switches>,
     has_ended: bool,
+}
+
+/// How often a thread had got a core by a time, and how often in a second just before that.
+#[derive(Clone, Copy, Default)]
+struct Switches {
+    by: Option<(u64, u64)>,
+    rate: f64,
 }
 
 impl Waits {
     pub fn look(&mut self, pid: u32) -> Vec<StackCopy> {
-        let time = monotonic_time().unwrap_or(0);
-        if self.has_ended || time < self.last_look + BETWEEN_LOOKS {
-            return Vec::new();
-        }
-        let before = std::mem::replace(&mut self.last_look, time);
+        let Some(time) = monotonic_time().filter(|_| !self.has_ended) else { return Vec::new() };
         if self.due.is_empty() {
             let tasks = fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
             self.due = tasks.filter_map(|task| task.file_name().to_str()?.parse().ok()).collect();
-            (self.threads, self.has_ended) = (self.due.len(), self.due.is_empty());
+            let known =
+                |&thread: &u32| (thread, self.threads.get(&thread).copied().unwrap_or_default());
+            (self.threads, self.has_ended) =
+                (self.due.iter().map(known).collect(), self.due.is_empty());
         }
-        let since = if before == 0 { BETWEEN_LOOKS } else { time - before };
-        let weight = since * self.threads.div_ceil(THREADS_PER_LOOK) as u64;
         let turn = self.due.split_off(self.due.len().saturating_sub(THREADS_PER_LOOK));
+        turn.iter()
+            .for_each(|&thread| self.threads.entry(thread).or_default().update(pid, thread, time));
+        let Some(before) = self.last_look.replace(time) else { return Vec::new() };
+        let weight = (time - before) * self.threads.len().div_ceil(THREADS_PER_LOOK) as u64;
         turn.into_iter().filter_map(|thread| asleep(pid, thread, weight)).collect()
+    }
+
+    /// The most that any thread has in a second.
+    pub fn switches(&self) -> f64 {
+        self.threads.values().map(|own| own.rate).fold(0.0, f64::max)
+    }
+}
+
+impl Switches {
+    fn update(&mut self, pid: u32, thread: u32, time: u64) {
+        let counts =
+            fs::read_to_string(format!("/proc/{pid}/task/{thread}/schedstat")).unwrap_or_default();
+        let count =
+            counts.split_whitespace().next_back().and_then(|count| count.parse::<u64>().ok());
+        let before = std::mem::replace(&mut self.by, count.zip(Some(time)));
+        self.rate = before.zip(count).map_or(0.0, |((then, at), count)| {
+            count.saturating_sub(then) as f64 / Duration::from_nanos(time - at).as_secs_f64()
+        });
     }
 }
 
