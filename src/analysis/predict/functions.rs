@@ -18,6 +18,8 @@ const LEAST_SAMPLES: usize = 10;
 const SLIGHT: f64 = 0.02;
 /// One whose own code takes this share of its time is as good as all of it.
 const NEARLY_ALL: f64 = 0.9;
+/// A remedy asks for a function that is twice as fast, which leaves this much of its time.
+const HALVED: f64 = 0.5;
 
 /// An error lists only so many.
 const MAX_CANDIDATES: usize = 8;
@@ -161,7 +163,7 @@ impl Samples<'_> {
         };
         Scenario {
             functions: BTreeMap::from([(function.name.clone(), 100.0)]),
-            speedup: self.speedup(|sample| if is_it(sample) { 0.5 } else { 1.0 }),
+            speedup: self.speedup(|sample| if is_it(sample) { HALVED } else { 1.0 }),
             ..scenario.clone()
         }
     }
