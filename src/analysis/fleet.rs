@@ -264,6 +264,7 @@ fn sum(instances: Vec<Report>, arrival: Option<f64>) -> Report {
         warnings: instances.iter().flat_map(labelled).collect(),
         scenario: Scenario { arrival, ..typical.scenario },
         settings: typical.settings,
+        sizes: typical.sizes,
         remedies,
         withheld,
         run: Run {

@@ -22,6 +22,7 @@ mod rules;
 mod runs;
 mod search;
 mod task_evidence;
+mod together;
 mod trace;
 #[cfg(feature = "cli")]
 mod tuning;
@@ -31,15 +32,11 @@ pub(crate) use check::check;
 pub(crate) use counters::counters;
 pub(crate) use diff::diff;
 pub(crate) use entry::{answer, answer_from_runs, model, observed_rate, timelines};
+#[cfg(feature = "cli")]
 pub(crate) use moves::Moves;
-pub(crate) use pool_evidence::PoolEvidence;
-pub(crate) use predict::Knowledge;
-pub(crate) use predict::actors::PoolRun;
-pub(crate) use predict::tasks::Loads;
 pub(crate) use published::Published;
 pub(crate) use question::{Question, Tier};
 pub(crate) use resize::Resizer;
-pub(crate) use runs::{Evidence, learn};
-pub(crate) use task_evidence::TaskEvidence;
+pub(crate) use together::Together;
 #[cfg(feature = "cli")]
-pub(crate) use tuning::{Measured, Tuner};
+pub(crate) use tuning::{Measured, Printed, Tuner};

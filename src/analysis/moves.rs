@@ -108,6 +108,7 @@ impl Moves {
         places.extend(
             process.tasks.iter_mut().flat_map(|tasks| &mut tasks.sites).map(|site| &mut site.line),
         );
+        places.extend(process.traced.iter_mut().map(|traced| &mut traced.line));
         for place in places {
             if let Some(new) = self.0.get(place) {
                 place.clone_from(new);

@@ -43,9 +43,6 @@ pub(crate) struct Evidence {
     /// For a run that has ended: the items on each route, by the link's name.
     items: Option<BTreeMap<String, u64>>,
     threads: usize,
-    /// Of the bounded links that last, by name.
-    #[cfg(feature = "cli")]
-    pub capacities: BTreeMap<String, usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -136,17 +133,7 @@ impl Evidence {
                 .as_ref()
                 .map(|_| (0..layout.links.len()).filter(is_first).map(sent).collect()),
             threads: scalings.iter().map(|scaling| scaling.own.workers).sum(),
-            #[cfg(feature = "cli")]
-            capacities: (layout.links.iter().map(|link| &link.channel))
-                .filter(|channel| !channel.folded)
-                .filter_map(|channel| Some((channel.name.clone(), channel.capacity?)))
-                .collect(),
         })
-    }
-
-    #[cfg(feature = "cli")]
-    pub fn workers(&self) -> impl Iterator<Item = (&String, usize)> {
-        self.stages.iter().map(|(name, stage)| (name, stage.whole.unwrap_or(stage.steady).workers))
     }
 
     /// Fails with the reason if `other` is not of the same program on the same input.

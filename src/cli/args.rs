@@ -335,6 +335,16 @@ pub(super) struct Tune {
     /// A value to choose, which takes the place of {NAME}: n=1..64, size=0..4096:64 or n=1,2,4,8
     #[arg(long, value_name = "NAME=VALUES", value_parser = knob, required = true)]
     pub knob: Vec<Knob>,
+    #[command(flatten)]
+    pub options: TuneOptions,
+    /// The program and its arguments, passed without a shell
+    #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+    pub command: Vec<OsString>,
+}
+
+/// Those that `cargo stagewise tune` has too.
+#[derive(Debug, Args)]
+pub(super) struct TuneOptions {
     /// Set an environment variable for the command, such as THREADS={n}
     #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
     pub env: Vec<(String, String)>,
@@ -353,7 +363,4 @@ pub(super) struct Tune {
     /// Also write the runs as one HTML page
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
-    /// The program and its arguments, passed without a shell
-    #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
-    pub command: Vec<OsString>,
 }

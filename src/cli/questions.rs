@@ -94,7 +94,8 @@ pub(super) fn answer(
         &Question::Advise {
             limits, cores, threads, target, ref serial, ref also, json, ..
         } => {
-            let goal = Goal { cores, threads, target, serial: serial.clone(), ..Goal::new() };
+            let goal =
+                Goal { cores, threads, target, serial: serial.clone(), ..Goal::of_a_command() };
             let report = informed(subject, also)?.advise(&goal.within(limits.into()))?;
             let passed = report.advice.feasible;
             Ok(Answer::of(report, json, passed))

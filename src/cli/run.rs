@@ -10,6 +10,7 @@ use super::output::{BAD_INPUT, complain, failed, status, write};
 use super::parent::{end_like, wait};
 use super::progress::{ANALYSING, Progress, WRITING};
 use crate::Recording;
+use crate::analysis::Tier;
 use crate::common::error::{InputError, Result};
 use crate::record::probe::write_stderr;
 use crate::report::question::Limits;
@@ -60,8 +61,10 @@ fn check(recording: Option<Recording>, limits: &Limits) -> ExitCode {
 
 /// `None` if the program left no recording.
 fn report(inbox: &Inbox, out: Option<&Path>) -> Result<Option<Recording>> {
-    let answer =
-        || Ok(joined(inbox.recordings()?)?.map(|recording| (recording.report(), recording)));
+    let answer = || {
+        Ok(joined(inbox.recordings()?)?
+            .map(|recording| (recording.report_by(Tier::Full), recording)))
+    };
     let Some((report, recording)) = Progress::on_a_terminal().during(ANALYSING, answer)? else {
         write_stderr(NOT_MEASURED);
         return Ok(None);

@@ -67,7 +67,7 @@ impl<'a> Subject<'a> {
 
     pub fn report(&self) -> Report {
         // A goal that names nothing cannot be refused.
-        self.advise(&Goal::new()).unwrap_or_default()
+        self.advise(&Goal::of_a_command()).unwrap_or_default()
     }
 
     pub fn advise(&self, goal: &Goal) -> Result<Report> {

@@ -114,11 +114,17 @@ pub(super) fn variable(typed: &str) -> Parsed<(String, String)> {
 }
 
 pub(super) fn knob(typed: &str) -> Parsed<Knob> {
+    let (name, _) = variable(typed)?;
+    let is_word = name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-');
+    require(is_word, "a knob's name has only letters, digits, `_` and `-`")?;
+    knob_of_any_name(typed)
+}
+
+/// One in the source may be named by a path, or by a file and a line.
+pub(super) fn knob_of_any_name(typed: &str) -> Parsed<Knob> {
     /// Larger numbers lose digits in the search's arithmetic.
     const MOST: u64 = 1 << 50;
     let (name, rest) = variable(typed)?;
-    let is_word = name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-');
-    require(is_word, "a knob's name has only letters, digits, `_` and `-`")?;
     let value = |typed: &str| {
         let value = typed.trim().parse().ok().filter(|&value| value <= MOST);
         value.ok_or_else(|| {
@@ -138,7 +144,7 @@ pub(super) fn knob(typed: &str) -> Parsed<Knob> {
             Values::List(listed.into_iter().collect())
         }
     };
-    Ok(Knob { name, values })
+    Ok(Knob { name, values, written: None })
 }
 
 /// Reads `typed` as every kind of value, and gives the numbers that it can stand for.

@@ -12,10 +12,10 @@
 //! })?;
 //! assert_eq!(results.outcomes.len(), 2);
 //! eprintln!("{results}");
-//! # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-use std::error::Error;
+use std::fmt;
 use std::io::IsTerminal;
 
 use crate::analysis;
@@ -50,6 +50,34 @@ pub struct Trial {
     repeats: usize,
     progress: bool,
 }
+
+/// Why a [`Trial`] has no results. `?` turns it into a `Box<dyn Error>`, and into one that is `Send` and
+/// `Sync` if the pipeline's error is.
+#[derive(Debug)]
+pub enum TrialError<E> {
+    /// The pipeline returned this.
+    Pipeline(E),
+    /// A configuration does not fit the pipeline, or a run is too short to measure.
+    Input(InputError),
+}
+
+impl<E> From<InputError> for TrialError<E> {
+    fn from(error: InputError) -> Self {
+        Self::Input(error)
+    }
+}
+
+impl<E: fmt::Display> fmt::Display for TrialError<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Pipeline(error) => error.fmt(f),
+            Self::Input(error) => error.fmt(f),
+        }
+    }
+}
+
+// A boxed error is no `Error` itself, so that cannot be asked of `E`.
+impl<E: fmt::Display + fmt::Debug> std::error::Error for TrialError<E> {}
 
 #[derive(Clone, Debug)]
 struct Axis {
@@ -121,14 +149,14 @@ impl Trial {
     /// # Errors
     /// The first error of `pipeline`; or an [`InputError`] if a run is too short to measure or a
     /// configuration names an unknown stage.
-    pub fn run<T, E: Into<Box<dyn Error + Send + Sync>>>(
+    pub fn run<T, E>(
         &self,
         mut pipeline: impl FnMut(&Advisor, &Scenario) -> Result<T, E>,
-    ) -> Result<Results, Box<dyn Error + Send + Sync>> {
+    ) -> Result<Results, TrialError<E>> {
         let mut scenarios = self.scenarios()?;
-        let mut record = |scenario: &Scenario| -> Result<Recording, Box<dyn Error + Send + Sync>> {
+        let mut record = |scenario: &Scenario| -> Result<Recording, TrialError<E>> {
             let advisor = Advisor::with(scenario);
-            pipeline(&advisor, scenario).map_err(Into::into)?;
+            pipeline(&advisor, scenario).map_err(TrialError::Pipeline)?;
             Ok(advisor.recording())
         };
         let bar = Bar { shown: self.progress };

@@ -14,6 +14,7 @@ pub(crate) mod profile;
 #[cfg(feature = "analysis")]
 mod read;
 mod recording;
+pub(crate) mod source;
 mod tally;
 pub(crate) mod tasks;
 mod validate;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::log::Log;
 use super::profile::Profile;
+use super::source::Traced;
 use super::tasks::Tasks;
 use super::{
     ChannelId, Decision, Histogram, MachineTally, Memory, Pause, PortTally, Side, Sides, Tally,
@@ -69,6 +70,8 @@ pub(crate) struct Process {
     pub epoch: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub profile: Option<Profile>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub traced: Vec<Traced>,
 }
 
 /// A comparison with the clock in the project's source, which gave one result for a time and then the
@@ -124,6 +127,9 @@ pub(crate) struct Handoffs {
 pub(crate) struct Channel {
     pub name: String,
     pub location: String,
+    /// What the source calls it, if `cargo stagewise` found a name there that says something.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variable: Option<String>,
     /// The same for channels that were made in the same place.
     pub site: usize,
     pub is_lock: bool,
@@ -170,7 +176,8 @@ pub(crate) struct Thread {
     /// The source line that spawned it, if that is known.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub started_at: Option<String>,
-    /// The compiler's name for the function or closure that it runs.
+    /// The compiler's name for the function or closure that it runs. Where that says little,
+    /// `cargo stagewise` puts here what the closure calls or reads.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub started_in: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

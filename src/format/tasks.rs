@@ -45,6 +45,9 @@ pub(crate) struct Site {
     pub line: String,
     /// Its permits, places or futures at once. 0 for no bound.
     pub size: u32,
+    /// From the source: a channel's variable, or what the tasks call or read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

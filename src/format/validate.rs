@@ -3,6 +3,7 @@
 use super::actors::{Actors, Deed, MAX_ACTORS, MAX_STEPS};
 use super::log::{Event, Log};
 use super::profile::{Frame, MAX_FRAMES, MAX_SAMPLES, Profile, Sample};
+use super::source::MAX_TRACED;
 use super::tasks::{self, MAX_EVENTS, MAX_READINGS, MAX_RUNTIMES, MAX_WATCHED, MAX_WINDOWS, Tasks};
 use super::{Histogram, Interval, MAX_PAUSES, MAX_WAITS, Process, Side, Tally};
 use crate::common::error::{Result, ensure};
@@ -83,6 +84,11 @@ fn check(process: &Process) -> Result<()> {
             .into_iter()
             .try_for_each(histogram)?;
     }
+    within("traced numbers", process.traced.len(), 0, MAX_TRACED)?;
+    ensure!(
+        process.traced.iter().all(|number| number.factor > 0),
+        "a traced number has the factor 0"
+    );
     within("waits", process.waits.len(), 0, MAX_WAITS)?;
     amounts("waits", process.waits.iter().map(|wait| wait.seconds))?;
     for (i, interval) in process.intervals.iter().enumerate() {

@@ -58,6 +58,10 @@ pub struct Report {
     pub locks: Vec<Lock>,
     /// The numbers that can be asked about.
     pub settings: Vec<Setting>,
+    /// The same with one for each stage or object, whatever the source says.
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "analysis"), allow(dead_code))]
+    pub(crate) sizes: Vec<Setting>,
     /// The settings to change together. Empty in the answer to a what-if.
     pub advice: Advice,
     /// What the prediction or the advice rests on; the one that matters most comes first.
@@ -212,8 +216,11 @@ pub struct Advice {
     pub workers: BTreeMap<String, usize>,
     /// The channels to change, with their new capacities.
     pub capacities: BTreeMap<String, usize>,
-    /// Both of those, by the names of the report's settings.
+    /// All changes, by the names of the report's settings.
     pub settings: BTreeMap<String, usize>,
+    /// The permits and limits of an async program, by line.
+    #[serde(skip)]
+    pub(crate) limits: BTreeMap<String, usize>,
     /// All changes and what they give, as a sentence.
     #[serde(skip)]
     pub(crate) summary: Option<String>,
@@ -287,6 +294,7 @@ pub struct Run {
     /// correction. Beside the observed wall time, it is a check on the replay.
     pub replayed: Option<f64>,
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub(crate) is_of_tasks: bool,
 }
 
@@ -321,6 +329,7 @@ impl Advice {
         Scenario {
             workers: self.workers.clone(),
             capacities: capacities.collect(),
+            settings: self.limits.clone(),
             ..Scenario::new()
         }
     }

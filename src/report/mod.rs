@@ -17,6 +17,7 @@ mod phases;
 pub(crate) mod question;
 mod remedy;
 pub(crate) mod render;
+mod setting;
 #[cfg(feature = "analysis")]
 pub(crate) mod timeline;
 #[cfg(feature = "analysis")]
@@ -34,7 +35,10 @@ pub use costs::{Check, Checked, Delay, DelayPart, DelayPartKind, DelayTimes, Los
 pub use diff::{Diff, FunctionDiff, Shift, StageDiff, WallDiff};
 pub use parts::{Channel, Function, Lock, Stage, TimeSplit, Times};
 pub use phases::{Parallelism, Phase};
-pub use remedy::{Remedy, RemedyKind, Setting, SettingKind};
+pub use remedy::{Remedy, RemedyKind};
+pub use setting::{Setting, SettingKind};
+
+pub use crate::format::source::Origin;
 pub use warning::{Warning, WarningKind};
 
 pub use crate::format::Decision;

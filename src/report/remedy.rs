@@ -1,4 +1,4 @@
-//! What can be changed, and the changes that pay.
+//! The changes that pay.
 
 use serde::Serialize;
 
@@ -26,7 +26,7 @@ pub struct Remedy {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum RemedyKind {
-    /// Another value for a [`Setting`], or for a number that only the program knows.
+    /// Another value for a [`Setting`](super::Setting), or for a number that only the program knows.
     Setting,
     /// The work or the wait is moved out of a lock.
     Unlock,
@@ -50,35 +50,4 @@ pub enum RemedyKind {
     Unorder,
     /// A blocking call or a long computation leaves the runtime's threads.
     MoveBlocking,
-}
-
-/// A number that a prediction can be asked about.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Setting {
-    /// What `predict --set` takes.
-    pub name: String,
-    /// What it counts.
-    pub kind: SettingKind,
-    /// In the recorded run.
-    pub value: usize,
-    /// The file and line that made the channel or started the threads, if those are known.
-    pub at: Option<String>,
-}
-
-/// The kinds of [`Setting`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum SettingKind {
-    /// A stage's threads or tasks.
-    Workers,
-    /// Those of a pool or a runtime, or threads that use no measured channel.
-    Threads,
-    /// The places in a bounded channel.
-    Capacity,
-    /// Those of a semaphore.
-    Permits,
-    /// The futures or tasks that are under way at once, as with `buffer_unordered`.
-    Concurrency,
 }

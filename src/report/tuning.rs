@@ -20,6 +20,9 @@ pub(crate) struct Tuning {
     /// The relative difference between runs at one setting.
     pub noise: f64,
     pub stopped: Stopped,
+    /// For knobs in the source: the best values as a unified diff, which is empty if none changes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patch: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -37,7 +40,7 @@ pub(crate) struct Best {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct TuningRun {
     pub knobs: BTreeMap<String, u64>,
-    /// `None` for a run that failed.
+    /// `None` for a run that did not end well.
     pub wall: Option<f64>,
     pub cpu: Option<f64>,
     /// From the runs before it.

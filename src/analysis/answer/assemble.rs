@@ -7,6 +7,7 @@ use super::diagnose::Finding;
 use super::functions::Functions;
 use super::wording::{self, remedies, verdict};
 use super::{costs, crews, settings, tables, tasks};
+use crate::analysis::calibrate::numbers::Size;
 use crate::analysis::calibrate::{Calibration, LOCK_INSIDE, Lack};
 use crate::analysis::predict::causes::Cause;
 use crate::analysis::predict::{Knowledge, Method, Predictor, Rate};
@@ -95,7 +96,8 @@ fn report(answer: &Answer<'_, '_>) -> Report {
         functions: dearest,
         function_notes,
         parallelism: crews::parallelism(answer),
-        settings: settings::list(predictor),
+        settings: predictor.numbers().settings(),
+        sizes: predictor.numbers().sizes.iter().map(|size| size.setting.clone()).collect(),
         advice: advice(answer, &remedies, &bottleneck),
         assumptions: answer.assumed.iter().map(wording::assumptions::assumption).collect(),
         guesses: predictor.replay.map(wording::guesses::of).unwrap_or_default(),
@@ -182,6 +184,11 @@ fn remedy(remedy: &Remedy, rank: usize, answer: &Answer<'_, '_>) -> report::Reme
         layout.find_stage(name).ok().and_then(|s| layout.stages[s].at.clone()).or_else(of_a_crew)
     };
     let (kind, at) = match &remedy.fix {
+        Fix::Setting(steps)
+            if let Some(number) = steps[0].size(predictor.numbers()).and_then(Size::written) =>
+        {
+            (RemedyKind::Setting, Some(number.at.clone()))
+        }
         Fix::Setting(steps) if steps[0].setting == Setting::Capacity => {
             (RemedyKind::Setting, layout.find_link(&steps[0].name).ok().and_then(link_at))
         }
@@ -243,16 +250,21 @@ fn advice(answer: &Answer<'_, '_>, found: &[report::Remedy], limit: &Bottleneck)
     let capacities =
         plan.changes.capacities.iter().filter_map(|(name, &places)| Some((name.clone(), places?)));
     let capacities = BTreeMap::from_iter(capacities);
-    let as_settings = capacities
-        .iter()
-        .map(|(name, &places)| (settings::of_channel(predictor.calibration, name), places));
+    let numbers = predictor.numbers();
+    // A channel that is given its first bound is not among the settings.
+    let mut settings = numbers.by_name(&plan.changes);
+    let workers =
+        plan.changes.workers.iter().filter(|(name, _)| numbers.size(name, false).is_none());
+    let bounds = capacities.iter().filter(|(name, _)| numbers.size(name, true).is_none());
+    settings.extend(workers.chain(bounds).map(|(name, &value)| (name.clone(), value)));
     let target = goal.and_then(|goal| goal.target);
     let feasible = answer.is_feasible();
     let is_countable = rate.expected > 0.0 && goal.is_some_and(|goal| !goal.limits.any());
     let in_the_code = found.iter().filter(|remedy| remedy.kind != RemedyKind::Setting);
     Advice {
         workers: plan.changes.workers.clone(),
-        settings: plan.changes.workers.clone().into_iter().chain(as_settings).collect(),
+        settings,
+        limits: BTreeMap::new(),
         capacities,
         summary: remedies::summary(answer),
         throughput: rate.expected,

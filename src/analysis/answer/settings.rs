@@ -1,85 +1,45 @@
-//! The numbers that can be asked about, by the names that `--set` takes, and the other names in a question.
+//! Holds the names in a question against what a program on threads has.
 
 use std::collections::BTreeSet;
 
-use crate::analysis::calibrate::{Calibration, Role};
+use crate::analysis::calibrate::{Calibration, names};
 use crate::analysis::predict::Predictor;
-use crate::analysis::predict::actors::{ActorReplay, Options};
-use crate::analysis::rules::actors::Kind;
+use crate::analysis::predict::actors::Options;
+use crate::analysis::predict::sizes::OF_THE_CHANNEL;
 use crate::common::error::{InputError, Result, ensure};
 use crate::report::question::Scenario;
-use crate::report::{Setting, SettingKind};
-
-/// Follows the name of a channel that a stage has too.
-const OF_THE_CHANNEL: &str = ".capacity";
-
-pub(super) fn list(predictor: &Predictor<'_>) -> Vec<Setting> {
-    let calibration = predictor.calibration;
-    let Calibration { layout, shape, observed, .. } = calibration;
-    let replayed =
-        |s: usize| predictor.playable()?.study.facts.get(&s).filter(|facts| facts.jobs > 0);
-    let stage = |s: usize| {
-        let steady =
-            (predictor.steady.is_ok() && calibration.is_modelled(s)).then_some(observed[s].workers);
-        Some(Setting {
-            name: layout.stages[s].name.clone(),
-            kind: SettingKind::Workers,
-            value: replayed(s).map(|facts| facts.workers).or(steady)?,
-            at: layout.stages[s].at.clone(),
-        })
-    };
-    let crews = predictor.actors.iter().flat_map(ActorReplay::own_crews);
-    let crews = crews.filter(|crew| crew.stage.and_then(stage).is_none()).map(|crew| Setting {
-        name: crew.name.clone(),
-        kind: if crew.kind == Kind::Pool { SettingKind::Threads } else { SettingKind::Workers },
-        value: crew.size,
-        at: crew.at.clone(),
-    });
-    let is_predicted = predictor.steady.is_ok() || predictor.playable().is_some();
-    let channel = |l: usize| {
-        let channel = &layout.links[l].channel;
-        Some(Setting {
-            name: of_channel(calibration, &channel.name),
-            kind: SettingKind::Capacity,
-            value: channel.capacity.filter(|_| is_predicted && shape.roles[l] != Role::Lock)?,
-            at: Some(channel.location.clone()),
-        })
-    };
-    let stages = (0..layout.stages.len()).filter_map(stage);
-    stages.chain(crews).chain((0..layout.links.len()).filter_map(channel)).collect()
-}
 
 /// The name under which a stage or a pool is shown, for any of its names.
 pub(super) fn shown_name(name: &str, predictor: &Predictor<'_>) -> String {
     let shown = predictor.calibration.layout.shown_name(name);
     let study = predictor.actors.as_ref().map(|actors| &actors.study);
-    study
-        .and_then(|study| Some(study.crews[study.crew_named(&shown)?].name.clone()))
-        .unwrap_or(shown)
-}
-
-pub(super) fn of_channel(calibration: &Calibration<'_>, name: &str) -> String {
-    let is_taken = calibration.layout.stages.iter().any(|stage| stage.name == name);
-    format!("{name}{}", if is_taken { OF_THE_CHANNEL } else { "" })
+    let by_line =
+        || study?.crews.iter().position(|crew| names::is_by_line(name, crew.at.as_deref()));
+    let crew = study.and_then(|study| study.crew_named(&shown)).or_else(by_line);
+    study.zip(crew).map_or(shown, |(study, crew)| study.crews[crew].name.clone())
 }
 
 /// `asked` with its settings as workers and capacities, and its stages under the names that are shown.
 pub(super) fn resolved(asked: &Scenario, predictor: &Predictor<'_>) -> Result<Scenario> {
     let layout = &predictor.calibration.layout;
-    let mut scenario = asked.with_stages_renamed(&|name| shown_name(name, predictor));
+    let numbers = predictor.numbers();
+    let channel = |name: &str| {
+        layout.find_link(name).map_or(name.into(), |link| layout.links[link].channel.name.clone())
+    };
+    let scenario = asked.with_stages_renamed(&|name| shown_name(name, predictor));
+    let mut scenario = numbers.expanded(scenario.with_channels_renamed(&channel));
     for (name, value) in std::mem::take(&mut scenario.settings) {
-        let (known, stage) = (list(predictor), shown_name(&name, predictor));
-        let is_a_stage =
-            |setting: &Setting| setting.name == stage && setting.kind != SettingKind::Capacity;
+        let stage = shown_name(&name, predictor);
         let link = layout
             .find_link(&name)
             .or_else(|_| layout.find_link(name.trim_end_matches(OF_THE_CHANNEL)));
         scenario = match link {
-            _ if known.iter().any(is_a_stage) => scenario.workers(stage, value),
+            _ if numbers.size(&stage, false).is_some() => scenario.workers(stage, value),
             Ok(link) if !layout.links[link].channel.is_lock => {
                 scenario.capacity(&layout.links[link].channel.name, value)
             }
             _ => {
+                let known = numbers.settings();
                 return Err(InputError::unknown("setting", &name, known.iter().map(|s| &*s.name)));
             }
         };

@@ -47,6 +47,11 @@ impl Layout {
             }
         }
         let (mut links, link_of) = merge_lanes(process, &users);
+        for Link { channel, .. } in
+            links.iter_mut().filter(|link| link.channel.name == link.channel.location)
+        {
+            channel.name = channel.variable.take().unwrap_or_else(|| channel.location.clone());
+        }
         names::number_duplicates(links.iter_mut().map(|link| &mut link.channel.name));
 
         let regroup = |interval: &Interval| {
@@ -100,6 +105,11 @@ impl Layout {
         let is_its = |stage: &&Group| is_unknown && stage.package.as_deref() == Some(name);
         let stage = self.stages.iter().find(|stage| stage.plain_name == name);
         let stage = stage.or_else(|| self.stages.iter().filter(is_its).find(|s| s.is_a_pool()));
+        let stage = stage.or_else(|| {
+            self.stages
+                .iter()
+                .find(|stage| is_unknown && names::is_by_line(name, stage.at.as_deref()))
+        });
         match (stage, name.split_once('+')) {
             (Some(stage), _) => stage.name.clone(),
             // Two stages that a scenario fuses.
@@ -110,8 +120,13 @@ impl Layout {
         }
     }
 
+    /// By its name, or else by the line that made it.
     pub fn find_link(&self, name: &str) -> Result<usize> {
-        find_link(&Vec::from_iter(self.links.iter().map(|link| link.channel.name.as_str())), name)
+        let among = |text: fn(&Channel) -> &str| {
+            find_link(&Vec::from_iter(self.links.iter().map(|link| text(&link.channel))), name)
+        };
+        among(|channel| &channel.name)
+            .or_else(|error| among(|channel| &channel.location).or(Err(error)))
     }
 
     pub fn at(&self, interval: usize, stage: usize) -> Option<&Usage> {

@@ -14,6 +14,7 @@ mod in_flight;
 mod layout;
 mod locks;
 pub(crate) mod names;
+pub(crate) mod numbers;
 pub(crate) mod pools;
 mod scaling;
 mod shape;

@@ -118,6 +118,12 @@ pub(crate) fn of_bystander(bystander: &Bystander) -> String {
     clues.candidates().into_iter().next().unwrap_or_default()
 }
 
+/// Whether `name` is one such as `task@main.rs:9`, for a stage that was started `at` that line. Such a
+/// name is accepted even where the source gives the stage a better one.
+pub(crate) fn is_by_line(name: &str, at: Option<&str>) -> bool {
+    name.split_once('@').zip(at).is_some_and(|((_, line), at)| line == file_name(at))
+}
+
 pub(crate) fn is_in_rayon(location: &str) -> bool {
     matches!(package(location), Some("rayon" | RAYON_CORE))
 }

@@ -20,6 +20,7 @@ mod outlook;
 mod predictor;
 mod range;
 pub(super) mod replay;
+pub(super) mod sizes;
 mod solution;
 pub(super) mod steady;
 pub(super) mod tasks;

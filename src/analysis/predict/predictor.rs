@@ -1,6 +1,6 @@
 //! Chooses the method for each experiment.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use super::solution::{self, Solution};
 use super::steady::{Forecast, WORTHWHILE};
 use super::{Experiment, Method, Outlook, Rate, Rework, Trust, causes, limit};
 use crate::analysis::Tier;
+use crate::analysis::calibrate::numbers::Numbers;
 use crate::analysis::calibrate::{Calibration, Holder, Lack, Learned, Workload};
 use crate::analysis::rules::deadline;
 use crate::analysis::trace::samples::Samples;
@@ -54,6 +55,7 @@ pub(crate) struct Predictor<'a> {
     pub actors: Option<ActorReplay<'a>>,
     pub costs: Costs<'a>,
     pub samples: Option<Samples<'a>>,
+    pub(super) numbers: OnceCell<Numbers>,
     known_rates: RefCell<Vec<(Experiment, Option<f64>)>>,
 }
 
@@ -84,6 +86,7 @@ impl<'a> Predictor<'a> {
                 .filter(|_| tier != Tier::Analytic),
             actors: actors.map(|actors| actors.knowing(knowledge.pool_runs)),
             costs: Costs::of(&calibration, replay.as_ref(), tier),
+            numbers: OnceCell::new(),
             known_rates: RefCell::default(),
         })
     }

@@ -1,4 +1,6 @@
 //! Which channels may get another capacity, and which one, without any risk of a deadlock.
+//!
+//! A channel with no places never does: its program may rely on the sender and the receiver meeting.
 
 use super::workers::MOST_REPLAYED;
 use crate::analysis::calibrate::{Calibration, InFlight, Role, Workload};
@@ -71,7 +73,8 @@ pub(super) fn of_workload(workload: &Workload, ceiling: &Analytic) -> Vec<Places
     let mut roomy = workload.clone();
     let small = enlarge_buffers(&mut roomy, ceiling).into_iter().filter_map(|l| {
         let link = &workload.links[l];
-        Some(Places::growing(l, &link.name, link.capacity?, roomy.links[l].capacity?))
+        let now = link.capacity.filter(|&places| places > 0)?;
+        Some(Places::growing(l, &link.name, now, roomy.links[l].capacity?))
     });
     let limits = workload.links.iter().flat_map(|link| &link.in_flight);
     with_twins(small.collect(), limits, |link| &workload.links[link].name)
@@ -84,6 +87,7 @@ pub(super) fn of_replay(replay: &Replay<'_>, least_saving: f64) -> Vec<Places> {
     let places = |l: usize| {
         let channel = &links[l].channel;
         let now = channel.capacity.filter(|_| !channel.folded && replay.carries_items(l))?;
+        (now > 0 && !replay.is_filled_first(l)).then_some(())?;
         let needed = (2 * channel.peak_length as usize).next_power_of_two().max(MODEST);
         if needed < now && making.iter().any(|made| made.0 == l && made.1 > least_saving) {
             return Some(Places {
@@ -128,6 +132,7 @@ pub(super) fn adjustable(costs: &Costs<'_>, may_grow: bool) -> Vec<Places> {
     let is_buffer = |&link: &usize| {
         let channel = &layout.links[link].channel;
         matches!(shape.roles[link], Role::Route | Role::Drain | Role::Internal)
+            && channel.capacity != Some(0)
             && !channel.folded
             && !channel.partial
     };

@@ -16,11 +16,12 @@ use crate::report::{Bottleneck, BottleneckKind};
 
 /// `limit` is what holds the program back as it is.
 pub(crate) fn plan(predictor: &Predictor<'_>, goal: &Goal, limit: &Bottleneck) -> Plan {
-    match goal.target {
+    let plan = match goal.target {
         _ if goal.limits.any() => within_limits(predictor, goal),
         Some(target) => for_target(predictor, goal, target),
         None => fastest(predictor, goal, limit),
-    }
+    };
+    plan.tied(predictor.numbers())
 }
 
 /// The seconds that the run takes with `plan` and any number of workers.
@@ -56,9 +57,14 @@ fn on_cores(plan: &Scenario, goal: &Goal) -> Experiment {
     Scenario { cores: goal.cores, ..plan.clone() }.into()
 }
 
+/// What the program does if its source is changed for `plan`. `None` if the goal forbids that.
+fn in_source(predictor: &Predictor<'_>, plan: &Scenario, goal: &Goal) -> Option<Experiment> {
+    Some(on_cores(&predictor.numbers().tied(plan, goal)?, goal))
+}
+
 /// Sources, clients and the main thread are asked to change only when nothing else helps.
 fn fastest(predictor: &Predictor<'_>, goal: &Goal, limit: &Bottleneck) -> Plan {
-    let trials = Trials::of_speeds(|plan| predictor.speed(&on_cores(plan, goal)));
+    let trials = Trials::of_speeds(|plan| predictor.speed(&in_source(predictor, plan, goal)?));
     let (cores, seconds) = (predictor.calibration.process.host.cores, predictor.seconds());
     let knobs = |sources: bool| {
         let mut knobs = match predictor.playable() {
@@ -105,14 +111,16 @@ fn fastest(predictor: &Predictor<'_>, goal: &Goal, limit: &Bottleneck) -> Plan {
 
 fn for_target(predictor: &Predictor<'_>, goal: &Goal, target: f64) -> Plan {
     let rework = (!predictor.hurried(target).is_empty()).then_some(Rework::Offer(target));
-    let offered = |plan: &Scenario| Experiment { rework, ..on_cores(plan, goal) };
+    let offered = |experiment| Experiment { rework, ..experiment };
     let (Ok(Some(workload)), Ok(trust)) =
-        (predictor.workload(&offered(&Scenario::new())), &predictor.steady)
+        (predictor.workload(&offered(on_cores(&Scenario::new(), goal))), &predictor.steady)
     else {
         return Plan::none(Standing::Unknown(Need::Speed));
     };
     let observed = trust.check.observed;
-    let trials = Trials::of_speeds(|plan| Some(predictor.rate(&offered(plan))? / observed));
+    let trials = Trials::of_speeds(|plan| {
+        Some(predictor.rate(&offered(in_source(predictor, plan, goal)?))? / observed)
+    });
     let needs = Needs { is_target: true, ..Needs::speed(target / observed) };
     let all: Vec<Knobs> = match predictor.rate_replay().filter(|_| rework.is_none()) {
         Some(replay) => vec![Knobs::of_replay(replay, goal, None)],
@@ -181,7 +189,7 @@ fn within_limits(predictor: &Predictor<'_>, goal: &Goal) -> Plan {
         ..Knobs::of_replay(replay, goal, None)
     };
     let Some(ladder) = knobs.ladder(false) else { return Plan::none(Standing::LacksThreads) };
-    let trials = Trials::of_costs(|plan| costs.with(&on_cores(plan, goal)));
+    let trials = Trials::of_costs(|plan| costs.with(&in_source(predictor, plan, goal)?));
     let search = |needs| Search { knobs: &knobs, trials: &trials, needs };
     let found = least_change(search(needs), &ladder);
     match found.and_then(|changes| Some((trials.cost(&changes)?, changes))) {

@@ -6,7 +6,8 @@ use super::conflict::Conflict;
 use super::fewest::Trials;
 use super::knobs::Knobs;
 use super::needs::Need;
-use crate::report::question::Scenario;
+use crate::analysis::calibrate::numbers::{Numbers, Size};
+use crate::report::question::{Goal, Scenario};
 
 #[derive(Default)]
 pub(crate) struct Plan {
@@ -62,6 +63,12 @@ pub(crate) enum Setting {
     Capacity,
 }
 
+impl Step {
+    pub fn size<'a>(&self, numbers: &'a Numbers) -> Option<&'a Size> {
+        numbers.size(&self.name, self.setting == Setting::Capacity)
+    }
+}
+
 impl Standing {
     pub fn is_met(&self) -> bool {
         matches!(self, Self::Met | Self::Tight)
@@ -71,6 +78,33 @@ impl Standing {
 impl Plan {
     pub(super) fn none(standing: Standing) -> Self {
         Self { standing, ..Self::default() }
+    }
+
+    /// With all else that its numbers set in the source, and one step for each of those.
+    pub(super) fn tied(self, numbers: &Numbers) -> Self {
+        let tied = |plan: Scenario| numbers.tied(&plan, &Goal::new()).unwrap_or(plan);
+        let (changes, mut steps, mut named) = (tied(self.changes), Vec::new(), Vec::new());
+        for step in self.steps {
+            match step.size(numbers).and_then(|size| Some((size, size.written()?))) {
+                None => steps.push(step),
+                Some((_, number)) if named.contains(&&number.name) => {}
+                Some((size, number)) => {
+                    named.push(&number.name);
+                    let to = size.setting.value_in(&changes);
+                    steps.push(Step { to, alone: tied(size.setting.set(step.alone, to)), ..step });
+                }
+            }
+        }
+        // A stage cannot do with fewer workers by itself if it shares their number.
+        let is_alone = |name: &String| {
+            let number = numbers.size(name, false).and_then(Size::written);
+            number.is_none_or(|number| numbers.set_by(&number.name).count() == 1)
+        };
+        let spare = self
+            .spare
+            .into_iter()
+            .filter(|(name, _)| is_alone(name) || changes.workers.contains_key(name));
+        Self { spare: spare.collect(), changes, steps, ..self }
     }
 
     /// Takes `changes` apart. What each is worth is found only if the plan is `for_speed`.

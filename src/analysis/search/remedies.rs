@@ -11,7 +11,7 @@ use crate::analysis::predict::functions::Dear;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::{Experiment, Outlook, Predictor, Solution, pays};
 use crate::format::MAIN_THREAD;
-use crate::report::question::Scenario;
+use crate::report::question::{Goal, Scenario};
 use crate::report::{BottleneckKind, Detail};
 
 /// Each costs a simulation, so only so many of each kind are tried.
@@ -217,9 +217,11 @@ fn room_for_a_burst(
     let channel = &predictor.calibration.layout.links[link].channel;
     let to = (predictor.costs.with(&roomy)?.peaks[link] as usize).next_power_of_two();
     let (name, alone) = (channel.name.clone(), Scenario::new().capacity(&channel.name, to));
+    let tied = |plan: Scenario| predictor.numbers().tied(&plan, &Goal::new());
+    let (alone, experiment) = (tied(alone)?, tied(roomy.scenario.capacity(&channel.name, to))?);
     let step =
         Step { name, setting: Setting::Capacity, from: channel.capacity, to, alone, without: None };
-    Some((Fix::Setting(vec![step]), roomy.scenario.capacity(&channel.name, to).into()))
+    Some((Fix::Setting(vec![step]), experiment.into()))
 }
 
 /// The two stages whose own work matters most. Where the cores are the limit, each comes with its

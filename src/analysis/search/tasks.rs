@@ -1,11 +1,12 @@
 //! The settings to advise for an async program, and the single changes that pay.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::functions;
 use super::needs::Needs;
 use super::sizes::{Size, advised_sizes, needed_sizes};
-use crate::analysis::calibrate::STEP;
+use crate::analysis::calibrate::{STEP, numbers};
 use crate::analysis::predict::costs::Cost;
 use crate::analysis::predict::functions::Dear;
 use crate::analysis::predict::pays;
@@ -42,9 +43,9 @@ pub(crate) enum TaskFix<'a> {
 }
 
 impl TaskFix<'_> {
-    pub fn applied(&self, scenario: Scenario) -> Scenario {
+    pub fn applied(&self, predictor: &TaskPredictor<'_>, scenario: Scenario) -> Scenario {
         match *self {
-            Self::Setting(knob, value) => knob.set(scenario, value),
+            Self::Setting(knob, value) => with(predictor, &scenario, &[(knob, value)]),
             Self::Bound(ref line, places) => scenario.capacity(line, places),
             Self::Unlock(line) => scenario.unlock(line),
             Self::Unorder(line) => scenario.unorder(line),
@@ -79,6 +80,7 @@ pub(crate) fn advice<'a>(
             // A budget is for the tasks, and leaves the threads under them as they are.
             let is_kept = goal.threads.is_some() && knob.setting.kind == SettingKind::Threads;
             knob.is_a_size
+                && size_of(predictor, knob).is_none_or(|size| size.setting.no_size.is_none())
                 && (may_guess || !knob.is_guessed)
                 && !is_kept
                 && !goal.serial.contains(&knob.setting.name)
@@ -91,20 +93,24 @@ pub(crate) fn advice<'a>(
             let all = knobs.iter().copied().zip(values.to_vec());
             Vec::from_iter(all.filter(|(knob, value)| *value != knob.setting.value))
         };
-        let scenario = |values: &[usize]| with(asked, &changed(values));
+        let scenario =
+            |values: &[usize]| predictor.numbers.tied(&untied(asked, &changed(values)), goal);
         let fastest = || {
-            let speed = |values: &[usize]| speed(predictor, &scenario(values));
+            let speed = |values: &[usize]| speed(predictor, &scenario(values)?);
             advised_sizes(&sizes, goal.threads, predictor.seconds(), speed)
         };
         let found = match has_needs {
             true => needed_sizes(&sizes, goal.threads, Needs::of(goal, observed), |values| {
-                cost(predictor, &scenario(values), goal)
+                cost(predictor, &scenario(values)?, goal)
             }),
             false => fastest(),
         };
         let is_missed = found.is_none();
         let found = found.or_else(|| (!goal.limits.any()).then(fastest)?);
-        let plan = found.map(|values| changed(&values)).unwrap_or_default();
+        let plan = one_for_each_number(
+            predictor,
+            found.map(|values| changed(&values)).unwrap_or_default(),
+        );
         let is_for_speed = !has_needs || (is_missed && !goal.limits.any());
         let fixes = if is_for_speed { remedies(predictor, asked, &plan) } else { Vec::new() };
         Advised { plan, is_missed, fixes }
@@ -163,8 +169,37 @@ fn cost(predictor: &TaskPredictor<'_>, scenario: &Scenario, goal: &Goal) -> Opti
     })
 }
 
-pub(crate) fn with(asked: &Scenario, plan: &[(&Knob, usize)]) -> Scenario {
-    plan.iter().fold(asked.clone(), |scenario, (knob, value)| knob.set(scenario, *value))
+fn untied(asked: &Scenario, plan: &[(&Knob, usize)]) -> Scenario {
+    plan.iter().fold(asked.clone(), |scenario, (knob, value)| knob.setting.set(scenario, *value))
+}
+
+/// `asked` with the `plan`, and with all else that the plan's numbers set in the source.
+pub(crate) fn with(
+    predictor: &TaskPredictor<'_>,
+    asked: &Scenario,
+    plan: &[(&Knob, usize)],
+) -> Scenario {
+    let scenario = untied(asked, plan);
+    // A what-if may change one size apart from the others.
+    let tied = (!plan.is_empty()).then(|| predictor.numbers.tied(&scenario, &Goal::new()));
+    tied.flatten().unwrap_or(scenario)
+}
+
+pub(crate) fn size_of<'a>(
+    predictor: &'a TaskPredictor<'_>,
+    knob: &Knob,
+) -> Option<&'a numbers::Size> {
+    predictor.numbers.size(&knob.setting.name, knob.setting.kind == SettingKind::Capacity)
+}
+
+fn one_for_each_number<'a>(predictor: &TaskPredictor<'_>, plan: Plan<'a>) -> Plan<'a> {
+    let (tied, mut named) = (with(predictor, &Scenario::new(), &plan), BTreeSet::new());
+    let is_first = |knob: &&Knob| {
+        let number = size_of(predictor, knob).and_then(numbers::Size::written);
+        number.is_none_or(|number| named.insert(&number.name))
+    };
+    let knobs = plan.into_iter().map(|(knob, _)| knob).filter(is_first);
+    knobs.map(|knob| (knob, knob.setting.value_in(&tied))).collect()
 }
 
 /// Each with its speed, the best first. A bound for a channel that piles up comes last unless it gains.
@@ -175,8 +210,9 @@ fn remedies<'a>(
 ) -> Vec<(TaskFix<'a>, f64)> {
     let Some(now) = predictor.speed(asked) else { return Vec::new() };
     let options = &predictor.options;
-    let tried =
-        |fix: TaskFix<'a>| speed(predictor, &fix.applied(asked.clone())).map(|speed| (fix, speed));
+    let tried = |fix: TaskFix<'a>| {
+        speed(predictor, &fix.applied(predictor, asked.clone())).map(|speed| (fix, speed))
+    };
     let mut stages = Vec::from_iter(&options.stages);
     stages.sort_by(|a, b| b.1.serving().total_cmp(&a.1.serving()));
     let settings = plan.iter().map(|&(knob, value)| TaskFix::Setting(knob, value));

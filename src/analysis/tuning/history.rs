@@ -1,7 +1,9 @@
 //! The runs so far, and which differences between them are more than noise.
 
-use crate::analysis::Evidence;
+use super::printed::{Printed, Steady};
+use crate::analysis::calibrate::numbers::{Numbers, Size};
 use crate::format::Process;
+use crate::report::SettingKind;
 use crate::report::question::knob::{Knob, Setting};
 
 /// Settings whose times differ by less than this share are equally good.
@@ -41,13 +43,16 @@ pub(crate) struct Measured {
     /// It wrote a recording, even if that has no `process` to learn from.
     pub has_recording: bool,
     pub process: Option<Process>,
+    /// `None` unless outputs are compared.
+    pub printed: Option<Printed>,
 }
 
 pub(super) struct Run {
     pub setting: Setting,
     pub predicted: Option<f64>,
     pub outcome: Result<Measured, String>,
-    pub evidence: Option<Evidence>,
+    /// What its recording has.
+    pub numbers: Option<Numbers>,
 }
 
 /// The runs at one setting.
@@ -73,10 +78,25 @@ impl Point {
 }
 
 impl Run {
-    /// Its recording, if that is of a whole run and can be learned from.
-    pub fn recorded(&self) -> Option<(&Process, &Evidence)> {
-        let process = self.outcome.as_ref().ok()?.process.as_ref();
-        process.filter(|process| process.log.is_some()).zip(self.evidence.as_ref())
+    fn printed(&self) -> Option<Printed> {
+        self.outcome.as_ref().ok()?.printed
+    }
+
+    /// What it did to an object whose number is no size in the `first` run.
+    fn misuse(&self, first: &Run) -> Option<String> {
+        let is_changed = |Size { setting, .. }: &&Size| {
+            let now = self.numbers.as_ref().and_then(|own| own.size(&setting.name, false));
+            setting.kind == SettingKind::Permits
+                && now.is_some_and(|now| now.setting.value != setting.value)
+        };
+        let mut changed = first.numbers.as_ref()?.sizes.iter().filter(is_changed);
+        changed.find_map(|size| {
+            Some(format!(
+                "changed the number at {}, which {}",
+                size.shown,
+                size.setting.no_size.as_ref()?
+            ))
+        })
     }
 }
 
@@ -109,21 +129,85 @@ pub(super) fn with(setting: &[u64], knob: usize, value: u64) -> Setting {
 }
 
 impl History {
+    /// A later run can show that an earlier one does not count, so the points are made anew.
     pub fn add(&mut self, run: Run) {
-        if let Ok(Measured { wall, cpu, .. }) = run.outcome {
-            let fresh = Point { setting: run.setting.clone(), walls: vec![wall], cpu };
-            let replaces = self.cold_setting() == Some(&run.setting);
-            match self.points.iter_mut().find(|point| point.setting == run.setting) {
-                Some(point) if replaces => {
-                    *point = fresh;
-                    let cold = self.runs.iter_mut().filter(|cold| cold.setting == run.setting);
-                    cold.for_each(|cold| cold.evidence = None);
-                }
+        self.runs.push(run);
+        let mut points: Vec<Point> = Vec::new();
+        for run in self.counted() {
+            let Ok(Measured { wall, cpu, .. }) = run.outcome else { continue };
+            match points.iter_mut().find(|point| point.setting == run.setting) {
                 Some(point) => point.walls.push(wall),
-                None => self.points.push(fresh),
+                None => points.push(Point { setting: run.setting.clone(), walls: vec![wall], cpu }),
             }
         }
-        self.runs.push(run);
+        // The first setting stays the first, even if its first run does not count.
+        points.sort_by_key(|point| self.runs.iter().position(|run| run.setting == point.setting));
+        self.points = points;
+    }
+
+    pub fn first_run(&self) -> Option<&Run> {
+        self.runs.iter().find(|run| run.outcome.is_ok())
+    }
+
+    /// Whether any knob is in the source. The first run is then the program as its author has it.
+    pub fn is_of_source(&self) -> bool {
+        self.knobs.iter().any(|knob| knob.written.is_some())
+    }
+
+    /// What the program's output keeps from run to run, if that is looked at.
+    pub fn steady(&self) -> Option<Steady> {
+        let first = self.first_run()?;
+        let printed = |is_a_repeat: bool| {
+            let runs = self.runs.iter().filter(|run| !std::ptr::eq(*run, first));
+            Vec::from_iter(
+                runs.filter(|run| (run.setting == first.setting) == is_a_repeat)
+                    .filter_map(Run::printed),
+            )
+        };
+        Some(Steady::of(first.printed()?, &printed(true), &printed(false)))
+    }
+
+    pub fn other_output(&self, run: &Run) -> Option<&'static str> {
+        self.steady()?.objection(self.first_run()?.printed()?, run.printed()?)
+    }
+
+    /// Why the run speaks against its setting, to follow "it".
+    pub fn failure(&self, run: &Run) -> Option<String> {
+        let misuse = || run.misuse(self.first_run().filter(|_| self.is_of_source())?);
+        run.outcome
+            .as_ref()
+            .err()
+            .cloned()
+            .or_else(misuse)
+            .or(self.other_output(run).map(Into::into))
+    }
+
+    /// Those whose times count. One failure rules out a setting, unless it is the first that worked.
+    pub fn counted(&self) -> impl DoubleEndedIterator<Item = &Run> {
+        let first = self.first_run().map(|run| &run.setting);
+        let failed = Vec::from_iter(self.failures().filter(|&failed| Some(failed) != first));
+        let cold = self.cold_run().map(|cold| cold.0).filter(|cold| {
+            self.runs
+                .iter()
+                .filter(|run| run.setting == cold.setting && run.outcome.is_ok())
+                .count()
+                > 1
+        });
+        self.runs.iter().filter(move |run| {
+            run.outcome.is_ok()
+                && !failed.contains(&&run.setting)
+                && cold.is_none_or(|cold| !std::ptr::eq(cold, *run))
+        })
+    }
+
+    /// The recordings of whole runs that count.
+    pub fn recorded(&self) -> impl DoubleEndedIterator<Item = (&Run, &Process)> {
+        let all = self
+            .counted()
+            .filter_map(|run| Some((run, run.outcome.as_ref().ok()?.process.as_ref()?)));
+        all.filter(|(run, process)| {
+            process.log.is_some() && run.numbers.as_ref().is_some_and(|own| !own.sizes.is_empty())
+        })
     }
 
     /// The first run that worked and its bytes, if it waited for input that the next found cached.
@@ -145,16 +229,21 @@ impl History {
     }
 
     pub fn failures(&self) -> impl Iterator<Item = &Setting> + Clone {
-        self.runs.iter().filter(|run| run.outcome.is_err()).map(|run| &run.setting)
+        self.runs.iter().filter(|run| self.failure(run).is_some()).map(|run| &run.setting)
     }
 
-    /// The threads of a setting. Sizes only break ties.
+    /// The threads of a setting. Sizes only break ties, and an edit costs more than any threads.
     pub fn cost(&self, setting: &[u64]) -> f64 {
         let cost = |(knob, &value): (&Knob, &u64)| match knob.most() {
             most if most > MOST_THREADS => value as f64 / most as f64,
             _ => value as f64,
         };
-        self.knobs.iter().zip(setting).map(cost).sum()
+        let with_edit = |pair @ (knob, value): (&Knob, &u64)| match &knob.written {
+            Some(written) if written.value == *value => 0.0,
+            Some(_) => MOST_THREADS as f64 + cost(pair),
+            None => cost(pair),
+        };
+        self.knobs.iter().zip(setting).map(with_edit).sum()
     }
 
     /// The value that is `steps` steps from `value`, up or down.

@@ -98,6 +98,9 @@ impl<'a> Line<'a> {
             if is_settled { value(lowest) == value(self.best) } else { self.lower.is_empty() };
         let may_contend = lowest.cpu >= Some(SEVERAL_CORES * lowest.walls[0]);
         let lost_by_chance = may_contend && lowest.wall() < PLACEMENT * self.best.wall();
+        // A number in the source is not worth an edit that only saves idle threads.
+        let is_open = is_open
+            && (may_contend || !is_settled || self.history.knobs[self.knob].written.is_none());
         let from = if is_open { self.best } else { lost_by_chance.then_some(lowest)? };
         self.guess(self.history.stepped(self.knob, value(from), -1), None)
     }

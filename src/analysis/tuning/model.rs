@@ -3,13 +3,12 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
+use super::forecaster::{self, Forecaster};
 use super::history::{EQUAL, History, Point, covers, distance, lies_on_the_way};
-use super::roles::{self, Role, Target};
-use crate::analysis::calibrate::{Calibration, Learned};
-use crate::analysis::learn;
-use crate::analysis::predict::replay::Replay;
+use super::roles::{self, Role};
 use crate::analysis::search::{Size, best_sizes};
-use crate::format::Process;
+use crate::analysis::together::Together;
+use crate::report::SettingKind;
 use crate::report::question::knob::Setting;
 
 /// Settings that are closer than this factor differ by too few threads to be worth a run.
@@ -26,7 +25,9 @@ pub(super) struct Model<'a> {
     history: &'a History,
     roles: &'a [Role],
     base: &'a Point,
-    replay: Replay<'a>,
+    forecaster: &'a Forecaster<'a>,
+    /// The seconds of the base's recording.
+    recorded: f64,
     known: RefCell<BTreeMap<Setting, Option<f64>>>,
 }
 
@@ -40,16 +41,16 @@ pub(super) fn recording_at<'a>(
     history: &'a History,
     roles: &[Role],
     point: &Point,
-) -> Option<(&'a Process, Learned)> {
-    let mut runs = history.runs.iter().rev().filter(|run| run.setting == point.setting);
-    let (process, own) = runs.find_map(|run| run.recorded())?;
-    let others =
-        history.runs.iter().filter(|run| is_comparable(roles, &run.setting, &point.setting));
-    let others = others.filter_map(|run| run.recorded()).map(|recorded| recorded.1);
-    Some((
-        process,
-        learn(own, &Vec::from_iter(others.filter(|other| own.check_same(other).is_ok()))),
-    ))
+) -> Option<Together<'a>> {
+    let (_, own) = history.recorded().rfind(|(run, _)| run.setting == point.setting)?;
+    let mut together = Together::of(own).ok()?;
+    for (run, other) in history.recorded() {
+        if !std::ptr::eq(own, other) && is_comparable(roles, &run.setting, &point.setting) {
+            // One that is refused teaches nothing, and its time counts all the same.
+            let _ = together.add(other);
+        }
+    }
+    Some(together)
 }
 
 /// `ask` gets `None` if there is nothing to replay, or no knob has a role.
@@ -59,14 +60,23 @@ pub(super) fn consult<T>(
     base: &Point,
     ask: impl FnOnce(Option<&Model<'_>>) -> T,
 ) -> T {
-    let recording = recording_at(history, roles, base).filter(|_| !roles.is_empty());
-    let calibration =
-        recording.as_ref().map(|(process, learned)| Calibration::knowing(process, learned));
-    let replay =
-        calibration.as_ref().and_then(Replay::of).filter(|replay| replay.as_recorded.is_ok());
-    ask(replay
-        .map(|replay| Model { history, roles, base, replay, known: RefCell::default() })
-        .as_ref())
+    let Some(together) = (!roles.is_empty()).then(|| recording_at(history, roles, base)).flatten()
+    else {
+        return ask(None);
+    };
+    together.knowing(|knowledge| {
+        forecaster::consult(together.process, knowledge, |forecaster| {
+            let model = |recorded| Model {
+                history,
+                roles,
+                base,
+                forecaster,
+                recorded,
+                known: RefCell::default(),
+            };
+            ask(forecaster.seconds.map(model).as_ref())
+        })
+    })
 }
 
 impl Model<'_> {
@@ -80,8 +90,8 @@ impl Model<'_> {
                 self.roles.iter().filter(|role| setting[role.knob] != self.base.setting[role.knob]);
             let scenario = roles::scenario(&Vec::from_iter(changed.cloned()), setting);
             // The command may do more than the process that was recorded.
-            let besides = self.base.wall() - self.replay.recorded.wall.observed;
-            let seconds = self.replay.seconds(&scenario.into())?;
+            let besides = self.base.wall() - self.recorded;
+            let seconds = self.recorded / (self.forecaster.speed)(&scenario)?;
             Some((seconds + besides).max(seconds / 2.0))
         };
         is_comparable(self.roles, setting, &self.base.setting).then_some(())?;
@@ -98,8 +108,7 @@ impl Model<'_> {
 
     /// Workers go one step beyond the most that were run. Places assume nothing.
     fn reach(&self, knob: usize) -> u64 {
-        let sets_workers =
-            |role: &Role| role.knob == knob && matches!(role.target, Target::Workers(_));
+        let sets_workers = |role: &Role| role.knob == knob && role.size.load.is_some();
         let most = self.history.points.iter().map(|point| point.setting[knob]).max().unwrap_or(0);
         match self.roles.iter().any(sets_workers) {
             true => self.history.stepped(knob, most, 1),
@@ -134,13 +143,20 @@ impl Model<'_> {
         let knobs = Vec::from_iter(self.knobs());
         let size = |&knob: &usize| Size {
             now: self.base.setting[knob] as usize,
-            least: self.history.knobs[knob].least().max(1).min(self.base.setting[knob]) as usize,
-            most: self.reach(knob) as usize,
+            least: match &self.history.knobs[knob] {
+                own if own.written.is_some() => self.base.setting[knob] as usize,
+                own => own.least().max(1).min(self.base.setting[knob]) as usize,
+            },
+            most: self.reach(knob).max(self.base.setting[knob]) as usize,
             load: self.load(knob),
         };
         let setting = |values: &[usize]| {
             let mut setting = self.base.setting.clone();
-            for (&knob, &value) in knobs.iter().zip(values) {
+            for (&knob, &value) in knobs
+                .iter()
+                .zip(values)
+                .filter(|&(&knob, &value)| value as u64 != self.base.setting[knob])
+            {
                 setting[knob] = self.history.knobs[knob].at_least(value as f64);
             }
             setting
@@ -152,11 +168,12 @@ impl Model<'_> {
     /// How much of a knob's value is at work in the busiest stage that it sets, if it sets any.
     fn load(&self, knob: usize) -> Option<f64> {
         let load = |role: &Role| {
-            let Target::Workers(name) = &role.target else { return None };
-            let stage = self.replay.calibration.layout.find_stage(name).ok()?;
-            let facts = self.replay.study.facts.get(&stage)?;
-            let busy = (facts.on_core + facts.off_core) / self.replay.recorded.wall.observed;
-            Some(busy / facts.workers as f64 * self.base.setting[knob] as f64)
+            let setting = &role.size.setting;
+            let size = self
+                .forecaster
+                .numbers
+                .size(&setting.name, setting.kind == SettingKind::Capacity)?;
+            Some(size.load? / size.setting.value.max(1) as f64 * self.base.setting[knob] as f64)
         };
         self.roles.iter().filter(|role| role.knob == knob).filter_map(load).reduce(f64::max)
     }

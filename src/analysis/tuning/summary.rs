@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::history::{History, Run};
-use super::roles::Target;
+use super::printed::Steady;
 use super::{model, roles};
 use crate::analysis::answer::wording::tuning::{self as words, Outcome};
-use crate::analysis::{Knowledge, Question, answer_from_runs};
+use crate::analysis::{Question, answer_from_runs};
 use crate::report::question::Scenario;
+use crate::report::question::knob::Knob;
 use crate::report::tuning::{Best, Stopped, Tuning, TuningRun};
 use crate::report::{Bottleneck, BottleneckKind, WarningKind};
 
@@ -26,7 +27,7 @@ pub(super) fn run(history: &History, run: &Run) -> TuningRun {
         wall: run.outcome.as_ref().ok().map(|measured| measured.wall),
         cpu: run.outcome.as_ref().ok().and_then(|measured| measured.cpu),
         predicted: run.predicted,
-        failure: run.outcome.as_ref().err().cloned(),
+        failure: history.failure(run),
     }
 }
 
@@ -39,17 +40,13 @@ pub(super) fn tuning(
     let runs = history.runs.iter().map(|each| run(history, each)).collect();
     let mut tuning = Tuning { runs, stopped, ..Tuning::default() };
     let Some(best) = history.best() else {
-        tuning.verdict = words::nothing_worked(&tuning);
+        tuning.verdict = words::nothing_worked(&tuning, history.is_of_source());
         return tuning;
     };
     let (first, roles) = (&history.points[0], roles::find(history));
-    let report = model::recording_at(history, &roles, best).and_then(|(process, learned)| {
-        answer_from_runs(
-            process,
-            Knowledge { stages: Some(&learned), ..Knowledge::default() },
-            Question::Predict(&Scenario::new()),
-        )
-        .ok()
+    let report = model::recording_at(history, &roles, best).and_then(|together| {
+        let question = Question::Predict(&Scenario::new());
+        together.knowing(|knowledge| answer_from_runs(together.process, knowledge, question).ok())
     });
     let busy_cores = best.cpu.map(|cpu| cpu / best.walls[0]);
     let cores = busy_cores.filter(|&busy| busy > BUSY_CORES * history.cores as f64);
@@ -69,6 +66,7 @@ pub(super) fn tuning(
     let outcome = Outcome {
         first: (named(history, &first.setting), first.wall()),
         is_gain: history.is_surely_slower(first, best),
+        is_of_source: history.is_of_source(),
         cores: history.cores,
         busy_cores,
         is_at_its_end: history
@@ -105,18 +103,28 @@ pub(super) fn tuning(
         .flat_map(|report| &report.warnings)
         .filter(|warning| is_telling(warning.kind));
     tuning.notes.extend(warnings.map(|warning| warning.message.clone()));
-    if history.runs.iter().all(|run| run.recorded().is_none()) {
+    match history.steady() {
+        Some(Steady::Nothing) => tuning.notes.push(words::OUTPUT_VARIES.into()),
+        _ if history.runs.iter().any(|run| history.other_output(run).is_some()) => {
+            tuning.notes.push(words::OTHER_OUTPUT.into())
+        }
+        _ => {}
+    }
+    let no_size =
+        |knob: &Knob| history.first_run()?.numbers.as_ref()?.no_size(&knob.written.as_ref()?.name);
+    tuning.notes.extend(
+        history.knobs.iter().filter_map(|knob| Some(words::no_size(&knob.name, &no_size(knob)?))),
+    );
+    if history.recorded().next().is_none() {
         let is_measured =
             history.runs.iter().flat_map(|run| &run.outcome).any(|run| run.has_recording);
         let note = if is_measured { words::NOT_MODELLED } else { words::NOT_RECORDED };
         tuning.notes.push(note.into());
         return tuning;
     }
-    for (k, knob) in history.knobs.iter().enumerate() {
-        let targets = roles.iter().filter(|role| role.knob == k).map(|role| match &role.target {
-            Target::Workers(stage) => words::workers_of(stage),
-            Target::Capacity(channel) => words::capacity_of(channel),
-        });
+    for (k, knob) in history.knobs.iter().enumerate().filter(|(_, knob)| no_size(knob).is_none()) {
+        let targets =
+            roles.iter().filter(|role| role.knob == k).map(|role| words::size(&role.size));
         tuning.notes.push(words::sets(&knob.name, targets.collect()));
     }
     tuning

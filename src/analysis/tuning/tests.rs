@@ -19,7 +19,14 @@ fn tune_busy(
 }
 
 fn measured(wall: f64, cpu: f64) -> Measured {
-    Measured { wall, cpu: Some(cpu), bytes_read: 0, has_recording: false, process: None }
+    Measured {
+        wall,
+        cpu: Some(cpu),
+        bytes_read: 0,
+        has_recording: false,
+        process: None,
+        printed: None,
+    }
 }
 
 fn tune_measured(
@@ -27,8 +34,11 @@ fn tune_measured(
     most_runs: Option<usize>,
     mut run: impl FnMut(&[f64]) -> Option<Measured>,
 ) -> (Vec<u64>, Tuning) {
-    let knob =
-        |k| Knob { name: format!("k{k}"), values: Values::Range { from: 1, to: 64, step: 1 } };
+    let knob = |k| Knob {
+        name: format!("k{k}"),
+        values: Values::Range { from: 1, to: 64, step: 1 },
+        written: None,
+    };
     let mut tuner = Tuner::new((0..knobs).map(knob).collect(), 2, most_runs);
     let stopped = loop {
         let guess = match tuner.next() {
@@ -219,7 +229,14 @@ fn a_first_run_that_fills_the_cache_is_run_again_and_is_no_gain() {
         tune_measured(1, None, |knobs| {
             let (reading, bytes_read) = first.take().unwrap_or((0.0, later_bytes));
             let wall = reading + 1.0 + 0.2 * (knobs[0] / 2.0).ln().abs();
-            Some(Measured { wall, cpu: None, bytes_read, has_recording: false, process: None })
+            Some(Measured {
+                wall,
+                cpu: None,
+                bytes_read,
+                has_recording: false,
+                process: None,
+                printed: None,
+            })
         })
     };
     let (best, tuning) = tuned(0);

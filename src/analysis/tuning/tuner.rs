@@ -3,9 +3,10 @@
 use super::history::{EQUAL, History, Measured, Point, Run};
 use super::lines::{self, Guess, Line};
 use super::model::{self, Model, Proposal};
-use super::{failures, roles, summary};
-use crate::analysis::Evidence;
-use crate::report::question::knob::{Knob, Setting};
+use super::printed::Steady;
+use super::{failures, forecaster, roles, summary};
+use crate::analysis::predict::Knowledge;
+use crate::report::question::knob::{Knob, Setting, Values};
 use crate::report::tuning::{Stopped, Tuning, TuningRun};
 
 /// A model whose last prediction was off by less than this share needs no second opinion.
@@ -51,6 +52,9 @@ impl Tuner {
             Some(_) if let Some(cold) = history.cold_setting() => {
                 Some(((cold.clone(), None), None))
             }
+            Some(_) if self.is_output_in_doubt() => {
+                history.first_run().map(|first| ((first.setting.clone(), None), None))
+            }
             Some(best) => model::consult(history, &roles::find(history), best, |model| {
                 let explored = self.explore(best, model).map(|(setting, guessed)| {
                     let modelled = model.and_then(|model| model.seconds(&setting));
@@ -80,11 +84,33 @@ impl Tuner {
             self.is_all_foretold &= came_true.unwrap_or(self.history.points.is_empty());
         }
         let process = outcome.as_ref().ok().and_then(|measured| measured.process.as_ref());
-        let evidence = process.and_then(|process| Evidence::of(process).ok());
-        let run = Run { setting, predicted, outcome, evidence };
-        let shown = summary::run(&self.history, &run);
-        self.history.add(run);
+        let numbers = process.map(|process| {
+            forecaster::consult(process, Knowledge::default(), |own| own.numbers.clone())
+        });
+        for knob in self.history.knobs.iter_mut().filter(|_| self.history.points.is_empty()) {
+            if let Some((written, numbers)) = knob.written.as_ref().zip(numbers.as_ref())
+                && numbers.no_size(&written.name).is_some()
+            {
+                knob.values = Values::List(vec![written.value]);
+            }
+        }
+        self.history.add(Run { setting, predicted, outcome, numbers });
+        let mut shown =
+            summary::run(&self.history, &self.history.runs[self.history.runs.len() - 1]);
+        // The next run will show whether that counts against it.
+        if self.is_output_in_doubt() {
+            shown.failure = None;
+        }
         shown
+    }
+
+    /// Whether a run has printed something else, and no repeat shows yet that this is unusual.
+    fn is_output_in_doubt(&self) -> bool {
+        let history = &self.history;
+        let first = history.first_run().map(|first| &first.setting);
+        history.steady() == Some(Steady::Unknown)
+            && history.runs.iter().any(|run| history.other_output(run).is_some())
+            && !history.failures().any(|failed| Some(failed) == first)
     }
 
     /// `command` gives the command line for a setting.
@@ -99,13 +125,16 @@ impl Tuner {
     }
 
     /// Small values that differ from each other and from 1, so that the first recording shows what
-    /// each knob sets, and is likely to lie below any limit.
+    /// each knob sets, and is likely to lie below any limit. A number in the source stays as it is.
     fn first(&self) -> Option<Setting> {
         let history = &self.history;
         let start = |k: usize| history.knobs[k].nearest((2 + k) as f64);
         let stepped = |steps: i32| -> Setting {
-            let value =
-                |k: usize| if steps == 0 { start(k) } else { history.stepped(k, start(k), steps) };
+            let value = |k: usize| match &history.knobs[k].written {
+                Some(written) => written.value,
+                None if steps == 0 => start(k),
+                None => history.stepped(k, start(k), steps),
+            };
             (0..history.knobs.len()).map(value).collect()
         };
         let untried =

@@ -133,10 +133,13 @@ fn answer_from_kept(
                 _ if question.wants_data() || !answer.passed => {}
                 (Question::Report { .. }, _) if request.open => answer.text += &history.text(),
                 (Question::Report { .. }, Some(report)) => {
-                    answer.text +=
-                        &(history.text() + &next::after_report(report, &history, project));
+                    answer.text += &(history.text()
+                        + &next::after_report(report, &history, &latest.note, project));
                 }
-                _ => answer.text += &(history.text() + &next::after_prediction(&latest.note.typed)),
+                (_, report) => {
+                    let next = next::after_prediction(question, report.as_ref(), &latest.note);
+                    answer.text += &(history.text() + &next);
+                }
             }
             answer
         }
@@ -147,7 +150,7 @@ fn answer_from_kept(
 fn write_page(answer: &Answer, recording: &Recording, project: &Project) -> Result<PathBuf> {
     let page = match &answer.report {
         Some(report) => recording.html(report, Tier::Full),
-        None => recording.to_html(),
+        None => recording.html(&recording.report_by(Tier::Full), Tier::Full),
     };
     let path = project.folder.join("report.html");
     project.make_folder()?;

@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 use crossbeam_channel::RecvTimeoutError;
 
 use super::process::cannot_run;
+use super::source::{Chosen, Source};
 use super::stacks::{self, Places, Stacks};
 use crate::Recording;
 use crate::analysis::Tier;
@@ -31,19 +32,36 @@ pub(super) struct Follower {
     /// Where the programs are whose stacks are sampled, and those of the last run.
     sampled: Option<Places>,
     stacks: Option<Stacks>,
+    source: Source,
+    chosen: Chosen,
 }
 
 impl Follower {
-    pub fn new(progress: Progress, sampled: Option<Places>) -> Self {
+    pub fn new(
+        progress: Progress,
+        sampled: Option<Places>,
+        source: Source,
+        chosen: Chosen,
+    ) -> Self {
         let mut settings = Settings::of_process(Settings::PID);
         settings.summary |= settings.out.is_none();
         settings.complaint.as_deref().inspect(|complaint| complain(complaint));
-        Self { settings, view: LiveView::new(), progress, has_warned: false, sampled, stacks: None }
+        Self {
+            settings,
+            view: LiveView::new(),
+            progress,
+            has_warned: false,
+            sampled,
+            stacks: None,
+            source,
+            chosen,
+        }
     }
 
     /// Runs the command to its end. What its processes record is then in the inbox.
     pub fn run(&mut self, command: &mut Command, inbox: &Inbox) -> Result<Ended> {
         inbox.receive_from(command);
+        self.stacks = None;
         let (running, done) = crossbeam_channel::bounded::<()>(0);
         let sampled = self.sampled.clone();
         let (ended, stacks) = std::thread::scope(|threads| {
@@ -70,16 +88,18 @@ impl Follower {
         if self.settings.is_per_process {
             for file in inbox.files() {
                 let _ = Recording::open(&file)
-                    .map(|each| self.with_stacks(each))
+                    .map(|each| self.completed(each))
                     .map(|each| self.save_own(&file, &each, Tier::Full));
             }
         }
         ended.map_err(|error| cannot_run(command, &error))
     }
 
-    pub fn with_stacks(&self, mut recording: Recording) -> Recording {
-        if let Some(stacks) = &self.stacks {
-            recording.processes.iter_mut().for_each(|process| stacks.add_to(process));
+    /// With the names from the source, and with the stacks once the run has ended.
+    pub fn completed(&self, mut recording: Recording) -> Recording {
+        for process in &mut recording.processes {
+            self.source.add_to(process, &self.chosen);
+            self.stacks.iter().for_each(|stacks| stacks.add_to(process));
         }
         recording
     }
@@ -101,7 +121,7 @@ impl Follower {
             let is_new =
                 |&time: &_| is_recent(time) && seen.get(&file).is_none_or(|old| old.0 != time);
             if let Some(modified) = modified.filter(is_new)
-                && let Ok(recording) = Recording::open(&file)
+                && let Ok(recording) = Recording::open(&file).map(|each| self.completed(each))
             {
                 if self.settings.is_per_process {
                     self.save_own(&file, &recording, Tier::Analytic);

@@ -8,7 +8,6 @@ use super::arguments::Arguments;
 use super::follow::Follower;
 use super::kept::{History, Input, Note, Promise, Store, rewind_stdin};
 use super::project::Project;
-use super::stacks::Places;
 use super::{next, process};
 use crate::Recording;
 use crate::analysis::Tier;
@@ -42,9 +41,8 @@ pub(super) fn measure(
     mut cargo: Command,
     project: &Project,
     arguments: &Arguments,
-    sampled: Option<Places>,
+    mut follower: Follower,
 ) -> Result<ExitCode> {
-    let mut follower = Follower::new(arguments.options.progress(), sampled);
     if follower.settings.off {
         return process::become_it(&mut cargo);
     }
@@ -59,6 +57,7 @@ pub(super) fn measure(
         let note = Note {
             program: name,
             typed: arguments.typed.clone(),
+            again: arguments.again(arguments.subcommand),
             ended: SystemTime::now(),
             failure,
             input: input.clone(),
@@ -120,7 +119,7 @@ fn by_program(
     let is_one = arguments.subcommand == "run";
     let mut groups: Vec<Vec<Recording>> = Vec::new();
     for recording in inbox.recordings()? {
-        let recording = follower.with_stacks(recording);
+        let recording = follower.completed(recording);
         let name = &recording.processes[0].program;
         match groups.iter_mut().find(|group| is_one || group[0].processes[0].program == *name) {
             Some(group) => group.push(recording),
@@ -202,7 +201,7 @@ fn report(
     text += &report.text(wants_colour(std::io::stderr().is_terminal()));
     text += &history.text();
     if is_last && kept.is_ok() {
-        text += &next::after_report(&report, &history, project);
+        text += &next::after_report(&report, &history, &note, project);
     }
     write_stderr(&text);
 }

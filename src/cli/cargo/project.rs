@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
+use super::members::Members;
 use super::options::Options;
 use super::process;
 use crate::cli::output::failed;
@@ -26,6 +27,7 @@ pub(super) struct Project {
     pub workspace: PathBuf,
     /// The options that lead to it, as one would type them, each after a space.
     pub typed_options: String,
+    pub members: Members,
 }
 
 impl Project {
@@ -34,6 +36,8 @@ impl Project {
         struct Metadata {
             target_directory: PathBuf,
             workspace_root: PathBuf,
+            #[serde(flatten)]
+            members: Members,
         }
         let mut cargo = process::cargo();
         cargo.args(["metadata", "--no-deps", "--format-version=1"]);
@@ -50,6 +54,7 @@ impl Project {
             folder: metadata.target_directory.join("stagewise"),
             workspace: metadata.workspace_root,
             typed_options: options.only(&LOCATING).iter().map(typed).collect(),
+            members: metadata.members,
         })
     }
 

@@ -43,6 +43,7 @@ pub(super) fn process(instance: &Instance) -> Process {
         deadline: None,
         epoch: None,
         profile: None,
+        traced: Vec::new(),
         memory: latest(instance, "process_resident_peak_bytes", &[])
             .map(|peak| Memory { peak: peak as u64, ..Memory::default() }),
         host: Host {

@@ -16,6 +16,7 @@ const PRECISION: u32 = 500;
 /// Looking more often than this would take a core from the run, and less often delay Ctrl-C.
 const PAUSES: (Duration, Duration) = (Duration::from_micros(500), Duration::from_millis(20));
 
+#[derive(Clone, Copy)]
 pub(super) enum Ended {
     /// Times are seconds.
     Exited {

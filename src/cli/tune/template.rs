@@ -3,11 +3,12 @@
 use std::ffi::{OsStr, OsString};
 use std::process::Command;
 
-use crate::cli::args::Tune;
+use crate::cli::args::TuneOptions;
 use crate::common::error::{Result, ensure};
 use crate::common::text::shell_word;
+use crate::report::question::knob::Knob;
 
-pub(super) struct Template {
+pub(crate) struct Template {
     /// `{name}` for each knob.
     places: Vec<String>,
     variables: Vec<(OsString, OsString)>,
@@ -15,37 +16,31 @@ pub(super) struct Template {
     prepare: Option<String>,
 }
 
+fn place(knob: &Knob) -> String {
+    format!("{{{}}}", knob.name)
+}
+
 impl Template {
-    pub fn new(request: &Tune) -> Result<Self> {
-        let places = Vec::from_iter(request.knob.iter().map(|knob| format!("{{{}}}", knob.name)));
-        let has = |text: &OsStr, place: &String| text.to_string_lossy().contains(place);
+    pub fn new(knobs: &[Knob], options: &TuneOptions, command: &[OsString]) -> Result<Self> {
+        let places = Vec::from_iter(knobs.iter().map(place));
         // A value that is only a place cannot have been meant as it stands.
         let inherited = std::env::vars_os()
             .filter(|(_, value)| places.iter().any(|place| value == OsStr::new(place)));
-        let given = request.env.iter().map(|(name, value)| (name.into(), value.into()));
-        let leading = request.command.iter().map_while(|word| assignment(word));
-        let words = request.command[leading.clone().count()..].to_vec();
+        let given = options.env.iter().map(|(name, value)| (name.into(), value.into()));
+        let leading = command.iter().map_while(|word| assignment(word));
+        let words = command[leading.clone().count()..].to_vec();
         let variables: Vec<(OsString, OsString)> = inherited.chain(given).chain(leading).collect();
         ensure!(!words.is_empty(), "the command has only variables; add the program to run");
-        let prepare = request.prepare.iter().map(OsStr::new);
-        let texts = words
-            .iter()
-            .chain(variables.iter().map(|variable| &variable.1))
-            .map(|text| &**text)
-            .chain(prepare);
         for (i, place) in places.iter().enumerate() {
-            ensure!(
-                !places[..i].contains(place),
-                "there are two knobs called `{}`",
-                request.knob[i].name
-            );
-            ensure!(
-                texts.clone().any(|text| has(text, place)),
-                "the knob `{}` is not used: write {place} in an argument, or in a variable with --env NAME={place}",
-                request.knob[i].name
-            );
+            ensure!(!places[..i].contains(place), "there are two knobs called `{}`", knobs[i].name);
         }
-        Ok(Self { places, variables, words, prepare: request.prepare.clone() })
+        Ok(Self { places, variables, words, prepare: options.prepare.clone() })
+    }
+
+    pub fn has_place_for(&self, knob: &Knob) -> bool {
+        let texts = self.words.iter().chain(self.variables.iter().map(|variable| &variable.1));
+        let mut texts = texts.map(|text| &**text).chain(self.prepare.iter().map(OsStr::new));
+        texts.any(|text| text.to_string_lossy().contains(&place(knob)))
     }
 
     fn filled(&self, text: &OsStr, setting: &[u64]) -> OsString {
@@ -76,7 +71,11 @@ impl Template {
     }
 
     pub fn command(&self, setting: &[u64]) -> Command {
-        let mut command = Command::new(self.filled(&self.words[0], setting));
+        self.applied_to(Command::new(self.filled(&self.words[0], setting)), setting)
+    }
+
+    /// `command` in place of the first word.
+    pub fn applied_to(&self, mut command: Command, setting: &[u64]) -> Command {
         command.args(self.words[1..].iter().map(|word| self.filled(word, setting)));
         self.with_variables(command, setting)
     }
@@ -88,14 +87,15 @@ impl Template {
         Some(self.with_variables(command, setting))
     }
 
-    /// The command as one would type it into a POSIX shell.
-    pub fn line(&self, setting: &[u64]) -> String {
+    /// The command as one would type it into a POSIX shell. `start` takes the place of its first word.
+    pub fn line(&self, setting: &[u64], start: Option<String>) -> String {
         let quoted = |text: &OsString| shell_word(&self.filled(text, setting).to_string_lossy());
         let variables = self
             .variables
             .iter()
             .map(|(name, value)| format!("{}={}", name.display(), quoted(value)));
-        Vec::from_iter(variables.chain(self.words.iter().map(quoted))).join(" ")
+        let start = start.unwrap_or_else(|| quoted(&self.words[0]));
+        Vec::from_iter(variables.chain([start]).chain(self.words[1..].iter().map(quoted))).join(" ")
     }
 }
 

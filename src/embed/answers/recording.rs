@@ -16,12 +16,13 @@ impl Recording {
     /// What limits the program, and what to change. Simulates on the calling thread, for up to
     /// a second or two.
     pub fn report(&self) -> Report {
-        self.report_by(Tier::Full)
+        // A goal that names nothing cannot be refused.
+        self.advise(&Goal::new()).unwrap_or_default()
     }
 
+    /// For the commands, and for the outputs that the environment asks for.
     pub(crate) fn report_by(&self, tier: Tier) -> Report {
-        // A goal that names nothing cannot be refused.
-        analysis::answer(self, Question::Advise(&Goal::new()), tier).unwrap_or_default()
+        analysis::answer(self, Question::Advise(&Goal::of_a_command()), tier).unwrap_or_default()
     }
 
     /// How fast the program would run with the changes of `scenario`.

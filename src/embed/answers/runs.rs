@@ -1,8 +1,6 @@
 //! What several runs of one program can be asked.
 
-use crate::analysis::{
-    self, Evidence, Knowledge, Loads, Moves, PoolEvidence, PoolRun, Question, TaskEvidence,
-};
+use crate::analysis::{self, Question, Together};
 use crate::common::error::{Result, bail};
 use crate::format::{Process, Recording};
 use crate::report::Report;
@@ -25,17 +23,7 @@ use crate::report::question::{Goal, Scenario};
 /// # Ok::<(), stagewise::InputError>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Runs<'a> {
-    process: &'a Process,
-    /// Its stages, if items were measured, and its pool without channels. It has one or both.
-    own: Option<Evidence>,
-    pool: Option<PoolEvidence>,
-    others: Vec<Evidence>,
-    pool_runs: Vec<PoolRun>,
-    /// For an async program, these stand in place of all those.
-    tasks: Option<TaskEvidence>,
-    task_runs: Vec<Loads>,
-}
+pub struct Runs<'a>(Together<'a>);
 
 impl Recording {
     /// This run, as the first of several. What is observed in an answer is of this one.
@@ -43,23 +31,7 @@ impl Recording {
     /// # Errors
     /// If it is of several processes, or has no measured item, no task and no pool that it waits for.
     pub fn runs(&self) -> Result<Runs<'_>> {
-        let process = self.only_process()?;
-        let tasks = TaskEvidence::of(process);
-        let pool = tasks.is_none().then(|| PoolEvidence::of(process)).flatten();
-        let own = match (&tasks, &pool) {
-            (Some(_), _) => None,
-            (None, Some(_)) => Evidence::of(process).ok(),
-            (None, None) => Some(Evidence::of(process)?),
-        };
-        Ok(Runs {
-            process,
-            own,
-            pool,
-            tasks,
-            others: Vec::new(),
-            pool_runs: Vec::new(),
-            task_runs: Vec::new(),
-        })
+        Together::of(self.only_process()?).map(Runs)
     }
 
     fn only_process(&self) -> Result<&Process> {
@@ -76,25 +48,7 @@ impl Runs<'_> {
     /// # Errors
     /// If it is of a different program or on a different input; the error says how that shows.
     pub fn also(mut self, other: &Recording) -> Result<Self> {
-        let process = other.only_process()?;
-        let process = &Moves::between(process, self.process).applied(process);
-        if let Some(tasks) = &self.tasks {
-            self.task_runs.push(tasks.in_run(process)?);
-            return Ok(self);
-        }
-        let pool_run = self.pool.as_ref().map(|pool| pool.in_run(process));
-        let Some(own) = &self.own else {
-            self.pool_runs.extend(pool_run.transpose()?);
-            return Ok(self);
-        };
-        let other = Evidence::of(process)?;
-        own.check_same(&other)?;
-        // If a stage has other workers too, the wall time says nothing of the pool.
-        if analysis::learn(own, &[&other]).is_empty() {
-            self.pool_runs.extend(pool_run.and_then(Result::ok));
-        }
-        self.others.push(other);
-        Ok(self)
+        self.0.add(other.only_process()?).map(|()| self)
     }
 
     /// As [`Recording::predict`].
@@ -114,13 +68,6 @@ impl Runs<'_> {
     }
 
     fn answer(&self, question: Question<'_>) -> Result<Report> {
-        let others = Vec::from_iter(&self.others);
-        let learned = self.own.as_ref().map(|own| analysis::learn(own, &others));
-        let (pool_runs, task_runs) = (&self.pool_runs, &self.task_runs);
-        analysis::answer_from_runs(
-            self.process,
-            Knowledge { stages: learned.as_ref(), pool_runs, task_runs },
-            question,
-        )
+        self.0.knowing(|knowledge| analysis::answer_from_runs(self.0.process, knowledge, question))
     }
 }

@@ -44,7 +44,9 @@ impl Outputs {
             let recording = || Recording::clone(&all);
             self.view.refresh(|colour| stopping_on_panic(|| live_text(recording(), colour)));
         } else if settings.summary && is_last {
-            write_stderr(&all.report().text(wants_colour(std::io::stderr().is_terminal())));
+            write_stderr(
+                &all.report_by(Tier::Full).text(wants_colour(std::io::stderr().is_terminal())),
+            );
         }
     }
 }

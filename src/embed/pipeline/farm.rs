@@ -60,16 +60,18 @@ pub(super) fn open(
 }
 
 /// Keeps the wanted number of workers calling `serve` until one of them fails, or gets false
-/// without being surplus. Returns when all have ended.
-pub(super) fn run(
+/// without being surplus. Each has the state that `init` makes on its thread. Returns when all have ended.
+pub(super) fn run<S>(
     farm: &Farm,
     started: &StartedStage,
-    serve: impl Fn(&Worker<'_>) -> Result<bool, BoxError> + Sync,
+    init: impl Fn() -> Result<S, BoxError> + Sync,
+    serve: impl Fn(&Worker<'_>, &mut S) -> Result<bool, BoxError> + Sync,
 ) {
     let life = || {
         let worker = Worker { farm, started, surplus: Cell::new(false) };
         started.work(|| {
-            while serve(&worker)? {}
+            let mut state = init()?;
+            while serve(&worker, &mut state)? {}
             Ok(())
         });
         if !worker.surplus.get() {

@@ -71,7 +71,7 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         stage: impl Into<Stage>,
         work: impl Fn(T) -> U + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, U> {
-        self.farm(stage.into(), move |item| Ok([work(item)]))
+        self.map_init(stage, || (), move |(), item| work(item))
     }
 
     /// A farm whose first error stops the pipeline.
@@ -81,7 +81,50 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         stage: impl Into<Stage>,
         work: impl Fn(T) -> Result<U, E> + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, U> {
-        self.farm(stage.into(), move |item| Ok([work(item).map_err(Into::into)?]))
+        self.try_map_init(stage, || Ok(()), move |(), item| work(item))
+    }
+
+    /// Like [`map`](Self::map), for workers that each have a state of their own, such as a buffer.
+    /// Each calls `init` on its thread as it starts, and drops the state as it ends.
+    ///
+    /// ```
+    /// use stagewise::pipeline::Stage;
+    ///
+    /// let lengths = stagewise::Advisor::new().scope(|scope| {
+    ///     let format = |buffer: &mut String, n: u32| {
+    ///         buffer.clear();
+    ///         buffer.extend((0..n).map(|_| '*'));
+    ///         buffer.len()
+    ///     };
+    ///     let stage = Stage::new("format").workers(2);
+    ///     scope.source("count", 1..=3).map_init(stage, String::new, format).into_iter().sum::<usize>()
+    /// })?;
+    /// assert_eq!(lengths, 6);
+    /// # Ok::<(), stagewise::pipeline::StageError>(())
+    /// ```
+    #[track_caller]
+    pub fn map_init<S, U: Send + 'scope>(
+        self,
+        stage: impl Into<Stage>,
+        init: impl Fn() -> S + Send + Sync + 'scope,
+        work: impl Fn(&mut S, T) -> U + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, U> {
+        self.farm(stage.into(), move || Ok(init()), move |state, item| Ok([work(state, item)]))
+    }
+
+    /// The same for a state that may fail to open, such as a connection. The first error of either
+    /// closure stops the pipeline.
+    #[track_caller]
+    pub fn try_map_init<S, U: Send + 'scope, E: Into<Box<dyn Error + Send + Sync>>>(
+        self,
+        stage: impl Into<Stage>,
+        init: impl Fn() -> Result<S, E> + Send + Sync + 'scope,
+        work: impl Fn(&mut S, T) -> Result<U, E> + Send + Sync + 'scope,
+    ) -> Flow<'scope, 'env, U> {
+        let init = move || init().map_err(Into::into);
+        self.farm(stage.into(), init, move |state, item| {
+            Ok([work(state, item).map_err(Into::into)?])
+        })
     }
 
     /// A farm that turns each item into any number. With an `Option` it is a filter.
@@ -91,7 +134,7 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         stage: impl Into<Stage>,
         work: impl Fn(T) -> I + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, I::Item> {
-        self.farm(stage.into(), move |item| Ok(work(item)))
+        self.farm(stage.into(), || Ok(()), move |(), item| Ok(work(item)))
     }
 
     /// A serial stage whose closure may keep state.
@@ -136,10 +179,11 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
     }
 
     #[track_caller]
-    fn farm<I: IntoIterator<Item: Send + 'scope>>(
+    fn farm<S, I: IntoIterator<Item: Send + 'scope>>(
         self,
         stage: Stage,
-        work: impl Fn(T) -> Result<I, BoxError> + Send + Sync + 'scope,
+        init: impl Fn() -> Result<S, BoxError> + Send + Sync + 'scope,
+        work: impl Fn(&mut S, T) -> Result<I, BoxError> + Send + Sync + 'scope,
     ) -> Flow<'scope, 'env, I::Item> {
         let Self { scope, receiver, feeder } = self;
         let (started, farm) = farm::open(&scope, stage, feeder);
@@ -147,11 +191,13 @@ impl<'scope, 'env, T: Send + 'scope> Flow<'scope, 'env, T> {
         scope.start(started, "-spawner", move |started| {
             if started.stage.declared.ordered {
                 let order = Order::new();
-                farm::run(&farm, started, |worker| order.serve(worker, &receiver, &output, &work));
+                farm::run(&farm, started, init, |worker, state| {
+                    order.serve(worker, &receiver, &output, |item| work(state, item))
+                });
             } else {
-                farm::run(&farm, started, |worker| {
+                farm::run(&farm, started, init, |worker, state| {
                     let Some(item) = worker.next(&receiver) else { return Ok(false) };
-                    Ok(work(item)?.into_iter().all(|result| output.send(result).is_ok()))
+                    Ok(work(state, item)?.into_iter().all(|result| output.send(result).is_ok()))
                 });
             }
         });

@@ -39,7 +39,7 @@ impl<U> Order<U> {
         worker: &Worker<'_>,
         input: &Receiver<T>,
         output: &Sender<U>,
-        work: impl Fn(T) -> Result<I, BoxError>,
+        work: impl FnOnce(T) -> Result<I, BoxError>,
     ) -> Result<bool, BoxError> {
         let is_full =
             |buffer: &mut Buffer<U>| buffer.under_way >= order_window(worker.farm.workers());

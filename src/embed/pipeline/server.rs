@@ -45,6 +45,18 @@ impl<'scope> Scope<'scope, '_> {
         stage: impl Into<Stage>,
         answer: impl Fn(Request) -> Reply + Send + Sync + 'scope,
     ) -> Client<'scope, Request, Reply> {
+        self.server_init(stage, || (), move |(), request| answer(request))
+    }
+
+    /// The same for workers that each have a state of their own, as with
+    /// [`Flow::map_init`](super::Flow::map_init).
+    #[track_caller]
+    pub fn server_init<S, Request: Send + 'scope, Reply: Send + 'scope>(
+        &self,
+        stage: impl Into<Stage>,
+        init: impl Fn() -> S + Send + Sync + 'scope,
+        answer: impl Fn(&mut S, Request) -> Reply + Send + Sync + 'scope,
+    ) -> Client<'scope, Request, Reply> {
         let (started, farm) = farm::open(self, stage.into(), None);
         let name = &started.stage.declared.name;
         let (requests, inbox) = self
@@ -56,11 +68,16 @@ impl<'scope> Scope<'scope, '_> {
             location: Location::caller(),
         };
         self.start(started, "-spawner", move |started| {
-            farm::run(&farm, started, |worker| {
-                let Some((request, reply)) = worker.next(&inbox) else { return Ok(false) };
-                let _ = reply.send(answer(request));
-                Ok(true)
-            });
+            farm::run(
+                &farm,
+                started,
+                || Ok(init()),
+                |worker, state| {
+                    let Some((request, reply)) = worker.next(&inbox) else { return Ok(false) };
+                    let _ = reply.send(answer(state, request));
+                    Ok(true)
+                },
+            );
             // After a failure, dropping each request is what tells its client.
             inbox.inner.iter().for_each(drop);
         });

@@ -7,6 +7,15 @@ pub(crate) type Setting = Vec<u64>;
 pub(crate) struct Knob {
     pub name: String,
     pub values: Values,
+    /// For a number in the source, which is changed only if that pays.
+    pub written: Option<Written>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Written {
+    /// As a report has it.
+    pub name: String,
+    pub value: u64,
 }
 
 /// Never empty, and rising.

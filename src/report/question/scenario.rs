@@ -209,8 +209,17 @@ impl Scenario {
             workers: renamed(&self.workers, new),
             faster: renamed(&self.faster, new),
             shared_queues: self.shared_queues.iter().map(|stage| new(stage)).collect(),
+            moved: self.moved.iter().map(|stage| new(stage)).collect(),
             fused: self.fused.iter().map(|(first, second)| (new(first), new(second))).collect(),
             ..self.clone()
+        }
+    }
+
+    pub(crate) fn with_channels_renamed(self, new: &dyn Fn(&str) -> String) -> Self {
+        Self {
+            capacities: renamed(&self.capacities, new),
+            batches: renamed(&self.batches, new),
+            ..self
         }
     }
 
@@ -298,12 +307,26 @@ pub struct Goal {
     pub(crate) serial: Vec<String>,
     /// Leaves capacities alone.
     pub(crate) workers_only: bool,
+    pub(crate) asker: Asker,
+}
+
+/// Whose terms an answer uses when it says what to ask next.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Asker {
+    #[default]
+    Library,
+    Command,
 }
 
 impl Goal {
     /// The best throughput.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// The same for someone who will go on with the commands.
+    pub(crate) fn of_a_command() -> Self {
+        Self { asker: Asker::Command, ..Self::default() }
     }
 
     /// Plans for so many cores.

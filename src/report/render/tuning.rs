@@ -22,6 +22,9 @@ pub(crate) fn text(tuning: &Tuning) -> String {
     let failed = failed.filter(|_| tuning.best.is_some()).map(|failure| wrap("! ", &failure));
     let notes: String = tuning.notes.iter().map(|note| wrap("- ", note)).chain(failed).collect();
     let command = tuning.best.as_ref().map(|best| format!("    {}\n", printable(&best.command)));
-    let sections = [notes, wrap("", &tuning.verdict), command.unwrap_or_default()];
+    // A terminal would act on the control characters of a line, but a tab is only white space.
+    let line = |line: &str| Vec::from_iter(line.split('\t').map(printable)).join("\t") + "\n";
+    let patch: String = tuning.patch.iter().flat_map(|patch| patch.lines()).map(line).collect();
+    let sections = [notes, wrap("", &tuning.verdict), command.unwrap_or_default(), patch];
     Vec::from_iter(sections.into_iter().filter(|section| !section.is_empty())).join("\n")
 }

@@ -1,18 +1,17 @@
 //! The verdict, the remedies and the advice for an async program.
 
-use std::collections::BTreeMap;
-
 use super::goals::has_terms;
 use super::sentences;
 use super::stall::Stall;
 use crate::analysis::answer::wording::limit::capitalised;
+use crate::analysis::calibrate::numbers::Size;
 use crate::analysis::predict::Rate;
 use crate::analysis::predict::steady::WORTHWHILE;
 use crate::analysis::predict::tasks::{Knob, limit};
 use crate::analysis::search::tasks::{self as search, TaskFix};
 use crate::common::text::bytes;
 use crate::report::question::Scenario;
-use crate::report::{Advice, Bottleneck, Change, Remedy, RemedyKind, SettingKind};
+use crate::report::{Advice, Bottleneck, Change, Remedy, RemedyKind};
 
 use super::conclude::Answer;
 
@@ -84,7 +83,8 @@ impl Answer<'_> {
     }
 
     fn sentence(&self, fix: &TaskFix<'_>, speed: f64) -> String {
-        let (predictor, scenario) = (self.predictor, fix.applied(self.asked.clone()));
+        let (predictor, scenario) =
+            (self.predictor, fix.applied(self.predictor, self.asked.clone()));
         let memory = predictor.memory(&scenario).zip(predictor.memory(&Scenario::new()));
         let memory = memory.filter(|_| matches!(fix, TaskFix::Bound(..)));
         let sampled = match *fix {
@@ -118,7 +118,13 @@ impl Answer<'_> {
         let remedy = |&(ref fix, speed): &(TaskFix<'_>, f64)| {
             let of_stage = |stage: &str| predictor.options.stages[stage].at.clone();
             let (kind, at) = match *fix {
-                TaskFix::Setting(knob, _) => (RemedyKind::Setting, knob.setting.at.clone()),
+                TaskFix::Setting(knob, _) => {
+                    let number = search::size_of(predictor, knob).and_then(Size::written);
+                    (
+                        RemedyKind::Setting,
+                        number.map(|number| number.at.clone()).or(knob.setting.at.clone()),
+                    )
+                }
                 TaskFix::Bound(ref line, _) => (RemedyKind::Setting, Some(line.clone())),
                 TaskFix::Unlock(line) => (RemedyKind::Unlock, Some(line.into())),
                 TaskFix::Unorder(line) => (RemedyKind::Unorder, Some(line.into())),
@@ -154,20 +160,23 @@ impl Answer<'_> {
         let speeds = predictor.speeds(planned).unwrap_or_default();
         let wall = self.wall(speeds).filter(|_| speeds.expected > 0.0);
         let delivered = rate * predictor.delivered(planned);
-        let of_kinds = |kinds: &[SettingKind]| {
-            let own = plan
-                .iter()
-                .filter(|(knob, _)| kinds.is_empty() || kinds.contains(&knob.setting.kind));
-            BTreeMap::from_iter(own.map(|(knob, value)| (knob.setting.name.clone(), *value)))
-        };
+        let changed = search::with(predictor, &Scenario::new(), plan);
+        let capacities =
+            changed.capacities.iter().filter_map(|(line, &places)| Some((line, places?)));
+        // A channel that is given its first bound is not among the settings.
+        let bounds =
+            capacities.clone().filter(|(line, _)| predictor.numbers.size(line, true).is_none());
+        let named =
+            |(line, places): (&String, usize)| (predictor.channel_name(line).to_owned(), places);
         let change = |&(knob, value): &(&Knob, usize)| {
             let others = Vec::from_iter(
                 plan.iter().copied().filter(|other| other.0.setting != knob.setting),
             );
-            let without =
-                predictor.speed(&search::with(&self.asked, &others)).unwrap_or(speeds.expected);
+            let without = predictor
+                .speed(&search::with(predictor, &self.asked, &others))
+                .unwrap_or(speeds.expected);
             Change {
-                action: capitalised(&sentences::setting(knob, value)),
+                action: capitalised(&sentences::setting(predictor, knob, value)),
                 gain: rate * (speeds.expected - without).max(0.0),
                 saves: predictor
                     .seconds()
@@ -176,14 +185,21 @@ impl Answer<'_> {
         };
         let mut changes = Vec::from_iter(plan.iter().map(change));
         changes.sort_by(|a, b| b.gain.total_cmp(&a.gain));
-        let steps =
-            Vec::from_iter(plan.iter().map(|&(knob, value)| sentences::setting(knob, value)))
-                .join(", and ");
+        let steps = Vec::from_iter(
+            plan.iter().map(|&(knob, value)| sentences::setting(predictor, knob, value)),
+        )
+        .join(", and ");
         let in_the_code = self.fixes.iter().filter(|fix| !matches!(fix.0, TaskFix::Setting(..)));
         Advice {
-            workers: of_kinds(&[SettingKind::Workers, SettingKind::Threads]),
-            capacities: of_kinds(&[SettingKind::Capacity]),
-            settings: of_kinds(&[]),
+            workers: changed.workers.clone(),
+            capacities: capacities.map(named).collect(),
+            limits: changed.settings.clone(),
+            settings: predictor
+                .numbers
+                .by_name(&changed)
+                .into_iter()
+                .chain(bounds.map(named))
+                .collect(),
             summary: (!plan.is_empty()).then(|| {
                 format!(
                     "{}: about {}{}.",

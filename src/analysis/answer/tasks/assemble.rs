@@ -51,7 +51,7 @@ pub(crate) fn analyse(
         goal,
         is_missed,
         fixes,
-        planned: search::with(&asked, &plan),
+        planned: search::with(predictor, &asked, &plan),
         predictor,
         asked,
         plan,
@@ -136,7 +136,8 @@ impl Answer<'_> {
             functions: dearest,
             function_notes,
             stages,
-            settings: predictor.options.knobs.iter().map(|knob| knob.setting.clone()).collect(),
+            settings: predictor.numbers.settings(),
+            sizes: predictor.options.knobs.iter().map(|knob| knob.setting.clone()).collect(),
             assumptions: assumed.collect(),
             headroom: predictor.server.as_ref().filter(|server| !server.is_full()).map(|server| {
                 let (bottleneck, throughput) = server.capacity(asked);

@@ -29,7 +29,8 @@ impl Answer<'_> {
         let asked = listed(needs.iter().filter_map(|&need| stated(need, goal)).chain(budget));
         let figures =
             |scenario| listed(needs.iter().filter_map(|&need| self.figure_of(need, scenario)));
-        let steps = self.plan.iter().map(|&(knob, value)| sentences::setting(knob, value));
+        let steps =
+            self.plan.iter().map(|&(knob, value)| sentences::setting(self.predictor, knob, value));
         let steps = Vec::from_iter(steps).join(", and ");
         let condition = self.condition(&self.planned);
         let outcome = match needs.is_empty() {

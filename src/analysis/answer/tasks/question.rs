@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::analysis::answer::settings::check_lines;
+use crate::analysis::calibrate::names::is_by_line;
 use crate::analysis::predict::tasks::{Options, TaskPredictor};
 use crate::common::error::{InputError, Result, ensure};
 use crate::report::SettingKind;
@@ -14,7 +15,16 @@ const MAX_SIZE: usize = 100_000_000;
 /// `asked` with each setting in its place, and without those that stay as they are.
 pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Result<Scenario> {
     let Options { knobs, locks, ordered, channels, stages, .. } = &predictor.options;
-    let mut scenario = asked.clone();
+    let stage = |name: &str| {
+        let by_line = stages.iter().find(|(_, times)| is_by_line(name, times.at.as_deref()));
+        by_line.filter(|_| !stages.contains_key(name)).map_or(name, |(stage, _)| stage).to_owned()
+    };
+    let channel = |name: &str| {
+        let line = channels.iter().find(|line| predictor.channel_name(line) == name);
+        line.map_or(name, |line| line).to_owned()
+    };
+    let scenario = asked.with_stages_renamed(&stage).with_channels_renamed(&channel);
+    let mut scenario = predictor.numbers.expanded(scenario);
     let (settings, workers) =
         (std::mem::take(&mut scenario.settings), std::mem::take(&mut scenario.workers));
     for (name, value) in settings.into_iter().chain(workers) {
@@ -22,16 +32,14 @@ pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Resul
             (1..=MAX_SIZE).contains(&value),
             "`{name}`: {value} is outside the limits of 1 to {MAX_SIZE}"
         );
+        let name = if stages.contains_key(&*name) { name } else { channel(&stage(&name)) };
         scenario = match predictor.options.knob(&name) {
             Some(knob) if knob.setting.value == value => scenario,
-            Some(knob) => knob.set(scenario, value),
+            Some(knob) => knob.setting.set(scenario, value),
             None if channels.contains(&name) => scenario.capacity(name, value),
             None => {
-                return Err(InputError::unknown(
-                    "setting",
-                    &name,
-                    knobs.iter().map(|knob| &*knob.setting.name),
-                ));
+                let known = predictor.numbers.settings();
+                return Err(InputError::unknown("setting", &name, known.iter().map(|s| &*s.name)));
             }
         };
     }
@@ -67,8 +75,8 @@ pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Resul
         .any(|lines| !lines.is_empty());
     ensure!(
         !is_for_threads && fused.is_empty() && batches.is_empty() && scenario.arrival.is_none(),
-        "this program runs on tasks, for which only settings, cores, `--faster`, `--unlock`, `--unorder` and \
-         `--move-blocking` can be predicted"
+        "this program runs on tasks, for which only these can be predicted: other settings or cores, a \
+         faster stage or function, a freed lock, results in any order, and blocking calls moved aside"
     );
     ensure!(
         scenario.clients.is_none() || predictor.server.is_some(),

@@ -2,11 +2,12 @@
 
 use crate::analysis::answer::wording::functions::make_faster;
 use crate::analysis::answer::wording::limit::{does, is_the_limit};
+use crate::analysis::answer::wording::numbers::in_source;
 use crate::analysis::answer::wording::remedies::times_the_work;
 use crate::analysis::answer::wording::verdict::until;
 use crate::analysis::predict::tasks::costs::Backlog;
 use crate::analysis::predict::tasks::{Knob, NoFigure, Server, TaskPredictor};
-use crate::analysis::search::tasks::TaskFix;
+use crate::analysis::search::tasks::{TaskFix, size_of};
 use crate::common::text::{bytes, count, duration, number, plural};
 use crate::report::question::Scenario;
 use crate::report::{Assumption, AssumptionKind, Bottleneck, BottleneckKind, SettingKind};
@@ -97,9 +98,9 @@ pub(super) fn other_processes(server: &Server) -> Option<String> {
 }
 
 /// It begins in lower case, so that several can be joined.
-pub(super) fn setting(knob: &Knob, value: usize) -> String {
+pub(super) fn setting(predictor: &TaskPredictor<'_>, knob: &Knob, value: usize) -> String {
     let (name, now) = (&knob.setting.name, knob.setting.value);
-    match knob.setting.kind {
+    let plain = match knob.setting.kind {
         SettingKind::Workers if now == 1 => {
             format!("let `{name}` work on {value} items at once, where none needs the one before")
         }
@@ -118,13 +119,18 @@ pub(super) fn setting(knob: &Knob, value: usize) -> String {
             format!("give {value} permits (now {now}) to the semaphore at {name}")
         }
         SettingKind::Concurrency => format!("allow {value} at once (now {now}) at {name}"),
+    };
+    let clause = in_source(plain, size_of(predictor, knob), value, &predictor.numbers);
+    match knob.is_guessed && clause.starts_with("set") {
+        true => format!("{clause}, if that shares the same work of `{name}` evenly"),
+        false => clause,
     }
 }
 
 pub(super) fn action(predictor: &TaskPredictor<'_>, fix: &TaskFix<'_>) -> String {
     let options = &predictor.options;
     match *fix {
-        TaskFix::Setting(knob, value) => setting(knob, value),
+        TaskFix::Setting(knob, value) => setting(predictor, knob, value),
         TaskFix::Bound(ref line, places) => {
             format!("bound the channel at {line} to {} places", count(places as u64))
         }
@@ -155,9 +161,10 @@ pub(super) fn assumptions(
     scenario: &Scenario,
 ) -> Vec<(Assumption, String)> {
     let options = &predictor.options;
-    let grown = options.knobs.iter().filter(|knob| knob.value(scenario) > knob.setting.value);
+    let grown =
+        options.knobs.iter().filter(|knob| knob.setting.value_in(scenario) > knob.setting.value);
     let grown = grown.filter_map(|knob| {
-        Some((knob.stage.as_deref()?, format!("{} at once", knob.value(scenario))))
+        Some((knob.stage.as_deref()?, format!("{} at once", knob.setting.value_in(scenario))))
     });
     let freed = scenario.moved.iter().map(|stage| (&**stage, "more at once".to_owned()));
     let assumed = |(stage, at_once): (&str, String)| {

@@ -115,7 +115,10 @@ pub(super) fn stages(predictor: &TaskPredictor<'_>) -> Vec<Stage> {
     let pools = predictor.traces().flat_map(|trace| &trace.rayon);
     let pools = BTreeSet::from_iter(pools.map(|pool| &*pool.stage));
     let lines = |sites: &BTreeSet<usize>| {
-        sites.iter().map(|&site| predictor.tasks.sites[site].line.clone()).collect()
+        sites
+            .iter()
+            .map(|&site| predictor.channel_name(&predictor.tasks.sites[site].line).into())
+            .collect()
     };
     let row = |name: &str| {
         let (Tally { seconds, services, most_alive, inputs, outputs }, times) =
@@ -179,7 +182,7 @@ pub(super) fn channels(predictor: &TaskPredictor<'_>) -> Vec<Channel> {
             }
             let name = line(object.site);
             let row = rows.entry(name).or_insert_with(|| Channel {
-                name: name.into(),
+                name: predictor.channel_name(name).into(),
                 location: name.into(),
                 capacity: (object.size > 0).then_some(object.size as usize),
                 ..Channel::default()

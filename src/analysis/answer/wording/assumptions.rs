@@ -3,6 +3,7 @@
 use crate::analysis::calibrate::STEP;
 use crate::analysis::predict::assumptions::Assumed;
 use crate::common::text::plural;
+use crate::report::question::Asker;
 use crate::report::{Assumption, AssumptionKind, Bottleneck, Detail, Stage};
 
 pub(crate) fn assumption(assumed: &Assumed) -> Assumption {
@@ -43,19 +44,24 @@ pub(super) fn next_run(
     limit: &Bottleneck,
     stages: &[Stage],
     assumed: &[Assumed],
+    asker: Asker,
 ) -> Option<String> {
+    let how = match asker {
+        Asker::Command => "for files, with `--also`",
+        Asker::Library => "with `Runs::also`",
+    };
     if let Some(Assumed { stage, workers, .. }) =
         assumed.iter().find(|assumed| assumed.is_full_step)
     {
         return Some(format!(
-            "Run `{stage}` with {} next, to learn from both runs whether more would help (for files, with `--also`).",
+            "Run `{stage}` with {} next, to learn from both runs whether more would help ({how}).",
             plural(*workers, "worker")
         ));
     }
     let stage =
         stages.iter().find(|stage| stage.name == limit.name && limit.detail == Detail::Unseen)?;
     Some(format!(
-        "One run cannot tell whether that serves more: run `{}` with {} next, to learn from both runs (for files, with `--also`).",
+        "One run cannot tell whether that serves more: run `{}` with {} next, to learn from both runs ({how}).",
         stage.name,
         plural(STEP * stage.workers, "worker")
     ))

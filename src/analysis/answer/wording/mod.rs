@@ -9,6 +9,7 @@ pub(crate) mod fleet;
 pub(super) mod functions;
 pub(super) mod guesses;
 pub(super) mod limit;
+pub(super) mod numbers;
 pub(super) mod remedies;
 pub(crate) mod resize;
 mod stall;

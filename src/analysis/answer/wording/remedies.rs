@@ -2,6 +2,7 @@
 
 use super::assumptions::condition;
 use super::limit::{capitalised, uncapitalised};
+use super::numbers::in_source;
 use super::{causes, costs, functions};
 use crate::analysis::answer::conclude::{Answer, Figure};
 use crate::analysis::calibrate::LOCK_INSIDE;
@@ -11,7 +12,7 @@ use crate::analysis::rules::Keeper;
 use crate::analysis::search::{Fix, Setting, Step};
 use crate::common::text::{bytes, count, duration, number, percent, plural};
 use crate::report::AssumptionKind;
-use crate::report::question::Scenario;
+use crate::report::question::{Asker, Scenario};
 
 /// A delay that grows by this factor and by so many seconds is a price worth knowing.
 const MUCH_DELAY: (f64, f64) = (2.0, 0.01);
@@ -32,31 +33,40 @@ pub(crate) fn times_the_work(factor: f64) -> String {
     format!("{factor:.1} times the work in the same time")
 }
 
-/// What follows "give". `subject` is a stage that was just named, and can be called "it".
+/// It begins in lower case. `subject` is a stage that was just named, and can be called "it".
 fn given(step: &Step, subject: Option<&str>, answer: &Answer<'_, '_>) -> String {
     let Step { name, setting, from, to, .. } = step;
     let from = from.map_or("no bound".into(), |from| count(from as u64));
     let who = if subject == Some(name) { "it".into() } else { format!("`{name}`") };
-    let layout = &answer.predictor.calibration.layout;
-    match setting {
-        Setting::Clients => format!("{who} {} instead of {from}", plural(*to, "client")),
-        Setting::Workers { may_be_serial } => {
-            let doubt = if *may_be_serial { ", if it can run in parallel" } else { "" };
-            format!("{who} {} instead of {from}{doubt}", plural(*to, "worker"))
+    let (layout, numbers) = (&answer.predictor.calibration.layout, answer.predictor.numbers());
+    let plain = match setting {
+        Setting::Clients => format!("give {who} {} instead of {from}", plural(*to, "client")),
+        Setting::Workers { .. } => {
+            format!("give {who} {} instead of {from}", plural(*to, "worker"))
         }
         Setting::Capacity => {
             let channel =
                 layout.find_link(name).map_or(format!("`{name}`"), |l| layout.links[l].described());
-            format!("the channel {channel} a capacity of {} instead of {from}", count(*to as u64))
+            format!(
+                "give the channel {channel} a capacity of {} instead of {from}",
+                count(*to as u64)
+            )
         }
+    };
+    let clause = in_source(plain, step.size(numbers), *to, numbers);
+    match setting {
+        Setting::Workers { may_be_serial: true } if clause.starts_with("give") => {
+            format!("{clause}, if it can run in parallel")
+        }
+        Setting::Workers { may_be_serial: true } => {
+            format!("{clause}, if {who} can run in parallel")
+        }
+        _ => clause,
     }
 }
 
 pub(crate) fn action(steps: &[Step], answer: &Answer<'_, '_>) -> String {
-    format!(
-        "Give {}",
-        Vec::from_iter(steps.iter().map(|step| given(step, None, answer))).join(", and give ")
-    )
+    capitalised(&Vec::from_iter(steps.iter().map(|step| given(step, None, answer))).join(", and "))
 }
 
 /// The plan as one clause, and the condition that follows its figure. Only one of the two says "if".
@@ -81,11 +91,11 @@ pub(super) fn promise(answer: &Answer<'_, '_>, subject: Option<&str>) -> (String
         }
     }
     let clause = match &steps[..] {
-        [only] => format!("Give {}", given(only, subject, answer)),
+        [only] => capitalised(&given(only, subject, answer)),
         [first, rest @ ..] if steps.len() > STEPS_IN_A_VERDICT && is_listed(answer) => {
             format!(
-                "Give {}, with the {} other settings that are listed with it below",
-                given(first, None, answer),
+                "{}, with the {} other settings that are listed with it below",
+                capitalised(&given(first, None, answer)),
                 rest.len()
             )
         }
@@ -202,7 +212,11 @@ pub(crate) fn notes(answer: &Answer<'_, '_>) -> Vec<String> {
     let mut notes = Vec::from_iter(grows_with_workers(answer));
     let may_be_serial = |step: &&Step| step.setting == Setting::Workers { may_be_serial: true };
     notes.extend(plan.steps.iter().find(may_be_serial).map(|Step { name, .. }| {
-        format!("If `{name}` cannot run in parallel, make it cheaper or split it in two. To plan without it, call it serial (`advise --serial`).")
+        let call = match goal.map(|goal| goal.asker) {
+            Some(Asker::Command) => "advise --serial",
+            _ => "Goal::serial",
+        };
+        format!("If `{name}` cannot run in parallel, make it cheaper or split it in two. To plan without it, call it serial (`{call}`).")
     }));
     if goal.is_some_and(|goal| goal.limits.any()) && !plan.steps.is_empty() {
         let Bases { delay, loss, memory } = predictor.costs.basis(answer.advised_cost.as_ref());

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::limit::does;
+use crate::analysis::calibrate::numbers::Size;
 use crate::common::text::{bytes, duration, number, plural};
-use crate::report::BottleneckKind;
 use crate::report::tuning::{Best, MOST_RUNS, Stopped, Tuning, label};
+use crate::report::{BottleneckKind, SettingKind};
 
 /// The note for a program that left no recording.
 pub(crate) const NOT_RECORDED: &str = "The program left no recording, so it was tuned by wall and \
@@ -14,9 +15,19 @@ pub(crate) const NOT_RECORDED: &str = "The program left no recording, so it was 
 
 /// The note for one whose recordings cannot guide the choice.
 pub(crate) const NOT_MODELLED: &str = "The program is measured, but only the whole run of one \
-    process with items on channels can guide the choice. So it was tuned by wall and CPU time alone.";
+    process with channels, a pool or tasks can guide the choice. So it was tuned by wall and CPU time alone.";
+
+/// The note for a program whose output cannot vouch for a setting.
+pub(crate) const OUTPUT_VARIES: &str = "The program prints something else each time it runs, so its \
+    output does not show whether a setting keeps its results right.";
+
+/// The note for one whose output has ruled out a setting.
+pub(crate) const OTHER_OUTPUT: &str = "A setting at which the program prints something else is not \
+    recommended. If that difference is harmless, add `--any-output`.";
 
 pub(crate) struct Outcome {
+    /// The first setting is the one that the source has.
+    pub is_of_source: bool,
     /// The first setting that worked, and its seconds.
     pub first: (BTreeMap<String, u64>, f64),
     /// The best is faster than that by more than noise.
@@ -27,8 +38,13 @@ pub(crate) struct Outcome {
     pub is_at_its_end: Option<String>,
 }
 
-pub(crate) fn nothing_worked(tuning: &Tuning) -> String {
+pub(crate) fn nothing_worked(tuning: &Tuning, is_of_source: bool) -> String {
     match tuning.runs.first().and_then(|run| run.failure.as_ref()) {
+        Some(failure) if is_of_source => {
+            format!(
+                "Nothing was tuned, since the program does not work with the numbers that its source has. It {failure}."
+            )
+        }
         Some(failure) => format!(
             "The command worked at none of the settings that were tried. At the first, it {failure}."
         ),
@@ -47,6 +63,7 @@ pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String
         false => format!("no different from {first} ({first_wall}) beyond noise ({noise})"),
     };
     let opening = match tuning.stopped {
+        Stopped::Done if outcome.is_of_source && best.knobs == outcome.first.0 => "Keep",
         Stopped::Done => "Use",
         Stopped::OutOfRuns => "The runs are used up. The best so far is",
         Stopped::Interrupted => "Interrupted. The best so far is",
@@ -103,12 +120,18 @@ pub(crate) fn cold(read: u64, has_run_again: bool) -> String {
     )
 }
 
-pub(crate) fn workers_of(stage: &str) -> String {
-    format!("the workers of `{stage}`")
+pub(crate) fn size(Size { setting, shown, .. }: &Size) -> String {
+    match setting.kind {
+        SettingKind::Workers => format!("the workers of `{shown}`"),
+        SettingKind::Threads => format!("the threads of `{shown}`"),
+        SettingKind::Capacity => format!("the capacity of `{shown}`"),
+        SettingKind::Permits => format!("the permits of the semaphore at {shown}"),
+        SettingKind::Concurrency => format!("the number that is under way at once at {shown}"),
+    }
 }
 
-pub(crate) fn capacity_of(channel: &str) -> String {
-    format!("the capacity of `{channel}`")
+pub(crate) fn no_size(knob: &str, why: &str) -> String {
+    format!("{knob} was left as it is, since it is no size: it {why}.")
 }
 
 pub(crate) fn sets(knob: &str, targets: Vec<String>) -> String {

@@ -31,4 +31,13 @@ impl Replay<'_> {
         };
         layout.links[link].lanes.iter().map(lane).try_fold(0, |most, items| Some(most.max(items?)))
     }
+
+    /// Whether all its items were sent before the first was received.
+    pub fn is_filled_first(&self, link: usize) -> bool {
+        let own = &self.calibration.layout.links[link];
+        // This spares most channels a search of the log.
+        let could_hold = own.channel.capacity.unwrap_or(0).saturating_mul(own.lanes.len());
+        let sent = own.channel.ends.send.items;
+        (2..=could_hold as u64).contains(&sent) && self.prefilled(link).is_none()
+    }
 }

@@ -5,10 +5,11 @@ use std::rc::Rc;
 
 use super::acts::LONG_POLL;
 use super::build::runtime_name;
+use crate::analysis::calibrate::numbers::{LOCK, Numbers, PREFILLED, SIGNAL, Size};
 use crate::analysis::rules::tasks::TaskStudy;
 use crate::analysis::trace::tasks::{BLOCKING_POOL, Object, Step, TaskTrace, What, is_own_line};
+use crate::format::source::{SizeOf, Traced};
 use crate::format::tasks::{Kind, Site};
-use crate::report::question::Scenario;
 use crate::report::{Setting, SettingKind};
 
 #[derive(Clone, Debug)]
@@ -16,6 +17,8 @@ pub(crate) struct Knob {
     pub setting: Setting,
     /// Whether the run shows it to be a size, and no lock or signal.
     pub is_a_size: bool,
+    /// It is the capacity of a channel that held all of its messages at once.
+    is_filled_first: bool,
     /// It is a number of workers whose jobs were not seen, and so may not divide.
     pub is_guessed: bool,
     /// Whether anything was held up by it.
@@ -27,24 +30,32 @@ pub(crate) struct Knob {
 }
 
 impl Knob {
-    pub fn set(&self, scenario: Scenario, value: usize) -> Scenario {
-        let name = self.setting.name.clone();
-        match self.setting.kind {
-            SettingKind::Workers | SettingKind::Threads => scenario.workers(name, value),
-            SettingKind::Capacity => scenario.capacity(name, value),
-            SettingKind::Permits | SettingKind::Concurrency => scenario.set(name, value),
+    fn size(&self, sites: &[Site]) -> Size {
+        let Setting { name, kind, value, .. } = &self.setting;
+        let (of, no_size) = match kind {
+            SettingKind::Workers => (SizeOf::Workers, None),
+            SettingKind::Threads if self.stage.is_some() => (SizeOf::Pool, None),
+            SettingKind::Threads => (SizeOf::Runtime, None),
+            SettingKind::Capacity => (SizeOf::Channel, self.is_filled_first.then_some(PREFILLED)),
+            SettingKind::Permits if *value == 1 => (SizeOf::Semaphore, Some(LOCK)),
+            SettingKind::Permits => (SizeOf::Semaphore, (!self.is_a_size).then_some(SIGNAL)),
+            SettingKind::Concurrency => (SizeOf::Window, None),
+        };
+        let setting = Setting { no_size: no_size.map(Into::into), ..self.setting.clone() };
+        match of {
+            SizeOf::Channel => {
+                Size { shown: channel_name(sites, name).into(), ..Size::new(setting, of, None) }
+            }
+            _ => Size::new(setting, of, Some(self.load)),
         }
     }
+}
 
-    pub fn value(&self, scenario: &Scenario) -> usize {
-        let name = &self.setting.name;
-        let asked = match self.setting.kind {
-            SettingKind::Workers | SettingKind::Threads => scenario.workers_of(name),
-            SettingKind::Capacity => scenario.capacity_of(name).flatten(),
-            SettingKind::Permits | SettingKind::Concurrency => scenario.settings.get(name).copied(),
-        };
-        asked.unwrap_or(self.setting.value)
-    }
+/// What a report calls the channels that a `line` makes.
+pub(crate) fn channel_name<'a>(sites: &'a [Site], line: &'a str) -> &'a str {
+    let is_its =
+        |site: &&Site| site.line == line && matches!(site.kind, Kind::Queue | Kind::Channel);
+    sites.iter().filter(is_its).find_map(|site| site.name.as_deref()).unwrap_or(line)
 }
 
 #[derive(Debug, Default)]
@@ -94,6 +105,10 @@ impl Options {
         options
     }
 
+    pub(super) fn numbers(&self, sites: &[Site], traced: &[Traced]) -> Numbers {
+        Numbers::of(self.knobs.iter().map(|knob| knob.size(sites)).collect(), traced)
+    }
+
     pub fn knob(&self, name: &str) -> Option<&Knob> {
         self.knobs.iter().find(|knob| knob.setting.name == name)
     }
@@ -103,6 +118,7 @@ impl Options {
             Some(known) => {
                 known.is_a_size &= new.is_a_size && known.setting == new.setting;
                 known.is_felt |= new.is_felt;
+                known.is_filled_first &= new.is_filled_first;
                 known.load = known.load.max(new.load);
                 known.stage = known.stage.take().or(new.stage);
             }
@@ -175,13 +191,12 @@ impl Options {
                 .extend((object.kind == Kind::OrderedSet && object.size > 0).then(|| line.clone()));
             if object.kind == Kind::Queue && self.channels.insert(line.clone()) && object.size == 0
             {
-                let at = Some(line.clone());
-                let setting =
-                    Setting { name: line.clone(), kind: SettingKind::Capacity, value: 0, at };
+                let setting = Setting::new(line, SettingKind::Capacity, 0, Some(line.clone()));
                 let (is_a_size, stage) = (is_own_line(line), None);
                 self.unbounded.push(Knob {
                     setting,
                     is_a_size,
+                    is_filled_first: false,
                     is_guessed: false,
                     is_felt: false,
                     load: 0.0,
@@ -200,12 +215,10 @@ impl Options {
             };
             let was_full = object.is_set() && trace.free_at_first(object) <= object.peak;
             self.add(Knob {
-                setting: Setting {
-                    name: line.clone(),
-                    kind,
-                    value: object.size as usize,
-                    at: Some(line.clone()),
-                },
+                setting: Setting::new(line, kind, object.size as usize, Some(line.clone())),
+                is_filled_first: trace.last.is_some()
+                    && object.turns > 1
+                    && object.peak >= object.turns as i64,
                 is_a_size: object.kind != Kind::Semaphore || is_a_size(trace, object),
                 is_guessed: false,
                 is_felt: object.waited > 0.0 || object.refusals > 0 || was_full,
@@ -232,12 +245,13 @@ impl Options {
         let mut add =
             |name: String, kind, value: usize, site: Option<usize>, seconds: f64, stage| {
                 let setting =
-                    Setting { name, kind, value, at: site.map(|site| sites[site].line.clone()) };
+                    Setting::new(&name, kind, value, site.map(|site| sites[site].line.clone()));
                 let load = seconds / trace.seconds;
                 self.add(Knob {
                     is_guessed: guessed.contains(&*setting.name),
                     setting,
                     is_a_size: true,
+                    is_filled_first: false,
                     is_felt: 2.0 * load > value as f64,
                     load,
                     stage,

@@ -47,9 +47,13 @@ pub(crate) fn limit(predictor: &TaskPredictor<'_>, scenario: &Scenario) -> Bottl
                 SettingKind::Permits => BottleneckKind::Permits,
                 SettingKind::Concurrency => BottleneckKind::Concurrency,
             };
-            let value = knob.value(scenario);
-            let gone = knob.set(scenario.clone(), (GONE * value).min(MAX_WORKERS).max(value));
-            (Bottleneck::new(kind, &knob.setting.name), gain(gone))
+            let value = knob.setting.value_in(scenario);
+            let gone =
+                knob.setting.set(scenario.clone(), (GONE * value).min(MAX_WORKERS).max(value));
+            let name = &*knob.setting.name;
+            let name =
+                if kind == BottleneckKind::Buffer { predictor.channel_name(name) } else { name };
+            (Bottleneck::new(kind, name), gain(gone))
         });
     let locks = options.locks.iter().filter(|(_, (_, is_felt))| *is_felt || is_changed);
     let locks = locks.map(|(line, _)| {

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use std::f64::consts::SQRT_2;
 
 use super::acts::Reading;
-use super::knobs::{Knob, Options};
+use super::knobs::{Knob, Options, channel_name};
 use super::replay::{Change, Replay};
 use super::server::{LEAST_REQUESTS, Server};
 use crate::analysis::calibrate::Calibration;
+use crate::analysis::calibrate::numbers::Numbers;
 use crate::analysis::predict::range::{Circumstances, Rate};
 use crate::analysis::rules::tasks::{Load, TaskStudy, loads, shared_outside};
 use crate::analysis::rules::{NOISE, deadline};
@@ -35,6 +36,7 @@ pub(crate) struct TaskPredictor<'a> {
     pub calibration: &'a Calibration<'a>,
     pub tasks: &'a Tasks,
     pub options: Options,
+    pub numbers: Numbers,
     pub server: Option<Server>,
     pub samples: Option<Samples<'a>>,
     pub(super) replay: Replay<'a>,
@@ -91,6 +93,7 @@ impl<'a> TaskPredictor<'a> {
         Some(Self {
             calibration,
             tasks,
+            numbers: options.numbers(&tasks.sites, &process.traced),
             options,
             server,
             samples,
@@ -105,6 +108,10 @@ impl<'a> TaskPredictor<'a> {
 
     pub fn deadline(&self) -> Option<&'a Deadline> {
         deadline(self.calibration.process).filter(|_| self.server.is_none())
+    }
+
+    pub fn channel_name<'b>(&'b self, line: &'b str) -> &'b str {
+        channel_name(&self.tasks.sites, line)
     }
 
     pub fn loads(&self) -> Loads {
@@ -280,7 +287,7 @@ impl<'a> TaskPredictor<'a> {
         let shared =
             (busy * factor + foreign(calibration)) / scenario.cores.unwrap_or(host.cores) as f64;
         let is_guessed =
-            |knob: &Knob| knob.is_guessed && knob.value(scenario) != knob.setting.value;
+            |knob: &Knob| knob.is_guessed && knob.setting.value_in(scenario) != knob.setting.value;
         let unseen =
             f64::from(self.unseen_waits().is_some() || self.options.knobs.iter().any(is_guessed));
         let longest = factor.max(unplayed.max(shared).max(unseen).min(1.0));

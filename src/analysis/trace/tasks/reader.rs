@@ -145,6 +145,7 @@ impl Reader<'_> {
         };
         let name = || match (kind, file_name(line(site))) {
             (Kind::Blocking, _) if !is_own_line(line(site)) => "tokio-blocking".into(),
+            _ if let Some(name) = &self.tasks.sites[site].name => name.as_str().into(),
             (Kind::Task, "") => "tasks".into(),
             (Kind::Task, place) => format!("task@{place}").into(),
             (Kind::Blocking, place) => format!("blocking@{place}").into(),

@@ -105,6 +105,10 @@ impl Compile {
         Self { folder: Some(folder), ..self }
     }
 
+    pub fn folder(&self) -> &Path {
+        self.folder.as_deref().unwrap_or(Path::new("."))
+    }
+
     /// Cargo names the files of the workspace from its root, and those of dependencies in full.
     pub fn root_in_workspace(&self) -> Option<PathBuf> {
         let root = PathBuf::from(&*self.clone().source()?);

@@ -23,7 +23,7 @@ pub(crate) struct Plan {
     pub(super) swap: Option<Swap>,
 }
 
-#[derive(Debug, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub(super) struct Swap {
     pub recorder: Compiled,
     /// Crate names.
@@ -31,7 +31,7 @@ pub(super) struct Swap {
 }
 
 /// The recorder, as it lies in the cache.
-#[derive(Debug, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Hash, Serialize, Deserialize)]
 pub(super) struct Compiled {
     /// The folder with all its crates.
     pub crates: PathBuf,

@@ -74,7 +74,7 @@ fn rustdoc(plan: &Plan, args: Vec<OsString>) -> Command {
 }
 
 fn swapped(swap: &Swap, name: &str, compile: Compile) -> Result<ExitCode> {
-    let plain = compile.with_path("-L", "dependency", &swap.recorder.crates);
+    let plain = overlay::with_values(compile.with_path("-L", "dependency", &swap.recorder.crates))?;
     let is_for_linux = plain
         .value("--target")
         .is_some_and(|target| target.to_string_lossy().starts_with("x86_64-unknown-linux"));
@@ -241,15 +241,26 @@ fn first_error(outcome: &Outcome) -> Option<String> {
     Some(diagnostics.find(|diagnostic| diagnostic.level == "error")?.message)
 }
 
-/// Passes the compiler's result on to cargo, and adds `stamp` to the list of what the crate read.
+/// Passes the compiler's result on to cargo, and adds our variables to the list of what the crate read.
 fn finish(compile: &Compile, outcome: &Outcome, stamp: &str) -> Result<ExitCode> {
     let _ = std::io::stderr().write_all(&outcome.held_back);
     let list = compile.output("", "d").filter(|path| outcome.status.success() && path.exists());
     if let Some(path) = list {
-        let line = format!("\n# env-dep:{stamp}={}\n", std::env::var(stamp).unwrap_or_default());
+        let cannot_write = |error| failed(&format!("write to {}", path.display()), &error);
+        let list = std::fs::read(&path).map_err(cannot_write)?;
+        let list = String::from_utf8_lossy(&list);
+        let read = list
+            .lines()
+            .filter_map(|line| Some(line.strip_suffix(':')?.replace("\\ ", " ").into()));
+        let of_values =
+            if stamp == SWAP_STAMP { overlay::variables(compile, read)? } else { Vec::new() };
+        let line = |name: &str| match std::env::var(name) {
+            Ok(value) => format!("\n# env-dep:{name}={}\n", value.replace('\\', "\\\\")),
+            Err(_) => format!("\n# env-dep:{name}\n"),
+        };
+        let lines: String = of_values.iter().map(String::as_str).chain([stamp]).map(line).collect();
         let file = std::fs::OpenOptions::new().append(true).open(&path);
-        file.and_then(|mut file| file.write_all(line.as_bytes()))
-            .map_err(|error| failed(&format!("write to {}", path.display()), &error))?;
+        file.and_then(|mut file| file.write_all(lines.as_bytes())).map_err(cannot_write)?;
     }
     Ok(end_like(outcome.status))
 }

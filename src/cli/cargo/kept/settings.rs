@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::Report;
 use crate::analysis::Moves;
 use crate::common::text::{count, plural};
-use crate::report::SettingKind;
 use crate::report::question::Scenario;
+use crate::report::{Advice, SettingKind};
 
 /// Workers by stage, and capacities by channel.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,7 +24,7 @@ impl Settings {
     pub fn of(report: &Report) -> Self {
         let bounded = report.channels.iter().filter_map(|c| Some((c.name.clone(), c.capacity?)));
         let of_kinds = |kinds: [SettingKind; 2]| {
-            let own = report.settings.iter().filter(|setting| kinds.contains(&setting.kind));
+            let own = report.sizes.iter().filter(|setting| kinds.contains(&setting.kind));
             own.map(|setting| (setting.name.clone(), setting.value)).collect()
         };
         Self {
@@ -40,10 +40,8 @@ impl Settings {
 
     /// Those that a report advises.
     pub fn advised(report: &Report) -> Self {
-        let (advice, now) = (&report.advice, Self::of(report));
-        let mut limits = advice.settings.clone();
-        limits.retain(|name, _| now.limits.contains_key(name));
-        Self { workers: advice.workers.clone(), capacities: advice.capacities.clone(), limits }
+        let Advice { workers, capacities, limits, .. } = report.advice.clone();
+        Self { workers, capacities, limits }
     }
 
     pub fn is_empty(&self) -> bool {

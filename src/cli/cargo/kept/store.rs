@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::input::Input;
 use super::promise::Promise;
 use crate::Recording;
+use crate::cli::cargo::arguments::Again;
 use crate::cli::cargo::project::Project;
 use crate::cli::output::failed;
 use crate::common::error::Result;
@@ -27,6 +28,7 @@ pub(crate) struct Note {
     pub program: String,
     /// The command that made it.
     pub typed: String,
+    pub again: Again,
     pub ended: SystemTime,
     /// Its exit status, unless it succeeded or was asked to stop.
     pub failure: Option<String>,
@@ -160,8 +162,15 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let store = Store(folder.path().join("runs"));
         let (program, typed, ended) = (String::new(), String::new(), SystemTime::now());
-        let note =
-            Note { program, typed, ended, failure: None, input: Input::default(), promise: None };
+        let note = Note {
+            again: Again::default(),
+            program,
+            typed,
+            ended,
+            failure: None,
+            input: Input::default(),
+            promise: None,
+        };
         let runs = [Recording::blank(true), Recording::blank(false)];
         std::thread::scope(|threads| {
             for _ in 0..MAX_KEPT {

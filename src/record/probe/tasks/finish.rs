@@ -35,9 +35,11 @@ impl Numbers<'_> {
                 Some(Channel { location, capacity, .. }) => {
                     let size =
                         capacity.map_or(0, |places| places.max(1).try_into().unwrap_or(u32::MAX));
-                    Site { kind, line: location.clone(), size }
+                    Site { kind, line: location.clone(), size, name: None }
                 }
-                None => Site { kind, line: line.map(source_line).unwrap_or_default(), size },
+                None => {
+                    Site { kind, line: line.map(source_line).unwrap_or_default(), size, name: None }
+                }
             };
             self.sites.push(site);
             self.columns.push(line.map_or(0, |line| line.column()));

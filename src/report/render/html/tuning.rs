@@ -19,8 +19,13 @@ pub(crate) fn tuning_page(tuning: &Tuning) -> String {
     let rows = Vec::from_iter([header].into_iter().chain(tuning.runs.iter().map(run)));
     let best = tuning.best.as_ref().map(|best| {
         let curves = charts(best.knobs.keys().filter_map(|knob| curve(tuning, best, knob)));
+        let patch = tuning.patch.as_ref().filter(|patch| !patch.is_empty());
+        let lines = |patch: &String| Vec::from_iter(patch.lines().map(escape)).join("\n");
+        let patch = patch
+            .map(|patch| format!("<pre style=\"overflow-x:auto\">{}</pre>\n", lines(patch)))
+            .unwrap_or_default();
         format!(
-            "<p><code>{}</code></p>\n{}{curves}",
+            "<p><code>{}</code></p>\n{patch}{}{curves}",
             escape(&best.command),
             list("", &tuning.notes)
         )

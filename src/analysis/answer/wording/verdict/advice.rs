@@ -42,7 +42,9 @@ impl Verdict<'_, '_> {
             .zip(last.wall())
             .is_none_or(|(floor, wall)| wall.predicted > WORTHWHILE * floor);
         let limit = self.answer.advised.as_ref().map_or(self.limit, |advised| &advised.bottleneck);
-        let next = (is_open && has_more).then(|| next_run(limit, self.stages, assumed)).flatten();
+        let next = (is_open && has_more)
+            .then(|| next_run(limit, self.stages, assumed, goal.asker))
+            .flatten();
         [advice, offered, self.better_in_the_code(), next]
             .into_iter()
             .flatten()

@@ -94,7 +94,7 @@ pub(crate) fn no_figure(why: NoReplay, layout: &Layout) -> String {
         }
         NoReplay::Barrier(stage) => format!(
             "The workers of `{}` wait for each other at a `Barrier`, and one run does not show what \
-             another number of them does to that. Run it, and add that run with `--also`.",
+             another number of them does to that. Record such a run, and ask about the two runs together.",
             layout.stages[stage].name
         ),
         NoReplay::Rounds => {

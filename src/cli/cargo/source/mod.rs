@@ -1,0 +1,20 @@
+//! Reads the project's source, to speak in its names and to change its numbers.
+//!
+//! `reader` parses the crates into `facts`, with `values` for each expression and `labels` for names.
+//! `trace` follows a size back to the integer that sets it, and `recording` adds the result to a run.
+//! `integers` finds the one that a user names, and `edits` gives it another value.
+//!
+//! Nothing here knows types, so all that it finds is a candidate. The analysis checks it against the run.
+
+mod edits;
+mod facts;
+mod integers;
+mod labels;
+mod reader;
+mod recording;
+#[cfg(test)]
+mod tests;
+mod trace;
+mod values;
+
+pub(super) use facts::{Chosen, Place, Source};

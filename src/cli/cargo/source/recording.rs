@@ -1,0 +1,159 @@
+//! Adds to a recording what the source says about its lines.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::facts::{Chosen, Site, Source};
+use super::trace::Found;
+use crate::format::Process;
+use crate::format::source::{MAX_TRACED, Origin, SizeOf, Traced};
+use crate::format::tasks::Kind;
+
+/// A call of these does not say what a stage is for, or the name is another's.
+const NO_NAMES: [&str; 7] = ["new", "default", "from", "clone", "drop", "main", "runtime"];
+
+/// The line that started each thread, with what that runs.
+fn threads(process: &mut Process) -> Vec<(&str, &mut Option<String>)> {
+    let mut all = Vec::from_iter(
+        process.threads.values_mut().map(|own| (&own.started_at, &mut own.started_in)),
+    );
+    if let Some(log) = &mut process.log {
+        all.extend(log.bystanders.iter_mut().map(|own| (&own.started_at, &mut own.started_in)));
+        let actors = log.actors.iter_mut().flat_map(|actors| &mut actors.threads);
+        all.extend(actors.map(|own| (&own.started_at, &mut own.started_in)));
+    }
+    all.into_iter().filter_map(|(line, runs)| Some((line.as_deref()?, runs))).collect()
+}
+
+/// For each key, the first of its names that no other key has.
+fn own_names<K: Ord>(candidates: Vec<(K, Vec<String>)>) -> BTreeMap<K, String> {
+    let mut claims: BTreeMap<String, usize> = BTreeMap::new();
+    candidates
+        .iter()
+        .flat_map(|(_, names)| names)
+        .for_each(|name| *claims.entry(name.clone()).or_default() += 1);
+    let own = |(key, names): (K, Vec<String>)| {
+        Some((key, names.into_iter().find(|name| claims[name] == 1)?))
+    };
+    candidates.into_iter().filter_map(own).collect()
+}
+
+impl Source {
+    /// `process` was built with the `chosen` values.
+    pub(crate) fn add_to(&self, process: &mut Process, chosen: &Chosen) {
+        let mut lines =
+            BTreeSet::from_iter(threads(process).into_iter().map(|(line, _)| line.to_owned()));
+        lines.extend(process.channels.iter().map(|channel| channel.location.clone()));
+        lines.extend(
+            process.tasks.iter().flat_map(|tasks| &tasks.sites).map(|site| site.line.clone()),
+        );
+        let is_seen = |site: &&Site| {
+            matches!(site.of, SizeOf::Pool | SizeOf::Runtime) || lines.contains(&self.line(site.at))
+        };
+        let sites = Vec::from_iter(self.sites.iter().filter(is_seen));
+        process.traced.clear();
+        for site in &sites {
+            for traced in self
+                .trace(&site.size, chosen)
+                .into_iter()
+                .filter_map(|found| self.traced(site, found, chosen))
+            {
+                if process.traced.len() < MAX_TRACED && !process.traced.contains(&traced) {
+                    process.traced.push(traced);
+                }
+            }
+        }
+        self.name_channels(process, &lines);
+        self.name_stages(process, &sites);
+    }
+
+    fn traced(
+        &self,
+        site: &Site,
+        Found { origin, place, factor, offset }: Found,
+        chosen: &Chosen,
+    ) -> Option<Traced> {
+        let has_line = !matches!(site.of, SizeOf::Pool | SizeOf::Runtime);
+        let vague = Traced {
+            size: site.of,
+            line: if has_line { self.line(site.at) } else { String::new() },
+            origin: origin.max(Origin::Input),
+            name: String::new(),
+            at: self.line(place),
+            value: 0,
+            factor: 1,
+            offset: 0,
+        };
+        Some(match self.value_of(place, chosen) {
+            _ if !origin.is_written() => vague,
+            None => Traced { origin: Origin::Computed, ..vague },
+            Some(value) => Traced {
+                origin,
+                name: self.name_of(place),
+                value: value.try_into().ok()?,
+                factor: factor.try_into().ok()?,
+                offset: offset.try_into().ok()?,
+                ..vague
+            },
+        })
+    }
+
+    fn name_channels(&self, process: &mut Process, lines: &BTreeSet<String>) {
+        let all = self.channels.iter().map(|(place, name)| (self.line(*place), vec![name.clone()]));
+        let seen = Vec::from_iter(all.filter(|(line, _)| lines.contains(line)));
+        // A recording cannot tell two channels on one line apart.
+        let is_alone =
+            |own: &&(String, _)| seen.iter().filter(|other| other.0 == own.0).count() == 1;
+        let names = own_names(seen.iter().filter(is_alone).cloned().collect());
+        for channel in process.channels.iter_mut().filter(|channel| !channel.is_lock) {
+            channel.variable = names.get(&channel.location).cloned();
+        }
+        let sites = process.tasks.iter_mut().flat_map(|tasks| &mut tasks.sites);
+        for site in sites.filter(|site| matches!(site.kind, Kind::Queue | Kind::Channel)) {
+            site.name = names.get(&site.line).cloned();
+        }
+    }
+
+    /// The one function of the project that the workers call, and then the channel that they read.
+    fn names_for(&self, site: &Site) -> Vec<String> {
+        let is_own = |name: &&String| {
+            !NO_NAMES.contains(&&***name) && self.functions.iter().any(|own| own.name == **name)
+        };
+        let called = BTreeSet::from_iter(site.calls.iter().filter(is_own));
+        let called = called.first().filter(|_| called.len() == 1).map(|name| name.to_string());
+        called
+            .into_iter()
+            .chain(site.reads.as_ref().map(|channel| format!("{channel}_reader")))
+            .collect()
+    }
+
+    fn name_stages(&self, process: &mut Process, sites: &[&Site]) {
+        let stages =
+            sites.iter().filter(|site| matches!(site.of, SizeOf::Workers | SizeOf::Window));
+        let names = own_names(
+            stages
+                .map(|site| ((self.line(site.at), site.of == SizeOf::Window), self.names_for(site)))
+                .collect(),
+        );
+        // A function that starts only one kind of thread is a good name for it already.
+        let says_little = |site: &&&Site| {
+            let starts_threads =
+                |other: &&Site| other.of == SizeOf::Workers && other.function == site.function;
+            site.function.is_none_or(|function| self.functions[function].name == "main")
+                || self.sites.iter().filter(starts_threads).count() > 1
+        };
+        let unnamed =
+            BTreeSet::from_iter(sites.iter().filter(says_little).map(|site| self.line(site.at)));
+        for (line, runs) in threads(process).into_iter().filter(|(line, _)| unnamed.contains(*line))
+        {
+            *runs = names.get(&(line.into(), false)).cloned().or(runs.take());
+        }
+        for site in process.tasks.iter_mut().flat_map(|tasks| &mut tasks.sites) {
+            let is_a_window = match site.kind {
+                Kind::Thread | Kind::Task | Kind::Blocking => false,
+                Kind::Set | Kind::OrderedSet | Kind::Source => true,
+                _ => continue,
+            };
+            site.name = names.get(&(site.line.clone(), is_a_window)).cloned();
+        }
+    }
+}

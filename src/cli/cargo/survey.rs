@@ -1,0 +1,127 @@
+//! `cargo stagewise tune` without a knob: one run, and the settings that are worth tuning.
+
+use std::collections::BTreeMap;
+use std::process::{ExitCode, Stdio};
+
+use serde::Serialize;
+
+use super::arguments::Arguments;
+use super::follow::Follower;
+use super::prepared::Prepared;
+use super::project::Project;
+use crate::analysis::Tier;
+use crate::cli::inbox::{Inbox, joined};
+use crate::cli::output::{complain, print};
+use crate::cli::parent::end_like;
+use crate::cli::progress::ANALYSING;
+use crate::common::error::Result;
+use crate::common::text::{printable, shell_word, wrap};
+use crate::report::question::Goal;
+use crate::report::{Origin, Setting, SettingKind, render};
+use crate::{Recording, Report};
+
+/// A knob's range ends here, or at so many times its advised value, since one run says little beyond that.
+const MOST: usize = 64;
+const MOST_PLACES: usize = 1_024;
+const ROOM: usize = 4;
+/// Advice for this budget goes far enough to meet the limits that lie behind the first.
+const LARGE_BUDGET: usize = 256;
+
+#[derive(Serialize)]
+struct Survey {
+    verdict: String,
+    /// Those that matter.
+    settings: Vec<Setting>,
+    /// `None` unless one of those is written in the source.
+    command: Option<String>,
+}
+
+pub(super) fn survey(project: &Project, arguments: &Arguments, as_json: bool) -> Result<ExitCode> {
+    let Prepared { build, source, chosen } = Prepared::of(project, arguments, |_, _| Ok(()))?;
+    let mut cargo = build.cargo(&source.edits(&chosen, &project.workspace)?)?;
+    cargo.args(&arguments.rest).stdin(Stdio::null()).stdout(Stdio::null());
+    let (progress, inbox) = (arguments.options.progress(), Inbox::new()?);
+    let mut follower = Follower::new(progress, None, source, chosen);
+    let status = follower.run(&mut cargo, &inbox)?.status;
+    let recordings = inbox.recordings()?.into_iter().map(|recording| follower.completed(recording));
+    let Some(recording) = joined(recordings.collect())? else {
+        complain("the program left no recording, so no setting can be named");
+        return Ok(if status.success() { ExitCode::FAILURE } else { end_like(status) });
+    };
+    if !status.success() {
+        complain(&format!("the program ended with {status}"));
+    }
+    let survey = progress.during(ANALYSING, || Survey::of(&recording, arguments));
+    print(&if as_json { render::json(&survey) } else { survey.text() })
+}
+
+fn is_written(setting: &Setting) -> bool {
+    setting.origin.is_some_and(Origin::is_written)
+}
+
+impl Survey {
+    fn of(recording: &Recording, arguments: &Arguments) -> Self {
+        let report = recording.report_by(Tier::Full);
+        let far = recording.advise(&Goal::of_a_command().threads(LARGE_BUDGET)).ok();
+        let raised = |far: &Report| {
+            let is_raised = |(name, value): &(String, usize)| {
+                report.settings.iter().any(|own| own.name == *name && own.value < *value)
+            };
+            BTreeMap::from_iter(far.advice.settings.clone().into_iter().filter(is_raised))
+        };
+        let mut advised = far.as_ref().map(raised).unwrap_or_default();
+        advised.extend(report.advice.settings.clone());
+        let settings = Vec::from_iter(
+            report.settings.iter().filter(|own| advised.contains_key(&own.name)).cloned(),
+        );
+        let knob = |setting: &Setting| {
+            let usual = if setting.kind == SettingKind::Capacity { MOST_PLACES } else { MOST };
+            let most = usual
+                .max(ROOM * report.advice.settings.get(&setting.name).unwrap_or(&setting.value));
+            format!(" --knob {}", shell_word(&format!("{}=1..{most}", setting.name)))
+        };
+        let knobs: String =
+            settings.iter().filter(|setting| is_written(setting)).map(knob).collect();
+        let command = arguments.again(&format!("tune{knobs} --patch tuned.patch")).with(&[]);
+        Self {
+            verdict: report.verdict.clone(),
+            settings,
+            command: (!knobs.is_empty()).then_some(command),
+        }
+    }
+
+    fn text(&self) -> String {
+        let line = |setting: &Setting| {
+            let Setting { name, value, .. } = setting;
+            let at = setting.at.as_deref().unwrap_or("an unknown line");
+            let sets =
+                Vec::from_iter(setting.sets.iter().map(|name| format!("`{name}`"))).join(", ");
+            let sentence = match setting.origin {
+                Some(Origin::Constant) => format!("`{name}` ({at}) is {value}, and sizes {sets}."),
+                Some(Origin::Literal) => {
+                    format!("The number at {name} is {value}, and sizes {sets}.")
+                }
+                Some(Origin::Input) => format!(
+                    "`{name}` has {value} from a flag or other input, at {at}. To tune it, write {{n}} in \
+                     that argument and add `--knob n=1..{MOST}`."
+                ),
+                Some(Origin::Computed) => format!(
+                    "`{name}` has {value}, which is computed at {at}. Make it a constant to tune it."
+                ),
+                None => format!(
+                    "`{name}` has {value}, and no number in the source was found to set that."
+                ),
+            };
+            wrap("- ", &sentence)
+        };
+        let list = match &self.settings[..] {
+            [] => "No setting is worth tuning. `cargo stagewise run` also looks for changes to the code.\n".into(),
+            all => format!("These settings matter:\n{}", all.iter().map(line).collect::<String>()),
+        };
+        let next = self
+            .command
+            .as_ref()
+            .map(|command| format!("\nNext, tune them:\n    {}\n", printable(command)));
+        format!("{}\n{list}{}", wrap("", &self.verdict), next.unwrap_or_default())
+    }
+}
