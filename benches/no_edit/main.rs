@@ -1,7 +1,7 @@
 //! Programs that `cargo stagewise` builds: how long a user waits, what measuring costs, and
 //! whether predictions come true.
 //!
-//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|reported|polls|functions|sampling]
+//!     cargo bench --features cli --bench no_edit [-- --only waits|cost|hooks|mesh|predictions|drawn|tasks|reported|polls|functions|sampling|tuning]
 //!
 //! The predictions also take `--programs NAME,NAME`, `--runs N` and `--save DIR`, and the drawn
 //! programs `--seed N`, `--programs N` and `--save DIR`.
@@ -15,6 +15,7 @@ mod predictions;
 mod project;
 #[path = "../support/mod.rs"]
 mod support;
+mod tuning;
 mod waits;
 
 use std::path::{Path, PathBuf};
@@ -164,6 +165,7 @@ fn main() {
         ("functions", functions::accuracy),
         ("sampling", functions::cost),
         ("polls", polls::polls),
+        ("tuning", tuning::against_a_grid),
     ] {
         if option::<String>("only").is_none_or(|only| only == name) {
             part();

@@ -75,13 +75,18 @@ fn a_target_gets_the_least_that_reaches_it_or_the_reason() {
 }
 
 #[test]
-fn tiny_buffers_are_enlarged() {
-    let script = Script::on(2)
-        .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
-        .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
-        .capacity("ab", Some(0));
-    let advice = advise(&script, Goal::new().serial("a").serial("b"));
-    assert!((1..=512).contains(&advice.capacities["ab"]), "{advice:?}");
+fn tiny_buffers_are_enlarged_but_a_rendezvous_stays() {
+    let with = |places| {
+        let script = Script::on(2)
+            .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
+            .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
+            .capacity("ab", Some(places));
+        advise(&script, Goal::new().serial("a").serial("b"))
+    };
+    // The program may rely on the two meeting.
+    assert!(with(0).settings.is_empty());
+    let advice = with(1);
+    assert!((2..=512).contains(&advice.capacities["ab"]), "{advice:?}");
     assert_close(advice.throughput, 100_000.0, 0.04);
 }
 
@@ -90,7 +95,7 @@ fn a_stage_that_may_be_serial_comes_with_the_way_to_plan_without_it() {
     let script = Script::farm(4, "resize", 1, 0.002, 0.0);
     let otherwise = &script.report().advice.next_steps[0];
     assert!(
-        otherwise.contains("cannot run in parallel") && otherwise.contains("--serial"),
+        otherwise.contains("cannot run in parallel") && otherwise.contains("`Goal::serial`"),
         "{otherwise}"
     );
     assert!(advise(&script, Goal::new().serial("resize")).settings.is_empty());

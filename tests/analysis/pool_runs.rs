@@ -112,7 +112,7 @@ fn the_run_that_a_report_asks_for_finds_the_limit_outside() {
     }
     let report = advised(&two, &eight);
     assert_eq!(report.advice.workers["pool"], 6, "{report}");
-    assert!(!report.verdict.contains("--also"), "{report}");
+    assert!(!report.verdict.contains("Runs::also"), "{report}");
 }
 
 #[test]

@@ -223,3 +223,25 @@ fn no_queue_of_the_timeline_is_longer_than_its_channel() {
     let page = saved("fd").to_html();
     assert!(page.contains("walk.rs:636, up to 2<") && !page.contains("walk.rs:636, up to 273"));
 }
+
+#[test]
+fn a_stage_keeps_its_sleeps_where_other_processes_fill_the_cores() {
+    // The one worker of `store` sleeps for 1 ms for each of 400 items, and often waits for a core too.
+    let wall =
+        saved("crowded-sleeps").predict(&Scenario::new().set("LOOKUPS", 64)).unwrap().wall.unwrap();
+    assert!(wall.predicted > 0.4, "{wall:?}");
+}
+
+#[test]
+fn sizes_that_share_a_constant_are_one_setting_and_one_change() {
+    let report = saved("crowded-sleeps").report();
+    let names = Vec::from_iter(report.settings.iter().map(|setting| &*setting.name));
+    assert_eq!(names, ["thread@job.rs:14", "LOOKUPS", "src/bin/job.rs:19", "main", "QUEUE"]);
+    let limits = stagewise::advice::Limits::new().delay(std::time::Duration::from_millis(25));
+    let advice = saved("crowded-sleeps")
+        .advise(&Goal::new().within(limits).serial("lookup"))
+        .unwrap()
+        .advice;
+    let places = advice.settings["QUEUE"];
+    assert_eq!(Vec::from_iter(advice.capacities.into_values()), [places; 3]);
+}

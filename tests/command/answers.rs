@@ -15,7 +15,11 @@ fn desk() -> Desk {
 fn report_predict_and_advise() {
     let desk = desk();
     let offline = stagewise::Recording::parse(desk.read("run.json")).unwrap().report();
-    assert_eq!(desk.run("report run.json").expect(0).stdout, format!("{offline}\n"));
+    let words = |text: &str| Vec::from_iter(text.split_whitespace()).join(" ");
+    assert_eq!(
+        words(&desk.run("report run.json").expect(0).stdout),
+        words(&offline.to_string()).replace("`Goal::serial`", "`advise --serial`")
+    );
     assert_eq!(desk.json("report run.json")["advice"]["workers"], json!({ "work": 4 }));
     let changed = desk.json("predict run.json --workers work=8 --capacity *=256 --cores 3");
     assert_close(&changed["throughput"]["predicted"], 3000.0, 0.03);

@@ -160,7 +160,7 @@ fn only_a_program_without_a_recording_is_told_to_build_for_measuring() {
     };
     assert!(note("true").contains("cargo stagewise build"));
     let note = note(r#"cp pool.json "$(dirname "$STAGEWISE_OUT")""#);
-    assert!(note.contains("is measured") && !note.contains("cargo stagewise"), "{note}");
+    assert_eq!(note, "n sets the threads of `rayon-core`.");
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod measuring;
 mod project;
 mod recorder;
 mod runs;
+mod settings;
 mod tasks;
 mod unnoticed;
 mod waits;

@@ -277,3 +277,64 @@ fn a_trial_runs_each_configuration_in_turn() {
     assert!(results.to_csv().lines().nth(1).unwrap().starts_with("\"'=farm=1, *[8]\","));
     assert!(results.to_json().contains("\"winner\"") && results.to_html().contains("<svg"));
 }
+
+#[test]
+fn the_error_of_a_trial_fits_either_kind_of_box() {
+    fn plain() -> Result<(), Box<dyn std::error::Error>> {
+        Trial::new()
+            .progress(false)
+            .run(|_, _| Err::<(), Box<dyn std::error::Error>>("plain".into()))?;
+        Ok(())
+    }
+    fn sent() -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        Trial::new().progress(false).run(|_, _| Err::<(), _>(std::io::Error::other("sent")))?;
+        Ok(())
+    }
+    assert_eq!(
+        [plain().unwrap_err().to_string(), sent().unwrap_err().to_string()],
+        ["plain", "sent"]
+    );
+}
+
+#[test]
+fn each_worker_has_a_state_of_its_own_on_its_thread() {
+    for ordered in [false, true] {
+        let (made, all_have_one) = (AtomicUsize::new(0), Barrier::new(4));
+        // An `Rc` cannot be sent, and the barrier opens only if each worker has called this.
+        let open = || {
+            all_have_one.wait();
+            made.fetch_add(1, SeqCst);
+            std::rc::Rc::new(std::thread::current().id())
+        };
+        let run = Advisor::new().scope(|scope| {
+            let flow = scope.source("items", 0..100);
+            let is_own = flow
+                .map_init(farm(ordered), open, |state, _| **state == std::thread::current().id());
+            is_own.into_iter().filter(|&is_own| is_own).count()
+        });
+        assert_eq!((run.unwrap(), made.load(SeqCst)), (100, 4));
+    }
+    let counted = Advisor::new().scope(|scope| {
+        let counter = scope.server_init(
+            "count",
+            || 0,
+            |count, step: u32| std::mem::replace(count, *count + step),
+        );
+        [2, 3, 4].map(|step| counter.call(step).unwrap())
+    });
+    assert_eq!(counted.unwrap(), [0, 2, 5]);
+}
+
+#[test]
+fn a_state_that_cannot_be_made_stops_the_pipeline() {
+    for ordered in [false, true] {
+        let run = Advisor::new().scope(|scope| {
+            let connect = || Err::<(), _>("no connection");
+            scope
+                .source("items", 0..)
+                .try_map_init(farm(ordered), connect, |(), n: u64| Ok(n))
+                .for_each("sink", drop)
+        });
+        assert_eq!(run.unwrap_err().to_string(), "stage `farm` failed: no connection");
+    }
+}

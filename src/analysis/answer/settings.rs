@@ -11,12 +11,15 @@ use crate::report::question::Scenario;
 
 /// The name under which a stage or a pool is shown, for any of its names.
 pub(super) fn shown_name(name: &str, predictor: &Predictor<'_>) -> String {
-    let shown = predictor.calibration.layout.shown_name(name);
+    let layout = &predictor.calibration.layout;
+    let shown = layout.shown_name(name);
     let study = predictor.actors.as_ref().map(|actors| &actors.study);
-    let by_line =
-        || study?.crews.iter().position(|crew| names::is_by_line(name, crew.at.as_deref()));
-    let crew = study.and_then(|study| study.crew_named(&shown)).or_else(by_line);
-    study.zip(crew).map_or(shown, |(study, crew)| study.crews[crew].name.clone())
+    let of_a_crew =
+        study.and_then(|study| Some(study.crews[study.crew_named(&shown)?].name.clone()));
+    let stages = layout.stages.iter().map(|stage| (&*stage.name, stage.at.as_deref()));
+    let crews =
+        study.iter().flat_map(|study| &study.crews).map(|crew| (&*crew.name, crew.at.as_deref()));
+    of_a_crew.unwrap_or_else(|| names::by_line(&shown, stages.chain(crews)).into())
 }
 
 /// `asked` with its settings as workers and capacities, and its stages under the names that are shown.

@@ -105,11 +105,6 @@ impl Layout {
         let is_its = |stage: &&Group| is_unknown && stage.package.as_deref() == Some(name);
         let stage = self.stages.iter().find(|stage| stage.plain_name == name);
         let stage = stage.or_else(|| self.stages.iter().filter(is_its).find(|s| s.is_a_pool()));
-        let stage = stage.or_else(|| {
-            self.stages
-                .iter()
-                .find(|stage| is_unknown && names::is_by_line(name, stage.at.as_deref()))
-        });
         match (stage, name.split_once('+')) {
             (Some(stage), _) => stage.name.clone(),
             // Two stages that a scenario fuses.

@@ -118,10 +118,17 @@ pub(crate) fn of_bystander(bystander: &Bystander) -> String {
     clues.candidates().into_iter().next().unwrap_or_default()
 }
 
-/// Whether `name` is one such as `task@main.rs:9`, for a stage that was started `at` that line. Such a
-/// name is accepted even where the source gives the stage a better one.
-pub(crate) fn is_by_line(name: &str, at: Option<&str>) -> bool {
-    name.split_once('@').zip(at).is_some_and(|((_, line), at)| line == file_name(at))
+/// The stage that `name` means, among `stages` with the lines that started them. A name such as
+/// `task@main.rs:9` is accepted even where the source gives the stage a better one.
+pub(crate) fn by_line<'a>(
+    name: &'a str,
+    stages: impl Iterator<Item = (&'a str, Option<&'a str>)>,
+) -> &'a str {
+    let line = name.split_once('@').map(|(_, line)| line);
+    let meant =
+        stages.filter(|&(own, at)| own == name || (line.is_some() && at.map(file_name) == line));
+    let meant = BTreeSet::from_iter(meant.map(|(own, _)| own));
+    meant.first().filter(|_| meant.len() == 1).unwrap_or(&name)
 }
 
 pub(crate) fn is_in_rayon(location: &str) -> bool {

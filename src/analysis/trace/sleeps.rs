@@ -16,6 +16,9 @@ use crate::format::{ThreadId, ThreadTally};
 const LEAST_PROOF: f64 = 0.01;
 /// Seconds. An operation that does not wait takes longer only if it loses its core.
 const LONGEST_OPERATION: f64 = 50e-6;
+/// Where other processes take so many cores, a few wakes wait for a whole time slice. An even share of
+/// that would use up short sleeps.
+const CROWDED: f64 = 0.5;
 
 /// Per thread of the log, per entry: seconds on the core and asleep.
 pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f64)>> {
@@ -32,7 +35,10 @@ pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f6
         ends: ends.collect(),
         span: log.cut.as_ref().map(|_| seconds(log.wall)),
     };
-    let gaps: Vec<Vec<Gap>> = log.threads.iter().map(|thread| clock.gaps(thread)).collect();
+    let mut gaps: Vec<Vec<Gap>> = log.threads.iter().map(|thread| clock.gaps(thread)).collect();
+    if calibration.foreign_cores() > CROWDED {
+        gaps.iter_mut().for_each(|gaps| set_sure_sleep_aside(gaps));
+    }
 
     // A long gap may have waited for a core in any of its intervals.
     let parts = |row: ThreadId, gap: &Gap| {
@@ -62,7 +68,7 @@ pub(super) fn work(calibration: &Calibration<'_>, log: &Log) -> Vec<Vec<(f64, f6
         let asleep = |(interval, part): (usize, f64)| {
             part * (gap.away - gap.wakes * per_wake[&(row, interval)]).max(0.0)
         };
-        (gap.on, parts(row, gap).into_iter().map(asleep).sum())
+        (gap.on, gap.surely_asleep + parts(row, gap).into_iter().map(asleep).sum::<f64>())
     };
     let threads = log.threads.iter().zip(&gaps);
     threads
@@ -74,11 +80,28 @@ struct Gap {
     intervals: std::ops::RangeInclusive<usize>,
     on: f64,
     away: f64,
+    /// Seconds that are taken out of `away`, since they cannot have been a wait for a core.
+    surely_asleep: f64,
     /// Seconds for which its operation waited for a core, as one does behind a thread that it woke.
     displaced: f64,
     /// How often it had to queue for a core after its own sleep or work, and after a wait.
     wakes: f64,
     waits: f64,
+}
+
+/// Among many wakes some find a core free. So a thread's shortest sleep holds no wait for one, and each
+/// of its sleeps is at least as long.
+fn set_sure_sleep_aside(gaps: &mut [Gap]) {
+    /// With fewer sleeps, all may have waited.
+    const MANY: usize = 20;
+    let sleeps = gaps.iter().filter(|gap| gap.wakes > 0.0).map(|gap| gap.away / gap.wakes);
+    if sleeps.clone().count() >= MANY {
+        let shortest = sleeps.fold(f64::INFINITY, f64::min);
+        for gap in gaps {
+            gap.surely_asleep = (shortest * gap.wakes).min(gap.away);
+            gap.away -= gap.surely_asleep;
+        }
+    }
 }
 
 /// The gaps that share one row's wait for a core in one interval.
@@ -191,6 +214,7 @@ impl Intervals<'_> {
                 intervals: during.clone(),
                 on,
                 away,
+                surely_asleep: 0.0,
                 displaced: f64::from(!entry.waited)
                     * (seconds(entry.took) - LONGEST_OPERATION).max(0.0),
                 wakes: if slept { (items / 2.0).max(1.0) + slices } else { 0.0 },

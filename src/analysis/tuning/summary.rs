@@ -6,6 +6,7 @@ use super::history::{History, Run};
 use super::printed::Steady;
 use super::{model, roles};
 use crate::analysis::answer::wording::tuning::{self as words, Outcome};
+use crate::analysis::calibrate::numbers::Size;
 use crate::analysis::{Question, answer_from_runs};
 use crate::report::question::Scenario;
 use crate::report::question::knob::Knob;
@@ -115,6 +116,12 @@ pub(super) fn tuning(
     tuning.notes.extend(
         history.knobs.iter().filter_map(|knob| Some(words::no_size(&knob.name, &no_size(knob)?))),
     );
+    // Where the log of a later run is not whole, that has other names for the same threads.
+    let is_in_first_run = |size: &Size| {
+        let first = history.recorded().next().and_then(|(run, _)| run.numbers.as_ref());
+        size.number.is_none()
+            || first.is_some_and(|all| all.sizes.iter().any(|own| own.shown == size.shown))
+    };
     if history.recorded().next().is_none() {
         let is_measured =
             history.runs.iter().flat_map(|run| &run.outcome).any(|run| run.has_recording);
@@ -123,8 +130,10 @@ pub(super) fn tuning(
         return tuning;
     }
     for (k, knob) in history.knobs.iter().enumerate().filter(|(_, knob)| no_size(knob).is_none()) {
-        let targets =
-            roles.iter().filter(|role| role.knob == k).map(|role| words::size(&role.size));
+        let targets = roles
+            .iter()
+            .filter(|role| role.knob == k && is_in_first_run(&role.size))
+            .map(|role| words::size(&role.size));
         tuning.notes.push(words::sets(&knob.name, targets.collect()));
     }
     tuning

@@ -98,6 +98,9 @@ impl Survey {
                 Vec::from_iter(setting.sets.iter().map(|name| format!("`{name}`"))).join(", ");
             let sentence = match setting.origin {
                 Some(Origin::Constant) => format!("`{name}` ({at}) is {value}, and sizes {sets}."),
+                Some(Origin::Literal) if setting.sets == [name.clone()] => {
+                    format!("The number at {name} is {value}.")
+                }
                 Some(Origin::Literal) => {
                     format!("The number at {name} is {value}, and sizes {sets}.")
                 }

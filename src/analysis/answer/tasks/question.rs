@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::analysis::answer::settings::check_lines;
-use crate::analysis::calibrate::names::is_by_line;
+use crate::analysis::calibrate::names::by_line;
 use crate::analysis::predict::tasks::{Options, TaskPredictor};
 use crate::common::error::{InputError, Result, ensure};
 use crate::report::SettingKind;
@@ -16,8 +16,8 @@ const MAX_SIZE: usize = 100_000_000;
 pub(super) fn resolved(asked: &Scenario, predictor: &TaskPredictor<'_>) -> Result<Scenario> {
     let Options { knobs, locks, ordered, channels, stages, .. } = &predictor.options;
     let stage = |name: &str| {
-        let by_line = stages.iter().find(|(_, times)| is_by_line(name, times.at.as_deref()));
-        by_line.filter(|_| !stages.contains_key(name)).map_or(name, |(stage, _)| stage).to_owned()
+        by_line(name, stages.iter().map(|(stage, times)| (&**stage, times.at.as_deref())))
+            .to_owned()
     };
     let channel = |name: &str| {
         let line = channels.iter().find(|line| predictor.channel_name(line) == name);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::costs::listed;
 use super::limit::does;
 use crate::analysis::calibrate::numbers::Size;
 use crate::common::text::{bytes, duration, number, plural};
@@ -139,6 +140,6 @@ pub(crate) fn sets(knob: &str, targets: Vec<String>) -> String {
         true => {
             format!("{knob} sets no measured stage or channel, so it was tuned by the times alone.")
         }
-        false => format!("{knob} sets {}.", targets.join(" and ")),
+        false => format!("{knob} sets {}.", listed(targets.into_iter())),
     }
 }

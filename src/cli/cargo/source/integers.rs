@@ -114,7 +114,9 @@ impl Source {
         let is_it = |place: &Place| {
             self.integers[place].constant.as_ref().is_some_and(|own| own.path.ends_with(&parts))
         };
-        named.iter().copied().filter(is_it).collect()
+        let mut meant = Vec::from_iter(named.iter().copied().filter(is_it));
+        meant.sort();
+        meant
     }
 
     /// Of several on one line, a constant is meant before a literal, and a size before any other.
