@@ -172,3 +172,10 @@ pub mod __private {
     }
     pub use crate::record::taps::channel::watch::{Case, Probe, Watch};
 }
+
+// The code in the manual is compiled, and run unless it needs files.
+#[cfg(all(doctest, feature = "measure"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/tutorial.md")]
+struct Manual;

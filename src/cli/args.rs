@@ -18,6 +18,28 @@ use crate::report::tuning::MOST_RUNS;
 /// Exit status: 0 for an answer, 1 for a failed check or an impossible request, 2 for bad input.
 #[derive(Debug, Parser)]
 #[command(name = "stagewise", version)]
+pub(super) struct Request {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub colour: Colour,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Colour {
+    /// When to print in colour [default: as cargo is configured]
+    #[arg(long, global = true, value_name = "WHEN")]
+    pub color: Option<clap::ColorChoice>,
+}
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub(super) enum Shell {
+    Bash,
+    Zsh,
+    Fish,
+}
+
+#[derive(Debug, Subcommand)]
 pub(super) enum Command {
     #[command(flatten)]
     Ask(Box<Question>),
@@ -56,6 +78,11 @@ pub(super) enum Command {
         /// The file to write
         #[arg(long, short, value_name = "FILE")]
         out: PathBuf,
+    },
+    /// Print a script that lets your shell complete `stagewise` and `cargo stagewise`
+    Completions {
+        /// The shell that will read it
+        shell: Shell,
     },
 }
 

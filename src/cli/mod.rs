@@ -2,6 +2,8 @@
 
 mod args;
 mod cargo;
+mod colour;
+mod completions;
 mod firefox;
 mod inbox;
 mod output;
@@ -20,8 +22,8 @@ mod witness;
 
 use std::process::ExitCode;
 
-use args::Command;
-use clap::Parser;
+use args::{Command, Request};
+use clap::{CommandFactory, FromArgMatches};
 use output::{BAD_INPUT, complain, print, write};
 use progress::{ANALYSING, Progress};
 pub use prometheus::parse_reply;
@@ -32,7 +34,10 @@ use crate::common::error::Result;
 
 /// Runs the command with the process's arguments.
 pub fn main() -> ExitCode {
-    exit_code(|| execute(Command::parse()))
+    let matches = Request::command().color(colour::configured()).get_matches();
+    let request = Request::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    colour::choose(request.colour.color);
+    exit_code(|| execute(request.command))
 }
 
 /// The same for `cargo stagewise`.
@@ -57,6 +62,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Run { out, limits, command } => run::run(&command, out.as_deref(), &limits.into()),
         Command::Tune(request) => tune::tune(&request),
         Command::Watch { file, once } => watch::watch(&file, once),
+        Command::Completions { shell } => print(&completions::script(shell)),
         Command::Export { input } => print(&load(&input)?.to_model()?.to_json()),
         Command::Merge { input, out } => write(&out, &load(&input)?.to_json()),
     }

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use super::args::{Input, Output, Question};
+use super::colour;
 use super::output::{print, status, write_apart_from};
 use super::subject::Subject;
 use super::{firefox, prometheus};
@@ -13,7 +14,6 @@ use crate::analysis::Tier;
 use crate::common::error::{Result, bail};
 use crate::report::question::{Goal, Limits};
 use crate::report::render::json;
-use crate::report::render::terminal::wants_colour;
 use crate::{Recording, Report};
 
 pub(super) struct Answer {
@@ -26,7 +26,7 @@ pub(super) struct Answer {
 
 impl Answer {
     fn of(report: Report, as_json: bool, passed: bool) -> Self {
-        let colour = wants_colour(std::io::stdout().is_terminal());
+        let colour = colour::is_wanted(std::io::stdout().is_terminal());
         let text = if as_json { report.to_json() } else { report.text(colour) };
         Self { text, passed, report: Some(report) }
     }

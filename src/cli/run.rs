@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::process::{Command, ExitCode};
 
+use super::colour;
 use super::inbox::{Inbox, joined};
 use super::output::{BAD_INPUT, complain, failed, status, write};
 use super::parent::{end_like, wait};
@@ -14,7 +15,6 @@ use crate::analysis::Tier;
 use crate::common::error::{InputError, Result};
 use crate::record::probe::write_stderr;
 use crate::report::question::Limits;
-use crate::report::render::terminal::wants_colour;
 
 const NOT_MEASURED: &str = "\
 stagewise: the program left no recording. It may have been killed early, or have
@@ -69,7 +69,7 @@ fn report(inbox: &Inbox, out: Option<&Path>) -> Result<Option<Recording>> {
         write_stderr(NOT_MEASURED);
         return Ok(None);
     };
-    write_stderr(&report.text(wants_colour(io::stderr().is_terminal())));
+    write_stderr(&report.text(colour::is_wanted(io::stderr().is_terminal())));
     if let Some(path) = out {
         let contents = || recording.for_file(path, crate::analysis::Tier::Full);
         write(path, &Progress::on_a_terminal().during(WRITING, contents))?;

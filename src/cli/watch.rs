@@ -5,18 +5,18 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
+use super::colour;
 use super::output::{complain, print};
 use crate::Recording;
 use crate::common::error::Result;
 use crate::embed::outputs::live_text;
 use crate::record::global::ENDED_AFTER;
-use crate::report::render::terminal::wants_colour;
 
 const POLL: Duration = Duration::from_millis(250);
 
 pub(super) fn watch(file: &Path, once: bool) -> Result<ExitCode> {
     let is_terminal = std::io::stdout().is_terminal();
-    let view = || Ok(live_text(Recording::open(file)?, wants_colour(is_terminal)));
+    let view = || Ok(live_text(Recording::open(file)?, colour::is_wanted(is_terminal)));
     if once {
         return print(&view()?);
     }

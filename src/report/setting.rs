@@ -23,6 +23,8 @@ pub struct Setting {
     pub origin: Option<Origin>,
     /// For a number that is written in the source: the stages and objects that it sizes.
     pub sets: Vec<String>,
+    /// Without an `origin`: the numbers in the source that may have given this value.
+    pub candidates: Vec<String>,
     /// Why the run shows it to be no size, such as a semaphore that serves as a lock. No advice
     /// changes such a number.
     pub no_size: Option<String>,
@@ -49,7 +51,16 @@ pub enum SettingKind {
 impl Setting {
     /// That of one stage or object.
     pub(crate) fn new(name: &str, kind: SettingKind, value: usize, at: Option<String>) -> Self {
-        Self { name: name.into(), kind, value, at, origin: None, sets: Vec::new(), no_size: None }
+        Self {
+            name: name.into(),
+            kind,
+            value,
+            at,
+            origin: None,
+            sets: Vec::new(),
+            candidates: Vec::new(),
+            no_size: None,
+        }
     }
 
     pub(crate) fn set(&self, scenario: Scenario, value: usize) -> Scenario {

@@ -75,19 +75,19 @@ fn a_target_gets_the_least_that_reaches_it_or_the_reason() {
 }
 
 #[test]
-fn tiny_buffers_are_enlarged_but_a_rendezvous_stays() {
-    let with = |places| {
-        let script = Script::on(2)
-            .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
-            .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
-            .capacity("ab", Some(places));
-        advise(&script, Goal::new().serial("a").serial("b"))
-    };
-    // The program may rely on the two meeting.
-    assert!(with(0).settings.is_empty());
-    let advice = with(1);
-    assert!((2..=512).contains(&advice.capacities["ab"]), "{advice:?}");
-    assert_close(advice.throughput, 100_000.0, 0.04);
+fn a_rendezvous_is_named_as_the_limit_and_is_not_advised_a_capacity() {
+    let script = Script::on(2)
+        .with(thread("a").sends("ab", 40_000.0, 0.6).cpu(0.4))
+        .with(thread("b").takes("ab", 40_000.0, 0.6).cpu(0.4))
+        .capacity("ab", Some(0));
+    let report = script.recording().advise(&Goal::new().serial("a").serial("b")).unwrap();
+    assert!(
+        report.advice.settings.is_empty() && report.verdict.contains("may rely on"),
+        "{report}"
+    );
+    let asked =
+        script.recording().predict(&stagewise::advice::Scenario::new().capacity("ab", 64)).unwrap();
+    assert_close(asked.throughput.predicted, 100_000.0, 0.04);
 }
 
 #[test]

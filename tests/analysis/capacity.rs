@@ -268,7 +268,7 @@ fn a_few_bursts_show_their_timetable_if_the_pauses_made_up_for_the_waits() {
 fn a_few_bursts_that_never_waited_leave_open_whether_they_would_catch_up() {
     let recording = service(&bursts(5, 100, 137.0), 1.0, 128, Full::Waits).recording();
     let delay = recording.predict(&Scenario::new().capacity("jobs", 8)).unwrap().delay.unwrap();
-    assert!(delay.rests_on[0].contains("If it catches up"), "{delay:?}");
+    assert!(delay.rests_on[0].contains("If it hurries to catch up"), "{delay:?}");
 }
 
 /// `feed` sends an item every 5 ms, and `work` sends one on after those for which `sends` holds.

@@ -137,5 +137,5 @@ fn pieces_that_no_measured_channel_joins() {
     let script = Script::farm(4, "work", 1, 0.001, 0.0)
         .with(thread("x").sends("q", 500.0, 0.0))
         .with(thread("y").takes("q", 500.0, 0.5));
-    assert_warns(&script, Kind::UnseenWork, &["2 pieces"]);
+    assert_warns(&script, Kind::UnseenWork, &["2 groups"]);
 }

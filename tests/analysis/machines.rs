@@ -63,7 +63,8 @@ fn a_hyper_thread_is_no_whole_core() {
 
 #[test]
 fn what_a_system_hides_is_named() {
-    for (key, words) in [("lacks_load", "load of other"), ("lacks_spot_checks", "not dumpable")] {
+    for (key, words) in [("lacks_load", "load of other"), ("lacks_spot_checks", "changed its user")]
+    {
         let report = on(Script::farm(2, "work", 1, 1e-5, 0.002).json(), key, json!(true)).report();
         assert!(report.warning(WarningKind::MissingClocks).unwrap().message.contains(words));
     }

@@ -90,7 +90,7 @@ fn cut_for(workers: usize) -> Run {
 #[test]
 fn work_that_may_be_cut_by_the_number_of_workers_gets_both_times() {
     let report = cut_for(3).recording().report();
-    assert!(report.verdict.contains("Each worker had one."), "{report}");
+    assert!(report.verdict.contains("Each worker had just one item."), "{report}");
     let more = with_workers(&cut_for(3), 12);
     assert_takes(&more, 400.0);
     assert!((0.08..0.1).contains(&more.wall.unwrap().low), "{more}");

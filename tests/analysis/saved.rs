@@ -245,3 +245,14 @@ fn sizes_that_share_a_constant_are_one_setting_and_one_change() {
     let places = advice.settings["QUEUE"];
     assert_eq!(Vec::from_iter(advice.capacities.into_values()), [places; 3]);
 }
+
+#[test]
+fn a_thread_that_joins_the_workers_is_not_what_they_waited_for() {
+    // `main` fills a queue and waits for two workers. It ends just after they find that queue closed.
+    assert_eq!(saved("sent-before-the-workers").report().bottleneck.name, "nap");
+}
+
+#[test]
+fn cores_that_others_fill_do_not_limit_a_pool_that_sleeps() {
+    assert_eq!(saved("crowded-pool").report().bottleneck.name, "rayon@ray.rs:5");
+}

@@ -12,6 +12,8 @@ mod prometheus;
 mod released;
 #[path = "../support/scripted.rs"]
 mod scripted;
+#[cfg(unix)]
+mod shells;
 #[cfg(target_os = "linux")]
 mod terminal;
 #[cfg(unix)]
@@ -46,7 +48,7 @@ impl Desk {
 
     fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_stagewise"));
-        command.current_dir(self.0.path());
+        command.current_dir(self.0.path()).env("CARGO_TERM_COLOR", "auto");
         command
     }
 

@@ -59,32 +59,35 @@ pub(crate) fn value_for(number: &Traced, size: usize) -> usize {
     size.saturating_add_signed(-(number.offset as isize)).div_ceil(number.factor as usize)
 }
 
-fn believed<'a>(size: &Size, traced: &'a [Traced]) -> Option<&'a Traced> {
+/// The numbers that may have given `size`. If anything but a written one may have, that alone counts.
+fn candidates<'a>(size: &Size, traced: &'a [Traced]) -> Vec<&'a Traced> {
     let is_its = |number: &&Traced| {
         number.size == size.of
             && (number.line.is_empty() || size.setting.at.as_ref() == Some(&number.line))
     };
-    let (written, others): (Vec<_>, Vec<_>) =
+    let (mut written, others): (Vec<_>, Vec<_>) =
         traced.iter().filter(is_its).partition(|number| number.origin.is_written());
-    let gives_it = |number: &&Traced| size_at(number, number.value as usize) == size.setting.value;
-    let fitting = Vec::from_iter(written.into_iter().filter(gives_it));
-    match fitting[..] {
-        [] => others.into_iter().min_by_key(|number| number.origin),
-        [only] if others.is_empty() => Some(only),
-        _ => None,
-    }
+    written.retain(|number| size_at(number, number.value as usize) == size.setting.value);
+    others.into_iter().min_by_key(|number| number.origin).map_or(written, |other| vec![other])
 }
 
 impl Numbers {
     pub fn of(mut sizes: Vec<Size>, traced: &[Traced]) -> Self {
-        let found = Vec::from_iter(sizes.iter().map(|size| believed(size, traced)));
-        for (size, &number) in sizes.iter_mut().zip(&found) {
-            // Of two pools with as many threads, one may be a default that no line sets.
-            let is_clear = |number: &&Traced| {
-                !number.line.is_empty()
-                    || found.iter().filter(|own| **own == Some(*number)).count() == 1
-            };
-            size.number = number.filter(is_clear).cloned();
+        let found = Vec::from_iter(sizes.iter().map(|size| candidates(size, traced)));
+        for (size, own) in sizes.iter_mut().zip(&found) {
+            match own[..] {
+                // Of two pools with as many threads, one may be a default that no line sets.
+                [only]
+                    if !only.line.is_empty()
+                        || found.iter().filter(|other| *other == own).count() == 1 =>
+                {
+                    size.number = Some(only.clone())
+                }
+                _ => {
+                    let written = own.iter().filter(|number| number.origin.is_written());
+                    size.setting.candidates = written.map(|number| number.name.clone()).collect();
+                }
+            }
         }
         let too_small = |number: &Traced| {
             let why = match (number.size, size_at(number, number.value as usize)) {
@@ -255,7 +258,11 @@ mod tests {
         let work = || vec![size("work", SizeOf::Workers, 4)];
         assert_eq!(names(work(), &[two.clone(), four.clone()]), ["FOUR"]);
         assert_eq!(names(work(), &[two]), ["work"]);
-        assert_eq!(names(work(), &[four.clone(), other_four]), ["work"]);
+        let unclear = &Numbers::of(work(), &[four.clone(), other_four]).settings()[0];
+        assert_eq!(
+            (&*unclear.name, &unclear.candidates[..]),
+            ("work", &["FOUR".into(), "OTHER".into()][..])
+        );
         assert_eq!(names(work(), &[four, flag]), ["work"]);
         let pools = vec![size("a", SizeOf::Pool, 2), size("b", SizeOf::Pool, 2)];
         assert_eq!(names(pools, &[constant("THREADS", 2, SizeOf::Pool, "")]), ["a", "b"]);

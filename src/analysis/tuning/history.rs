@@ -154,6 +154,13 @@ impl History {
         self.knobs.iter().any(|knob| knob.written.is_some())
     }
 
+    /// Whether no knob may have another value than in the first run.
+    pub fn has_no_choice(&self) -> bool {
+        let is_fixed =
+            |(knob, &value): (&Knob, &u64)| knob.least() == value && knob.most() == value;
+        self.first_run().is_some_and(|first| self.knobs.iter().zip(&first.setting).all(is_fixed))
+    }
+
     /// What the program's output keeps from run to run, if that is looked at.
     pub fn steady(&self) -> Option<Steady> {
         let first = self.first_run()?;

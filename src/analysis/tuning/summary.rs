@@ -68,6 +68,7 @@ pub(super) fn tuning(
         first: (named(history, &first.setting), first.wall()),
         is_gain: history.is_surely_slower(first, best),
         is_of_source: history.is_of_source(),
+        is_alone: history.points.len() == 1,
         cores: history.cores,
         busy_cores,
         is_at_its_end: history

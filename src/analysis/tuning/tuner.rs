@@ -49,6 +49,7 @@ impl Tuner {
         let left = self.most_runs.saturating_sub(history.runs.len());
         let next = match history.best() {
             None => self.first().map(|setting| ((setting, None), None)),
+            Some(_) if history.is_of_source() && history.has_no_choice() => None,
             Some(_) if let Some(cold) = history.cold_setting() => {
                 Some(((cold.clone(), None), None))
             }

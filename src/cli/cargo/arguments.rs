@@ -68,7 +68,7 @@ pub(super) const OURS: [&str; 3] = ["--runs", "--unmeasured", "--set"];
 pub(super) const FOR_TUNING: [&str; 8] =
     ["--knob", "--patch", "--any-output", "--env", "--prepare", "--timeout", "--json", "--html"];
 
-const BUILDING: [&str; 5] = ["run", "test", "bench", "build", "tune"];
+pub(super) const BUILDING: [&str; 5] = ["run", "test", "bench", "build", "tune"];
 const ASKING: [&str; 5] = ["report", "predict", "advise", "check", "diff"];
 /// Each is kept, and each is analysed for every answer.
 const MAX_RUNS: usize = 20;

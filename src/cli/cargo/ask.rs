@@ -13,7 +13,8 @@ use super::options::Options;
 use super::project::Project;
 use crate::Recording;
 use crate::analysis::Tier;
-use crate::cli::args::Question;
+use crate::cli::args::{Colour, Question};
+use crate::cli::colour;
 use crate::cli::output::{complain, write};
 use crate::cli::progress::{ANALYSING, Progress};
 use crate::cli::questions::{Answer, answer, asked_part};
@@ -29,6 +30,8 @@ struct Request {
     /// Also show the run as a page in a browser
     #[arg(long, global = true)]
     open: bool,
+    #[command(flatten)]
+    colour: Colour,
     /// The project's Cargo.toml
     #[arg(long, global = true, value_name = "PATH", help_heading = "Project")]
     manifest_path: Vec<OsString>,
@@ -40,14 +43,19 @@ struct Request {
     config: Vec<OsString>,
 }
 
+/// The questions, none of which needs a file here.
+pub(super) fn command() -> clap::Command {
+    let optional = |arg: Arg| match arg.is_positional() {
+        true => arg.required(false).required_unless_present(Resettable::Reset),
+        false => arg,
+    };
+    Request::command().mut_subcommands(|question| question.mut_args(optional))
+}
+
 impl Request {
     fn from_arguments(args: Vec<OsString>) -> Self {
-        let optional = |arg: Arg| match arg.is_positional() {
-            true => arg.required(false).required_unless_present(Resettable::Reset),
-            false => arg,
-        };
-        let command = Self::command().mut_subcommands(|question| question.mut_args(optional));
-        let matches = command.no_binary_name(true).get_matches_from(args);
+        let matches =
+            command().color(colour::configured()).no_binary_name(true).get_matches_from(args);
         Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
     }
 
@@ -66,6 +74,7 @@ impl Request {
 
 pub(super) fn ask(args: Vec<OsString>) -> Result<ExitCode> {
     let request = Request::from_arguments(args);
+    colour::choose(request.colour.color);
     let (question, project) = (&request.question, request.project()?);
     let progress = Progress { is_shown: true };
     let (answer, recording) = match progress.during(ANALYSING, || question.named_run())? {

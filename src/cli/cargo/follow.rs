@@ -1,6 +1,7 @@
 //! Makes the outputs that `STAGEWISE` and `STAGEWISE_OUT` ask for while a program runs.
 
 use std::collections::BTreeMap;
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, SystemTime};
@@ -12,6 +13,7 @@ use super::source::{Chosen, Source};
 use super::stacks::{self, Places, Stacks};
 use crate::Recording;
 use crate::analysis::Tier;
+use crate::cli::colour;
 use crate::cli::inbox::{Inbox, joined};
 use crate::cli::output::{complain, write};
 use crate::cli::parent::{Ended, wait};
@@ -140,7 +142,9 @@ impl Follower {
         if let Ok(Some(recording)) = joined(running.map(|(_, each)| each.clone()).collect()) {
             self.save_joined(|path| recording.for_file(path, Tier::Analytic));
             if self.settings.live {
-                self.view.refresh(|colour| live_text(recording, colour));
+                self.view.refresh(|_| {
+                    live_text(recording, colour::is_wanted(std::io::stderr().is_terminal()))
+                });
             }
         }
     }

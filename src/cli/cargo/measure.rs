@@ -11,6 +11,7 @@ use super::project::Project;
 use super::{next, process};
 use crate::Recording;
 use crate::analysis::Tier;
+use crate::cli::colour;
 use crate::cli::inbox::{Inbox, joined};
 use crate::cli::output::complain;
 use crate::cli::parent::{Ended, end_like};
@@ -20,7 +21,6 @@ use crate::common::error::Result;
 use crate::common::files::FileKind;
 use crate::common::text::{printable, wrap};
 use crate::record::probe::write_stderr;
-use crate::report::render::terminal::wants_colour;
 
 const NO_RECORDING: &str = "\
 the program left no recording. It may have left its work to a child as a daemon does, or a runner may \
@@ -198,7 +198,7 @@ fn report(
         text += &wrap("", &format!("The report on `{}`, from", note.program));
         text += &format!("{}:\n\n", printable(&file.to_string_lossy()));
     }
-    text += &report.text(wants_colour(std::io::stderr().is_terminal()));
+    text += &report.text(colour::is_wanted(std::io::stderr().is_terminal()));
     text += &history.text();
     if is_last && kept.is_ok() {
         text += &next::after_report(&report, &history, &note, project);

@@ -25,12 +25,13 @@ mod tune;
 
 use std::process::ExitCode;
 
-use arguments::{Arguments, Request};
+use arguments::{Arguments, BUILDING, HELP, Request, TUNE_HELP};
 use follow::Follower;
 use prepared::Prepared;
 use project::Project;
 use stacks::Places;
 
+use super::colour;
 use super::output::{complain, print};
 use crate::common::error::Result;
 
@@ -43,13 +44,28 @@ pub(super) fn execute() -> Result<ExitCode> {
     if let Some(plan) = build::Plan::of_this_process().filter(|_| !Request::is_meant(&args)) {
         return build::wrap(&plan, args);
     }
-    match Request::parse(args, process::help_of)? {
+    let request = Request::parse(args, process::help_of)?;
+    if let Request::Cargo(arguments) | Request::Tune(arguments) = &request {
+        let flag = arguments.options.values("--color").pop();
+        colour::choose(flag.and_then(|word| colour::named(&word.to_string_lossy())));
+    }
+    match request {
         Request::Help(text) => print(text),
         Request::Version => print(concat!("cargo-stagewise ", env!("CARGO_PKG_VERSION"), "\n")),
         Request::Question(args) => ask::ask(args),
         Request::Cargo(arguments) => build_and_measure(&arguments),
         Request::Tune(arguments) => tune::tune(&arguments),
     }
+}
+
+/// The command line as far as a shell can complete it. Cargo's own options are there if cargo is.
+pub(super) fn for_completion() -> clap::Command {
+    let building = |name: &'static str| {
+        let (of_cargo, ours) = if name == "tune" { ("run", TUNE_HELP) } else { (name, HELP) };
+        let help = process::help_of(of_cargo).unwrap_or_default() + ours;
+        clap::Command::new(name).disable_help_flag(true).args(options::for_completion(&help))
+    };
+    ask::command().subcommands(BUILDING.map(building))
 }
 
 fn build_and_measure(arguments: &Arguments) -> Result<ExitCode> {

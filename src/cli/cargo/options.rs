@@ -3,8 +3,10 @@
 //! That takes knowing which options have a value, which is read from the `--help` of the very
 //! cargo that will get them.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 
+use clap::ArgAction;
 use clap_lex::{ArgCursor, RawArgs};
 
 use crate::cli::progress::Progress;
@@ -51,6 +53,20 @@ impl<'a> Known<'a> {
         };
         Some(Self { names: words.filter(|word| word.starts_with('-')).collect(), value })
     }
+}
+
+/// The long options that a `help` text lists.
+pub(super) fn for_completion(help: &str) -> Vec<clap::Arg> {
+    /// Every subcommand has these from the questions.
+    const GLOBAL: [&str; 4] = ["manifest-path", "target-dir", "config", "color"];
+    let long =
+        |known: Known<'_>| Some((known.names.last()?.strip_prefix("--")?.to_owned(), known.value));
+    let known = BTreeMap::from_iter(help.lines().filter_map(Known::parse).filter_map(long));
+    let arg = |(name, value): (String, Value)| {
+        let action = if value == Value::None { ArgAction::SetTrue } else { ArgAction::Append };
+        clap::Arg::new(name.clone()).long(name).action(action)
+    };
+    known.into_iter().filter(|(name, _)| !GLOBAL.contains(&&**name)).map(arg).collect()
 }
 
 struct Splitter<'a> {

@@ -15,7 +15,7 @@ use crate::cli::output::{complain, print};
 use crate::cli::parent::end_like;
 use crate::cli::progress::ANALYSING;
 use crate::common::error::Result;
-use crate::common::text::{printable, shell_word, wrap};
+use crate::common::text::{plural, printable, shell_word, wrap};
 use crate::report::question::Goal;
 use crate::report::{Origin, Setting, SettingKind, render};
 use crate::{Recording, Report};
@@ -59,6 +59,40 @@ fn is_written(setting: &Setting) -> bool {
     setting.origin.is_some_and(Origin::is_written)
 }
 
+fn sentence(setting: &Setting) -> String {
+    let Setting { name, value, .. } = setting;
+    let at = setting.at.as_deref().unwrap_or("an unknown line");
+    let (what, noun) = match setting.kind {
+        SettingKind::Workers => ("the workers of", "worker"),
+        SettingKind::Threads => ("the threads of", "thread"),
+        SettingKind::Capacity => ("the capacity of", "place"),
+        SettingKind::Permits => ("the permits of", "permit"),
+        SettingKind::Concurrency => ("how many are under way at once at", "slot"),
+    };
+    let sets = match &setting.sets[..] {
+        [only] => format!("{what} `{only}`"),
+        all => format!("the sizes of `{}`", all.join("`, `")),
+    };
+    let has = format!("`{name}` has {}", plural(*value, noun));
+    match setting.origin {
+        Some(Origin::Constant) => format!("`{name}` ({at}) is {value}, and sets {sets}."),
+        Some(Origin::Literal) => format!("The number at {name} is {value}, and sets {sets}."),
+        Some(Origin::Input) => format!(
+            "{has}, from a flag or other input at {at}. To tune that, add `--knob n=1..{MOST}`, and write {{n}} in an \
+             argument or in a variable, as in `--env 'NAME={{n}}'`."
+        ),
+        Some(Origin::Computed) => {
+            format!("{has}, a number that is computed at {at}. Make it a constant to tune it.")
+        }
+        None if setting.candidates.is_empty() => {
+            format!(
+                "{has}, from {at}. If a constant or a literal sets that, name it with `--knob`."
+            )
+        }
+        None => format!("{has}, a number that may be `{}`.", setting.candidates.join("` or `")),
+    }
+}
+
 impl Survey {
     fn of(recording: &Recording, arguments: &Arguments) -> Self {
         let report = recording.report_by(Tier::Full);
@@ -74,14 +108,21 @@ impl Survey {
         let settings = Vec::from_iter(
             report.settings.iter().filter(|own| advised.contains_key(&own.name)).cloned(),
         );
-        let knob = |setting: &Setting| {
+        let mut ranges: Vec<(&String, usize)> = Vec::new();
+        for setting in &settings {
             let usual = if setting.kind == SettingKind::Capacity { MOST_PLACES } else { MOST };
             let most = usual
                 .max(ROOM * report.advice.settings.get(&setting.name).unwrap_or(&setting.value));
-            format!(" --knob {}", shell_word(&format!("{}=1..{most}", setting.name)))
+            for name in
+                is_written(setting).then_some(&setting.name).into_iter().chain(&setting.candidates)
+            {
+                ranges.extend(ranges.iter().all(|known| known.0 != name).then_some((name, most)));
+            }
+        }
+        let knob = |(name, most): (&String, usize)| {
+            format!(" --knob {}", shell_word(&format!("{name}=1..{most}")))
         };
-        let knobs: String =
-            settings.iter().filter(|setting| is_written(setting)).map(knob).collect();
+        let knobs: String = ranges.into_iter().map(knob).collect();
         let command = arguments.again(&format!("tune{knobs} --patch tuned.patch")).with(&[]);
         Self {
             verdict: report.verdict.clone(),
@@ -91,35 +132,9 @@ impl Survey {
     }
 
     fn text(&self) -> String {
-        let line = |setting: &Setting| {
-            let Setting { name, value, .. } = setting;
-            let at = setting.at.as_deref().unwrap_or("an unknown line");
-            let sets =
-                Vec::from_iter(setting.sets.iter().map(|name| format!("`{name}`"))).join(", ");
-            let sentence = match setting.origin {
-                Some(Origin::Constant) => format!("`{name}` ({at}) is {value}, and sizes {sets}."),
-                Some(Origin::Literal) if setting.sets == [name.clone()] => {
-                    format!("The number at {name} is {value}.")
-                }
-                Some(Origin::Literal) => {
-                    format!("The number at {name} is {value}, and sizes {sets}.")
-                }
-                Some(Origin::Input) => format!(
-                    "`{name}` has {value} from a flag or other input, at {at}. To tune it, write {{n}} in \
-                     that argument and add `--knob n=1..{MOST}`."
-                ),
-                Some(Origin::Computed) => format!(
-                    "`{name}` has {value}, which is computed at {at}. Make it a constant to tune it."
-                ),
-                None => format!(
-                    "`{name}` has {value}, and no number in the source was found to set that."
-                ),
-            };
-            wrap("- ", &sentence)
-        };
         let list = match &self.settings[..] {
             [] => "No setting is worth tuning. `cargo stagewise run` also looks for changes to the code.\n".into(),
-            all => format!("These settings matter:\n{}", all.iter().map(line).collect::<String>()),
+            all => format!("These settings matter:\n{}", all.iter().map(|setting| wrap("- ", &sentence(setting))).collect::<String>()),
         };
         let next = self
             .command

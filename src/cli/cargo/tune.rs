@@ -57,7 +57,7 @@ pub(super) fn tune(arguments: &Arguments) -> Result<ExitCode> {
         let for_knobs = ["--patch", "--env", "--prepare", "--timeout", "--html", "--runs"];
         if let Some(name) = for_knobs.iter().find(|name| arguments.options.has(name)) {
             bail!(
-                "`{name}` takes a `--knob`. Without either, `tune` runs once and says which knobs are worth it"
+                "`{name}` needs a `--knob`. Without either, `tune` runs once and says which knobs are worth it"
             );
         }
         return survey::survey(&project, arguments, request.options.json);
@@ -136,7 +136,12 @@ fn in_source(knob: &mut Knob, source: &Source, chosen: &Chosen) -> Result<Place>
 fn check_patch_file(path: &Path) -> Result<()> {
     let folder =
         path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    ensure!(folder.is_dir() && !path.is_dir(), "cannot write the patch to {}", path.display());
+    ensure!(
+        folder.is_dir(),
+        "cannot write the patch, since there is no folder {}",
+        folder.display()
+    );
+    ensure!(!path.is_dir(), "cannot write the patch, since {} is a folder", path.display());
     let is_the_projects = path.extension().is_some_and(|end| end == "rs" || end == "toml");
     ensure!(
         !(is_the_projects && path.exists()),

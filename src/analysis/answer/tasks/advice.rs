@@ -64,6 +64,7 @@ impl Answer<'_> {
             )
         });
         let best = best.filter(|best| Some(best.1) > predictor.speed(&self.planned));
+        let left_alone = self.goal.and_then(|_| sentences::left_alone(predictor));
         let change = match (best, &advice.summary) {
             (Some((fix, speed)), _) => Some(self.sentence(fix, *speed)),
             (None, Some(summary)) => {
@@ -71,13 +72,14 @@ impl Answer<'_> {
                     (advice.bottleneck != *limit).then(|| sentences::then(&advice.bottleneck));
                 Some(format!("{}{}.", summary.trim_end_matches('.'), next.unwrap_or_default()))
             }
-            (None, None) => (self.goal.is_some() && !self.fixes.is_empty())
+            (None, None) => (self.goal.is_some() && !self.fixes.is_empty() && left_alone.is_none())
                 .then(|| "No other setting would make it faster.".into()),
         };
         let parts = [sentences::opening(predictor, self.rate), now]
             .into_iter()
             .chain(sentences::served_outside(predictor))
-            .chain(change);
+            .chain(change)
+            .chain(left_alone);
         Vec::from_iter(parts.chain(predictor.server.as_ref().and_then(sentences::other_processes)))
             .join(" ")
     }

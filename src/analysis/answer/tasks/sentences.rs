@@ -127,6 +127,25 @@ pub(super) fn setting(predictor: &TaskPredictor<'_>, knob: &Knob, value: usize) 
     }
 }
 
+/// For a semaphore that tasks wait at, and that may be a limit as well as a signal.
+pub(super) fn left_alone(predictor: &TaskPredictor<'_>) -> Option<String> {
+    let is_one = |knob: &&Knob| {
+        knob.setting.kind == SettingKind::Permits
+            && knob.setting.value > 1
+            && knob.is_felt
+            && !knob.is_a_size
+    };
+    let knob = predictor.options.knobs.iter().find(is_one)?;
+    let number = size_of(predictor, knob)?.written();
+    let name = number.map(|number| format!(" Its permits are `{}`.", number.name));
+    Some(format!(
+        "Tasks also wait for the semaphore at {}. More permits may be faster, but are not advised: it is drained or \
+         topped up, so the program may rely on their number.{}",
+        knob.setting.name,
+        name.unwrap_or_default()
+    ))
+}
+
 pub(super) fn action(predictor: &TaskPredictor<'_>, fix: &TaskFix<'_>) -> String {
     let options = &predictor.options;
     match *fix {

@@ -47,21 +47,23 @@ pub(super) fn next_run(
     asker: Asker,
 ) -> Option<String> {
     let how = match asker {
-        Asker::Command => "for files, with `--also`",
-        Asker::Library => "with `Runs::also`",
+        Asker::Command => {
+            "`cargo stagewise` learns from both runs, and so does `stagewise` with `--also`"
+        }
+        Asker::Library => "`Runs::also` learns from both runs",
     };
     if let Some(Assumed { stage, workers, .. }) =
         assumed.iter().find(|assumed| assumed.is_full_step)
     {
         return Some(format!(
-            "Run `{stage}` with {} next, to learn from both runs whether more would help ({how}).",
+            "Even more may help, but this run cannot show that. Run `{stage}` with {} next: {how}.",
             plural(*workers, "worker")
         ));
     }
     let stage =
         stages.iter().find(|stage| stage.name == limit.name && limit.detail == Detail::Unseen)?;
     Some(format!(
-        "One run cannot tell whether that serves more: run `{}` with {} next, to learn from both runs ({how}).",
+        "One run cannot tell whether that serves more: run `{}` with {} next. Then {how}.",
         stage.name,
         plural(STEP * stage.workers, "worker")
     ))

@@ -41,7 +41,7 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
         ),
         Basis::Excerpt(seconds) => {
             format!(
-                "It is that of the items in the last {} of the run's traffic.",
+                "This delay is measured on the latest items only, which passed within {}.",
                 duration(seconds)
             )
         }
@@ -53,11 +53,11 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
             )
         }
         Basis::MayCatchUp(s) => format!(
-            "`{}` is taken to pause as long after it was held up. If it catches up, the delay differs.",
+            "This assumes that `{}` keeps its usual pauses after it was held up. If it hurries to catch up, the delay differs.",
             stage(s)
         ),
         Basis::Unfollowed { stage: s, link: l } => format!(
-            "It ends at `{}`. If the few items that it sends on `{}` are batches, they add to it.",
+            "The delay is counted only up to `{}`. If the few items that this sends on `{}` are batches, the true delay is longer.",
             stage(s),
             link(l)
         ),
@@ -73,7 +73,7 @@ pub(crate) fn basis(basis: &Basis, layout: &Layout) -> String {
                 link(l)
             )
         }
-        Basis::DrawnOut => "No loss is predicted. It turns on how quickly the source gets its items \
+        Basis::DrawnOut => "No loss is predicted. It depends on how quickly the source gets its items \
                             out, which this run does not show closely enough. Record a run with the change."
             .into(),
         Basis::Uncounted => UNCOUNTED.into(),

@@ -160,7 +160,7 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
         }
         Finding::HiddenLock { stage, away } => format!(
             "The workers of `{}` are off the core {} of the time, and seem to wait for each other \
-             there, as behind a lock. A run with more of them will tell, and a \
+             there, as behind a lock. A run with more workers will show whether they do, and a \
              `stagewise::lock::Mutex` in the lock's place would measure it.",
             name(stage),
             percent(away),
@@ -181,9 +181,9 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
         Finding::Capacity(ref remark) => costs::remark(remark, costs),
         Finding::Lacking(lack) => limit::lacking(lack, calibration),
         Finding::Pieces { count } => format!(
-            "The stages form {count} pieces with no measured channel between them. Those that pass \
-             the same number of items together are taken to pass the same ones, and the others' \
-             throughputs are added."
+            "The stages form {count} groups with no measured channel between them. Groups that pass \
+             equally many items at the same time are counted as one pipeline. The throughputs of the \
+             others are added up."
         ),
         Finding::MovingBottleneck { ref phases } => {
             let phase = |&(stage, from): &(usize, f64)| {
@@ -239,12 +239,12 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
         Finding::Unhooked(ref package) => unhooked(package),
         Finding::UnseenPool { ref name, threads } => format!(
             "No items of `{name}` were seen, so this run cannot show how much of its work \
-             {threads} threads can share. The range therefore goes up to no gain at all. A run with \
-             {threads} will tell."
+             {threads} threads can share. They may gain nothing, and the range allows for that. Run it with \
+             {threads} threads to find out."
         ),
         Finding::Helped { ref helpers, cores } => format!(
             "`{}` waits for {}, which used {} of the {all_cores}. More workers help only while \
-     those have time to spare; their number is the program's to change.",
+             those have time to spare. If your program sets their number, try raising that.",
             name(helpers.stage),
             limit::helpers(helpers),
             number(cores),
@@ -273,8 +273,8 @@ pub(crate) fn message(finding: &Finding, costs: &Costs<'_>) -> String {
         Finding::NoRunnableTimes => missing_clock("time spent waiting for a core"),
         Finding::NoLoad => missing_clock("the load of other processes"),
         Finding::NoSpotChecks => {
-            "This process may not see what its threads sleep on, as when it is \
-             not dumpable. A wait for a lock then looks like one for a device."
+            "The system does not show this process what its threads sleep on, which happens if \
+             it has changed its user or has switched core dumps off. A wait for a lock then looks like one for a device."
                 .into()
         }
         Finding::Throttled(quota) => format!(
@@ -352,7 +352,7 @@ fn doubt(doubt: &Doubt, stage: &str, predicted: f64) -> String {
         true => "the time stays about the same".into(),
         false => format!("the run takes about {}", duration(doubt.seconds)),
     };
-    format!("`{stage}` {open}. If {otherwise}, {then}. A run with the change will tell.")
+    format!("`{stage}` {open}. If {otherwise}, {then}. Run it with the change to find out.")
 }
 
 fn missing_clock(clock: &str) -> String {

@@ -10,7 +10,13 @@ pub(crate) fn in_source(
     to: usize,
     numbers: &Numbers,
 ) -> String {
-    let Some(number) = size.and_then(|size| size.number.as_ref()) else { return plain };
+    let number = match size {
+        Some(Size { number: Some(number), .. }) => number,
+        Some(Size { setting, .. }) if !setting.candidates.is_empty() => {
+            return format!("{plain} (that number may be `{}`)", setting.candidates.join("` or `"));
+        }
+        _ => return plain,
+    };
     let (name, at, now, value) = (&number.name, &number.at, number.value, value_for(number, to));
     let is_direct = value == to && numbers.set_by(name).count() == 1;
     match number.origin {

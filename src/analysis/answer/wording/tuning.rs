@@ -29,6 +29,8 @@ pub(crate) const OTHER_OUTPUT: &str = "A setting at which the program prints som
 pub(crate) struct Outcome {
     /// The first setting is the one that the source has.
     pub is_of_source: bool,
+    /// No other setting has a time that counts.
+    pub is_alone: bool,
     /// The first setting that worked, and its seconds.
     pub first: (BTreeMap<String, u64>, f64),
     /// The best is faster than that by more than noise.
@@ -58,6 +60,7 @@ pub(crate) fn verdict(tuning: &Tuning, best: &Best, outcome: &Outcome) -> String
     let noise = format!("runs differ by about {:.0}%", (100.0 * tuning.noise).max(1.0));
     let gain = match outcome.is_gain {
         true => format!("{} times as fast as {first} ({first_wall})", number(best.gain)),
+        false if outcome.is_alone => "and no other setting was there to compare it with".into(),
         false if best.knobs == outcome.first.0 => {
             format!("and no other was faster by more than noise ({noise})")
         }
@@ -132,7 +135,9 @@ pub(crate) fn size(Size { setting, shown, .. }: &Size) -> String {
 }
 
 pub(crate) fn no_size(knob: &str, why: &str) -> String {
-    format!("{knob} was left as it is, since it is no size: it {why}.")
+    format!(
+        "{knob} was left as it is, since it is no size: it {why}. If you know another value to be safe, try it with `cargo stagewise run --set`."
+    )
 }
 
 pub(crate) fn sets(knob: &str, targets: Vec<String>) -> String {

@@ -69,7 +69,9 @@ pub(super) fn verdict(answer: &Answer<'_, '_>, goal: &Goal) -> String {
         }
         (Standing::Unknown(need), _) => unknown(*need),
         (Standing::LacksThreads, _) => {
-            format!("{now} The stages need more threads than the budget just to exist.")
+            format!(
+                "{now} The budget is too small: each stage needs at least one thread, and some have a fixed number."
+            )
         }
         (Standing::Conflict(conflict), _) => {
             format!("{now} {}", cannot(conflict, goal, costs, throughput))
@@ -119,7 +121,7 @@ fn cannot(conflict: &Conflict, goal: &Goal, costs: &Costs<'_>, throughput: f64) 
     let why = match (against, fixed, broken.first(), largest) {
         (Some(need), ..) => {
             return format!(
-                "{missed} and {} conflict{budget}: the room that the second needs gives {nearest}, {how}.",
+                "{missed} and {} conflict{budget}: the capacity that the second needs gives {nearest}, {how}.",
                 wanted(*need)
             );
         }

@@ -16,6 +16,8 @@ use crate::sim::{Played, WaitFor};
 const MOST_OF_THE_RUN: f64 = 0.6;
 /// Threads that spend this share of their time at a lock or a barrier are held up by it.
 const HELD_UP: f64 = 0.25;
+/// A program that uses less of one core is not limited by the cores, however full others keep them.
+const COMPUTING: f64 = 0.1;
 
 pub(super) fn of(
     (study, phases): (&ActorStudy, &Phases),
@@ -44,6 +46,8 @@ pub(super) fn of(
         (usage.held >= most && holds_up(WaitFor::Lock(lock)))
             || (is_there && hot_waits / study.crews[busiest].size as f64 >= HELD_UP * played.wall)
     });
+    let on_cores: f64 = study.crews.iter().enumerate().map(|(c, crew)| crew.on * factor(c)).sum();
+    let computes = on_cores >= COMPUTING * played.wall;
     let is_met = |&b: &usize| waited(WaitFor::Barrier(b), busiest) >= HELD_UP * played.wall;
     let is_serial =
         changes.rest.overlapped.is_empty() && phases.serial * factor(phases.leader) >= most;
@@ -53,7 +57,7 @@ pub(super) fn of(
         }
         (Some(line), _) => Bottleneck::new(BottleneckKind::Lock, line),
         _ if is_serial => named(BottleneckKind::Serial, phases.leader),
-        _ if played.busy_seconds >= FULL_CORES * cores as f64 * played.wall => {
+        _ if played.busy_seconds >= FULL_CORES * cores as f64 * played.wall && computes => {
             Bottleneck::new(BottleneckKind::Cores, "cores")
         }
         (_, (seconds, Some(crew)))

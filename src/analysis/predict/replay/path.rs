@@ -145,6 +145,9 @@ pub(super) fn find(course: &Course) -> Path {
 
     // Per line: its waits that are still ahead, or `None` once its start has been passed.
     let mut left: Vec<Option<usize>> = lines.iter().map(|line| Some(line.waits.len())).collect();
+    // The same without the lines whose join has been passed. Those end after what they joined,
+    // and so cannot have closed its channel.
+    let mut may_close = left.clone();
     let latest =
         |times: &[(f64, usize)], from: f64, to: f64, not: usize, left: &[Option<usize>]| {
             let earlier = times[..times.partition_point(|time| time.0 <= to)]
@@ -167,6 +170,8 @@ pub(super) fn find(course: &Course) -> Path {
             |wait: &Wait| wait.to <= time || (wait.from < time && wait.to <= time + WAKE_LAG);
         let ahead = line.waits[..left[l].unwrap_or(0)].partition_point(has_begun);
         left[l] = ahead.checked_sub(1);
+        may_close[l] =
+            may_close[l].and(left[l]).filter(|&i| line.waits[i].what != WaitFor::Threads);
         let Some(wait) = left[l].map(|i| line.waits[i]) else {
             path.add(l, line, 0, line.start, time);
             time = time.min(line.start);
@@ -186,8 +191,11 @@ pub(super) fn find(course: &Course) -> Path {
         let waker = (wait.to > wait.from && wait.what != WaitFor::Timer).then(|| {
             let passed = other_end.and_then(|times| latest(times, wait.from, wait.to, l, &left));
             let closed = || {
-                let lag = if wait.what == WaitFor::Threads { WAKE_LAG } else { SAME_MOMENT };
-                latest(&ends, wait.from, wait.to + lag, l, &left).filter(|_| wait.items == 0.0)
+                let (lag, open) = match wait.what {
+                    WaitFor::Threads => (WAKE_LAG, &left),
+                    _ => (SAME_MOMENT, &may_close),
+                };
+                latest(&ends, wait.from, wait.to + lag, l, open).filter(|_| wait.items == 0.0)
             };
             let any = || match wait.what {
                 WaitFor::Item(queue) => {

@@ -16,7 +16,7 @@ pub(crate) struct Source {
     pub(super) functions: Vec<Function>,
     /// By the last part of the name that is called.
     pub(super) calls: HashMap<String, Vec<Call>>,
-    /// All that is put into any field of that name.
+    /// All that is put into any field of that name, or into the variable that has this [`key`](Place::key).
     pub(super) fields: HashMap<String, Vec<Arc<Value>>>,
     pub(super) sites: Vec<Site>,
     /// The lines that make a channel, with what its variables call it.
@@ -40,6 +40,13 @@ pub(crate) struct Place {
     pub(super) line: usize,
     /// Counted from 1.
     pub(super) column: usize,
+}
+
+impl Place {
+    /// For the variable that is declared here. No field can have such a name.
+    pub(super) fn key(self) -> String {
+        format!("{}:{}:{}", self.file, self.line, self.column)
+    }
 }
 
 /// A literal, or a constant.
@@ -119,6 +126,8 @@ pub(super) enum Value {
         value: Arc<Value>,
         by: i128,
     },
+    /// A struct as it is written out, with its fields.
+    Struct(Vec<(String, Arc<Value>)>),
     /// How often the function of this number is called.
     CallsOf(usize),
     Input(Place),

@@ -4,7 +4,7 @@ use syn::visit::{self, Visit};
 use syn::{Expr, Pat};
 
 /// These words say which end of a channel a variable holds, and not what passes through it.
-const ENDS: [&str; 18] = [
+const ENDS: [&str; 20] = [
     "tx",
     "rx",
     "sender",
@@ -23,6 +23,8 @@ const ENDS: [&str; 18] = [
     "chan",
     "channel",
     "next",
+    "inbox",
+    "outbox",
 ];
 
 /// `job` for `job_tx`. `None` for `tx` or `r2`, which say no more than a line does.

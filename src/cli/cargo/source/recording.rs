@@ -11,6 +11,12 @@ use crate::format::tasks::Kind;
 /// A call of these does not say what a stage is for, or the name is another's.
 const NO_NAMES: [&str; 7] = ["new", "default", "from", "clone", "drop", "main", "runtime"];
 
+/// A site that the run has reached, with the name that the recording has for its line.
+struct Seen<'a> {
+    site: &'a Site,
+    line: String,
+}
+
 /// The line that started each thread, with what that runs.
 fn threads(process: &mut Process) -> Vec<(&str, &mut Option<String>)> {
     let mut all = Vec::from_iter(
@@ -46,17 +52,12 @@ impl Source {
         lines.extend(
             process.tasks.iter().flat_map(|tasks| &tasks.sites).map(|site| site.line.clone()),
         );
-        let is_seen = |site: &&Site| {
-            matches!(site.of, SizeOf::Pool | SizeOf::Runtime) || lines.contains(&self.line(site.at))
-        };
-        let sites = Vec::from_iter(self.sites.iter().filter(is_seen));
+        let seen = |site| Some(Seen { line: self.line_among(&lines, site)?, site });
+        let sites = Vec::from_iter(self.sites.iter().filter_map(seen));
         process.traced.clear();
-        for site in &sites {
-            for traced in self
-                .trace(&site.size, chosen)
-                .into_iter()
-                .filter_map(|found| self.traced(site, found, chosen))
-            {
+        for seen in &sites {
+            let found = self.trace(&seen.site.size, chosen).into_iter();
+            for traced in found.filter_map(|found| self.traced(seen, found, chosen)) {
                 if process.traced.len() < MAX_TRACED && !process.traced.contains(&traced) {
                     process.traced.push(traced);
                 }
@@ -66,16 +67,24 @@ impl Source {
         self.name_stages(process, &sites);
     }
 
+    /// A recording adds the column where one line makes several things, and has no line for a pool.
+    fn line_among(&self, lines: &BTreeSet<String>, site: &Site) -> Option<String> {
+        if matches!(site.of, SizeOf::Pool | SizeOf::Runtime) {
+            return Some(String::new());
+        }
+        let line = self.line(site.at);
+        [format!("{line}:{}", site.at.column), line].into_iter().find(|line| lines.contains(line))
+    }
+
     fn traced(
         &self,
-        site: &Site,
+        Seen { site, line }: &Seen<'_>,
         Found { origin, place, factor, offset }: Found,
         chosen: &Chosen,
     ) -> Option<Traced> {
-        let has_line = !matches!(site.of, SizeOf::Pool | SizeOf::Runtime);
         let vague = Traced {
             size: site.of,
-            line: if has_line { self.line(site.at) } else { String::new() },
+            line: line.clone(),
             origin: origin.max(Origin::Input),
             name: String::new(),
             at: self.line(place),
@@ -126,24 +135,25 @@ impl Source {
             .collect()
     }
 
-    fn name_stages(&self, process: &mut Process, sites: &[&Site]) {
+    fn name_stages(&self, process: &mut Process, sites: &[Seen<'_>]) {
         let stages =
-            sites.iter().filter(|site| matches!(site.of, SizeOf::Workers | SizeOf::Window));
+            sites.iter().filter(|seen| matches!(seen.site.of, SizeOf::Workers | SizeOf::Window));
         let names = own_names(
             stages
-                .map(|site| ((self.line(site.at), site.of == SizeOf::Window), self.names_for(site)))
+                .map(|Seen { site, line }| {
+                    ((line.clone(), site.of == SizeOf::Window), self.names_for(site))
+                })
                 .collect(),
         );
         // A function that starts only one kind of thread is a good name for it already.
-        let says_little = |site: &&&Site| {
+        let says_little = |Seen { site, .. }: &&Seen<'_>| {
             let starts_threads =
                 |other: &&Site| other.of == SizeOf::Workers && other.function == site.function;
             site.function.is_none_or(|function| self.functions[function].name == "main")
                 || self.sites.iter().filter(starts_threads).count() > 1
         };
-        let unnamed =
-            BTreeSet::from_iter(sites.iter().filter(says_little).map(|site| self.line(site.at)));
-        for (line, runs) in threads(process).into_iter().filter(|(line, _)| unnamed.contains(*line))
+        let unnamed = BTreeSet::from_iter(sites.iter().filter(says_little).map(|seen| &*seen.line));
+        for (line, runs) in threads(process).into_iter().filter(|(line, _)| unnamed.contains(line))
         {
             *runs = names.get(&(line.into(), false)).cloned().or(runs.take());
         }

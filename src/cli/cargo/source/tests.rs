@@ -61,7 +61,12 @@ fn each_size_is_traced_to_the_integer_that_sets_it() {
             "impl Pool2 { fn new(n: u8) { for _ in 0..n { spawn(f); } } }",
             "Workers 1*A=4+0",
         ),
-        ("let c = Config { places: A }; bounded(c.places)", "", "Channel 1*A=4+0"),
+        (
+            "let c = Config { places: A }; bounded(c.places)",
+            "const C: Config = Config { places: 4 };",
+            "Channel 1*A=4+0",
+        ),
+        ("f(Config { places: A })", "fn f(c: Config) { bounded(c.places); }", "Channel 1*A=4+0"),
         ("loop { if set.len() > A { } set.spawn(f); }", "", "Window 1*A=4+1"),
         ("ThreadPoolBuilder::new().num_threads(A)", "", "Pool 1*A=4+0"),
         ("", "#[tokio::main(worker_threads = 3)] async fn run() {}", "Runtime 1*main.rs:3=3+0"),
@@ -76,6 +81,11 @@ fn a_size_that_is_not_written_there_gets_its_line() {
         ("bounded(n())", "", "Channel Computed main.rs:2"),
         ("bounded(A * config::B)", "", "Channel Computed main.rs:2"),
         ("let mut n = A; n += 1; bounded(n)", "", "Channel Computed main.rs:2"),
+        (
+            "let mut n = 2;\nn = args().count_of(); bounded(n)",
+            "",
+            "Channel Input main.rs:3, Channel Computed main.rs:2",
+        ),
         ("let n = A; all.map(|n| bounded(n))", "", "Channel Computed main.rs:2"),
         ("let n = env::args().nth(1).map_or(A, f);\nbounded(n + 1)", "", "Channel Input main.rs:2"),
         (
@@ -158,7 +168,7 @@ fn a_wrong_name_or_value_gets_the_candidates() {
 fn git_applies_the_patch_however_the_file_is_saved() {
     let plain =
         "// é\nconst A: usize = 4 * 2;\nconst B: u8 = 1;\nfn f() {\n\tbounded(0x10_usize) }\n";
-    let changed = plain.replace("4 * 2", "32").replace("0x10_", "5");
+    let changed = plain.replace("4 * 2", "32").replace("0x10", "5");
     type Save = fn(&str) -> String;
     let ways: [Save; _] = [
         str::to_owned,

@@ -148,7 +148,7 @@ impl Search<'_> {
             }
             Value::Input(place) => vec![Found::at(Origin::Input, *place)],
             Value::Computed { from, at } => self.computed(&self.trace_all(from), *at),
-            Value::Unknown => Vec::new(),
+            Value::Struct(_) | Value::Unknown => Vec::new(),
         }
     }
 

@@ -100,7 +100,7 @@ impl Scope {
         self.variables.iter().rfind(|variable| variable.name == name)
     }
 
-    fn variable_in(&self, expr: &Expr) -> Option<&Variable> {
+    pub fn variable_in(&self, expr: &Expr) -> Option<&Variable> {
         let Expr::Path(path) = expr else { return None };
         self.variable(&path.path.get_ident()?.to_string())
     }
@@ -139,7 +139,20 @@ impl Scope {
                 return self.value(&inner.expr);
             }
             Expr::Field(field) if let Member::Named(name) = &field.member => {
-                Value::Field { name: name.to_string(), of: self.value(&field.base), at: at() }
+                let of = self.value(&field.base);
+                if let Value::Struct(fields) = &*of
+                    && let Some((_, value)) = fields.iter().find(|own| name == &own.0)
+                {
+                    return value.clone();
+                }
+                Value::Field { name: name.to_string(), of, at: at() }
+            }
+            Expr::Struct(written) => {
+                let field = |field: &syn::FieldValue| match &field.member {
+                    Member::Named(name) => Some((name.to_string(), self.value(&field.expr))),
+                    Member::Unnamed(_) => None,
+                };
+                Value::Struct(written.fields.iter().filter_map(field).collect())
             }
             Expr::Binary(both) => {
                 let operator = match both.op {

@@ -18,7 +18,7 @@ impl Verdict<'_, '_> {
         let Answer { plan, hurried, assumed, .. } = self.answer;
         let advice = match (&plan.standing, goal.target) {
             (Standing::LacksThreads, _) => Some(format!(
-                "A budget of {} cannot be met: the stages need more than that just to exist.",
+                "A budget of {} cannot be met: each stage needs at least one, and some have a fixed number.",
                 plural(goal.threads.unwrap_or(0), "thread")
             )),
             (Standing::Unknown(_), _) => {
@@ -119,6 +119,8 @@ impl Verdict<'_, '_> {
         let may_be_cut = now
             .estimate()
             .is_some_and(|e| e.doubts.iter().any(|doubt| doubt.otherwise == Otherwise::IsCut));
+        let limiting = self.answer.predictor.numbers().size(&self.limit.name, true);
+        let is_a_rendezvous = limiting.is_some_and(|size| size.setting.value == 0);
         Some(match self.limit.kind {
             _ if let Some(declined) = &plan.declined => format!(
                 "Whether to change a setting is a close call: {} gives about {}, against {} as it is.",
@@ -126,8 +128,13 @@ impl Verdict<'_, '_> {
                 figure(self.answer.figure_at(declined.speed)),
                 figure(self.answer.figure(now)),
             ),
+            BottleneckKind::Buffer if is_a_rendezvous => {
+                "A capacity would help, but is not advised: the channel has no places, and the program may \
+                 rely on the sender meeting the receiver. If it does not, ask what a capacity would gain."
+                    .into()
+            }
             BottleneckKind::Item if may_be_cut => {
-                "Each worker had one. If more workers get no smaller items, split them.".into()
+                "Each worker had just one item. More workers help only if the work is then cut into smaller items.".into()
             }
             BottleneckKind::Item => "More workers cannot share one item: split it.".into(),
             _ if self.limit.detail == Detail::Unseen => return None,

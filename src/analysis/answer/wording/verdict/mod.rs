@@ -131,7 +131,7 @@ impl Verdict<'_, '_> {
 
     fn unexplained(&self) -> String {
         format!(
-            "{} this pipeline to {} items/s. No stage is busy; they could do {}.",
+            "{} this pipeline to {} items/s. No stage is busy, and the stages could pass {} items/s.",
             does(self.limit, None, "hold"),
             number(self.rates.observed),
             number(self.rates.modelled),
@@ -177,7 +177,7 @@ impl Verdict<'_, '_> {
                 format!("One item took {} in `{}`.", duration(estimate.longest), self.limit.name)
             }
             (BottleneckKind::Serial, _) if now.cause.is_none() && is_outside => {
-                "That time limits it, and no stage.".into()
+                "That time is the limit, and none of the stages is.".into()
             }
             (kind, _)
                 if kind != BottleneckKind::Serial
