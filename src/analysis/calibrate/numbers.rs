@@ -35,6 +35,7 @@ pub(crate) struct Size {
     pub shown: String,
     pub of: SizeOf,
     /// How much of it is at work in the mean. `None` for places.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub load: Option<f64>,
     pub number: Option<Traced>,
 }
